@@ -1,0 +1,1 @@
+"""Thin-film optics with exact transfer matrices for graded layers."""

@@ -1,0 +1,60 @@
+"""The errors and warnings that users see, and the wording they share."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class StackError(ValueError):
+    """A bad stack or data file. `place` is `file:line:column` where that is known."""
+
+    def __init__(self, message: str, place: str = "") -> None:
+        super().__init__(message, place)
+        self.message = message
+        self.place = place
+
+    def __str__(self) -> str:
+        return f"{self.place}: {self.message}" if self.place else self.message
+
+
+class RequestError(StackError):
+    """The stack is sound, but what was asked of it is not."""
+
+
+class StackWarning(UserWarning):
+    """Something was assumed that the user should know about."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, StackWarning, stacklevel=2)
+
+
+@contextmanager
+def located(place: str, subject: str = "") -> Iterator[None]:
+    """Give a place, and a subject such as `layer 2`, to errors that have none yet."""
+    try:
+        yield
+    except StackError as error:
+        if error.place:
+            raise
+        raise type(error)(f"{subject}: {error.message}" if subject else error.message, place) from None
+
+
+def quoted(text: str) -> str:
+    """The user's text, short and printable, for a message."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """The cure for an unknown word: the nearest choices, or all of them."""
+    from difflib import get_close_matches
+
+    by_lower = {choice.lower(): choice for choice in choices}
+    word = word[:100].lower()
+    near = get_close_matches(word, by_lower, n=1, cutoff=0.8) or get_close_matches(word, by_lower, n=3)
+    if near:
+        return "did you mean " + " or ".join(quoted(by_lower[name]) for name in near) + "?"
+    names = list(by_lower.values())
+    return "choose from " + ", ".join(names[:30]) + (", ..." if len(names) > 30 else "")

@@ -1,0 +1,22 @@
+"""How large a job may be. Past a limit it is refused at once, by the limit's name."""
+
+from graded_cli.errors import StackError
+
+STACK_BYTES = 16 * 2**20
+DATA_BYTES = 64 * 2**20
+NESTING = 32
+LAYERS = 1_000_000
+REPEATS = 1_000_000_000
+ROWS = 50_000_000
+# YAML values after aliases are expanded: room for a million layers of twenty values each.
+VALUES = 20 * LAYERS
+# Plots and terminal tables hold all their rows in memory; the other formats stream.
+SHOWN_ROWS = 5_000_000
+INTEGRATION_STEPS = 8_000_000
+DARBOUX_STEPS = 12
+
+
+def check(count: float, limit: int, what: str, cure: str) -> None:
+    if not count <= limit:
+        amount = f"{count:,.0f}" if count < 1e15 else "too many"
+        raise StackError(f"{amount} {what}, past the limit of {limit:,} {what}; {cure}")
