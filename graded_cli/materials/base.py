@@ -1,0 +1,79 @@
+"""What every material offers, and the two simplest ones."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from graded_cli.errors import StackError
+from graded_cli.numerics.jet import Array, Value
+
+
+class Material(ABC):
+    mu: float = 1.0
+    dispersive: bool = True
+    smooth: bool = True  # analytic in the wavelength, which a table is not
+
+    @abstractmethod
+    def index(self, wavelengths: Value) -> Value:
+        """N = n − ik at wavelengths in nm. It is real if nothing absorbs, and a scalar if nothing disperses."""
+
+    @abstractmethod
+    def check(self, wavelengths: Array, extrapolate: bool) -> None:
+        """Refuse wavelengths at which the index is not known, and warn of what is assumed."""
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The wavelengths between which n is known."""
+        return 0.0, np.inf
+
+    def at(self, wavelength: float, extrapolate: bool = False) -> complex:
+        """N at one wavelength, which is checked first."""
+        wavelengths = np.array([wavelength])
+        self.check(wavelengths, extrapolate)
+        return complex(np.ravel(self.index(wavelengths))[0])
+
+
+@dataclass(frozen=True)
+class Constant(Material):
+    n: float
+    k: float = 0.0
+    mu: float = 1.0
+    dispersive = False
+
+    def index(self, wavelengths: Value) -> Value:
+        return complex(self.n, -self.k) if self.k else self.n
+
+    def check(self, wavelengths: Array, extrapolate: bool) -> None:
+        """A constant holds everywhere."""
+
+
+class Shifted(Material):
+    """Another material with constants added to its n and k, and its own permeability."""
+
+    def __init__(self, base: Material, n: float, k: float, mu: float) -> None:
+        self._base, self._shift, self.mu = base, complex(n, -k) if k else n, mu
+        self.dispersive, self.smooth = base.dispersive, base.smooth
+
+    def index(self, wavelengths: Value) -> Value:
+        return self._base.index(wavelengths) + self._shift
+
+    def check(self, wavelengths: Array, extrapolate: bool) -> None:
+        self._base.check(wavelengths, extrapolate)
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return self._base.span
+
+
+def shifted(base: Material, n: float = 0.0, k: float = 0.0, mu: float | None = None) -> Material:
+    mu = base.mu if mu is None else mu
+    if not n and not k and mu == base.mu:
+        return base
+    if isinstance(base, Constant):
+        if base.n + n <= 0:
+            raise StackError("an index falls below zero; use a smaller index error")
+        return Constant(base.n + n, base.k + k, mu)
+    return Shifted(base, n, k, mu)

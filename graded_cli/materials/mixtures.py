@@ -1,0 +1,100 @@
+"""Effective media of two materials."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from graded_cli.errors import StackError
+from graded_cli.materials.base import Material
+from graded_cli.numerics import jet
+from graded_cli.numerics.jet import Array, Value
+from graded_cli.numerics.roots import find_roots
+
+
+def _bruggeman(a: Value, b: Value, f: Any) -> Value:
+    """The root of 2ε² − βε − ab = 0 that is passive: positive for dielectrics, and with loss, not gain, otherwise."""
+    beta = (2 * a - b) + f * (3 * (b - a))
+    root = jet.sqrt(beta * beta + 8 * a * b)
+    if np.iscomplexobj(jet.value(root)):
+        # The physical root lies in the wedge between a and b, and the other one outside it.
+        inward = np.conj(jet.value(a) / np.abs(jet.value(a)) + jet.value(b) / np.abs(jet.value(b)))
+        root = root * np.where((jet.value(root) * inward).real < 0, -1.0, 1.0)
+    return (beta + root) / 4
+
+
+def _maxwell_garnett(a: Value, b: Value, f: Any) -> Value:
+    return a * (b + 2 * a + 2 * f * (b - a)) / (b + 2 * a - f * (b - a))
+
+
+def _lorentz_lorenz(a: Value, b: Value, f: Any) -> Value:
+    polarizability = (1 - f) * ((a - 1) / (a + 2)) + f * ((b - 1) / (b + 2))
+    return (1 + 2 * polarizability) / (1 - polarizability)
+
+
+def _index(permittivity: Value) -> Value:
+    index = jet.sqrt(permittivity)
+    return index * np.where(jet.value(index).imag > jet.value(index).real, -1.0, 1.0)
+
+
+# Each rule gives the mixture's permittivity from those of the two materials and the second one's share.
+RULES: dict[str, Callable[[Value, Value, Any], Value]] = {
+    "bruggeman": _bruggeman,
+    "maxwell-garnett": _maxwell_garnett,
+    "lorentz-lorenz": _lorentz_lorenz,
+    "linear-index": lambda a, b, f: ((1 - f) * _index(a) + f * _index(b)) ** 2,
+    "linear-permittivity": lambda a, b, f: a + f * (b - a),
+}
+
+
+@dataclass(frozen=True)
+class Mix:
+    """Two materials and the rule by which they mix. Maxwell Garnett's host is the first."""
+
+    first: Material
+    second: Material
+    rule: str = "bruggeman"
+
+    def permittivity(self, wavelengths: Value, fraction: Any) -> Value:
+        return RULES[self.rule](self.first.index(wavelengths) ** 2, self.second.index(wavelengths) ** 2, fraction)
+
+    def index(self, wavelengths: Value, fraction: Any) -> Value:
+        return _index(self.permittivity(wavelengths, fraction))
+
+    def fraction_for(self, n: Array, wavelength: float) -> Array:
+        """The share of the second material that gives Re N = n at this wavelength."""
+        a, b = (np.ravel(material.index(np.array([wavelength])))[0] ** 2 for material in (self.first, self.second))
+
+        def index(fraction: Any) -> Array:
+            return _index(RULES[self.rule](a, b, fraction)).real
+
+        low, high = sorted(index(np.array([0.0, 1.0])))
+        beyond = (n < low - 1e-9) | (n > high + 1e-9)
+        if beyond.any():
+            raise StackError(
+                f"the profile reaches n = {n[beyond][0]:.6g}, but at {wavelength:g} nm the mix spans only "
+                f"{low:.6g} to {high:.6g}; keep n in that range or mix other materials"
+            )
+        return find_roots(lambda fraction: index(fraction) - n, np.zeros_like(n), np.ones_like(n))
+
+
+class Mixture(Material):
+    def __init__(self, mix: Mix, fraction: float) -> None:
+        self._mix, self._fraction = mix, fraction
+        self.dispersive = mix.first.dispersive or mix.second.dispersive
+        self.smooth = mix.first.smooth and mix.second.smooth
+
+    def index(self, wavelengths: Value) -> Value:
+        return self._mix.index(wavelengths, self._fraction)
+
+    def check(self, wavelengths: Array, extrapolate: bool) -> None:
+        self._mix.first.check(wavelengths, extrapolate)
+        self._mix.second.check(wavelengths, extrapolate)
+
+    @property
+    def span(self) -> tuple[float, float]:
+        first, second = self._mix.first.span, self._mix.second.span
+        return max(first[0], second[0]), min(first[1], second[1])
