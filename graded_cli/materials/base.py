@@ -15,6 +15,7 @@ class Material(ABC):
     mu: float = 1.0
     dispersive: bool = True
     smooth: bool = True  # analytic in the wavelength, which a table is not
+    parts: int = 1  # pure materials in it
 
     @abstractmethod
     def index(self, wavelengths: Value) -> Value:
@@ -55,7 +56,7 @@ class Shifted(Material):
 
     def __init__(self, base: Material, n: float, k: float, mu: float) -> None:
         self._base, self._shift, self.mu = base, complex(n, -k) if k else n, mu
-        self.dispersive, self.smooth = base.dispersive, base.smooth
+        self.dispersive, self.smooth, self.parts = base.dispersive, base.smooth, base.parts
 
     def index(self, wavelengths: Value) -> Value:
         return self._base.index(wavelengths) + self._shift

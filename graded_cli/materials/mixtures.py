@@ -86,6 +86,7 @@ class Mixture(Material):
         self._mix, self._fraction = mix, fraction
         self.dispersive = mix.first.dispersive or mix.second.dispersive
         self.smooth = mix.first.smooth and mix.second.smooth
+        self.parts = mix.first.parts + mix.second.parts
 
     def index(self, wavelengths: Value) -> Value:
         return self._mix.index(wavelengths, self._fraction)

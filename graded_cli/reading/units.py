@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from graded_cli.errors import StackError, quoted
 
@@ -80,3 +80,8 @@ def parse_number(text: str, dimension: Dimension = PLAIN) -> float:
     if not math.isfinite(number) or abs(number) > 1e30:
         raise StackError(f"{quoted(text)} is too large; write a value such as {dimension.example}")
     return number
+
+
+def wavelength_or_frequency(other: Any) -> Any:
+    """The vacuum wavelength in nm of a frequency in Hz, or the reverse."""
+    return LIGHT_SPEED * 1e15 / other

@@ -1,0 +1,1 @@
+"""Graded profiles n(z), one file per family. They know neither YAML nor wavelength grids."""

@@ -1,0 +1,78 @@
+"""Profiles given in physical depth, which have no closed form: ramps and tables."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
+
+from graded_cli.errors import StackError
+from graded_cli.numerics import jet
+from graded_cli.numerics.cubic import hermite, monotone_slopes, spline_slopes
+from graded_cli.numerics.jet import Array
+from graded_cli.profiles.base import Profile, Sample
+from graded_cli.profiles.laws import Law
+
+Curve = Callable[[Array, Array], Array]  # of the piece and t
+
+
+def quintic(t: Array) -> Array:
+    return t**3 * (10 + t * (6 * t - 15))
+
+
+RAMPS: dict[str, Callable[[float, float, Array], Array]] = {
+    "linear": lambda front, back, t: front + (back - front) * t,
+    "exponential": lambda front, back, t: front * (back / front) ** t,
+    "quintic": lambda front, back, t: front + (back - front) * quintic(t),
+}
+INTERPOLATIONS = ("linear", "cubic")
+
+
+class Sampled(Profile):
+    """`lengths` are physical."""
+
+    def __init__(self, law: Law, lengths: Array, values: Curve, k: Curve | None = None) -> None:
+        self.law, self.lengths, self._values, self._k = law, lengths, values, k
+        self._edges = np.r_[0, np.cumsum(lengths)] / lengths.sum()
+        self.lossy = k is not None
+
+    @property
+    def thickness(self) -> float:
+        return float(self.lengths.sum())
+
+    def sample(self, piece: Array, t: Array) -> Sample:
+        values = self._values(piece, t)
+        if np.any(values <= 0):
+            raise StackError("the cubic curve dips below zero between rows; add rows, or use linear interpolation")
+        n, mu = self.law.medium_of(values, self._edges[piece] * (1 - t) + self._edges[piece + 1] * t)
+        q = np.sqrt(np.maximum(n * n - self.law.invariant**2, 0))
+        length = self.lengths[piece]
+        return Sample(n, mu, np.maximum(self._k(piece, t), 0) if self._k else 0.0, length + 0 * q, length * q)
+
+
+def ramp(law: Law, front: float, back: float, shape: str) -> Sampled:
+    """A ramp of unit thickness."""
+    return Sampled(law, np.ones(1), lambda piece, t: RAMPS[shape](front, back, t))
+
+
+def table(law: Law, depths: Array, values: Array, k: Array | None = None, interpolation: str = "linear") -> Sampled:
+    """A depth given twice is a step."""
+    widths = np.diff(depths)
+    if (widths < 0).any():
+        row = int(np.argmax(widths < 0))
+        raise StackError(f"depth {depths[row + 1]:g} follows {depths[row]:g}; sort the depths from front to back")
+    if not widths.any():
+        raise StackError("a table needs at least two different depths; add a row, or use a uniform layer")
+    runs = [slice(a, b) for a, b in pairwise(np.r_[0, np.flatnonzero(widths == 0) + 1, len(depths)]) if b - a > 1]
+
+    def curve(y: Array, slopes: Callable[[Array, Array], Array]) -> Curve:
+        if interpolation == "linear":
+            powers = np.array([y[:-1], np.diff(y)])[:, widths > 0]
+        else:
+            powers = np.hstack([hermite(depths[run], y[run], slopes(depths[run], y[run])) for run in runs])
+        return lambda piece, t: jet.horner(powers[:, piece], t)
+
+    # The curve of k must not overshoot, or it would turn negative.
+    loss = curve(k, monotone_slopes) if k is not None and k.any() else None
+    return Sampled(law, widths[widths > 0], curve(values, spline_slopes), loss)
