@@ -1,0 +1,1 @@
+"""Transfer matrices and what follows from them. Arrays in, arrays out."""
