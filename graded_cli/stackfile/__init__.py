@@ -1,0 +1,1 @@
+"""Text ⇄ Stack, with line and column on every error."""

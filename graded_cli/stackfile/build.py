@@ -1,0 +1,156 @@
+"""From a document to a Stack."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from graded_cli.errors import StackError, located
+from graded_cli.layers import Design, HalfSpace
+from graded_cli.materials.base import Constant, Material
+from graded_cli.optics.quantities import check_columns, column_name
+from graded_cli.optics.spectra import wavelengths_for
+from graded_cli.reading.series import Series
+from graded_cli.stack import Back, Stack, Synthesis, Target
+from graded_cli.stackfile import keys
+from graded_cli.stackfile.document import Document
+from graded_cli.stackfile.kinds import Fields
+from graded_cli.stackfile.layers import LayerReader
+from graded_cli.stackfile.media import Media
+from graded_cli.stackfile.nodes import Node
+from graded_cli.stackfile.variables import Variable
+
+
+@dataclass(frozen=True)
+class Source:
+    """What a stack remembers of its file."""
+
+    document: Document
+    variables: list[Variable]
+
+
+def source_of(stack: Stack) -> Source:
+    if not isinstance(stack.source, Source):
+        raise StackError("this stack has no file behind it; get it from load or loads")
+    return stack.source
+
+
+def build(document: Document) -> Stack:
+    root = document.root
+    wave = "light"
+    if isinstance(root.value, dict) and (written := root.find("wave")):
+        wave = keys.WAVE.read(root.value[written], "wave")
+    fields = keys.for_wave(keys.STACK_KEYS, wave).read(_with_lists(root))
+    media = Media(document, fields.get("materials"), wave)
+    incident = (
+        media.material(fields["incident"], "incident") if "incident" in fields or wave != "light" else Constant(1.0)
+    )
+    for name in media.definitions:
+        media.named(name)
+    stated = fields.get("design", {})
+    design = Design(**stated, extrapolate=document.extrapolate)
+    if design.angle:
+        with located(fields.nodes["design"].place):
+            invariant = design.index(incident).real * abs(math.sin(math.radians(design.angle)))
+        design = replace(design, invariant=invariant)
+    reader = LayerReader(media, design, wave == "light" or "wavelength" in stated)
+    layers = reader.layers(fields.get("layers", []), "layers")
+    half_space = layers[-1] if layers and isinstance(layers[-1], HalfSpace) else None
+    substrate = _substrate(fields, media, reader.bulk)
+    back = _back(fields["back"], media, reader) if "back" in fields else None
+    synthesis = _synthesis(fields["synthesis"], media) if "synthesis" in fields else None
+    light: dict[str, Any] = {"angles": Series(((design.angle,),))}
+    if "polarization" in stated:
+        light["polarizations"] = (design.polarization,)
+    stack = Stack(
+        layers[:-1] if half_space else layers,
+        substrate,
+        incident,
+        half_space,
+        back,
+        design,
+        fields.get("name", ""),
+        wave,
+        media.reference[0] if media.reference else 1.0,
+        synthesis=synthesis,
+        source=Source(document, media.variables),
+        **(light | _light(fields)),
+    )
+    targets = tuple(target for each in fields.get("targets", ()) for target in _targets(each, stack))
+    return replace(stack, targets=targets) if targets else stack
+
+
+def _with_lists(node: Node) -> Node:
+    """`polarization: s,p` is a list, as it is on the command line."""
+    key = node.find("polarization") if isinstance(node.value, dict) else None
+    if key is None or "," not in str(node.value[key].value) or node.value[key].children():
+        return node
+    words = node.value[key]
+    listed = replace(words, value=[replace(words, value=word.strip()) for word in words.value.split(",")])
+    return replace(node, value=node.value | {key: listed})
+
+
+def _light(fields: Fields) -> dict[str, Any]:
+    light = {}
+    if "wavelengths" in fields or "frequencies" in fields:
+        axis = fields.one_of("wavelengths", "frequencies")
+        light = {"frequencies": None, axis: fields[axis]}
+    if "angle" in fields:
+        light["angles"] = fields["angle"]
+    if "polarization" in fields:
+        light["polarizations"] = tuple(dict.fromkeys(fields["polarization"]))
+    return light
+
+
+def _substrate(fields: Fields, media: Media, bulk: Material | None) -> Material:
+    if bulk is None:
+        if "substrate" not in fields:
+            raise fields.node.error("the stack has no substrate; add one, as in substrate: 1.52")
+        return media.material(fields["substrate"], "substrate")
+    for key in ("substrate", "back"):
+        if key in fields:
+            raise fields.nodes[key].key_error(f"the half-space is the substrate, and has no end; take {key} out")
+    return bulk
+
+
+def _back(fields: Fields, media: Media, reader: LayerReader) -> Back:
+    beyond = media.material(fields["exit"], "back.exit") if "exit" in fields else Constant(1.0)
+    return Back(fields["thickness"], beyond, reader.layers(fields.get("layers", []), "back.layers"))
+
+
+def _targets(fields: Fields, stack: Stack) -> Iterator[Target]:
+    """One for each polarisation."""
+    if "equals" in fields or not {"at_least", "at_most"} & fields.keys():
+        fields.one_of("equals", "at_least", "at_most")
+    low = fields.get("equals", fields.get("at_least", -np.inf))
+    high = fields.get("equals", fields.get("at_most", np.inf))
+    if low > high:
+        raise fields.node.error("at_least is above at_most; swap them")
+    lit = replace(stack, **_light(fields))
+    beam, text, place = fields.get("beam", "reflected"), fields["quantity"], fields.node.place
+    try:
+        quantity, wavelengths, angles = column_name(text.strip()), wavelengths_for(lit, None), lit.angles.values()
+        for side in lit.polarizations:
+            check_columns(stack, [quantity], angles, side, beam)
+            yield Target(quantity, wavelengths, angles, side, low, high, fields.get("tolerance", 0.01), beam, place)
+    except StackError as error:
+        raise fields.nodes["quantity"].error(error.message) from None
+
+
+def _synthesis(fields: Fields, media: Media) -> Synthesis:
+    method, thickest = fields["method"], fields["max_optical_thickness"]
+    own, other = ("materials", "n") if method == "needle" else ("n", "materials")
+    if other in fields:
+        raise fields.nodes[other].key_error(f"the {method} method takes {own}, not {other}; change one of them")
+    if method == "rugate":
+        if not fields["n"][0] < fields["n"][1]:
+            raise fields.nodes["n"].error("the index range is empty; write [lowest, highest]")
+        return Synthesis(method, thickest, n=tuple(fields["n"]), min_thickness=fields.get("min_thickness", 0.0))
+    materials = tuple(media.material(node, "synthesis.materials") for node in fields["materials"])
+    if len(set(materials)) < len(materials):
+        raise fields.nodes["materials"].error("a material is listed twice; give different ones")
+    return Synthesis(method, thickest, materials, min_thickness=fields.get("min_thickness", 0.0))

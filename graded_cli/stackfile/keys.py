@@ -1,0 +1,151 @@
+"""The keys of a stack file, apart from those of each layer type, and the words that other waves use for them."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cache
+
+from graded_cli.materials.mixtures import RULES
+from graded_cli.reading import units
+from graded_cli.reading.columns import UNITS
+from graded_cli.stack import BEAMS, POLARIZATIONS, WAVES
+from graded_cli.stackfile.kinds import Choice, Kind, Later, Many, Number, SeriesOf, Table, Text
+
+NUMBER = Number()
+INDEX = Number(low=1e-6, high=1e6)
+LOSS = Number(low=0, high=1e6)
+SHARE = Number(units.FRACTION, 0, 1)
+LENGTH = Number(units.LENGTH, 0, 1e18)
+POSITIVE_LENGTH = Number(units.LENGTH, 1e-6, 1e18)
+ANGLE = Number(units.ANGLE, -90, 90)
+FREQUENCY = Number(units.FREQUENCY, 1e-12, 1e23)
+TEXT = Text()
+POLARIZATION = Choice(POLARIZATIONS, {"te": "s", "tm": "p", "unpolarised": "unpolarized"})
+RULE = Choice(RULES)
+UNIT = Choice(UNITS, {"µm": "um", "μm": "um"})
+MATERIAL = Later("material")
+MIX = Many(MATERIAL, 2, 2, shape="two materials, as in [SiO2, Ta2O5]")
+LAYERS = Many(Later("layer"))
+VARY = Later("vary")
+
+MATERIAL_KEYS = Table(
+    "a material",
+    {
+        "n": MATERIAL,
+        "k": LOSS,
+        "mu": INDEX,
+        "cauchy": Many(NUMBER, 1, 6, shape="[A, B, C]"),
+        "sellmeier": Many(Many(NUMBER, 2, 2, shape="[[B, C], [B, C], ...]"), 1, 12, shape="[[B, C], [B, C], ...]"),
+        "file": TEXT,
+        "unit": UNIT,
+        "database": TEXT,
+        "mix": MIX,
+        "fraction": SHARE,
+        "rule": RULE,
+        "vary": VARY,
+    },
+)
+_LEVEL = Number(units.FRACTION)
+_TARGET = Table(
+    "a target",
+    {
+        "quantity": TEXT,
+        "wavelengths": SeriesOf(POSITIVE_LENGTH),
+        "frequencies": SeriesOf(FREQUENCY),
+        "equals": _LEVEL,
+        "at_least": _LEVEL,
+        "at_most": _LEVEL,
+        "tolerance": Number(units.FRACTION, 1e-100),
+        "angle": SeriesOf(ANGLE),
+        "polarization": Many(POLARIZATION, 1, 3, bare=True, shape="s, p or unpolarized"),
+        "beam": Choice(BEAMS),
+    },
+)
+_SYNTHESIS = Table(
+    "synthesis",
+    {
+        "method": Choice(("needle", "rugate")),
+        "materials": Many(MATERIAL, 2, 16, shape="two or more, as in [SiO2, Ta2O5]"),
+        "n": Many(INDEX, 2, 2, shape="[lowest, highest]"),
+        "max_optical_thickness": POSITIVE_LENGTH,
+        "min_thickness": LENGTH,
+    },
+)
+WAVE = Choice(WAVES)
+STACK_KEYS = Table(
+    "the stack",
+    {
+        "incident": MATERIAL,
+        "substrate": MATERIAL,
+        "layers": LAYERS,
+        "name": TEXT,
+        "wave": WAVE,
+        "wavelengths": SeriesOf(POSITIVE_LENGTH),
+        "frequencies": SeriesOf(FREQUENCY),
+        "angle": SeriesOf(ANGLE),
+        "polarization": Many(POLARIZATION, 1, 3, bare=True, shape="s, p or unpolarized"),
+        "design": Table(
+            "design",
+            {
+                "wavelength": POSITIVE_LENGTH,
+                "angle": Number(units.ANGLE, -89.9999, 89.9999),
+                "polarization": Choice(("s", "p"), {"te": "s", "tm": "p"}),
+            },
+        ),
+        "materials": Later("materials"),
+        "back": Table("back", {"thickness": LENGTH, "exit": MATERIAL, "layers": LAYERS}),
+        "targets": Many(_TARGET),
+        "synthesis": _SYNTHESIS,
+    },
+)
+
+# What stands for n, in each of the other waves of the paper's Annex D.
+SPEED = Number(units.SPEED, 1e-6, 1e12)
+_IMPEDANCE = Number(units.IMPEDANCE, 1e-12, 1e18)
+VALUES = {
+    "line": ("impedance", _IMPEDANCE),
+    "acoustic": ("impedance", _IMPEDANCE),
+    "water": ("water_depth", replace(POSITIVE_LENGTH, expects_unit=True)),
+}
+_DELAY = Number(units.TIME, 0, 1e9, convert=lambda seconds: seconds * units.LIGHT_SPEED * 1e15)
+_RENAMED = {
+    "optical_thickness": ("delay", _DELAY),
+    "optical_depths": ("delays", _DELAY),
+    "optical_scale": ("delay_scale", replace(_DELAY, low=1e-21)),
+    "wavelength": ("frequency", replace(FREQUENCY, convert=units.wavelength_or_frequency)),
+}
+_OPTICAL_ONLY = {"k", "mu", "mix", "rule", "file", "unit", "angle", "polarization", "wavelengths", "back", "synthesis"}
+
+
+@cache
+def medium_keys(wave: str) -> Table:
+    key, kind = VALUES[wave]
+    speed = {} if wave == "water" else {"speed": SPEED}
+    return Table("a medium", {key: kind, **speed, "vary": VARY}, {key: "n"})
+
+
+@cache
+def for_wave(table: Table, wave: str) -> Table:
+    """The same table in the words and units of this kind of wave."""
+    if wave == "light":
+        return table
+    keys: dict[str, Kind] = {}
+    renamed = {}
+    for key, kind in table.keys.items():
+        if key in _OPTICAL_ONLY:
+            continue
+        word, item = (_RENAMED | {"n": VALUES[wave], "base": ("base", VALUES[wave][1])}).get(key, (key, None))
+        if key == "slopes":
+            item = Number(VALUES[wave][1].dimension)
+        keys[word], renamed[word] = _translated(kind, wave, item), key
+        if key == "n" and wave != "water":
+            keys["speed"] = Many(SPEED, 1, 2, bare=True, shape="a speed, or [front, back]")
+    return Table(table.subject, keys, renamed)
+
+
+def _translated(kind: Kind, wave: str, item: Kind | None) -> Kind:
+    if isinstance(kind, Many):
+        return replace(kind, item=_translated(kind.item, wave, item))
+    if isinstance(kind, Table):
+        return for_wave(kind, wave)
+    return item or (replace(LENGTH, expects_unit=True) if kind is LENGTH else kind)

@@ -1,0 +1,72 @@
+"""Stacks from files and text, and back."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from graded_cli.errors import StackError, quoted, suggestion
+from graded_cli.stack import Stack
+from graded_cli.stackfile.build import build, source_of
+from graded_cli.stackfile.document import Document, documents_in, documents_of
+from graded_cli.stackfile.edit import with_value
+
+
+def load(path: str | os.PathLike[str], *, extrapolate: bool = False) -> Stack:
+    """The stack in a file. `extrapolate` lets materials be used outside their range."""
+    return _only(documents_of(Path(path), extrapolate))
+
+
+def loads(text: str | bytes, *, extrapolate: bool = False) -> Stack:
+    """The stack in a text. Its data files are named from the current folder."""
+    return _only(documents_in(text, "<text>", extrapolate=extrapolate))
+
+
+def load_all(path: str | os.PathLike[str], *, extrapolate: bool = False) -> list[Stack]:
+    """Every stack in a file that separates them by `---`."""
+    return [build(document) for document in documents_of(Path(path), extrapolate)]
+
+
+def _only(documents: list[Document]) -> Stack:
+    if len(documents) > 1:
+        raise documents[1].root.error("a second stack starts here; keep one, or read the file with load_all")
+    return build(documents[0])
+
+
+def dumps(stack: Stack) -> str:
+    """The YAML text of a stack that was loaded, edited or designed."""
+    from graded_cli.stackfile.write import dump
+
+    return dump(source_of(stack).document)
+
+
+def edit(stack: Stack, values: Mapping[str, Any]) -> Stack:
+    """A copy with other values, as with --set: edit(stack, {"layers.2.thickness": 120})."""
+    import json
+
+    document = source_of(stack).document
+    for path, value in values.items():
+        text = value if isinstance(value, str) else json.dumps(value, default=lambda array: array.tolist())
+        document = with_value(document, path, text, "edit")
+    return build(document)
+
+
+def examples() -> dict[str, Path]:
+    """The stacks that ship with the program, by name."""
+    package = Path(__file__).parent.parent
+    folder = package / "stacks" if (package / "stacks").is_dir() else package.parent / "stacks"
+    paths = sorted(folder.rglob("*.yaml"), key=lambda path: (len(path.parts), path.with_suffix("")))
+    return {path.relative_to(folder).with_suffix("").as_posix(): path for path in paths}
+
+
+def example_path(name: str) -> Path:
+    known = examples()
+    name = name.removesuffix(".yaml").removeprefix("stacks/")
+    if name not in known:
+        hint = suggestion(name, known)
+        raise StackError(
+            f"no example {quoted(name)}; {hint if hint.startswith('did') else 'list them with graded example'}"
+        )
+    return known[name]

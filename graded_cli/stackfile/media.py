@@ -1,0 +1,145 @@
+"""Materials from numbers, names and mappings."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from graded_cli import limits
+from graded_cli.errors import StackError, located, quoted, suggestion
+from graded_cli.materials.base import Constant, Material, shifted
+from graded_cli.materials.database import COMMON_NAMES, common_material, database_material
+from graded_cli.materials.dispersive import from_file
+from graded_cli.materials.formulas import cauchy, sellmeier
+from graded_cli.materials.mixtures import Mix, Mixture
+from graded_cli.profiles.laws import Impedance, Law, ShallowWater
+from graded_cli.stackfile.document import Document
+from graded_cli.stackfile.keys import INDEX, MATERIAL_KEYS, VALUES, medium_keys
+from graded_cli.stackfile.kinds import Fields, text_of
+from graded_cli.stackfile.nodes import Node
+from graded_cli.stackfile.variables import Variable, variables_of
+
+_NUMERIC = frozenset("0123456789+-.−")
+_MOST_PARTS = 64  # of one mixture: each use evaluates them all
+
+
+def material_named(name: str, others: Any = ()) -> Material:
+    if name not in COMMON_NAMES:
+        hint = suggestion(name, [*others, *COMMON_NAMES])
+        hint = hint if hint.startswith("did") else "define it under materials, or see the names in `graded material`"
+        cure = f"write {{database: {name}}}" if name.count("/") == 2 else hint
+        raise StackError(f"unknown material {quoted(name)}; {cure}")
+    return common_material(name)
+
+
+class Media:
+    """Reads the materials of one document, each once, and collects what varies."""
+
+    def __init__(self, document: Document, definitions: Node | None, wave: str) -> None:
+        if definitions and not isinstance(definitions.value, dict | None):
+            raise definitions.error("materials must be a mapping; write name: material, as in H: 2.35")
+        self.document, self.wave = document, wave
+        self.definitions: dict[str, Node] = (definitions and definitions.value) or {}
+        self.variables: list[Variable] = []
+        self.reference: tuple[float, float | None] | None = None  # other waves: the incident value and speed
+        self._read: dict[Node, Material] = {}
+        self._open: list[Node] = []
+
+    def collect(self, fields: Fields, path: str, layer: int | None = None) -> None:
+        if "vary" in fields:
+            self.variables += variables_of(fields, path, layer)
+
+    def file(self, node: Node, read: Callable[..., Any], *options: Any) -> Any:
+        """A data file beside the stack file."""
+        name = text_of(node, "file", "the name of a data file")
+        path = self.document.folder / os.path.expanduser(name)
+        if not os.path.exists(path):  # a stack written on Windows
+            path = self.document.folder / Path(os.path.expanduser(name).replace("\\", "/"))
+        key = (read, path, *options)
+        if key not in self.document.files:
+            try:
+                self.document.files[key] = read(path, *options)
+            except StackError as error:
+                raise node.error(str(error)) from None
+        return self.document.files[key]
+
+    def material(self, node: Node, path: str, name: str = "") -> Material:
+        if node not in self._read:
+            if node in self._open:
+                raise node.error(f"the material {quoted(name or path)} is made from itself; break the circle")
+            if len(self._open) >= limits.NESTING:
+                raise node.error(f"materials are nested past the limit of {limits.NESTING} levels; flatten them")
+            self._open.append(node)
+            self._read[node] = self._build(node, path, name)
+            self._open.pop()
+        return self._read[node]
+
+    def named(self, name: str) -> Material:
+        if name in self.definitions:
+            return self.material(self.definitions[name], f"materials.{name}", name)
+        if self.wave != "light":
+            raise StackError(f"unknown medium {quoted(name)}; define it under materials")
+        return material_named(name, self.definitions)
+
+    def _build(self, node: Node, path: str, name: str) -> Material:
+        key = path.rpartition(".")[2]
+        if isinstance(node.value, dict):
+            fields = (MATERIAL_KEYS if self.wave == "light" else medium_keys(self.wave)).read(node)
+            self.collect(fields, path)
+            with located(node.place):
+                if self.wave != "light":
+                    return self.medium(fields["n"], fields.get("speed"))
+                return shifted(self._base(fields, path, name), k=fields.get("k", 0.0), mu=fields.get("mu"))
+        text = text_of(node, key, "a number, a name, or a mapping such as {n: 0.2, k: 3.4}").strip()
+        if text in self.definitions and text[:1] not in _NUMERIC:
+            return self.named(text)
+        if text[:1] in _NUMERIC or text.lower() in ("nan", "inf"):
+            if self.wave == "light":
+                return Constant(INDEX.read(node, key))
+            with located(node.place):
+                return self.medium(VALUES[self.wave][1].read(node, key), None)
+        with located(node.place):
+            return self.named(text)
+
+    def _base(self, fields: Fields, path: str, name: str) -> Material:
+        fields.only_with("file", "unit")
+        fields.only_with("mix", "fraction", "rule")
+        source = fields.one_of("n", "cauchy", "sellmeier", "file", "database", "mix")
+        match source:
+            case "n":
+                return self.material(fields["n"], f"{path}.n", name)
+            case "cauchy" | "sellmeier":
+                return (cauchy if source == "cauchy" else sellmeier)(name or path, fields[source])
+            case "file":
+                return self.file(fields.nodes["file"], from_file, fields.get("unit"))
+            case "database":
+                with located(fields.nodes["database"].place):
+                    return database_material(fields["database"].strip())
+        mixture = Mixture(self.mix(fields, path), fields["fraction"])
+        limits.check(mixture.parts, _MOST_PARTS, "materials in one mixture", "mix fewer")
+        return mixture
+
+    def mix(self, fields: Fields, path: str) -> Mix:
+        first, second = (self.material(node, f"{path}.mix") for node in fields["mix"])
+        if first.mu != 1 or second.mu != 1:
+            raise fields.nodes["mix"].error("the mixing rules are for non-magnetic materials; put mu beside mix")
+        return Mix(first, second, fields.get("rule", "bruggeman"))
+
+    def law(self, speeds: list[float] | None) -> Law:
+        """For other waves than light. A speed that is left out is the incident medium's."""
+        assert self.reference
+        value, speed = self.reference
+        if self.wave == "water":
+            return ShallowWater(value)
+        speeds = speeds or ([speed] if speed else None)
+        if not speeds and self.wave == "acoustic":
+            raise StackError("the incident medium has no speed; write {impedance: 1.48MRayl, speed: 1480}")
+        return Impedance(value, (speeds[0], speeds[-1])) if speeds else Impedance(value)
+
+    def medium(self, value: float, speed: float | None) -> Material:
+        """The first medium read is the incident one."""
+        self.reference = self.reference or (value, speed)
+        n, mu = self.law([speed] if speed else None).medium_of(value, 0.0)
+        return Constant(float(n), mu=float(mu))

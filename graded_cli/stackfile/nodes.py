@@ -1,0 +1,204 @@
+"""YAML text as a tree of untyped values that know their place.
+
+PyYAML's own loaders guess types (`400:50` is 24050), accept repeated keys, and overflow the stack on deep nesting.
+So the tree is built from the parser's events, and each scalar is converted later by the type that its key expects.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Any
+
+import yaml
+
+from graded_cli import limits
+from graded_cli.errors import StackError, quoted
+
+_Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+_NULLS = frozenset({"", "~", "null", "Null", "NULL"})
+_CURES = {
+    "mapping values": "put a space after each colon, line the keys up, and quote text that has a colon",
+    "tab": "indent with spaces, not tabs",
+    "cannot start any token": "indent with spaces, not tabs, and quote text that starts with a symbol",
+    "']'": "close the bracket, and put commas between its items",
+    "'}'": "close the brace, and put commas between its items",
+    "end of stream": "close the quote",
+    "':'": "write each line as key: value",
+}
+
+
+@dataclass(eq=False, slots=True)
+class Node:
+    """`value` is text, None, a list of nodes, or a dict of them. `compact` is flow style, or for text no quotes."""
+
+    value: Any
+    source: str = ""
+    line: int = 0
+    column: int = 0
+    compact: bool = True
+    key: Node | None = None  # that it stands under
+    aliased: bool = False
+    size: int = field(default=1, repr=False)  # with aliases expanded
+    height: int = field(default=0, repr=False)
+
+    @property
+    def place(self) -> str:
+        return f"{self.source}:{self.line}:{self.column}" if self.line else self.source
+
+    def error(self, message: str) -> StackError:
+        return StackError(message, self.place)
+
+    def key_error(self, message: str) -> StackError:
+        return (self.key or self).error(message)
+
+    def find(self, key: str) -> str | None:
+        """A mapping's own spelling of a key."""
+        return next((own for own in self.value if folded(own) == folded(key)), None)
+
+    def children(self) -> list[Node]:
+        if isinstance(self.value, dict):
+            return list(self.value.values())
+        return self.value if isinstance(self.value, list) else []
+
+
+def folded(word: str) -> str:
+    """Keys and type names ignore letter case, and - and _ in them are the same."""
+    return word.strip().lower().replace("-", "_")
+
+
+def node_of(data: Any) -> Node:
+    """The tree for numbers, text, lists and dicts. Those that hold no mappings are written on one line."""
+    if isinstance(data, Node):
+        return data
+    if isinstance(data, dict):
+        entries = {key: node_of(item) for key, item in data.items()}
+        return Node(entries, compact=sum(len(item.children()) or 1 for item in entries.values()) <= 6)
+    if isinstance(data, list):
+        items = [node_of(item) for item in data]
+        return Node(items, compact=not any(isinstance(item.value, dict) for item in items))
+    return Node(data, compact=data not in _NULLS) if isinstance(data, str) else Node(f"{data:.15g}")
+
+
+def compose(text: str, source: str) -> list[Node]:
+    """The documents of a text, without the empty ones."""
+    try:
+        return [root for root in _documents(yaml.parse(text, _Loader), source) if root.value is not None]
+    except yaml.MarkedYAMLError as error:
+        problem = error.problem or "syntax error"
+        unclosed = any(sign in problem for sign in ("']'", "'}'", "end of stream", "':'"))
+        mark = (error.context_mark if unclosed else None) or error.problem_mark
+        cure = next((cure for sign, cure in _CURES.items() if sign in problem), "check the indentation and brackets")
+        place = f"{source}:{mark.line + 1}:{mark.column + 1}" if mark else source
+        raise StackError(f"not valid YAML ({problem}); {cure}", place) from None
+    except (yaml.YAMLError, UnicodeError):
+        raise StackError("the file has characters that are not text; save it as UTF-8", source) from None
+
+
+def _documents(events: Iterator[Any], source: str) -> Iterator[Node]:
+    anchors: dict[str, Node] = {}
+    open_nodes: list[Node] = []
+    for event in events:
+        kind, mark = type(event), event.start_mark
+        if kind is yaml.ScalarEvent:
+            text = None if not event.style and event.value in _NULLS else event.value
+            node = Node(text, source, mark.line + 1, mark.column + 1, not event.style)
+        elif kind is yaml.MappingStartEvent or kind is yaml.SequenceStartEvent:
+            node = Node([], source, mark.line + 1, mark.column + 1, bool(event.flow_style))
+        elif kind is yaml.MappingEndEvent or kind is yaml.SequenceEndEvent:
+            node = _closed(open_nodes.pop(), kind is yaml.MappingEndEvent)
+        elif kind is yaml.AliasEvent:
+            node = _aliased(anchors, open_nodes, Node(event.anchor, source, mark.line + 1, mark.column + 1))
+        else:
+            continue
+        if kind is not yaml.AliasEvent and getattr(event, "anchor", None):
+            anchors[event.anchor] = node
+        if isinstance(event, yaml.CollectionStartEvent):
+            open_nodes.append(node)
+            _check_depth(node, len(open_nodes))
+        elif open_nodes:
+            open_nodes[-1].value.append(node)
+        else:
+            anchors.clear()
+            yield node
+
+
+def _check_depth(node: Node, depth: int) -> None:
+    # A level of repeats takes a mapping and a list; the rest is room for the document and a layer's values.
+    if depth > 2 * limits.NESTING + 8:
+        raise node.error(f"nested past the limit of {limits.NESTING} levels; flatten the stack")
+
+
+def _aliased(anchors: dict[str, Node], open_nodes: list[Node], alias: Node) -> Node:
+    node = anchors.get(alias.value)
+    if node is None:
+        raise alias.error(f"the alias {quoted(alias.value)} has no anchor before it; define it with &, or quote it")
+    if node in open_nodes:
+        raise alias.error(f"the alias {quoted(alias.value)} contains itself; break the cycle, or use a repeat")
+    _check_depth(alias, len(open_nodes) + node.height)
+    node.aliased = True
+    return node
+
+
+def _closed(node: Node, mapping: bool) -> Node:
+    items = node.value
+    node.size += sum(item.size for item in items)
+    node.height = 1 + max((item.height for item in items), default=0)
+    node.aliased = any(item.aliased for item in items)
+    if node.size > limits.VALUES:
+        raise node.error(
+            f"aliases expand past the limit of {limits.LAYERS:,} layers ({limits.VALUES:,} values); use a repeat"
+        )
+    if mapping:
+        node.value = _entries(items)
+    elif node.compact:
+        _refuse_decimal_commas(items)
+    return node
+
+
+def _joined(a: Node, b: Node) -> bool:
+    """Whether two values are a whole number, a comma without a space, and more digits."""
+    if not (isinstance(a.value, str) and isinstance(b.value, str) and a.line == b.line):
+        return False
+    return b.column == a.column + len(a.value) + 1 and a.value[-1:].isdigit() and b.value[:1].isdigit()
+
+
+def _comma_error(a: Node, b: Node) -> StackError:
+    return a.error(
+        f"{quoted(f'{a.value},{b.value}')} has a comma; write a decimal point, "
+        "or for two values a list such as [532, 1064]"
+    )
+
+
+def _refuse_decimal_commas(items: list[Node]) -> None:
+    """[1,5, 2,1] is two numbers with decimal commas far more often than four numbers."""
+    pairs = list(pairwise(items))
+    joined = [(a, b) for a, b in pairs if _joined(a, b)]
+    if joined and len(joined) < len(pairs) and all("." not in a.value + b.value for a, b in joined):
+        spaced = any(a.line == b.line and b.column > a.column + len(str(a.value)) + 1 for a, b in pairs)
+        if spaced:
+            raise _comma_error(*joined[0])
+
+
+def _entries(items: list[Node]) -> dict[str, Node]:
+    entries: dict[str, Node] = {}
+    merged: list[Node] = []
+    for i in range(0, len(items), 2):
+        key, node = items[i], items[i + 1]
+        if not isinstance(key.value, str):
+            raise key.error("a key must be a word; write key: value")
+        if i and node.value is None and _joined(items[i - 1], key):
+            raise _comma_error(items[i - 1], key)
+        if key.value == "<<":
+            merged += node.value if isinstance(node.value, list) else [node]
+        elif key.value in entries:
+            raise key.error(f"the key {quoted(key.value)} is given twice; keep one")
+        else:
+            entries[key.value], node.key = node, node.key or key
+    for other in merged:
+        if not isinstance(other.value, dict):
+            raise other.error("<< merges mappings only; give it the alias of a mapping")
+        own = set(map(folded, entries))
+        entries |= {key: node for key, node in other.value.items() if folded(key) not in own}
+    return entries

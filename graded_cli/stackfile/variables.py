@@ -1,0 +1,59 @@
+"""The values that `vary` frees."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from graded_cli.errors import quoted, suggestion
+from graded_cli.stackfile.keys import INDEX, MATERIAL
+from graded_cli.stackfile.kinds import Fields, Kind, Many, Number
+from graded_cli.stackfile.nodes import Node, folded
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """One number of the file, in the units in which it is written."""
+
+    path: str
+    node: Node
+    start: float
+    low: float
+    high: float
+    layer: int | None  # the index of the one top-level layer that depends on it
+
+
+def variables_of(fields: Fields, path: str, layer: int | None) -> Iterator[Variable]:
+    """`key: [low, high]` frees every number under the key, and a list of such pairs gives each its own bounds."""
+    vary = fields["vary"]
+    if not isinstance(vary.value, dict):
+        raise vary.error("vary must be a mapping; write it as in {thickness: [20, 300]}")
+    for written, bounds in vary.value.items():
+        key = folded(written)
+        if key not in fields.table.keys or key == "vary":
+            raise bounds.key_error(f"unknown key {quoted(written)} to vary; {suggestion(written, fields.table.keys)}")
+        node = fields.nodes.get(fields.table.renamed.get(key, key))
+        if node is None:
+            raise bounds.key_error(f"{key} has no value to start from; give one beside vary")
+        for label, leaf, kind, pair in _leaves(f"{path}.{key}", node, fields.table.keys[key], bounds):
+            low, high = (kind.written(end, f"a bound of {key}") for end in pair.value)
+            if low > high:
+                raise pair.error(f"the bounds of {key} are in the wrong order; write [lowest, highest]")
+            if not (key in ("depths", "optical_depths", "delays") and leaf is node.value[0]):
+                yield Variable(label, leaf, kind.written(leaf, f"{key}, which varies"), low, high, layer)
+
+
+def _leaves(path: str, node: Node, kind: Kind, bounds: Node) -> Iterator[tuple[str, Node, Number, Node]]:
+    kind = kind.item if isinstance(kind, Many) else kind
+    each = bounds.value if isinstance(bounds.value, list) else []
+    nested = any(isinstance(pair.value, list) for pair in each)
+    if isinstance(node.value, list) and (not nested or len(each) == len(node.value)):
+        for i, item in enumerate(node.value):
+            yield from _leaves(f"{path}.{i + 1}", item, kind, each[i] if nested else bounds)
+        return
+    if nested or len(each) != 2:
+        raise bounds.error("these are no bounds; write [lowest, highest], or one such pair for each entry")
+    kind = INDEX if kind is MATERIAL else kind
+    if not isinstance(kind, Number) or kind.whole:
+        raise bounds.key_error("this value is not a continuous number, so it cannot vary; try --sweep on it")
+    yield path, node, kind, bounds
