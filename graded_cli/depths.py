@@ -182,17 +182,3 @@ def outline(stack: Stack, spacing: float = np.inf) -> Iterator[dict[str, Array]]
             unsettled = np.flatnonzero(away > _SETTLED * (cells.high.max() - cells.low.min()) + 1e-12)
             rows = rows[:, : unsettled.max(initial=0) + 2]
         yield _columns(stack, rows, min(i, len(stack.layers)) + 1)
-
-
-def index_range(layers: Sequence[Layer], design: Design) -> tuple[float, float]:
-    """The lowest and highest n at the design wavelength."""
-    ends: list[float] = []
-    for layer in dict.fromkeys(layers):
-        if isinstance(layer, Uniform):
-            ends.append(design.index(layer.material).real)
-        elif isinstance(layer, Repeat):
-            ends += index_range(layer.layers, design)
-        else:
-            ends += [end + layer.offset.real for end in layer.profile.index_range()]
-    known = [end for end in ends if end == end] or [np.nan]
-    return min(known), max(known)

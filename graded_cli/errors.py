@@ -47,6 +47,11 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
+def printable(text: str) -> str:
+    """The user's text on one line, without the control codes that would steer a terminal."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """The cure for an unknown word: the nearest choices, or all of them."""
     from difflib import get_close_matches

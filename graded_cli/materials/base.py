@@ -15,6 +15,7 @@ class Material(ABC):
     mu: float = 1.0
     dispersive: bool = True
     smooth: bool = True  # analytic in the wavelength, which a table is not
+    source: str = ""
     parts: int = 1  # pure materials in it
 
     @abstractmethod

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,10 @@ from graded_cli.numerics.jet import Array
 from graded_cli.numerics.roots import find_roots
 from graded_cli.optics.chain import transfer
 from graded_cli.optics.light import Light
-from graded_cli.optics.solver import blocks, check_light, light_on, to_tolerance
+from graded_cli.optics.solver import TOLERANCE, blocks, check_light, light_on, to_tolerance
+from graded_cli.optics.quantities import check_columns
+from graded_cli.optics.spectra import numbers, wavelengths_for
+from graded_cli.reading.units import ANGLE
 from graded_cli.stack import Stack
 
 COLUMNS = ("half_trace", "bloch_phase_rad", "decay")
@@ -38,6 +42,7 @@ def _half_trace(stack: Stack, wavelengths: Array, angles: Array, side: str, tole
     if side == "unpolarized" and angles.any():
         raise RequestError("s and p light have different bands at an angle; pick s or p (-p s)")
     check_light(stack, wavelengths, angles, tolerance)
+    check_columns(stack, [], angles, side, "reflected")
     result = np.empty((order + 2, len(angles), len(wavelengths)), complex)
     for rows, part in blocks(stack, len(wavelengths), angles):
         light = light_on(stack, wavelengths[part], angles[rows], "p" if side == "p" else "s", order)
@@ -45,9 +50,13 @@ def _half_trace(stack: Stack, wavelengths: Array, angles: Array, side: str, tole
     return result
 
 
-def bloch(stack: Stack, wavelengths: Array, angles: Array, polarization: str, tolerance: float) -> dict[str, Array]:
-    """cos(phase − i·decay) is the half trace, per cell. With loss, the column is its real part."""
-    mantissa, scale = _half_trace(stack, wavelengths, angles, polarization, tolerance)
+def bands(
+    stack: Stack, wavelengths: Any = None, angle: Any = 0.0, polarization: str = "s", tolerance: float = TOLERANCE
+) -> dict[str, Array]:
+    """The columns of `graded bands`. cos(phase − i·decay) is the half trace; with loss, the column is its real part."""
+    angles = numbers(angle, ANGLE)
+    found = _half_trace(stack, wavelengths_for(stack, wavelengths), angles, polarization, tolerance)
+    mantissa, scale = found[:, 0] if len(angles) == 1 and np.ndim(angle) == 0 else found
     excess = np.maximum(scale.real + np.log(np.abs(mantissa) + 1e-300) - 100, 0)  # beyond it, arccosh x = ln 2x
     half = mantissa * np.exp(scale.real - excess)
     angle = np.arccos(half)
@@ -55,12 +64,15 @@ def bloch(stack: Stack, wavelengths: Array, angles: Array, polarization: str, to
         return dict(zip(COLUMNS, (half.real * np.exp(excess), angle.real, np.abs(angle.imag) + excess)))
 
 
-def gap_edges(stack: Stack, wavelengths: Array, angle: float, polarization: str, tolerance: float) -> Array:
+def gaps(
+    stack: Stack, wavelengths: Any = None, angle: float = 0.0, polarization: str = "s", tolerance: float = TOLERANCE
+) -> Array:
     """Rows of the short edge, the long edge and the largest decay of each gap. An edge outside the range is NaN.
 
     Each gap holds one extreme of the half trace, so the search follows those, and a narrow gap cannot slip through.
     """
-    angles = np.array([angle])
+    wavelengths, angles = wavelengths_for(stack, wavelengths), np.array([angle])
+    check_light(stack, wavelengths, angles, tolerance)
 
     def real(order: int, k: Array) -> Array:
         *terms, scale = _half_trace(stack, 1 / k, angles, polarization, tolerance, order)[:, 0].real
@@ -70,7 +82,6 @@ def gap_edges(stack: Stack, wavelengths: Array, angle: float, polarization: str,
     if low == high:
         raise RequestError("gaps are sought over a range; give one such as -w 400:1600")
     middle = np.array([(low + high) / 2])
-    check_light(stack, 1 / middle, angles, tolerance)
     reach = sum(layer.thickness for layer in stack.layers) * _largest_index(stack, 1 / np.r_[low, middle, high])
     count = 24 * reach * (high - low) + 50
     if count > 1e6:
@@ -89,7 +100,7 @@ def gap_edges(stack: Stack, wavelengths: Array, angle: float, polarization: str,
             crossings += find_roots(lambda at, level=level: real(0, at) - level, k[spans], k[spans + 1]).tolist()  # type: ignore[misc]
     ends = [low] * int(abs(half[0]) > 1 + _OPEN) + sorted(crossings) + [high] * int(abs(half[-1]) > 1 + _OPEN)
     pairs = np.reshape(ends, (-1, 2))
-    decay = bloch(stack, 1 / k, angles, polarization, tolerance)["decay"][0]
+    decay = bands(stack, 1 / k, angles, polarization, tolerance)["decay"][0]
     deepest = [decay[np.searchsorted(k, a) : np.searchsorted(k, b, side="right")].max(initial=0) for a, b in pairs]
     pairs = np.where((pairs == low) | (pairs == high), np.nan, pairs)
     return np.column_stack([1 / pairs[:, 1], 1 / pairs[:, 0], deepest])[::-1]

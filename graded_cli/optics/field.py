@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
+from graded_cli import limits
 from graded_cli.depths import edges, groups, periods
+from graded_cli.description import graded_value, joined, profile_blocks, units, words
 from graded_cli.errors import RequestError
 from graded_cli.layers import Graded, Layer, Uniform
 from graded_cli.numerics.jet import Array
@@ -17,30 +21,57 @@ from graded_cli.optics.interior import behind
 from graded_cli.optics.light import Light
 from graded_cli.optics.matrix import multiply
 from graded_cli.optics.response import Face, Wave, squared
-from graded_cli.optics.solver import blocks, check_light, light_on
+from graded_cli.optics.solver import TOLERANCE, check_light, light_on
+from graded_cli.optics.spectra import numbers
+from graded_cli.optics.quantities import check_columns
+from graded_cli.reading.units import LENGTH
 from graded_cli.stack import Stack
 
-_POINTS = 200_000  # depths times waves in one block
+_POINTS = 65536  # depths times waves in one block
 
 
-def intensity(
-    stack: Stack, depths: Array, wavelengths: Array, angles: Array, polarization: str, tolerance: float
-) -> tuple[Array, Array]:
-    """n and |E|² over the incident |E|², with shape (depths, angles, wavelengths)."""
+def field(
+    stack: Stack,
+    wavelength: float,
+    at: Any = None,
+    angle: float = 0.0,
+    polarization: str = "s",
+    tolerance: float = TOLERANCE,
+) -> dict[str, Array]:
+    """The columns of `graded field`: |E|² over the incident |E|², at physical depths in nm or along the stack."""
+    depths = None if at is None else numbers(at, LENGTH)
+    found = field_blocks(stack, depths, np.array([wavelength], float), angle, polarization, tolerance)
+    return joined({name: values.ravel() for name, values in block.items()} for _, block in found)
+
+
+def field_blocks(
+    stack: Stack, at: Array | None, wavelengths: Array, angle: float, polarization: str, tolerance: float
+) -> Iterator[tuple[slice, dict[str, Array]]]:
+    """Columns of shape (wavelengths, depths), each block with its slice of the wavelengths."""
     if stack.back:
         raise RequestError("a thick, incoherent substrate has no single field; take `back` out")
+    angles = np.array([angle], float)
     check_light(stack, wavelengths, angles, tolerance)
-    sides = ("sp" if angles.any() else "s") if polarization == "unpolarized" else polarization
-    n, result = np.zeros((2, len(depths), len(angles), len(wavelengths)))
-    for rows, part in blocks(stack, len(wavelengths), angles, max(1, _POINTS // max(len(depths), 100))):
-        for side in sides:
-            light = light_on(stack, wavelengths[part], angles[rows], side)
-            index, mu = _medium(stack, depths, light)
-            compute = partial(_intensity, stack, depths, light, index * index / mu)
-            values = magnus.converge(compute, _distance, tolerance)[0] if stack.graded_layers else compute(1)
-            n[:, rows, part] = index.real
-            result[:, rows, part] += values / len(sides)
-    return n, result
+    check_columns(stack, [], angles, polarization, "reflected")
+    sides = ("sp" if angle else "s") if polarization == "unpolarized" else polarization
+    if at is None:  # 16 points to a fringe
+        at = np.concatenate([block["z_nm"] for block in profile_blocks(stack, None, False, wavelengths.min() / 32)])
+        # On a step the deeper side is meant, so the nearer one is taken just before it.
+        at[:-1] -= (np.diff(at) <= 1e-12 * at[-1]) * 1e-12 * (at[-1] or 1)
+    limits.check(len(at) * len(wavelengths), limits.ROWS, "rows", "pick fewer depths with --at, or fewer wavelengths")
+    height = max(1, _POINTS // max(len(at), 100))
+    for part in (slice(i, i + height) for i in range(0, len(wavelengths), height)):
+        for depths in np.split(at, range(_POINTS, len(at), _POINTS)):
+            lights = [light_on(stack, wavelengths[part], angles, side) for side in sides]
+            index, mu = _medium(stack, depths, lights[0])
+            computes = [partial(_intensity, stack, depths, light, index * index / mu) for light in lights]
+            each = [magnus.converge(f, _distance, tolerance)[0] if stack.graded_layers else f(1) for f in computes]
+            values = (
+                depths / units(stack)[0],
+                graded_value(stack, index.real, mu)[:, 0].T,
+                np.mean(each, axis=0)[:, 0].T,
+            )
+            yield part, dict(zip((*words(stack)[::2], "intensity"), values))
 
 
 def _distance(a: Array, b: Array) -> float:

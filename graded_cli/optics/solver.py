@@ -35,10 +35,12 @@ def check_light(stack: Stack, wavelengths: Array, angles: Array, tolerance: floa
         raise RequestError("the tolerance must lie between 0 and 1; try 1e-8")
     if stack.wave != "light" and angles.any():
         raise RequestError(f"a {stack.wave} stack takes its waves at normal incidence only; leave the angle out")
-    for material in stack.dispersive_materials:
-        material.check(wavelengths, stack.design.extrapolate)
-    if np.min(np.imag(stack.incident.index(wavelengths))) < -1e-4:
-        warn("the incident medium absorbs; its k is ignored")
+    for first in range(0, len(wavelengths), 2**20):
+        part = wavelengths[first : first + 2**20]
+        for material in stack.dispersive_materials:
+            material.check(part, stack.design.extrapolate)
+        if np.min(np.imag(stack.incident.index(part))) < -1e-4:
+            warn("the incident medium absorbs; its k is ignored")
 
 
 def light_on(stack: Stack, wavelengths: Array, angles: Array, polarization: str, order: int = 0) -> Light:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache, cached_property
 from typing import Any, NamedTuple, Self
 
@@ -136,10 +136,17 @@ class Profile(ABC):
             start = self.cells.start[cell] + (number - ends[cell] + counts[cell]) * width
             yield cell, start, start + width
 
-    def index_range(self) -> tuple[float, float]:
-        """The extremes of n, which may lie between the points that the cells were measured at."""
-        cells, found = self.cells, []
-        for sign, cell in ((1, cells.low.argmin()), (-1, cells.high.argmax())):
-            t = np.linspace(cells.start[cell], cells.stop[cell], 2001)
-            found.append(sign * float((sign * self.sample(cells.piece[cell, None], t).n).min()))
-        return found[0], found[1]
+    def extremes(self, quantity: Callable[[Any, Any], Array] = lambda n, mu: n) -> Array:
+        """The least and the greatest value of a function of n and μ."""
+        cells = self.cells
+
+        def along(cell: Array, points: int) -> Array:
+            t = np.linspace(cells.start[cell], cells.stop[cell], points, axis=-1)
+            sample = self.sample(cells.piece[cell, None], t)
+            return quantity(sample.n, sample.mu)
+
+        blocks = np.split(np.arange(len(cells.piece)), np.arange(_BLOCK, len(cells.piece), _BLOCK))
+        coarse = (along(block, 17) for block in blocks)
+        low, high = np.hstack([(values.min(axis=1), values.max(axis=1)) for values in coarse])
+        fine = along(np.array([low.argmin(), high.argmax()]), 2001)
+        return np.array([fine.min(), fine.max()])

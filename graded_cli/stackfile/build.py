@@ -39,12 +39,29 @@ def source_of(stack: Stack) -> Source:
     return stack.source
 
 
-def build(document: Document) -> Stack:
+def _top(document: Document) -> Fields:
     root = document.root
     wave = "light"
     if isinstance(root.value, dict) and (written := root.find("wave")):
         wave = keys.WAVE.read(root.value[written], "wave")
-    fields = keys.for_wave(keys.STACK_KEYS, wave).read(_with_lists(root))
+    return keys.for_wave(keys.STACK_KEYS, wave).read(_with_lists(root))
+
+
+def _default_light(fields: Fields) -> dict[str, Any]:
+    design = fields.get("design", {})
+    angles, side = Series(((design.get("angle", 0.0),),)), design.get("polarization", "unpolarized")
+    return {"angles": angles, "polarizations": (side,)} | _light(fields)
+
+
+def light_of(document: Document) -> tuple[Series, tuple[str, ...]]:
+    """The angles and polarisations that a document asks for, without the work of building it."""
+    light = _default_light(_top(document))
+    return light["angles"], light["polarizations"]
+
+
+def build(document: Document) -> Stack:
+    fields = _top(document)
+    wave = fields.get("wave", "light")
     media = Media(document, fields.get("materials"), wave)
     incident = (
         media.material(fields["incident"], "incident") if "incident" in fields or wave != "light" else Constant(1.0)
@@ -63,9 +80,6 @@ def build(document: Document) -> Stack:
     substrate = _substrate(fields, media, reader.bulk)
     back = _back(fields["back"], media, reader) if "back" in fields else None
     synthesis = _synthesis(fields["synthesis"], media) if "synthesis" in fields else None
-    light: dict[str, Any] = {"angles": Series(((design.angle,),))}
-    if "polarization" in stated:
-        light["polarizations"] = (design.polarization,)
     stack = Stack(
         layers[:-1] if half_space else layers,
         substrate,
@@ -78,7 +92,7 @@ def build(document: Document) -> Stack:
         media.reference[0] if media.reference else 1.0,
         synthesis=synthesis,
         source=Source(document, media.variables),
-        **(light | _light(fields)),
+        **_default_light(fields),
     )
     targets = tuple(target for each in fields.get("targets", ()) for target in _targets(each, stack))
     return replace(stack, targets=targets) if targets else stack

@@ -155,7 +155,7 @@ class LayerReader:
         for layer in layers:
             # Walking the profile finds where it leaves the mix's range, crosses 45° or dips below zero.
             if mix or law.invariant or isinstance(layer.profile, Sampled):
-                extremes = np.array(layer.profile.index_range())
+                extremes = layer.profile.extremes()
                 if mix:
                     mix.fraction_for(extremes, self._design.wavelength)
         if not shape.half_space:

@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from graded_cli import limits
-from graded_cli.errors import StackError, located, quoted, suggestion
+from graded_cli.errors import StackError, located, quoted
 from graded_cli.materials.base import Constant, Material, shifted
-from graded_cli.materials.database import COMMON_NAMES, common_material, database_material
+from graded_cli.materials.database import database_material
+from graded_cli.materials.lookup import material_named
 from graded_cli.materials.dispersive import from_file
 from graded_cli.materials.formulas import cauchy, sellmeier
 from graded_cli.materials.mixtures import Mix, Mixture
@@ -23,15 +24,6 @@ from graded_cli.stackfile.variables import Variable, variables_of
 
 _NUMERIC = frozenset("0123456789+-.−")
 _MOST_PARTS = 64  # of one mixture: each use evaluates them all
-
-
-def material_named(name: str, others: Any = ()) -> Material:
-    if name not in COMMON_NAMES:
-        hint = suggestion(name, [*others, *COMMON_NAMES])
-        hint = hint if hint.startswith("did") else "define it under materials, or see the names in `graded material`"
-        cure = f"write {{database: {name}}}" if name.count("/") == 2 else hint
-        raise StackError(f"unknown material {quoted(name)}; {cure}")
-    return common_material(name)
 
 
 class Media:

@@ -11,6 +11,7 @@ from typing import Any
 
 import yaml
 
+from graded_cli.errors import printable
 from graded_cli.stackfile.document import Document
 from graded_cli.stackfile.nodes import Node, folded, node_of
 
@@ -59,10 +60,6 @@ def dump(document: Document, comment: str = "", folder: Path | None = None) -> s
         [*stream, yaml.DocumentEndEvent(), yaml.StreamEndEvent()], Dumper=_Dumper, allow_unicode=True, width=110
     )
     return "".join(f"# {printable(line)}\n" for line in comment.splitlines()) + text
-
-
-def printable(text: str) -> str:
-    return "".join(character if character.isprintable() else " " for character in text)
 
 
 def _scalar(node: Node, anchor: str | None) -> yaml.ScalarEvent:

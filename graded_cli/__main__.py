@@ -1,0 +1,77 @@
+"""The program's entry point: how it starts, and how every failure ends."""
+
+from __future__ import annotations
+
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    # The matrices are small, and starting BLAS threads takes longer than most runs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if arguments is None:
+        signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))  # so that temporary files go
+    try:
+        status = _run(arguments)
+        sys.stdout.flush()
+        return status
+    except KeyboardInterrupt:
+        status = 130
+    except BrokenPipeError:
+        status = 0
+    except OSError as error:
+        print(f"graded: {error.filename or 'output'}: {error.strerror or error}", file=sys.stderr)
+        status = 1
+    with suppress(OSError, ValueError):  # or Python would try to flush again as it ends, and complain
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return status
+
+
+def _run(arguments: Sequence[str] | None) -> int:
+    import click
+
+    from graded_cli.commands.group import graded
+    from graded_cli.errors import RequestError, StackError, StackWarning
+    from graded_cli.output.files import OutputError
+    from graded_cli.output.progress import tell
+
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    told: set[str] = set()
+
+    def show(message: object, category: type[Warning], *place: object) -> None:
+        if issubclass(category, StackWarning) and str(message) not in told:
+            told.add(str(message))
+            tell(f"warning: {message}")
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", StackWarning)
+            warnings.showwarning = show  # type: ignore[assignment]
+            return graded.main(arguments, "graded", standalone_mode=False) or 0
+    except click.ClickException as error:
+        error.show()
+        return error.exit_code
+    except click.Abort:
+        return 130
+    except SystemExit as error:  # click's answer to a closed pipe is status 1
+        if isinstance(error.__context__, BrokenPipeError):
+            raise error.__context__ from None
+        raise
+    except (StackError, OutputError) as error:
+        tell(str(error))
+        if str(error).startswith("standard output"):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 2 if isinstance(error, RequestError) else 1
+    except MemoryError:
+        tell("graded: out of memory; ask for fewer points, or write CSV, which streams")
+        return 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

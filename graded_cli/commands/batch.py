@@ -1,0 +1,237 @@
+"""Runs a computation on every stack and swept value, and sends the rows to the outputs."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from itertools import groupby, islice
+from math import prod
+from pathlib import Path
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from graded_cli import limits
+from graded_cli.commands.inputs import Input, edited, read_inputs, sweep_values
+from graded_cli.commands.lighting import Lighting
+from graded_cli.errors import RequestError, StackError, StackWarning, quoted, warn
+from graded_cli.output.delimited import Block
+from graded_cli.output.progress import Progress, tell
+from graded_cli.output.sinks import Sink
+from graded_cli.stack import Stack
+from graded_cli.stackfile.build import build
+from graded_cli.stackfile.document import Document
+
+
+class Note(NamedTuple):
+    """A line under the plot. A `result` goes to standard error when there is no plot, and `failed` sets status 1."""
+
+    text: str
+    result: bool = False
+    failed: bool = False
+
+
+class _Title(NamedTuple):
+    text: str
+
+
+# A computation yields blocks of rows, notes, and the share of its work that is done.
+Item: TypeAlias = Block | Note | float
+Compute: TypeAlias = Callable[[Stack, Lighting], Iterable[Item]]
+
+
+@dataclass(frozen=True)
+class _Job:
+    file: int
+    label: str
+    document: Document
+    swept: tuple[tuple[str, Any], ...]
+
+    def items(self, compute: Compute, lighting: Lighting, sets: Sequence[tuple[str, str]]) -> Iterator[Any]:
+        """An error is the last item."""
+        try:
+            stack = build(edited(edited(self.document, sets), self.swept, "--sweep"))
+            yield _Title(stack.name or ("" if self.label == "stdin" else self.label))
+            yield from compute(stack, lighting)
+        except StackError as error:
+            which = "".join(f" (at {path}={value})" for path, value in self.swept)
+            yield type(error)(error.message + which, error.place or self.document.root.source)
+
+
+def _in_worker(jobs: list[_Job], *arguments: Any) -> tuple[list[list[Any]], list[str]]:
+    with warnings.catch_warnings(record=True, action="always", category=StackWarning) as caught:
+        results = [list(job.items(*arguments)) for job in jobs]
+    return results, [str(each.message) for each in caught or () if each.category is StackWarning]
+
+
+def _in_parallel(jobs: Iterator[_Job], count: int, workers: int, *arguments: Any) -> Iterator[tuple[_Job, Any]]:
+    """In order, with only a few results waiting at any time."""
+    import signal
+    from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+
+    pool = ProcessPoolExecutor(workers, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_DFL))
+    waiting: deque[Any] = deque()
+    try:
+        while True:
+            while len(waiting) < 2 * workers and (some := list(islice(jobs, min(1 + count // (16 * workers), 16)))):
+                waiting.append((some, pool.submit(_in_worker, some, *arguments)))
+            if not waiting:
+                return
+            some, future = waiting.popleft()
+            results, messages = future.result()
+            for message in messages:
+                warn(message)
+            yield from zip(some, results)
+    except BrokenExecutor:
+        raise StackError("a worker process was killed, perhaps for lack of memory; use fewer --jobs") from None
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _jobs(inputs: list[Input], sweeps: dict[str, Any]) -> Iterator[_Job]:
+    for i, file in enumerate(inputs):
+        for label, document in file.documents:
+            for number in range(prod(map(len, sweeps.values()))):
+                picks = np.unravel_index(number, [len(values) for values in sweeps.values()]) if sweeps else ()
+                yield _Job(i, label, document, tuple((path, sweeps[path][j]) for path, j in zip(sweeps, picks)))
+
+
+def open_sinks(closing: ExitStack, outputs: Iterable[str], form: str | None) -> list[Sink]:
+    sinks = []
+    for name in dict.fromkeys(outputs):
+        sinks.append(Sink(None if name == "-" else Path(name), form))
+        closing.callback(sinks[-1].destination.close)
+    return sinks
+
+
+def with_standard_output(outputs: Sequence[str], form: str | None) -> list[str]:
+    """Standard output is used without -o, or when --format is not meant for a file."""
+    meant = any(Path(name).suffix[1:].lower() not in ("csv", "tsv", "json", "png", "svg", "pdf") for name in outputs)
+    return [*outputs, "-"] if not outputs or (form and not meant) else list(outputs)
+
+
+def show(block: Block, options: dict[str, Any], title: str = "", notes: Sequence[str] = (), **view: Any) -> None:
+    """Send one table, which comes from no batch, to the outputs."""
+    with ExitStack() as closing:
+        for sink in open_sinks(closing, with_standard_output(options["outputs"], options["form"]), options["form"]):
+            sink.titles, sink.notes = [title], list(notes)
+            sink.add(block)
+            sink.finish(log=options.get("log", False), **view)
+
+
+def run(compute: Compute, options: dict[str, Any], **view: Any) -> int:
+    """The exit status. `view` says how to plot the rows."""
+    lighting, sets, form = Lighting.taken_from(options), options["sets"], options["form"]
+    view["log"] = options.get("log", False)
+    sweeps = {path: sweep_values(path, text, lighting.points) for path, text in options["sweeps"]}
+    if len(sweeps) < len(options["sweeps"]):
+        raise RequestError("one path is swept twice; give each --sweep its own")
+    inputs = read_inputs(options["stacks"], options["extrapolate"])
+    documents = [document for file in inputs for _, document in file.documents]
+    count = len(documents) * prod(map(len, sweeps.values()))
+    limits.check(count, limits.ROWS, "rows", "sweep fewer values")
+    lighting = lighting.for_batch([_edited_if_possible(document, sets) for document in documents], count)
+    outputs = with_standard_output(options["outputs"], form)
+    templates = [name for name in outputs if "{name}" in name]
+    stems = [file.stem for file in inputs if file.documents]
+    if templates and len(set(stems)) < len(stems):
+        twice = next(stem for stem in stems if stems.count(stem) > 1)
+        raise RequestError(f"two stack files have the stem {quoted(twice)}, so {{name}} would clash; rename one")
+    report = _Report(count, sweeps)
+    for file in inputs:
+        if file.error:
+            report.fail(file.error)
+    jobs, workers = _jobs(inputs, sweeps), min(options["jobs"], count)
+    if workers > 1:
+        results = _in_parallel(jobs, count, workers, compute, lighting, sets)
+    else:
+        results = ((job, job.items(compute, lighting, sets)) for job in jobs)
+    with ExitStack() as closing:
+        closing.callback(results.close)  # type: ignore[attr-defined]
+        shared = open_sinks(closing, [name for name in outputs if name not in templates], form)
+        streams = sys.stdout.isatty() and any(not sink.path and not sink.shows_notes for sink in shared)
+        with Progress(enabled=not streams) as progress:
+            for i, group in groupby(results, lambda result: result[0].file):
+                with ExitStack() as closing_own:
+                    own = open_sinks(closing_own, [name.replace("{name}", inputs[i].stem) for name in templates], form)
+                    labelled = dict.fromkeys(shared, len(inputs) > 1 or len(documents) > 1)
+                    for job, items in group:
+                        report.take(job, items, labelled | dict.fromkeys(own, len(inputs[i].documents) > 1), progress)
+                    report.finish(own, view)
+        report.finish(shared, view)
+    return report.status
+
+
+def _edited_if_possible(document: Document, sets: Sequence[tuple[str, str]]) -> Document:
+    try:
+        return edited(document, sets)
+    except StackError:
+        return document
+
+
+class _Report:
+    """Hands the items of each job to the sinks, and keeps the exit status."""
+
+    def __init__(self, count: int, sweeps: dict[str, Any]) -> None:
+        self.status, self._count, self._done = 0, count, 0
+        self._swept = [path for path, values in sweeps.items() if len(values) > 1]
+        self._spoilt: set[Sink] = set()
+        self._told: set[str] = set()
+
+    def fail(self, error: StackError) -> None:
+        cause = f"{error.place} {error.message.partition(' (at ')[0]}"
+        if cause not in self._told:  # a fault of the file is the same at every swept value
+            self._told.add(cause)
+            tell(str(error))
+        self.status = 2 if isinstance(error, RequestError) and self.status != 1 else 1
+
+    def take(self, job: _Job, items: Iterable[Any], sinks: dict[Sink, bool], progress: Progress) -> None:
+        """`sinks` tells for each whether it has the column `stack`."""
+        begun: list[Sink] = []
+        for item in items:
+            if isinstance(item, dict):
+                try:
+                    self._add(job, item, sinks)
+                    begun = list(sinks)
+                except StackError as error:
+                    item = StackError(error.message, job.document.root.source)
+            if isinstance(item, StackError):
+                self.fail(item)
+                self._spoilt.update(sink for sink in begun if sink.path or sink.shows_notes)
+                break
+            if isinstance(item, _Title):
+                for sink in sinks:
+                    sink.titles = list({*sink.titles[:2], item.text})
+            elif isinstance(item, Note):
+                self._note(job, item, sinks)
+            elif isinstance(item, float):
+                progress.update((self._done + item) / self._count)
+        self._done += 1
+        progress.update(self._done / self._count)
+
+    def _add(self, job: _Job, block: Block, sinks: dict[Sink, bool]) -> None:
+        rows = len(next(iter(block.values())))
+        swept = {path: np.full(rows, value) for path, value in job.swept if path in self._swept}
+        for sink, labelled in sinks.items():
+            sink.add(({"stack": np.full(rows, job.label, object)} if labelled else {}) | swept | block)
+
+    def _note(self, job: _Job, note: Note, sinks: dict[Sink, bool]) -> None:
+        whose = ", ".join([job.label] * any(sinks.values()) + [f"{path}={value}" for path, value in job.swept])
+        text = f"{whose}: {note.text}" if whose else note.text
+        shown = [sink for sink in sinks if sink.shows_notes]
+        if note.result or self._count <= 6:
+            for sink in shown:
+                sink.notes.append(text)
+        if note.result and not shown:
+            tell(text)
+        self.status = self.status or int(note.failed)
+
+    def finish(self, sinks: list[Sink], view: dict[str, Any]) -> None:
+        """A file that holds part of a failed stack's rows is dropped."""
+        for sink in sinks:
+            if sink not in self._spoilt:
+                sink.finish(**view)

@@ -1,0 +1,117 @@
+"""graded example, material and schema: what ships with the program."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+from graded_cli.commands import options
+from graded_cli.commands.batch import show
+from graded_cli.commands.lighting import AXES, Lighting
+from graded_cli.errors import RequestError, StackError, quoted
+from graded_cli.materials import database
+from graded_cli.materials.lookup import index_of, look_up
+from graded_cli.output.files import Destination
+from graded_cli.output.progress import Progress
+from graded_cli.reading.columns import UNITS
+from graded_cli.reading.series import Series
+from graded_cli.stackfile.loading import example_path, examples
+
+
+def _table(names: str, rows: Any) -> dict[str, Any]:
+    return dict(zip(names.split(), map(np.array, zip(*rows))))
+
+
+def _print(text: str) -> None:
+    destination = Destination(None)
+    destination.write(text)
+    destination.commit()
+
+
+def _complete(ctx: click.Context, param: click.Parameter, start: str) -> list[str]:
+    return [name for name in examples() if name.startswith(start)]
+
+
+@click.command()
+@click.argument("name", required=False, shell_complete=_complete)
+@options.form
+def example(name: str | None, form: str | None) -> None:
+    """List the stacks that ship with the program, or print one.
+
+    \b
+      graded example
+      graded example rugate-notch-30 | graded spectrum
+    """
+    if name:
+        try:
+            _print(example_path(name).read_text("utf-8"))
+        except StackError as error:
+            raise RequestError(error.message) from None
+        return
+    rows = []
+    for known, path in examples().items():
+        titles = [line[5:].strip(" '\"") for line in path.read_text("utf-8").splitlines() if line.startswith("name:")]
+        rows.append((known, titles[0] if titles else ""))
+    show(_table("example title", rows), {"outputs": (), "form": form})
+
+
+@click.command()
+@click.argument("name", required=False, metavar="[NAME|FILE]")
+@click.option("--search", metavar="TEXT", help="List database pages; with -w, those that cover the range.")
+@click.option("--unit", type=click.Choice(UNITS), help="Of a file's first column, where the file does not say.")
+@options.axis
+@options.extrapolate
+@options.output
+def material(name: str | None, search: str | None, unit: str | None, extrapolate: bool, **given: Any) -> None:
+    """n and k of a short name, a database page or a file. Alone, it lists the short names.
+
+    \b
+      graded material Ta2O5 -w 400:800:50
+      graded material main/Au/Johnson
+      graded material --search ZrO2 -w 400:1100
+    """
+    lighting = Lighting.taken_from(given)
+    asked = lighting.wavelengths or lighting.frequencies
+    if search is not None:
+        if name:
+            raise RequestError("both a name and --search are given; keep one, and quote a search of several words")
+        with Progress("searching"):
+            found = database.search(search, lighting.axis(None)[2] if asked else None)
+        if not found:
+            raise StackError(
+                f"no page matches {quoted(search)}{' over that range' * bool(asked)}; try a formula such as ZrO2"
+            )
+        show(_table("page from_nm to_nm description", found), given)
+    elif name is None:
+        rows = [(short, page, *look_up(short).span) for short, page in database.SHORT_NAMES.items()]
+        show(_table("material page from_nm to_nm", rows), given)
+    else:
+        chosen = look_up(Path(name) if os.path.exists(name) else name, unit)
+        low, high = chosen.span
+        if not asked:
+            lighting = replace(
+                lighting, wavelengths=Series(((low, high) if 0 < low < high < np.inf else (low or 550.0,),))
+            )
+        axis, values, wavelengths = lighting.axis(None)
+        index = index_of(chosen, wavelengths, extrapolate=extrapolate)
+        notes = [f"Known from {low:g} to {high:g} nm. Source: {chosen.source}"] if chosen.dispersive else []
+        show({axis: values, "n": index.real, "k": -index.imag}, given, name, notes, x=AXES)
+
+
+@click.command()
+def schema() -> None:
+    """Print the JSON Schema of stack files, for editors.
+
+    \b
+      graded schema > graded.schema.json
+    """
+    import json
+
+    from graded_cli.stackfile.schema import schema as stack_schema
+
+    _print(json.dumps(stack_schema(), indent=1) + "\n")

@@ -1,0 +1,43 @@
+"""graded check."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import click
+
+from graded_cli.commands import options
+from graded_cli.commands.batch import Item, Note, run
+from graded_cli.commands.lighting import Lighting
+from graded_cli.description import layer_table
+from graded_cli.design.targets import check_targets, require_targets
+from graded_cli.optics.solver import check_light
+from graded_cli.stack import Stack
+
+
+def _rows(strict: bool, stack: Stack, lighting: Lighting) -> Iterator[Item]:
+    if strict:
+        require_targets(stack)
+    table = layer_table(stack)
+    if stack.wave == "light" or stack.frequencies:
+        check_light(stack, lighting.axis(stack)[2], stack.angles.values())
+    verdicts = check_targets(stack)
+    yield table
+    for verdict in verdicts:
+        yield Note(str(verdict), result=True, failed=strict and not verdict.met)
+
+
+@click.command()
+@click.option("--targets", is_flag=True, help="Exit with status 1 if a target is missed.")
+@options.stacks
+@options.listing
+def check(**given: Any) -> int:
+    """Read a stack, and list its layers, their totals and its targets.
+
+    \b
+      graded check mirror.yaml
+      graded check design.yaml --targets
+    """
+    return run(partial(_rows, given["targets"]), given)

@@ -1,0 +1,123 @@
+"""The stacks that a command line names, with its overrides and sweeps."""
+
+from __future__ import annotations
+
+import os
+import stat
+import sys
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from graded_cli import limits
+from graded_cli.errors import RequestError, StackError, located
+from graded_cli.reading import units
+from graded_cli.reading.series import POINTS, Series
+from graded_cli.reading.text import read_stream
+from graded_cli.stack import Stack
+from graded_cli.stackfile.build import build
+from graded_cli.stackfile.document import Document, documents_in, documents_of
+from graded_cli.stackfile.edit import with_value
+
+STDIN = "<stdin>"
+
+
+@dataclass(frozen=True)
+class Input:
+    """One file: its documents by their labels, or why it has none."""
+
+    stem: str
+    documents: list[tuple[str, Document]]
+    error: StackError | None = None
+
+
+def piped() -> bool:
+    try:
+        mode = os.fstat(sys.stdin.fileno()).st_mode
+    except (OSError, ValueError, AttributeError):
+        return False
+    return stat.S_ISFIFO(mode) or stat.S_ISREG(mode) or stat.S_ISSOCK(mode)
+
+
+def standard_input(limit: int, kind: str) -> bytes:
+    if sys.stdin is None:
+        raise StackError("standard input is closed; name a file", STDIN)
+    return read_stream(sys.stdin.buffer, STDIN, limit, kind)
+
+
+def _documents(path: str | None, extrapolate: bool) -> tuple[str, list[Document]]:
+    if path == "-" or (path is None and piped()):
+        data = standard_input(limits.STACK_BYTES, "stack file")
+        # A scheduler's empty pipe is no stack.
+        if data or path or not os.path.exists("stack.yaml"):
+            return "stdin", documents_in(data, STDIN, extrapolate=extrapolate)
+    if path is None and not os.path.exists("stack.yaml"):
+        raise RequestError(
+            "no stack given, and no stack.yaml here; name a file, or pipe one in from graded example NAME"
+        )
+    file = Path(path or "stack.yaml")
+    return file.stem, documents_of(file, extrapolate)
+
+
+def _label(stem: str, document: Document, number: int) -> str:
+    root = document.root
+    name = root.value.get(root.find("name")) if isinstance(root.value, dict) else None
+    return name.value if name and isinstance(name.value, str) else f"{stem}:{number}"
+
+
+def read_inputs(paths: Sequence[str], extrapolate: bool) -> list[Input]:
+    """A stack's label is its file's stem, or the path where stems clash. In a file of several it is its name."""
+    if list(paths).count("-") > 1:
+        raise RequestError("standard input can be read once only; give - once")
+    stems = Counter(Path(path).stem for path in set(paths))
+    inputs = []
+    for path in list(paths) or [None]:  # type: ignore[list-item]
+        try:
+            stem, documents = _documents(path, extrapolate)
+        except StackError as error:
+            inputs.append(Input("", [], error))
+            continue
+        own = path if stems[stem] > 1 else stem
+        labels = [_label(own, document, i) for i, document in enumerate(documents, 1)] if len(documents) > 1 else [own]
+        if len(set(labels)) < len(labels):
+            labels = [f"{own}:{i}" for i in range(1, len(labels) + 1)]
+        inputs.append(Input(stem, list(zip(labels, documents))))
+    return inputs
+
+
+def edited(document: Document, values: Sequence[tuple[str, Any]], option: str = "--set") -> Document:
+    for path, value in values:
+        document = with_value(document, path, value if isinstance(value, str) else f"{value:.15g}", option)
+    return document
+
+
+def one_stack(path: str | None, sets: Sequence[tuple[str, str]], extrapolate: bool) -> tuple[str, Stack]:
+    """For the commands that take a single stack: its file's stem, and the stack."""
+    stem, (document, *others) = _documents(path, extrapolate)
+    if others:
+        raise others[0].root.error("a second stack starts here, but this command takes one; split the file")
+    return stem, build(edited(document, sets))
+
+
+def sweep_values(path: str, text: str, points: int = POINTS) -> Any:
+    """A series in whichever units it is written in, or a list of words such as E,H."""
+    if text[0] not in "0123456789+-.":
+        return [word.strip() for word in text.split(",")]
+    errors = []
+    for dimension in (
+        units.LENGTH,
+        units.ANGLE,
+        units.FREQUENCY,
+        units.TIME,
+        units.SPEED,
+        units.IMPEDANCE,
+        units.FRACTION,
+    ):
+        try:
+            with located(f"--sweep {path}"):
+                return Series.parse(text, dimension).values(points)
+        except StackError as error:
+            errors.append(error)
+    raise RequestError(errors[0].message, errors[0].place)

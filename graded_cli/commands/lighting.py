@@ -1,0 +1,108 @@
+"""The light that a run asks for, from its options and else from each stack."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from graded_cli import limits
+from graded_cli.errors import RequestError, StackError
+from graded_cli.numerics.jet import Array
+from graded_cli.optics.solver import TOLERANCE, check_light
+from graded_cli.optics.spectra import wavelengths_for
+from graded_cli.output.delimited import Block
+from graded_cli.reading.series import POINTS, Series
+from graded_cli.reading.units import wavelength_or_frequency
+from graded_cli.stack import Stack
+from graded_cli.stackfile.build import light_of
+from graded_cli.stackfile.document import Document
+
+AXES = ("wavelength_nm", "frequency_hz")
+_ROWS = 65536
+
+
+@dataclass(frozen=True)
+class Lighting:
+    wavelengths: Series | None = None
+    frequencies: Series | None = None
+    points: int = POINTS
+    spacing: str = "linear"
+    angle: Series | None = None
+    polarization: tuple[str, ...] | None = None
+    tolerance: float = TOLERANCE
+    keys: tuple[str, ...] = ()  # those of angle_deg and polarization that take several values in this run
+    runs: int = 1
+
+    @classmethod
+    def taken_from(cls, options: dict[str, Any]) -> Lighting:
+        lighting = cls(**{name: options.pop(name) for name in cls.__dataclass_fields__ if name in options})
+        if lighting.wavelengths and lighting.frequencies:
+            raise RequestError("both wavelengths and frequencies are given; keep -w or -f")
+        return lighting
+
+    def for_batch(self, documents: Sequence[Document], runs: int) -> Lighting:
+        """All stacks of a batch share one header."""
+        asked = []
+        for document in documents:
+            with suppress(StackError):  # it is reported when that stack runs
+                asked.append(light_of(document))
+        angles = [self.angle] if self.angle else [angles for angles, _ in asked]
+        sides = set(self.polarization or [side for _, sides in asked for side in sides])
+        several = len(set(angles)) > 1 or any(series.size(self.points) > 1 for series in angles)
+        return replace(self, keys=("angle_deg",) * several + ("polarization",) * (len(sides) > 1), runs=runs)
+
+    def axis(self, stack: Stack | None) -> tuple[str, Array, Array]:
+        """Its column, its values, and those as wavelengths."""
+        if self.wavelengths and stack and stack.wave != "light":
+            raise RequestError(f"a {stack.wave} stack has frequencies, not wavelengths; use -f")
+        wavelengths, frequencies = self.wavelengths, self.frequencies
+        if stack and not wavelengths and not frequencies:
+            if stack.wave != "light":
+                wavelengths_for(stack, None)  # refuses a stack that names no frequencies
+            wavelengths, frequencies = stack.wavelengths, stack.frequencies
+        series = frequencies or wavelengths
+        assert series
+        if series.extremes[0] <= 0:
+            raise RequestError("wavelengths and frequencies must be above zero; give some such as 400:800:1")
+        values = series.values(self.points, "linear" if frequencies and self.spacing == "frequency" else self.spacing)
+        return (AXES[1], values, wavelength_or_frequency(values)) if frequencies else (AXES[0], values, values)
+
+    def directions(self, stack: Stack, rows_each: int = 1) -> tuple[Array, tuple[str, ...]]:
+        angles, sides = (self.angle or stack.angles), self.polarization or stack.polarizations
+        rows = self.runs * angles.size(self.points) * len(sides) * rows_each
+        limits.check(rows, limits.ROWS, "rows", "ask for fewer wavelengths, angles or swept values")
+        return angles.values(self.points), sides
+
+    def keyed(self, angles: Any, side: Any, columns: dict[str, Any]) -> Block:
+        """The columns as rows, after the angle and the polarisation where this run has several."""
+        known = {"angle_deg": angles, "polarization": side}
+        block = {key: known[key] for key in self.keys} | columns
+        return dict(zip(block, (values.ravel() for values in np.broadcast_arrays(*block.values()))))
+
+    def each(self, stack: Stack, rows_each: int = 1) -> Iterator[tuple[float, str]]:
+        angles, sides = self.directions(stack, rows_each)
+        return ((float(angle), side) for angle in angles for side in sides)
+
+    def grid(self, stack: Stack, compute: Callable[[Array, Array, str], Block]) -> Iterator[Block | float]:
+        """Blocks of rows, by angle, polarisation and wavelength, and after each the share that is done.
+
+        `compute` takes wavelengths, angles and a polarisation, and gives columns of shape (angles, wavelengths).
+        """
+        name, values, wavelengths = self.axis(stack)
+        angles, sides = self.directions(stack, len(values))
+        check_light(stack, wavelengths, angles, self.tolerance)
+        height, done = max(1, _ROWS // (len(values) * len(sides))), 0
+        for first in range(0, len(angles), height):
+            some = angles[first : first + height]
+            for together in [sides] if len(values) <= _ROWS else [(side,) for side in sides]:
+                for part in (slice(i, i + _ROWS) for i in range(0, len(values), _ROWS)):
+                    each = [compute(wavelengths[part], some, side) for side in together]
+                    columns = {column: np.stack([one[column] for one in each], axis=1) for column in each[0]}
+                    block = self.keyed(some[:, None, None], np.array(together)[:, None], {name: values[part]} | columns)
+                    done += len(block[name])
+                    yield block
+                    yield done / (len(values) * len(angles) * len(sides))

@@ -1,0 +1,147 @@
+"""Options that several commands share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import click
+
+from graded_cli.errors import StackError
+from graded_cli.optics.solver import TOLERANCE
+from graded_cli.output.sinks import FORMATS
+from graded_cli.reading import units
+from graded_cli.reading.series import POINTS, SPACINGS, Series
+from graded_cli.stack import BEAMS
+from graded_cli.stackfile.keys import POLARIZATION
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class Parsed(click.ParamType):  # type: ignore[type-arg,unused-ignore]
+    """An option read by one of the library's parsers, whose refusal is then bad usage."""
+
+    def __init__(self, name: str, parse: Callable[[str], Any]) -> None:
+        self.name, self._parse = name, parse
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            return self._parse(value) if isinstance(value, str) else value
+        except StackError as error:
+            self.fail(error.message, param, ctx)
+
+
+def number(name: str, dimension: units.Dimension = units.PLAIN, positive: bool = False) -> Parsed:
+    def parse(text: str) -> float:
+        value = units.parse_number(text, dimension)
+        if positive and value <= 0:
+            raise StackError(f"{text} is not above zero; give a positive value")
+        return value
+
+    return Parsed(name, parse)
+
+
+def series(dimension: units.Dimension) -> Parsed:
+    return Parsed("series", lambda text: Series.parse(text, dimension))
+
+
+def words(text: str) -> list[str]:
+    found = text.replace(",", " ").split()
+    if not found:
+        raise StackError("the list is empty; give words separated by commas")
+    return found
+
+
+def _assignment(text: str) -> tuple[str, str]:
+    path, _, value = text.partition("=")
+    if not path.strip() or not value.strip():
+        raise StackError("write PATH=VALUE, as in layers.2.thickness=120")
+    return path.strip(), value.strip()
+
+
+def combined(*decorators: Callable[[Any], Any]) -> Callable[[Function], Function]:
+    def apply(function: Function) -> Function:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return apply
+
+
+PATH = click.Path(allow_dash=True, readable=False)
+extrapolate = click.option("--extrapolate", is_flag=True, help="Allow wavelengths outside a material's range.")
+edits = combined(
+    click.option(
+        "--set",
+        "sets",
+        multiple=True,
+        type=Parsed("path=value", _assignment),
+        help="Override a value, as in layers.2.thickness=120. A layer's name may stand for layers.2. Repeatable.",
+    ),
+    extrapolate,
+)
+one_stack = combined(click.argument("stack", required=False, type=PATH), edits)
+stacks = combined(
+    click.argument("stacks", nargs=-1, type=PATH, metavar="[STACK]..."),
+    edits,
+    click.option(
+        "--sweep",
+        "sweeps",
+        multiple=True,
+        type=Parsed("path=series", _assignment),
+        help="Run a series of values, as in layers.2.thickness=80:120:5. Repeatable.",
+    ),
+    click.option(
+        "-j", "--jobs", type=click.IntRange(1), default=1, metavar="N", help="Processes for a batch or a sweep."
+    ),
+)
+axis = combined(
+    click.option(
+        "-w", "--wavelengths", type=series(units.LENGTH), help="In nm: 550, 532,1064, 400:800 or 400:800:0.5."
+    ),
+    click.option("-f", "--frequencies", type=series(units.FREQUENCY), help="In place of -w, as in 1GHz:10GHz:0.1GHz."),
+    click.option("--points", type=click.IntRange(2), default=POINTS, metavar="N", help=f"In START:STOP [{POINTS}]."),
+    click.option("--spacing", type=click.Choice(SPACINGS), default="linear", help="Of the points in START:STOP."),
+)
+
+
+def tolerance(default: float | None = TOLERANCE, text: str = "") -> Callable[[Function], Function]:
+    text = text or f"Bound on the error in r and t from integrated layers [{default:g}]."
+    return click.option("--tolerance", type=number("error", positive=True), default=default, help=text)
+
+
+direction = combined(
+    click.option("-a", "--angle", type=series(units.ANGLE), help="Of incidence, in degrees from the normal."),
+    click.option(
+        "-p",
+        "--polarization",
+        type=Parsed(
+            "list", lambda text: tuple(dict.fromkeys(POLARIZATION.pick(w, "polarization") for w in words(text)))
+        ),
+        help="s, p, unpolarized, or a list such as s,p.",
+    ),
+)
+light = combined(axis, direction, tolerance())
+beam = click.option("--beam", type=click.Choice(BEAMS), default="reflected", help="Which beam is meant [reflected].")
+cone = click.option(
+    "--cone", type=number("deg", units.ANGLE), default=0.0, help="Average over a cone of this half-angle."
+)
+seed = click.option("--seed", type=click.IntRange(0), default=0, metavar="N", help="Of the random numbers [0].")
+
+
+def columns(text: str) -> Callable[[Function], Function]:
+    return click.option("-c", "--columns", type=Parsed("list", words), help=text)
+
+
+def files(text: str) -> Callable[[Function], Function]:
+    return click.option("-o", "--output", "outputs", multiple=True, type=PATH, metavar="FILE", help=text)
+
+
+form = click.option("--format", "form", type=click.Choice(FORMATS), help="Of standard output.")
+log = click.option("--log", is_flag=True, help="Plot on a logarithmic scale.")
+listing = combined(files("A .csv, .tsv or .json file. {name} stands for the stack file's stem. Repeatable."), form)
+output = combined(
+    files("A .csv, .tsv, .json, .png, .svg or .pdf file. {name} stands for the stack file's stem. Repeatable."),
+    form,
+    log,
+)

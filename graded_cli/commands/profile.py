@@ -1,0 +1,100 @@
+"""graded profile and field: what runs along the depth."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import click
+import numpy as np
+
+from graded_cli.commands import options
+from graded_cli.commands.batch import Item, run
+from graded_cli.commands.lighting import Lighting
+from graded_cli.commands.spectrum import size_note
+from graded_cli.description import profile_blocks, translated, units, words
+from graded_cli.errors import RequestError, StackError, quoted, suggestion
+from graded_cli.optics.field import field_blocks
+from graded_cli.reading.series import Series
+from graded_cli.reading.units import LENGTH, TIME
+from graded_cli.stack import Stack
+
+_DEPTHS = ("z_nm", "xi_nm", "z_m", "delay_s")
+
+
+def _depths(at: str | None, stack: Stack, optical: bool, points: int) -> Any:
+    """In nm. The optical depth of other waves is a travel time."""
+    timed = optical and stack.wave != "light"
+    try:
+        return at and Series.parse(at, TIME if timed else LENGTH).values(points) * (units(stack)[1] if timed else 1)
+    except StackError as error:
+        raise RequestError(error.message, "--at") from None
+
+
+def _profile(chosen: list[str] | None, at: str | None, z: bool, stack: Stack, lighting: Lighting) -> Iterator[Item]:
+    physical, optical, value = words(stack)
+    axis = physical if z else optical
+    names = [name.lower().replace("-", "_") for name in chosen or [value]]
+    names = names if set(names) & {physical, optical} else [axis, *names]
+    for block in profile_blocks(stack, _depths(at, stack, not z, lighting.points), not z):
+        block = translated(stack, block)
+        for name in names:
+            if name not in block:
+                raise RequestError(f"unknown column {quoted(name)}; {suggestion(name, block)}")
+        yield {name: block[name] for name in names}
+    yield size_note(stack)
+
+
+_points = click.option("--points", type=click.IntRange(2), default=501, metavar="N", help="In START:STOP [501].")
+
+
+@click.command()
+@click.option("--z", "z", is_flag=True, help="Against physical depth, not optical depth.")
+@click.option("--at", metavar="SERIES", help="Chosen depths. On a step, the deeper side.")
+@_points
+@options.columns("Any of z_nm xi_nm n k admittance layer.")
+@options.stacks
+@options.output
+def profile(**given: Any) -> int:
+    """The index against depth, at the design wavelength.
+
+    \b
+      graded profile notch.yaml --z
+      graded profile notch.yaml --z --at 0:500:10 -c n,k,layer
+    """
+    axes = _DEPTHS if given["z"] else _DEPTHS[::-1]
+    return run(partial(_profile, given["columns"], given["at"], given["z"]), given, x=axes)
+
+
+def _field(at: str | None, stack: Stack, lighting: Lighting) -> Iterator[Item]:
+    asked = lighting.wavelengths or lighting.frequencies
+    if not asked and (stack.frequencies or stack.wavelengths).size() > 1:
+        if stack.wave != "light":
+            raise RequestError("a field is drawn at one frequency, or a few; pick them with -f")
+        lighting = replace(lighting, wavelengths=Series(((stack.design.wavelength,),)))
+    name, values, wavelengths = lighting.axis(stack)
+    depths = _depths(at, stack, False, lighting.points)
+    for angle, side in lighting.each(stack, len(values) * (1 if depths is None else len(depths))):
+        for which, block in field_blocks(stack, depths, wavelengths, angle, side, lighting.tolerance):
+            axis = {name: values[which, None]} if len(values) > 1 else {}
+            yield lighting.keyed(angle, np.array(side), axis | block)
+    yield size_note(stack)
+
+
+@click.command()
+@click.option("--at", metavar="SERIES", help="Chosen physical depths. Below 0 is the incident medium.")
+@options.light
+@options.stacks
+@options.output
+def field(**given: Any) -> int:
+    """The field's intensity |E|² inside the stack, over that of the incident light.
+
+    \b
+      graded field mirror.yaml -w 532
+      graded field mirror.yaml -w 532 -a 45 -p s,p -o field.png
+
+    Without -w, it is taken at the design wavelength.
+    """
+    return run(partial(_field, given["at"]), given, x=_DEPTHS, backdrop=True)

@@ -1,0 +1,52 @@
+"""graded pulse."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import click
+import numpy as np
+
+from graded_cli.commands import options
+from graded_cli.commands.batch import Item, Note, run
+from graded_cli.commands.lighting import Lighting
+from graded_cli.optics import pulse as pulses
+from graded_cli.reading.units import DURATION, LENGTH
+from graded_cli.stack import Stack
+
+
+def _rows(center: float | None, shape: list[Any], beam: str, stack: Stack, lighting: Lighting) -> Iterator[Item]:
+    for angle, side in lighting.each(stack):
+        found = pulses.pulse(
+            stack, center or stack.design.wavelength, *shape, angle, side, lighting.tolerance, beam=beam
+        )
+        columns = {"time_fs": found.time, "incident": found.incident, "outgoing": found.outgoing}
+        yield lighting.keyed(angle, np.array(side), columns)
+        whose = f"{angle:g}°, {side}: " if lighting.keys else ""
+        yield Note(
+            f"{whose}duration (FWHM) {found.incident_duration:.5g} fs in, {found.outgoing_duration:.5g} fs out; "
+            f"delay {found.delay:.5g} fs; energy {found.energy:.2%}",
+            result=True,
+        )
+
+
+@click.command()
+@click.option("--center", type=options.number("nm", LENGTH, True), help="Wavelength [the design's].")
+@click.option("--duration", type=options.number("fs", DURATION, True), default=10.0, help="FWHM without chirp [10].")
+@click.option("--chirp", type=options.number("fs2"), default=0.0, help="GDD that the pulse arrives with [0].")
+@click.option("--bounces", type=click.IntRange(1, 10**6), default=1, metavar="N", help="Times it meets the stack [1].")
+@options.beam
+@options.direction
+@options.tolerance()
+@options.stacks
+@options.output
+def pulse(**given: Any) -> int:
+    """A Gaussian pulse before and after the stack.
+
+    \b
+      graded pulse mirror.yaml --center 800 --duration 10 --chirp 200 --bounces 4
+    """
+    shape = [given[name] for name in ("duration", "chirp", "bounces")]
+    return run(partial(_rows, given["center"], shape, given["beam"]), given, x=("time_fs",))

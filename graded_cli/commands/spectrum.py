@@ -1,0 +1,92 @@
+"""graded spectrum, gd and gdd."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import click
+
+from graded_cli.commands import options
+from graded_cli.commands.batch import Item, Note, run
+from graded_cli.commands.lighting import AXES, Lighting
+from graded_cli.optics.quantities import check_columns, column_name
+from graded_cli.optics.spectra import columns
+from graded_cli.stack import Stack
+
+_options = options.combined(
+    options.light,
+    options.columns(
+        "Any of R T A OD r_re r_im t_re t_im phase_deg gd_fs gdd_fs2 tod_fs3 psi_deg delta_deg, "
+        "and A1 A2 ... for the absorption in each layer."
+    ),
+    options.beam,
+    options.cone,
+    options.stacks,
+    options.output,
+)
+
+
+def size_note(stack: Stack) -> Note:
+    count, thickness = len(stack.layers), sum(layer.thickness for layer in stack.layers)
+    unit, size = next((pair for pair in (("m", 1e9), ("mm", 1e6), ("µm", 1e3)) if thickness >= pair[1]), ("nm", 1))
+    below = ", on a graded half-space" if stack.half_space else ""
+    return Note(f"{count} layer{'s' * (count != 1)}, {thickness / size:.5g} {unit} thick{below}")
+
+
+def _rows(
+    chosen: Sequence[str], defaults: Sequence[str], beam: str, cone: float, stack: Stack, lighting: Lighting
+) -> Iterator[Item]:
+    names = chosen or (defaults if stack.wave == "light" else [name.replace("_fs", "_s") for name in defaults])
+    angles, sides = lighting.directions(stack)
+    for side in sides:
+        check_columns(stack, names, angles, side, beam)
+    yield from lighting.grid(stack, partial(columns, stack, names, tolerance=lighting.tolerance, beam=beam, cone=cone))
+    yield size_note(stack)
+
+
+def _run(given: dict[str, Any], *defaults: str) -> int:
+    if given["beam"] == "transmitted" and "T" not in defaults:
+        defaults = ("T", *defaults[1:])
+    chosen = [column_name(name) for name in given["columns"] or () if name not in AXES]
+    return run(partial(_rows, chosen, defaults, given["beam"], given["cone"]), given, x=AXES)
+
+
+@click.command()
+@_options
+def spectrum(**given: Any) -> int:
+    """Reflectance, transmittance and absorptance.
+
+    \b
+      graded spectrum mirror.yaml
+      graded spectrum mirror.yaml -w 400:800:0.5 -a 45 -p s,p -o mirror.png
+      graded spectrum mirror.yaml -c R,OD --sweep layers.2.thickness=80:120:5 > sweep.csv
+
+    With no STACK, standard input is read if it is a pipe or a file, else ./stack.yaml.
+    """
+    return _run(given, "R", "T", "A")
+
+
+@click.command()
+@_options
+def gd(**given: Any) -> int:
+    """Phase and group delay.
+
+    \b
+      graded gd mirror.yaml -w 700:900
+      graded gd filter.yaml --beam transmitted
+    """
+    return _run(given, "R", "phase_deg", "gd_fs")
+
+
+@click.command()
+@_options
+def gdd(**given: Any) -> int:
+    """Group delay, its dispersion, and the third order.
+
+    \b
+      graded gdd mirror.yaml -w 800
+      graded gdd mirror.yaml -a 45 -p p -o gdd.png
+    """
+    return _run(given, "R", "gd_fs", "gdd_fs2", "tod_fs3")

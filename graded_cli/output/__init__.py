@@ -1,0 +1,1 @@
+"""Tables, terminal plots, figures and exports."""

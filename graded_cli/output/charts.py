@@ -1,0 +1,183 @@
+"""What to draw from a table, whether at the terminal or in a figure."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from graded_cli.errors import RequestError, printable
+from graded_cli.numerics.jet import Array
+from graded_cli.output.delimited import Block
+
+_MAP_FROM = 9  # angles or swept values
+_LABELS = {
+    "wavelength_nm": "Wavelength (nm)",
+    "frequency_hz": "Frequency (Hz)",
+    "angle_deg": "Angle of incidence (°)",
+    "z_nm": "Depth (nm)",
+    "xi_nm": "Optical depth (nm)",
+    "z_m": "Position (m)",
+    "delay_s": "Travel time (s)",
+    "time_fs": "Time (fs)",
+    "R": "Reflectance",
+    "T": "Transmittance",
+    "A": "Absorptance",
+    "OD": "Optical density",
+    "phase_deg": "Phase (°)",
+    "gd_fs": "GD (fs)",
+    "gdd_fs2": "GDD (fs²)",
+    "tod_fs3": "TOD (fs³)",
+    "gd_s": "GD (s)",
+    "gdd_s2": "GDD (s²)",
+    "tod_s3": "TOD (s³)",
+    "psi_deg": "Ψ (°)",
+    "delta_deg": "Δ (°)",
+    "n": "Refractive index",
+    "k": "Extinction coefficient",
+    "admittance": "Admittance",
+    "impedance": "Impedance (Ω or Rayl)",
+    "water_depth_m": "Water depth (m)",
+    "speed_m_s": "Speed (m/s)",
+    "intensity": "Intensity / incident",
+    "half_trace": "Half trace",
+    "bloch_phase_rad": "Bloch phase (rad)",
+    "decay": "Decay per cell (Np)",
+    "residual": "Residual",
+}
+# Columns that share a panel, with its label.
+_PANELS = {
+    r"[RTA]\d*": "Fraction of power",
+    r"[rt]_(re|im)": "Amplitude",
+    r"incident|outgoing": "Intensity / incident peak",
+    r"measured|model": "Measured and fitted",
+}
+
+
+@dataclass(frozen=True)
+class View:
+    """`x` is the column along which rows run; those before it tell curves apart. Without one there is no plot."""
+
+    x: tuple[str, ...] = ()  # the first of these that the table has
+    log: bool = False
+    backdrop: bool = False  # the column after x lies behind the others
+
+
+class Curve(NamedTuple):
+    label: str
+    x: Array
+    y: Array
+    band: tuple[Array, Array] | None = None
+    dots: bool = False
+
+
+class Map(NamedTuple):
+    x: Array
+    y: Array
+    values: Array
+
+
+@dataclass
+class Panel:
+    label: str
+    log: bool = False
+    curves: list[Curve] = field(default_factory=list)
+    map: Map | None = None
+    map_label: str = ""
+
+
+class Chart(NamedTuple):
+    x: str
+    panels: list[Panel]
+    backdrop: Panel | None
+
+
+def label(column: str) -> str:
+    return _LABELS.get(column, printable(column))
+
+
+def _named(key: str, value: object) -> str:
+    if isinstance(value, str):
+        return printable(value)
+    unit = {"angle_deg": "°", "wavelength_nm": " nm", "frequency_hz": " Hz"}.get(key)
+    return f"{value:g}{unit}" if unit else f"{printable(key)} = {value:g}"
+
+
+def split(table: Block, keys: list[str]) -> list[tuple[str, Array]]:
+    """The rows of each combination of keys, with its name, in the table's order."""
+    code = np.zeros(len(next(iter(table.values()))), int)
+    for key in keys:
+        values, which = np.unique(table[key], return_inverse=True)
+        code = np.unique(code * len(values) + which, return_inverse=True)[1]
+    order = np.argsort(code, kind="stable")
+    parts = sorted(np.split(order, np.flatnonzero(np.diff(code[order])) + 1), key=lambda rows: rows[0])
+    return [(", ".join(_named(key, table[key][rows[0]]) for key in keys), rows) for rows in parts]
+
+
+def axes(table: Block, view: View) -> tuple[str, list[str], list[str]]:
+    """The abscissa, the columns that tell curves apart, and those to draw."""
+    x = next((name for name in view.x if name in table), None)
+    if x is None or not len(table[x]):
+        raise RequestError("this result is a list, not a curve; ask for a table, CSV, TSV or JSON")
+    names = list(table)
+    keys = [name for name in names[: names.index(x)] if (table[name] != table[name][0]).any()]
+    ys = [name for name in names[names.index(x) + 1 :] if table[name].dtype.kind in "fi" and name not in view.x]
+    scans = [key for key in keys if table[key].dtype.kind in "fi"]
+    if scans and (table[x] == table[x][0]).all():  # one wavelength, scanned over angles or a swept value
+        x = max(scans, key=lambda key: len(np.unique(table[key])))
+        keys.remove(x)
+    if not ys:
+        raise RequestError("there is nothing to draw against the axis; add a column such as n")
+    return x, keys, ys
+
+
+def chart(table: Block, view: View) -> Chart:
+    x, keys, ys = axes(table, view)
+    groups = split(table, keys)
+    backdrop = None
+    if view.backdrop:
+        rows, name = groups[0][1], ys.pop(0)
+        backdrop = Panel(label(name), curves=[Curve(name, table[x][rows], table[name][rows])])
+    if "A" in ys and len(ys) > 1 and not table["A"].any():
+        ys.remove("A")
+    bands = [name for name in ys if f"{name}_p05" in table]
+    ys = bands or ys
+    for key in keys:
+        # Optical engineers read a few angles as curves, and many as a map.
+        if table[key].dtype.kind in "fi" and len(np.unique(table[key])) >= _MAP_FROM and not bands:
+            maps = _maps(table, x, key, [other for other in keys if other != key], ys, view.log)
+            if maps:
+                return Chart(x, maps, None)
+    panels: dict[str, Panel] = {}
+    for name in ys:
+        shared = next((text for pattern, text in _PANELS.items() if re.fullmatch(pattern, name)), label(name))
+        panel = panels.setdefault(shared, Panel(label(name), view.log and _has_log(name, table[name])))
+        panel.label = shared if panel.curves else panel.label
+        for group, rows in groups:
+            rows = rows[np.argsort(table[x][rows], kind="stable")]
+            band = (table[f"{name}_p05"][rows], table[f"{name}_p95"][rows]) if bands else None
+            title = ", ".join(filter(None, [name if len(ys) > 1 or not group else "", group]))
+            panel.curves.append(Curve(title, table[x][rows], table[name][rows], band, name == "measured"))
+    return Chart(x, list(panels.values()), backdrop)
+
+
+def _has_log(name: str, values: Array) -> bool:
+    return name != "OD" and bool((values > 0).any() and not (values < 0).any())
+
+
+def _maps(table: Block, x: str, y: str, keys: list[str], names: list[str], log: bool) -> list[Panel]:
+    panels = []
+    for group, rows in split(table, keys):
+        (xs, column), (ys, row) = (np.unique(table[axis][rows], return_inverse=True) for axis in (x, y))
+        if len(xs) * len(ys) > len(rows) or min(len(xs), len(ys)) < 2:
+            return []
+        for name in names:
+            values = np.full((len(ys), len(xs)), np.nan)
+            values[row, column] = table[name][rows]
+            title = ", ".join(filter(None, [label(name), group]))
+            panels.append(Panel(label(y), log and _has_log(name, values), map=Map(xs, ys, values), map_label=title))
+    if len(panels) > 12:
+        raise RequestError(f"that would be {len(panels)} maps in one picture; pick fewer columns with -c, or stacks")
+    return panels

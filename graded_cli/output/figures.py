@@ -1,0 +1,114 @@
+"""Matplotlib figures."""
+
+from __future__ import annotations
+
+import logging
+import textwrap
+import warnings
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from graded_cli.errors import printable
+from graded_cli.output.charts import Chart, Panel, label
+
+# Okabe and Ito's colours, which readers with a colour deficiency can tell apart.
+_COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+_STYLE: Any = {
+    "text.parse_math": False,  # names are text, whatever signs they hold
+    "text.usetex": False,
+    "font.size": 10,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-4, 6),
+    "axes.xmargin": 0,
+    "xtick.direction": "in",
+    "ytick.direction": "in",
+    "pdf.fonttype": 42,
+    "svg.hashsalt": "graded",
+    "agg.path.chunksize": 20000,
+}
+
+
+def save_figure(chart: Chart, title: str, stream: BinaryIO, kind: str) -> None:
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
+
+    count = len(chart.panels)
+    wide = 2 if count > 3 and chart.panels[0].map else 1
+    high = -(-count // wide)
+    with rc_context(_STYLE), warnings.catch_warnings(action="ignore"):  # such as a glyph that the font lacks
+        figure = Figure(figsize=(3.2 + 3.6 * wide, 2.2 + 1.7 * high), layout="constrained")
+        grid = figure.subplots(high, wide, sharex=True, squeeze=False)
+        for axes, panel in zip(grid.flat, chart.panels):
+            (_draw_map if panel.map else _draw_curves)(axes, panel)
+            axes.set_ylabel(panel.label)
+        for axes in grid.flat[count:]:
+            axes.set_axis_off()
+        for axes in grid[-1]:
+            axes.set_xlabel(label(chart.x))
+        if chart.backdrop:
+            _draw_backdrop(grid[0, 0], chart.backdrop)
+        figure.suptitle(textwrap.fill(printable(title), 70, max_lines=3), fontsize=11)
+        undated: Any = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
+        figure.savefig(stream, format=kind, dpi=150, metadata=undated)
+
+
+def _power_of_ten(value: float, position: Any = None) -> str:
+    exponent = np.log10(value)
+    if abs(exponent - round(exponent)) > 1e-9 or abs(exponent) < 1.5:
+        return f"{value:g}"
+    return "10" + str(round(exponent)).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
+
+
+def _plain_log_ticks(axis: Any) -> None:
+    """Matplotlib's own labels for a logarithmic axis need the mathematics that is switched off."""
+    from matplotlib.ticker import LogFormatter
+
+    axis.set_major_formatter(_power_of_ten)
+    axis.set_minor_formatter(LogFormatter())
+
+
+def _draw_curves(axes: Any, panel: Panel) -> None:
+    from matplotlib import colormaps
+
+    count = len(panel.curves)
+    colors = _COLORS if count <= len(_COLORS) else colormaps["viridis"](np.linspace(0, 0.9, count))
+    handles, names = [], []
+    for curve, color in zip(panel.curves, colors):
+        marker = "." if curve.dots else "o" if len(curve.x) < 12 else ""
+        line = "" if curve.dots else "-"
+        handles += axes.plot(curve.x, curve.y, color=color, linewidth=1.2, linestyle=line, marker=marker, markersize=3)
+        names.append(textwrap.shorten(curve.label, 60, placeholder="…"))
+        if curve.band:
+            handles.append(axes.fill_between(curve.x, *curve.band, color=color, alpha=0.25, linewidth=0))
+            names.append("5th to 95th percentile")
+    if panel.log:
+        axes.set_yscale("log", nonpositive="mask")
+        _plain_log_ticks(axes.yaxis)
+    axes.grid(alpha=0.25)
+    if len(handles) > 1:
+        shown = np.unique(np.linspace(0, len(handles) - 1, 12).round().astype(int))
+        place = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)} if len(handles) > 4 else {"loc": "best"}
+        axes.legend([handles[i] for i in shown], [names[i] for i in shown], fontsize=8, frameon=False, **place)
+
+
+def _draw_map(axes: Any, panel: Panel) -> None:
+    assert panel.map
+    x, y, values = panel.map
+    norm = "log" if panel.log else None
+    mesh = axes.pcolormesh(x, y, np.ma.masked_invalid(values), shading="nearest", norm=norm, rasterized=True)
+    bar = axes.figure.colorbar(mesh, ax=axes, label=panel.map_label, pad=0.02)
+    if panel.log:
+        _plain_log_ticks(bar.ax.yaxis)
+
+
+def _draw_backdrop(axes: Any, panel: Panel) -> None:
+    curve = panel.curves[0]
+    behind = axes.twinx()
+    floor = curve.y.min() - 0.15 * (np.ptp(curve.y) or curve.y.min())
+    behind.fill_between(curve.x, floor, curve.y, color="0.87", linewidth=0)
+    behind.set_ylim(bottom=floor)
+    behind.set_ylabel(panel.label, color="0.4")
+    axes.set_zorder(1)
+    axes.patch.set_visible(False)

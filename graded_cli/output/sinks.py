@@ -1,0 +1,97 @@
+"""Where a table goes: a file by its extension, a pipe, or the terminal."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+
+from graded_cli import limits
+from graded_cli.description import joined
+from graded_cli.errors import RequestError, StackError, quoted
+from graded_cli.output.delimited import Block, Delimited, Json
+from graded_cli.output.files import Destination, writing
+
+FORMATS = ("csv", "tsv", "json", "table", "plot")
+FIGURES = ("png", "svg", "pdf")
+_FEW = 12  # rows that read better as a table
+_TABLE_ROWS = 100_000
+
+
+def format_of(path: Path, forced: str | None) -> str:
+    extension = path.suffix[1:].lower()
+    if extension in (*FORMATS[:3], *FIGURES):
+        return extension
+    if forced in FORMATS[:3]:
+        return forced
+    raise RequestError(
+        f"cannot tell the format of {quoted(str(path))}; end it in .csv, .tsv, .json, .png, .svg or .pdf"
+    )
+
+
+class Sink:
+    """Takes blocks of one table. Data formats stream; the others wait for the whole of it."""
+
+    def __init__(self, path: Path | None, forced: str | None) -> None:
+        self.path = path
+        self.format = format_of(path, forced) if path else forced or ("auto" if sys.stdout.isatty() else "csv")
+        self.destination = Destination(path)
+        self.names: list[str] | None = None
+        self.titles: list[str] = []
+        self.notes: list[str] = []
+        self._blocks: list[Block] = []
+        self._rows = 0
+        self._writer: Delimited | Json | None = None
+        if self.format in FORMATS[:3]:
+            separator = "," if self.format == "csv" else "\t"
+            self._writer = Json(self.destination) if self.format == "json" else Delimited(self.destination, separator)
+
+    @property
+    def shows_notes(self) -> bool:
+        return self.format in ("auto", "table", "plot")
+
+    def add(self, block: Block) -> None:
+        self.names = self.names or list(block)
+        if list(block) != self.names:
+            raise StackError("its columns differ from those of the stack before it; run the two separately")
+        if self._writer:
+            self._writer.add(block)
+            return
+        self._rows += len(block[self.names[0]])
+        limits.check(self._rows, limits.SHOWN_ROWS, "rows in a picture", "take fewer points, or write CSV")
+        self._blocks.append(block)
+
+    def finish(self, x: tuple[str, ...] = (), log: bool = False, backdrop: bool = False) -> None:
+        """Without any rows, a file is left as it was."""
+        if self.names is None:
+            return
+        if self._writer:
+            self._writer.finish()
+        else:
+            self._draw(joined(self._blocks), x, log, backdrop)
+        self.destination.commit()
+
+    def _draw(self, table: Block, x: tuple[str, ...], log: bool, backdrop: bool) -> None:
+        from graded_cli.output.charts import View, chart
+
+        view = View(x, log, backdrop)
+        title = self.titles[0] if len(set(self.titles)) == 1 else ""
+        if self.format in FIGURES:
+            from graded_cli.output.figures import save_figure
+
+            with writing(self.destination.name):
+                save_figure(chart(table, view), title, self.destination.stream, self.format)
+            return
+        from graded_cli.output.terminal import Screen
+
+        screen = Screen()
+        if title:
+            screen.line(title, "bold")
+        if self.format == "plot" or (self.format == "auto" and self._rows > _FEW and set(x) & set(list(table)[:-1])):
+            screen.plot(chart(table, view))
+            screen.summary(table, view)
+        else:
+            limits.check(self._rows, _TABLE_ROWS, "rows in a table", "use --format csv")
+            screen.table(table)
+        for note in self.notes:
+            screen.line(note)
+        self.destination.write(screen.text())

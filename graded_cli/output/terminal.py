@@ -1,0 +1,165 @@
+"""Tables, plots and summaries for a terminal."""
+
+from __future__ import annotations
+
+import re
+import sys
+import unicodedata
+from typing import Any
+
+import numpy as np
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from graded_cli.errors import printable
+from graded_cli.numerics.jet import Array
+from graded_cli.output.charts import Chart, Curve, Panel, View, axes, label, split
+from graded_cli.output.delimited import Block
+
+_COLORS = ("blue", "red", "green", "magenta", "yellow", "cyan")
+_MARKS = "+xo*#@"
+_PLAIN = str.maketrans("┌┐└┘─│°×–‾▁Ψ", "++++-|ox---Y") | {ord("µ"): "u", ord("μ"): "u", ord("Δ"): "D"}
+
+
+class Screen:
+    """Renders to text, in the colours, width and characters that standard output can take."""
+
+    def __init__(self) -> None:
+        self._console = Console(file=sys.stdout, markup=False, highlight=False, emoji=False)
+        self._unicode = self._console.encoding.startswith("utf") and not self._console.is_dumb_terminal
+        self._colored = bool(self._console.color_system) and not self._console.no_color
+        self._parts: list[str] = []
+
+    def text(self) -> str:
+        text = "".join(self._parts)
+        if self._unicode:
+            return text
+        return unicodedata.normalize("NFKD", text.translate(_PLAIN)).encode("ascii", "replace").decode()
+
+    def _print(self, thing: Any, **options: Any) -> None:
+        with self._console.capture() as capture:
+            self._console.print(thing, **options)
+        self._parts.append(capture.get())
+
+    def line(self, text: str, style: str = "") -> None:
+        self._print(Text(printable(text), style if self._colored else ""))
+
+    def table(self, table: Block) -> None:
+        shape = box.SIMPLE_HEAD if self._unicode else None
+        drawn = Table(box=shape, show_edge=False, pad_edge=False, header_style="bold" if self._colored else "")
+        shown = {name: values for name, values in table.items() if name != "name" or any(values)}
+        for name, values in shown.items():
+            numeric = values.dtype.kind in "fi"
+            drawn.add_column(Text(printable(name)), justify="right" if numeric else "left", overflow="fold")
+        for row in zip(*(self._cells(name, values) for name, values in shown.items())):
+            drawn.add_row(*row)
+        self._print(drawn)
+
+    def _cells(self, name: str, values: Array) -> list[Text]:
+        if name == "hex" and self._colored:
+            return [Text.assemble(f"{code} ", ("      ", f"on {code}")) for code in values.tolist()]
+        digits = 10 if name in ("wavelength_nm", "frequency_hz") else 6
+        return [Text(_cell(value, digits)) for value in values.tolist()]
+
+    def summary(self, table: Block, view: View) -> None:
+        x, keys, names = axes(table, view)
+        rows: list[tuple[Any, ...]] = []
+        groups = split(table, keys)
+        for group, members in groups if len(groups) <= 6 else [("all", np.arange(len(table[x])))]:
+            for name in names:
+                known = members[~np.isnan(table[name][members])]
+                if len(known):
+                    y, at = table[name][known], table[x][known]
+                    where = at[y.argmin()], at[y.argmax()]
+                    rows.append((f"{name} {group}".strip(), y.min(), where[0], y.max(), where[1], _mean(at, y)))
+        unit = re.search(r"\((.*)\)", label(x))
+        at_name = f"at {unit[1]}" if unit else "at"
+        if rows:
+            self.table(dict(zip(("", "min", at_name, "max", at_name + " ", "mean"), map(np.array, zip(*rows)))))
+
+    def plot(self, chart: Chart) -> None:
+        panels = [*filter(None, [chart.backdrop]), *chart.panels]
+        height = min(max((self._console.height - 10) // len(panels) - 4, 5), 16)
+        for panel in panels:
+            if panel.map:
+                self._map(panel, height)
+            else:
+                self._curves(panel, height)
+        self._print(Text(label(chart.x)), justify="center", width=min(self._console.width, 130) - 10 or None)
+
+    def _curves(self, panel: Panel, height: int) -> None:
+        from uniplot import plot_to_string
+
+        curves = list(panel.curves)
+        for curve in panel.curves:
+            curves += [Curve(f"{share}%", curve.x, y) for share, y in zip((5, 95), curve.band or ())]
+        shown = [np.isfinite(curve.y) & (curve.y > 0 if panel.log else True) for curve in curves]
+        curves = [curve._replace(x=curve.x[ok], y=curve.y[ok]) for curve, ok in zip(curves, shown) if ok.any()]
+        legend = Text(f"log10 of {panel.label}" if panel.log else panel.label, "bold" if self._colored else "")
+        # Without colour, curves differ by their characters.
+        dots = self._unicode and (self._colored or len(curves) == 1)
+        for i, curve in enumerate(curves[:12] if len(curves) > 1 else []):
+            mark = "━━" if dots else _MARKS[i % 6] * 2
+            legend.append(f"   {mark} {curve.label}", _COLORS[i % 6] if self._colored else "")
+        self._print(legend)
+        if not curves:
+            self.line("(no values)")
+            return
+        ys = [np.log10(curve.y) if panel.log else curve.y for curve in curves]
+        width = max(min(self._console.width, 130), 24)
+        drawing = plot_to_string(
+            ys,
+            [curve.x for curve in curves],
+            lines=[len(curve.x) > 1 and not curve.dots for curve in curves],
+            character_set="braille" if dots else "ascii",
+            force_ascii_characters=list(_MARKS),
+            color=list(_COLORS) if self._colored else False,
+            width=width - 12,
+            height=height,
+            line_length_hard_cap=width,
+            x_gridlines=[],
+            y_gridlines=[],
+            **_limits("x", [curve.x for curve in curves]),
+            **_limits("y", ys),
+        )
+        self._parts.append(drawing + "\n")
+
+    def _map(self, panel: Panel, height: int) -> None:
+        assert panel.map
+        x, y, values = panel.map
+        values = np.log10(np.where(values > 0, values, np.nan)) if panel.log else values
+        known = values[np.isfinite(values)]
+        low, high = (known.min(), known.max()) if known.size else (0.0, 0.0)
+        shades = " ░▒▓█" if self._unicode else " .:*#"
+        width = max(min(self._console.width, 130) - 12, 10)
+        rows, columns = (np.linspace(axis[0], axis[-1], count) for axis, count in ((y, height), (x, width)))
+        nearest = (
+            np.interp(at, axis, np.arange(len(axis))).round().astype(int) for at, axis in ((rows, y), (columns, x))
+        )
+        shares = np.nan_to_num((values[np.ix_(*nearest)] - low) / (high - low or 1), posinf=1, neginf=0)
+        scale = f"{low:.3g} [{shades}] {high:.3g}"
+        self.line(f"{'log10 of ' * panel.log}{panel.map_label}  {scale}  against {panel.label}", "bold")
+        for at, row in zip(rows[::-1], np.rint(4 * shares[::-1]).astype(int)):
+            self._parts.append(f"│{''.join(shades[i] for i in row)}│ {at:.3g}\n")
+        self._parts.append(f" {x[0]:<{width // 2}g}{x[-1]:>{width - width // 2}g}\n")
+
+
+def _limits(axis: str, series: list[Array]) -> dict[str, float]:
+    """A level curve gets room around it, so that its rounding noise is not drawn."""
+    low, high = min(each.min() for each in series), max(each.max() for each in series)
+    margin = (high - low) / 500 if high - low > 1e-9 * abs(high) else abs(high) / 10 or 1
+    return {f"{axis}_min": low - margin, f"{axis}_max": high + margin}
+
+
+def _cell(value: Any, digits: int) -> str:
+    return printable(value) if isinstance(value, str) else "" if value != value else f"{value + 0:.{digits}g}"
+
+
+def _mean(x: Array, y: Array) -> float:
+    """Along the axis, so that uneven points do not weigh it."""
+    steps = np.diff(x)
+    if not steps.any() or (steps.min() < 0 < steps.max()) or not np.isfinite(y).all():
+        return float(y.mean())
+    return float((y[1:] + y[:-1]) @ steps / (2 * steps.sum()))
