@@ -53,7 +53,8 @@ def _run(arguments: Sequence[str] | None) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("always", StackWarning)
             warnings.showwarning = show  # type: ignore[assignment]
-            return graded.main(arguments, "graded", standalone_mode=False) or 0
+            typed = list(sys.argv[1:] if arguments is None else arguments)
+            return graded.main(arguments, "graded", standalone_mode=False, obj=typed) or 0
     except click.ClickException as error:
         error.show()
         return error.exit_code

@@ -88,7 +88,7 @@ def _columns(stack: Stack, rows: Array, number: Any) -> dict[str, Array]:
 
 
 def at_depths(stack: Stack, depths: Array, optical: bool) -> dict[str, Array]:
-    """The columns at the design wavelength. Layer 0 is the incident medium, and the one after the last the substrate."""
+    """The columns at the design wavelength. Layer 0 is the incident medium, the one after the last the substrate."""
     design, layers = stack.design, stack.deep_layers
     bounds = np.array([edges(layers), edges(layers, design)])
     number = np.searchsorted(bounds[int(optical)], depths * (1 + 1e-14), side="right")

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeAlias
 
+from graded_cli import limits
 from graded_cli.materials.base import Material
 from graded_cli.materials.mixtures import Mix
 from graded_cli.numerics.jet import Value
@@ -111,3 +112,21 @@ def distinct(layers: tuple[Layer, ...]) -> list[Layer]:
             seen.update(new)
             found += new
     return found
+
+
+def deposited(layers: tuple[Layer, ...]) -> list[tuple[int, Uniform | Graded]]:
+    """The layers one by one, with repeats written out. Each has the number of the listed layer that it is part of."""
+
+    def count(layer: Layer) -> int:
+        return layer.times * sum(map(count, layer.layers)) if isinstance(layer, Repeat) else 1
+
+    def parts(layer: Layer) -> list[Uniform | Graded]:
+        if not isinstance(layer, Repeat):
+            return [layer]
+        period = [part for inner in layer.layers for part in parts(inner)] if layer.times else []
+        return period * layer.times
+
+    limits.check(
+        min(sum(map(count, layers)), 10**15), limits.LAYERS, "layers", "this job writes repeats out; use fewer"
+    )
+    return [(number, part) for number, layer in enumerate(layers, 1) for part in parts(layer)]

@@ -16,7 +16,7 @@ from graded_cli.commands.lighting import AXES, Lighting
 from graded_cli.errors import RequestError, StackError, quoted
 from graded_cli.materials import database
 from graded_cli.materials.lookup import index_of, look_up
-from graded_cli.output.files import Destination
+from graded_cli.output.files import print_text
 from graded_cli.output.progress import Progress
 from graded_cli.reading.columns import UNITS
 from graded_cli.reading.series import Series
@@ -25,12 +25,6 @@ from graded_cli.stackfile.loading import example_path, examples
 
 def _table(names: str, rows: Any) -> dict[str, Any]:
     return dict(zip(names.split(), map(np.array, zip(*rows))))
-
-
-def _print(text: str) -> None:
-    destination = Destination(None)
-    destination.write(text)
-    destination.commit()
 
 
 def _complete(ctx: click.Context, param: click.Parameter, start: str) -> list[str]:
@@ -49,7 +43,7 @@ def example(name: str | None, form: str | None) -> None:
     """
     if name:
         try:
-            _print(example_path(name).read_text("utf-8"))
+            print_text(example_path(name).read_text("utf-8"))
         except StackError as error:
             raise RequestError(error.message) from None
         return
@@ -114,4 +108,4 @@ def schema() -> None:
 
     from graded_cli.stackfile.schema import schema as stack_schema
 
-    _print(json.dumps(stack_schema(), indent=1) + "\n")
+    print_text(json.dumps(stack_schema(), indent=1) + "\n")

@@ -17,7 +17,9 @@ from graded_cli.reading.units import DURATION, LENGTH
 from graded_cli.stack import Stack
 
 
-def _rows(center: float | None, shape: list[Any], beam: str, stack: Stack, lighting: Lighting) -> Iterator[Item]:
+def _rows(
+    center: float | None, shape: tuple[float, float, int], beam: str, stack: Stack, lighting: Lighting
+) -> Iterator[Item]:
     for angle, side in lighting.each(stack):
         found = pulses.pulse(
             stack, center or stack.design.wavelength, *shape, angle, side, lighting.tolerance, beam=beam
@@ -48,5 +50,5 @@ def pulse(**given: Any) -> int:
     \b
       graded pulse mirror.yaml --center 800 --duration 10 --chirp 200 --bounces 4
     """
-    shape = [given[name] for name in ("duration", "chirp", "bounces")]
+    shape = given["duration"], given["chirp"], given["bounces"]
     return run(partial(_rows, given["center"], shape, given["beam"]), given, x=("time_fs",))

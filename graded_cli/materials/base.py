@@ -56,18 +56,18 @@ class Shifted(Material):
     """Another material with constants added to its n and k, and its own permeability."""
 
     def __init__(self, base: Material, n: float, k: float, mu: float) -> None:
-        self._base, self._shift, self.mu = base, complex(n, -k) if k else n, mu
+        self.base, self.shift, self.mu = base, complex(n, -k) if k else n, mu
         self.dispersive, self.smooth, self.parts = base.dispersive, base.smooth, base.parts
 
     def index(self, wavelengths: Value) -> Value:
-        return self._base.index(wavelengths) + self._shift
+        return self.base.index(wavelengths) + self.shift
 
     def check(self, wavelengths: Array, extrapolate: bool) -> None:
-        self._base.check(wavelengths, extrapolate)
+        self.base.check(wavelengths, extrapolate)
 
     @property
     def span(self) -> tuple[float, float]:
-        return self._base.span
+        return self.base.span
 
 
 def shifted(base: Material, n: float = 0.0, k: float = 0.0, mu: float | None = None) -> Material:

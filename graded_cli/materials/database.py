@@ -70,7 +70,9 @@ def _folder() -> Path:
 def catalogue() -> dict[str, Page]:
     """shelf/book/page → its file. The catalogue is scanned by line, as parsing its YAML would double a run's time."""
     pages = {}
-    keys, titles, level = {}, {}, ""
+    keys: dict[str, str] = {}
+    titles: dict[str, str] = {}
+    level = ""
     for field, text in _ENTRY.findall((_folder() / "catalog-nk.yml").read_text("utf-8")):
         text = text.strip(" \"'")
         if field == "data":

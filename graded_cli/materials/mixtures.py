@@ -83,19 +83,19 @@ class Mix:
 
 class Mixture(Material):
     def __init__(self, mix: Mix, fraction: float) -> None:
-        self._mix, self._fraction = mix, fraction
+        self.mix, self.fraction = mix, fraction
         self.dispersive = mix.first.dispersive or mix.second.dispersive
         self.smooth = mix.first.smooth and mix.second.smooth
         self.parts = mix.first.parts + mix.second.parts
 
     def index(self, wavelengths: Value) -> Value:
-        return self._mix.index(wavelengths, self._fraction)
+        return self.mix.index(wavelengths, self.fraction)
 
     def check(self, wavelengths: Array, extrapolate: bool) -> None:
-        self._mix.first.check(wavelengths, extrapolate)
-        self._mix.second.check(wavelengths, extrapolate)
+        self.mix.first.check(wavelengths, extrapolate)
+        self.mix.second.check(wavelengths, extrapolate)
 
     @property
     def span(self) -> tuple[float, float]:
-        first, second = self._mix.first.span, self._mix.second.span
+        first, second = self.mix.first.span, self.mix.second.span
         return max(first[0], second[0]), min(first[1], second[1])

@@ -13,8 +13,8 @@ from graded_cli.numerics.jet import Array
 from graded_cli.numerics.roots import find_roots
 from graded_cli.optics.chain import transfer
 from graded_cli.optics.light import Light
-from graded_cli.optics.solver import TOLERANCE, blocks, check_light, light_on, to_tolerance
 from graded_cli.optics.quantities import check_columns
+from graded_cli.optics.solver import TOLERANCE, blocks, check_light, light_on, to_tolerance
 from graded_cli.optics.spectra import numbers, wavelengths_for
 from graded_cli.reading.units import ANGLE
 from graded_cli.stack import Stack
@@ -88,7 +88,7 @@ def gaps(
         raise RequestError("the range holds past the limit of 100,000 bands; narrow it, or list one period only")
     grid = np.linspace(low, high, int(count))
     turns = np.flatnonzero(np.diff(real(1, grid) > 0))
-    extremes = find_roots(partial(real, 1), grid[turns], grid[turns + 1]) if len(turns) else []
+    extremes = find_roots(partial(real, 1), grid[turns], grid[turns + 1]) if len(turns) else np.empty(0)
     k = np.r_[low, extremes, high]
     half = real(0, k)
     # Between two extremes the half trace is monotonic, and crosses each of ±1 at most once.

@@ -20,10 +20,10 @@ from graded_cli.optics.elements import uniform
 from graded_cli.optics.interior import behind
 from graded_cli.optics.light import Light
 from graded_cli.optics.matrix import multiply
+from graded_cli.optics.quantities import check_columns
 from graded_cli.optics.response import Face, Wave, squared
 from graded_cli.optics.solver import TOLERANCE, check_light, light_on
 from graded_cli.optics.spectra import numbers
-from graded_cli.optics.quantities import check_columns
 from graded_cli.reading.units import LENGTH
 from graded_cli.stack import Stack
 

@@ -54,8 +54,9 @@ def identity(shape: tuple[int, ...]) -> Matrix:
 
 
 def squared_norm(entries: Array) -> Array:
-    parts = (entries.real, entries.imag) if entries.dtype.kind == "c" else (entries,)
-    return sum(np.einsum("ij...,ij...->...", part, part) for part in parts) + 1e-300
+    if entries.dtype.kind == "c":
+        return squared_norm(entries.real) + squared_norm(entries.imag)
+    return np.einsum("ij...,ij...->...", entries, entries) + 1e-300
 
 
 def _times(a: Array, b: Array) -> Array:

@@ -94,7 +94,8 @@ def finish(stack: Stack, light: Light, front: Matrix, density: int) -> Response:
     """The response, given the matrix of the layers. It has one row for each element of that."""
     if stack.back:
         return _slab(stack, light, front, density).response
-    return coherent(stack, light, front, stack.half_space and transfer(stack.half_space.layers, light, density))
+    below = transfer(stack.half_space.layers, light, density) if stack.half_space else None
+    return coherent(stack, light, front, below)
 
 
 def _slab(stack: Stack, light: Light, front: Matrix, density: int) -> Slab:

@@ -70,16 +70,16 @@ def columns(
     limits.check(len(wavelengths) * len(angles), limits.ROWS, "rows", "ask for fewer wavelengths or angles")
     check_light(stack, wavelengths, angles, tolerance)
     check_columns(stack, names, angles, polarization, beam)
-    grid = partial(_grid, stack, wavelengths, tolerance, beam)
+    over = partial(grid, stack, wavelengths, tolerance, beam)
     if cone:
-        result = cone_average(stack, grid, names, angles, polarization, cone, tolerance)
+        result = cone_average(stack, over, names, angles, polarization, cone, tolerance)
     else:
-        result = grid(names, angles, polarization)
+        result = over(names, angles, polarization)
     single = len(angles) == 1 and np.ndim(angle) == 0
     return {name: values[0] for name, values in result.items()} if single else result
 
 
-def _grid(
+def grid(
     stack: Stack,
     wavelengths: Array,
     tolerance: float,

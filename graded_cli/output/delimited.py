@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from itertools import chain
 from typing import IO, Any
 
 import numpy as np
 
 from graded_cli.numerics.jet import Array
-from graded_cli.output.files import Destination, writing
+from graded_cli.output.files import writing
 
 Block = dict[str, Array]
 
@@ -33,18 +34,18 @@ def cell(text: str, separator: str) -> str:
 
 
 class Delimited:
-    def __init__(self, destination: Destination, separator: str) -> None:
-        self._destination, self._separator, self._started = destination, separator, False
+    def __init__(self, write: Callable[[str], object], separator: str) -> None:
+        self._write, self._separator, self._started = write, separator, False
 
     def add(self, block: Block) -> None:
         separator = self._separator
         if not self._started:
-            self._destination.write(separator.join(cell(name, separator) for name in block) + "\n")
+            self._write(separator.join(cell(name, separator) for name in block) + "\n")
             self._started = True
         for first in range(0, len(next(iter(block.values()))), _ROWS):
             formats, columns = zip(*(self._column(values[first : first + _ROWS]) for values in block.values()))
             row = separator.join(formats) + "\n"
-            self._destination.write(row * len(columns[0]) % tuple(chain.from_iterable(zip(*columns))))
+            self._write(row * len(columns[0]) % tuple(chain.from_iterable(zip(*columns))))
 
     def _column(self, values: Array) -> tuple[str, list[Any]]:
         if values.dtype.kind in "fi":
@@ -60,8 +61,8 @@ class Delimited:
 class Json:
     """One object of column → array. Columns wait in temporary files, as they come row by row."""
 
-    def __init__(self, destination: Destination) -> None:
-        self._destination = destination
+    def __init__(self, write: Callable[[str], object]) -> None:
+        self._write = write
         self._columns: dict[str, IO[str]] = {}
 
     def add(self, block: Block) -> None:
@@ -83,9 +84,9 @@ class Json:
         import json
 
         for i, (name, spool) in enumerate(self._columns.items()):
-            self._destination.write(("],\n " if i else "{") + json.dumps(name) + ": [")
+            self._write(("],\n " if i else "{") + json.dumps(name) + ": [")
             with spool:
                 spool.seek(0)
                 while text := spool.read(2**20):
-                    self._destination.write(text)
-        self._destination.write("]}\n")
+                    self._write(text)
+        self._write("]}\n")

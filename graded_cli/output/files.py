@@ -70,3 +70,9 @@ class Destination:
                 self.stream.close()
         if self._temporary:
             self._temporary.unlink(missing_ok=True)
+
+
+def print_text(text: str) -> None:
+    destination = Destination(None)
+    destination.write(text)
+    destination.commit()

@@ -37,7 +37,7 @@ class Progress:
         text = progress.TextColumn("{task.description}", markup=False)
         columns = text, progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeElapsedColumn()
         bar = progress.Progress(*columns, console=console, transient=True, redirect_stdout=False)
-        bar.add_task(self._text, total=1 if self._share else None, completed=self._share)
+        bar.update(bar.add_task(self._text, total=1 if self._share else None), completed=self._share)
         bar.start()
         self._bar = bar
 

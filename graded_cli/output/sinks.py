@@ -43,7 +43,8 @@ class Sink:
         self._writer: Delimited | Json | None = None
         if self.format in FORMATS[:3]:
             separator = "," if self.format == "csv" else "\t"
-            self._writer = Json(self.destination) if self.format == "json" else Delimited(self.destination, separator)
+            write = self.destination.write
+            self._writer = Json(write) if self.format == "json" else Delimited(write, separator)
 
     @property
     def shows_notes(self) -> bool:

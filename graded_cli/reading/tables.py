@@ -37,6 +37,7 @@ class Block:
     values: Array  # (rows, columns)
     lines: Array  # each row's line in the file
     above: list[list[str]]  # the rows of text before it, nearest last
+    scaled: list[bool]  # whether each column's cells had percent signs, and so are fractions now
 
 
 def read_table(path: Path, data: bytes | None = None) -> list[Block]:
@@ -157,9 +158,11 @@ class _Gatherer:
         self.above, self.name = above, name
         self.rows: list[list[float]] = []
         self.lines: list[int] = []
+        self.last: list[str] = []
         self.words: dict[int, list[tuple[int, str]]] = {}  # column → its cells of text
 
     def add(self, line: int, cells: list[str], numbers: list[float]) -> None:
+        self.last = cells
         self.rows.append(numbers)
         self.lines.append(line)
         for column, number in enumerate(numbers):
@@ -195,10 +198,12 @@ class _Gatherer:
                 line, word = words[0]
                 raise StackError(f"{quoted(word)} is not a number; mend or delete the row", f"{self.name}:{line}")
             filled[column] = 0  # a column of notes
-        kept = np.flatnonzero(filled)
+        kept: list[int] = np.flatnonzero(filled).tolist()
         if len(kept) < 2:
             return []
-        return [Block(_headings(self.above, kept.tolist(), width), values[:, kept], np.array(self.lines), self.above)]
+        headings = _headings(self.above, kept, width)
+        scaled = [column < len(self.last) and self.last[column].endswith("%") for column in kept]
+        return [Block(headings, values[:, kept], np.array(self.lines), self.above, scaled)]
 
 
 def _headings(above: list[list[str]], kept: list[int], width: int) -> list[str]:

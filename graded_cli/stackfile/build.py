@@ -22,7 +22,6 @@ from graded_cli.stackfile.kinds import Fields
 from graded_cli.stackfile.layers import LayerReader
 from graded_cli.stackfile.media import Media
 from graded_cli.stackfile.nodes import Node
-from graded_cli.stackfile.variables import Variable
 
 
 @dataclass(frozen=True)
@@ -30,7 +29,7 @@ class Source:
     """What a stack remembers of its file."""
 
     document: Document
-    variables: list[Variable]
+    media: Media
 
 
 def source_of(stack: Stack) -> Source:
@@ -59,7 +58,8 @@ def light_of(document: Document) -> tuple[Series, tuple[str, ...]]:
     return light["angles"], light["polarizations"]
 
 
-def build(document: Document) -> Stack:
+def build(document: Document, targets: bool = True) -> Stack:
+    """An optimiser, which builds a document many times, leaves the `targets` out."""
     fields = _top(document)
     wave = fields.get("wave", "light")
     media = Media(document, fields.get("materials"), wave)
@@ -91,11 +91,12 @@ def build(document: Document) -> Stack:
         wave,
         media.reference[0] if media.reference else 1.0,
         synthesis=synthesis,
-        source=Source(document, media.variables),
+        source=Source(document, media),
         **_default_light(fields),
     )
-    targets = tuple(target for each in fields.get("targets", ()) for target in _targets(each, stack))
-    return replace(stack, targets=targets) if targets else stack
+    if not targets or "targets" not in fields:
+        return stack
+    return replace(stack, targets=tuple(target for each in fields["targets"] for target in _targets(each, stack)))
 
 
 def _with_lists(node: Node) -> Node:

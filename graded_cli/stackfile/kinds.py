@@ -125,7 +125,7 @@ class Many(Kind):
         return [self.item.read(item, key) for item in items]
 
     def schema(self) -> Schema:
-        listed = {"type": "array" if self.least else ["array", "null"], "items": self.item.schema()}
+        listed: Schema = {"type": "array" if self.least else ["array", "null"], "items": self.item.schema()}
         listed |= {"minItems": self.least} | ({"maxItems": self.most} if self.most < math.inf else {})
         others = [self.item.schema()] * self.bare + [{"const": self.word}] * bool(self.word)
         return {"anyOf": [listed, *others]} if others else listed

@@ -29,7 +29,7 @@ _MEDIUM: dict[str, Kind] = {
     "vary": keys.VARY,
 }
 _GRADED = _MEDIUM | {"mix": keys.MIX, "rule": keys.RULE}
-_KEYS = {
+_KEYS: dict[str, dict[str, Kind]] = {
     "uniform": {"n": keys.MATERIAL} | SIZES | _MEDIUM,
     **{name: shape.keys | _GRADED | shape.keys for name, shape in SHAPES.items()},
     "repeat": {"times": Number(low=0, high=limits.REPEATS, whole=True), "layers": keys.LAYERS},

@@ -11,9 +11,9 @@ from graded_cli import limits
 from graded_cli.errors import StackError, located, quoted
 from graded_cli.materials.base import Constant, Material, shifted
 from graded_cli.materials.database import database_material
-from graded_cli.materials.lookup import material_named
 from graded_cli.materials.dispersive import from_file
 from graded_cli.materials.formulas import cauchy, sellmeier
+from graded_cli.materials.lookup import material_named
 from graded_cli.materials.mixtures import Mix, Mixture
 from graded_cli.profiles.laws import Impedance, Law, ShallowWater
 from graded_cli.stackfile.document import Document
@@ -36,7 +36,7 @@ class Media:
         self.definitions: dict[str, Node] = (definitions and definitions.value) or {}
         self.variables: list[Variable] = []
         self.reference: tuple[float, float | None] | None = None  # other waves: the incident value and speed
-        self._read: dict[Node, Material] = {}
+        self.read: dict[Node, Material] = {}
         self._open: list[Node] = []
 
     def collect(self, fields: Fields, path: str, layer: int | None = None) -> None:
@@ -58,15 +58,15 @@ class Media:
         return self.document.files[key]
 
     def material(self, node: Node, path: str, name: str = "") -> Material:
-        if node not in self._read:
+        if node not in self.read:
             if node in self._open:
                 raise node.error(f"the material {quoted(name or path)} is made from itself; break the circle")
             if len(self._open) >= limits.NESTING:
                 raise node.error(f"materials are nested past the limit of {limits.NESTING} levels; flatten them")
             self._open.append(node)
-            self._read[node] = self._build(node, path, name)
+            self.read[node] = self._build(node, path, name)
             self._open.pop()
-        return self._read[node]
+        return self.read[node]
 
     def named(self, name: str) -> Material:
         if name in self.definitions:

@@ -101,7 +101,9 @@ def _rugate(sketch: Sketch) -> Profile:
 
 
 def _ramp(sketch: Sketch) -> Profile:
-    return sketch.sized(sampled.ramp(sketch.law, *sketch.values[[0, -1]], sketch.fields.get("law", "linear")))
+    return sketch.sized(
+        sampled.ramp(sketch.law, sketch.values[0], sketch.values[-1], sketch.fields.get("law", "linear"))
+    )
 
 
 def read_profile(path: Any, unit: str | None, data: bytes | None = None) -> tuple[Array, Array, Array | None]:

@@ -1,0 +1,91 @@
+"""graded spline and export: from a table to a stack, and from a stack to other forms."""
+
+from __future__ import annotations
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import click
+
+from graded_cli import limits
+from graded_cli.commands import options
+from graded_cli.commands.inputs import STDIN, one_stack, standard_input
+from graded_cli.commands.lighting import Lighting
+from graded_cli.commands.texts import command_line, text_outputs
+from graded_cli.design import splining
+from graded_cli.errors import located
+from graded_cli.output import exports
+from graded_cli.output.progress import Progress
+from graded_cli.stackfile.build import source_of
+from graded_cli.stackfile.shapes import read_profile
+from graded_cli.stackfile.write import dump
+
+_file = options.files("The file to write, in place of standard output.")
+
+
+@click.command()
+@click.argument("file", type=options.PATH, default="-")
+@click.option(
+    "--max-error",
+    type=options.number("error", positive=True),
+    default=splining.MAX_ERROR,
+    help=f"In n, at every row [{splining.MAX_ERROR:g}].",
+)
+@click.option(
+    "--max-nodes",
+    type=click.IntRange(2),
+    default=splining.MAX_NODES,
+    metavar="N",
+    help=f"In one layer [{splining.MAX_NODES}].",
+)
+@click.option("--substrate", metavar="MATERIAL", help="An index or a short name [the last n].")
+@click.option(
+    "--unit", type=click.Choice(["nm", "um", "angstrom", "mm", "m"]), help="Of the depths [the file's, or nm]."
+)
+@_file
+def spline(file: str, max_error: float, max_nodes: int, substrate: str | None, unit: str | None, outputs: Any) -> None:
+    """Print a stack whose sech-spline follows a tabulated n(z), on few nodes.
+
+    \b
+      graded spline measured.csv --max-error 1e-4 | graded spectrum
+    """
+    path = Path(STDIN if file == "-" else file)
+    depths, n, k = read_profile(path, unit, standard_input(limits.DATA_BYTES, "data file") if file == "-" else None)
+    with text_outputs(outputs, path.stem) as send:
+        with located(str(path)), Progress():
+            stack = splining.spline(depths, n, max_error, substrate, k=k, max_nodes=max_nodes)
+        send(partial(dump, source_of(stack).document, command_line()))
+
+
+@click.command()
+@options.one_stack
+@click.option("--to", type=click.Choice(list(exports.FORMS)), required=True, help="The form to write.")
+@click.option("--materials", type=options.Parsed("L,H", options.words), help="For two-material and recipe [the mix].")
+@options.tolerance(None, "Bound on the error in r and t [slices 1e-4, zemax 1e-3, two-material 1e-2].")
+@options.axis
+@options.direction
+@_file
+def export(**given: Any) -> None:
+    """Write a stack as uniform slices, a Zemax coating, a recipe, or two materials.
+
+    \b
+      graded export design.yaml --to recipe > recipe.csv
+      graded export design.yaml --to slices --tolerance 1e-5
+      graded export design.yaml --to two-material --materials SiO2,Ta2O5
+
+    The tolerance holds for the stack's own light, or for that of -w, -a and -p.
+    """
+    stem, stack = one_stack(given["stack"], given["sets"], given["extrapolate"])
+    tolerance = given.pop("tolerance")
+    lighting = Lighting.taken_from(given)
+
+    def text(folder: Path | None) -> str:
+        with located(source_of(stack).document.root.source), Progress():
+            light = lighting.axis(stack)[2], *lighting.directions(stack)
+            return exports.export(
+                stack, given["to"], tolerance, *light, materials=given["materials"] or (), folder=folder
+            )
+
+    with text_outputs(given["outputs"], stem) as send:
+        send(text)

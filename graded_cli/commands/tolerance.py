@@ -1,0 +1,75 @@
+"""graded tolerance."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import click
+
+from graded_cli.commands import options
+from graded_cli.commands.batch import Item, Note, run
+from graded_cli.commands.lighting import AXES, Lighting
+from graded_cli.design.targets import wanted
+from graded_cli.design.tolerancing import Spread, Tolerancing
+from graded_cli.errors import RequestError
+from graded_cli.optics.quantities import column_name
+from graded_cli.reading.units import LENGTH, PLAIN, Dimension
+from graded_cli.stack import Stack
+
+
+def _spread(name: str, dimension: Dimension) -> options.Parsed:
+    return options.Parsed(name, lambda text: Spread.parse(text, dimension) and text)
+
+
+def _rows(
+    names: list[str], study: dict[str, Any], beam: str, ranked: bool, stack: Stack, lighting: Lighting
+) -> Iterator[Item]:
+    tolerancing = Tolerancing(stack, **study, tolerance=lighting.tolerance)
+    if ranked:
+        angles, (side, *others) = lighting.directions(stack)
+        if others:
+            raise RequestError("a ranking is for one polarisation; pick s, p or unpolarized")
+        yield tolerancing.sensitivity(names, lighting.axis(stack)[2], angles, side, beam=beam)
+        return
+    defaults = ["T" if beam == "transmitted" else "R"]
+    yield from lighting.grid(stack, partial(tolerancing.bands, names or defaults, beam=beam))
+    if stack.targets:
+        whole, each = tolerancing.yields()
+        yield Note(
+            f"yield {whole:.1%}: {round(whole * study['runs'])} of {study['runs']} runs meet every target", result=True
+        )
+        for target, share in zip(stack.targets, each) if len(each) > 1 else ():
+            yield Note(f"  {share:6.1%} meet {wanted(target)}", result=True)
+
+
+@click.command()
+@click.option(
+    "--thickness-error", type=_spread("1%|2nm", LENGTH), help="Standard deviation [1%, if no error is given]."
+)
+@click.option("--index-error", type=_spread("0.01|1%", PLAIN), help="Standard deviation.")
+@click.option("--runs", type=click.IntRange(1), default=500, metavar="N", help="Stacks to draw [500].")
+@options.seed
+@click.option("--sensitivity", is_flag=True, help="Rank the layers by the effect of their errors.")
+@options.light
+@options.columns("As for spectrum [R].")
+@options.beam
+@options.stacks
+@options.output
+def tolerance(**given: Any) -> int:
+    """Monte Carlo bands for errors of manufacture, and the yield against the targets.
+
+    \b
+      graded tolerance design.yaml --thickness-error 1% -o yield.png
+      graded tolerance design.yaml --thickness-error 2nm --index-error 0.005 --sensitivity
+    """
+    study = {
+        "thickness_error": given["thickness_error"] or (0 if given["index_error"] else "1%"),
+        "index_error": given["index_error"] or 0,
+        "runs": given["runs"],
+        "seed": given["seed"],
+    }
+    names = [column_name(name) for name in given["columns"] or () if name not in AXES]
+    compute = partial(_rows, names, study, given["beam"], given["sensitivity"])
+    return run(compute, given, x=() if given["sensitivity"] else AXES)

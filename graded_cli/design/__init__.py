@@ -1,0 +1,1 @@
+"""From targets to a stack: refinement, synthesis, fitting, tolerances, and simpler equivalents."""

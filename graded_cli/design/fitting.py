@@ -1,0 +1,141 @@
+"""Fitting the free values of a stack to a measured spectrum."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from graded_cli.design.jacobian import Linearization
+from graded_cli.design.objective import Objective
+from graded_cli.design.optimize import TIME_LIMIT
+from graded_cli.design.search import Candidate, Search
+from graded_cli.design.varied import Varied
+from graded_cli.errors import RequestError, StackError
+from graded_cli.numerics.jet import Array
+from graded_cli.optics.quantities import check_columns, column_name
+from graded_cli.optics.solver import TOLERANCE
+from graded_cli.stack import Stack, Target
+
+_SURVEY_POINTS = 300
+_REFINED = 12  # of the best samples in each round
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """`values` and `errors` are by path, such as layers.1.thickness. An error is infinite if the data say nothing."""
+
+    stack: Stack
+    values: dict[str, float]
+    errors: dict[str, float]
+    at_bound: list[str]
+    model: Array  # at the measured wavelengths
+    rms: float
+    ending: str
+
+
+def fit(
+    stack: Stack,
+    wavelengths: Array,
+    measured: Array,
+    quantity: str = "R",
+    angle: float = 0.0,
+    polarization: str = "unpolarized",
+    seed: int = 0,
+    time_limit: float = TIME_LIMIT,
+    tolerance: float = TOLERANCE,
+    *,
+    report: Callable[[float, float], None] | None = None,
+) -> Fitted:
+    """The whole range of the bounds is searched. Standard errors assume equal, independent noise at every point."""
+    wavelengths, measured = np.asarray(wavelengths, float), np.asarray(measured, float)
+    if wavelengths.ndim != 1 or wavelengths.shape != measured.shape or not np.isfinite(measured).all():
+        raise RequestError("the data need one finite value for each wavelength; drop the gaps")
+    model, quantity, angles = Varied(stack), column_name(quantity), np.array([angle], float)
+    if len(measured) <= len(model.start):
+        raise StackError(f"{len(measured)} points cannot fix {len(model.start)} values; give more data, or vary fewer")
+    check_columns(stack, [quantity], angles, polarization, "reflected")
+    whole = Target(quantity, wavelengths, angles, polarization, measured, measured, 1.0)
+    try:
+        objective = Objective(stack, [whole], tolerance)
+    except StackError as error:
+        span = f"{wavelengths.min():g} to {wavelengths.max():g} nm"
+        raise type(error)(f"the data run from {span} (-w picks a part), and {error.message}") from None
+    # The survey takes a random part of the points, which cannot alias the fringes as an even part could.
+    some = np.sort(np.random.default_rng(seed).permutation(len(measured))[:_SURVEY_POINTS])
+    part = replace(whole, wavelengths=wavelengths[some], low=measured[some], high=measured[some])
+    survey = Search(Objective(stack, [part], tolerance), seed, 0.9 * time_limit, report)
+    ending = survey.run(partial(_survey, model))
+    assert survey.best
+    final, x = Search(objective, seed, max(0.1 * time_limit, 1), report), survey.best.x
+    if ending != "interrupted":
+        last = final.run(lambda search: search.refine(model, x, 100, 1e-13))
+        ending, x = ending if last == "finished" else last, final.best.x if final.best else x
+    return _result(model, objective, x, ending)
+
+
+def _orders(model: Varied, search: Search) -> Array:
+    """About how many interference orders each parameter sweeps between its bounds."""
+    slopes = search.objective.slopes(Linearization(model, model.start))
+    swing = max(float(np.std(search.objective.values(model.build(model.start))[0])), 1e-9)
+    by_slope = np.sqrt(np.mean(slopes**2, axis=0)) * (model.high - model.low) / (2 * np.pi * swing)
+    thickness = np.array([variable.path.endswith("thickness") for variable in model.variables])
+    return np.maximum(by_slope, thickness * 4 * (model.high - model.low) / search.objective.wavelengths[0])
+
+
+def _survey(model: Varied, search: Search) -> None:
+    from scipy.stats import qmc
+
+    best = search.refine(model, model.start, 60, 1e-6)
+    orders = _orders(model, search)
+    # Eight samples to an order, in the two parameters that sweep the most.
+    count = np.clip(np.prod(np.maximum(8 * np.sort(orders)[-2:], 3)), 128, 4096)
+    sampler = qmc.Sobol(len(orders), seed=search.random)
+    stale = 0
+    while stale < 2:
+        samples: list[Candidate] = []
+        for point in sampler.random(2 ** int(np.ceil(np.log2(count)))):
+            with suppress(StackError):
+                samples.append(search.evaluate(model, model.low + point * (model.high - model.low))[0])
+        samples.sort(key=lambda sample: sample.merit)
+        refined = [search.refine(model, sample.x, 25, 1e-4) for sample in samples[:_REFINED]]
+        found = _neighbouring_orders(model, search, min([best, *refined], key=lambda each: each.merit), orders)
+        stale = 0 if found.merit < 0.99 * best.merit else stale + 1
+        best = found
+
+
+def _neighbouring_orders(model: Varied, search: Search, best: Candidate, orders: Array) -> Candidate:
+    """Scan each parameter alone across its bounds, and refine from the dips, until none is deeper."""
+    while True:
+        before = best.merit
+        for i in np.flatnonzero(orders > 0.5):
+            line = []
+            for value in np.linspace(model.low[i], model.high[i], int(min(10 * orders[i], 4000)) + 3):
+                with suppress(StackError):
+                    line.append(search.evaluate(model, np.where(np.arange(len(orders)) == i, value, best.x))[0])
+            merits = np.r_[np.inf, [point.merit for point in line], np.inf]
+            dips = np.flatnonzero((merits[1:-1] <= merits[:-2]) & (merits[1:-1] < merits[2:]))
+            refined = [search.refine(model, line[j].x, 25, 1e-4) for j in dips[np.argsort(merits[dips + 1])[:5]]]
+            best = min([best, *refined], key=lambda each: each.merit)
+        if best.merit >= 0.99 * before:
+            return best
+
+
+def _result(model: Varied, objective: Objective, x: Array, ending: str) -> Fitted:
+    linearization, span = Linearization(model, x), model.high - model.low
+    residuals = objective.excess(linearization.stack)[0]
+    _, singular, directions = np.linalg.svd(objective.slopes(linearization) * span, full_matrices=False)
+    # Differences are good to seven digits, so a direction weaker than that is not determined at all.
+    blind = singular <= 1e-7 * singular[0]
+    variance = residuals @ residuals / (len(residuals) - len(x))
+    errors = span * np.sqrt(variance * ((directions[~blind] / singular[~blind, None]) ** 2).sum(axis=0))
+    errors[(np.abs(directions[blind]) > 1e-3).any(axis=0)] = np.inf
+    paths = [variable.path for variable in model.variables]
+    at_bound = [path for path, room in zip(paths, np.minimum(x - model.low, model.high - x) / span) if room < 1e-6]
+    curve, rms = objective.values(linearization.stack)[0][0], float(np.sqrt(np.mean(residuals**2)))
+    return Fitted(
+        model.finished(x), dict(zip(paths, x.tolist())), dict(zip(paths, errors.tolist())), at_bound, curve, rms, ending
+    )

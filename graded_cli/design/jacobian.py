@@ -1,0 +1,172 @@
+"""Derivatives of any column by many parameters, from the partial products before and behind each part.
+
+A *part* is a top-level layer, or one segment of a layer that is split. Parameters that touch different parts are
+stepped together in one rebuilt stack, a *variant*, so the work does not grow with their number.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property, partial
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from graded_cli.design.targets import wrapped
+from graded_cli.errors import StackError
+from graded_cli.layers import Graded, Uniform
+from graded_cli.numerics.jet import Array
+from graded_cli.optics.chain import BLOCK, direct, elements, evaluate, is_exact
+from graded_cli.optics.interior import between_marks
+from graded_cli.optics.light import Light
+from graded_cli.optics.matrix import Matrix, concatenate, identity, multiply, prefixes, suffixes
+from graded_cli.optics.quantities import absorber, columns_of, derivative_order
+from graded_cli.optics.response import Response
+from graded_cli.optics.solver import blocks, finish, light_on, solve
+from graded_cli.optics.spectra import grid
+from graded_cli.stack import Stack
+
+
+class Group(NamedTuple):
+    """Parameters stepped together. Each changes `width` parts from its `first` on; without those, anything."""
+
+    parameters: Array
+    first: Array | None = None
+    width: int = 1
+
+
+class Model(ABC):
+    """Stacks as a function of bounded parameters."""
+
+    low: Array
+    high: Array
+    groups: list[Group]
+    split: frozenset[int] = frozenset()  # the layers whose segments are parts
+
+    @abstractmethod
+    def build(self, x: Array) -> Stack: ...
+
+    def steps(self, x: Array) -> Array:
+        """Forward differences of this size are good to about seven digits."""
+        step = 3e-8 * np.maximum(np.abs(x), 0.05 * (self.high - self.low))
+        return np.where(x + step > self.high, -step, step)
+
+    def penalty(self, x: Array, stack: Stack) -> tuple[Array, Array]:
+        """More residuals, and their Jacobian."""
+        return np.empty(0), np.empty((0, len(x)))
+
+    def allows(self, x: Array, stack: Stack) -> bool:
+        """Whether the constraints that the penalty stands for are kept."""
+        return True
+
+    def scales(self) -> Array:
+        """Changes of the parameters that matter about equally."""
+        return self.high - self.low
+
+    def finished(self, x: Array) -> Stack:
+        """The stack to hand over, with a file behind it."""
+        return self.build(x)
+
+
+def spline_groups(nodes: Array, parameters: Array, segments: int, offset: int) -> list[Group]:
+    """Between flat slopes a node changes only the segments beside it. The first segment is the part `offset`."""
+    inner = (nodes > 0) & (nodes < segments)
+    groups = [
+        Group(parameters[pick], offset + nodes[pick] - 1, 2)
+        for odd in (0, 1)
+        if (pick := inner & (nodes % 2 == odd)).any()
+    ]
+    return groups + [Group(parameters[[i]], offset + np.maximum(nodes[[i]] - 1, 0)) for i in np.flatnonzero(~inner)]
+
+
+def _parts(stack: Stack, split: frozenset[int], light: Light, density: int) -> Matrix:
+    def in_array(item: tuple[int, Any]) -> bool:
+        i, layer = item
+        if isinstance(layer, Graded) and is_exact(layer, light):
+            return i in split or len(layer.profile.lengths) == 1
+        return isinstance(layer, Uniform)
+
+    found = []
+    for together, run in groupby(enumerate(stack.layers), in_array):
+        if together:
+            found.append(evaluate(elements([layer for _, layer in run], light, density), light))
+            continue
+        for i, layer in run:
+            if i in split and isinstance(layer, Graded):
+                starts = np.flatnonzero(layer.profile.cells.start == 0)
+                found.append(between_marks(layer, starts, 0.0 * starts, light, density))
+            else:
+                found.append(direct([layer], light, density))
+    return concatenate(found)
+
+
+class Linearization:
+    """A model's stack at x, and its variants."""
+
+    def __init__(self, model: Model, x: Array, stack: Stack | None = None) -> None:
+        self._model, self._x, self._steps = model, x, model.steps(x)
+        self.stack, self.size = stack or model.build(x), len(x)
+
+    def _variant(self, parameters: Any) -> Stack:
+        x = self._x.copy()
+        x[parameters] += self._steps[parameters]
+        try:
+            return self._model.build(x)
+        except StackError:  # the stack lies on the edge of what exists
+            self._steps[parameters] *= -1
+            x[parameters] += 2 * self._steps[parameters]
+            return self._model.build(x)
+
+    @cached_property
+    def _local(self) -> list[tuple[Group, Stack]]:
+        return [(group, self._variant(group.parameters)) for group in self._model.groups if group.first is not None]
+
+    def derivatives(
+        self, names: Sequence[str], wavelengths: Array, angles: Array, polarization: str, beam: str, tolerance: float
+    ) -> dict[str, Array]:
+        """Each column's derivatives, with shape (parameters, angles, wavelengths)."""
+        # Row 0 is the stack itself.
+        values = {name: np.empty((1 + len(self._x), len(angles), len(wavelengths))) for name in names}
+        local = [] if any(map(absorber, names)) else self._local
+        done = np.concatenate([[-1], *(group.parameters for group, _ in local)]) + 1
+        order = derivative_order(names)
+        points = max(64, 2 * BLOCK // (len(done) + len(self.stack.layers)))
+        for rows, part in blocks(self.stack, len(wavelengths), angles, points) if local else ():
+            respond = partial(self._respond, wavelengths[part], angles[rows], order, tolerance)
+            for name, block in columns_of(respond, names, polarization, beam, not angles[rows].any()).items():
+                values[name][done[:, None], rows, part] = block
+        rest = np.setdiff1d(np.arange(1 + len(self._x)), done if local else [])
+        for row in rest:
+            stack = self._variant(row - 1) if row else self.stack
+            for name, whole in grid(stack, wavelengths, tolerance, beam, names, angles, polarization).items():
+                values[name][row] = whole
+        with np.errstate(invalid="ignore"):
+            changes = {name: each[1:] - each[0] for name, each in values.items()}
+            return {name: _finite(_turned(name, each)) / self._steps[:, None, None] for name, each in changes.items()}
+
+    def _respond(self, wavelengths: Array, angles: Array, order: int, tolerance: float, side: str) -> Response:
+        stack, split = self.stack, self._model.split
+        light = light_on(stack, wavelengths, angles, side, order)
+        exact = all(is_exact(layer, light) for layer in stack.graded_layers)
+        density = 1 if exact else solve(stack, light, tolerance)[1]
+        parts, one = _parts(stack, split, light, density), identity(light.shape)
+        before, behind = concatenate([one, prefixes(parts)]), concatenate([suffixes(parts), one])
+        wholes = [behind.take(np.s_[:1])]
+        for (_, first, width), variant in self._local:
+            assert first is not None
+            changed, whole = _parts(variant, split, light, density), before.take(first)
+            for i in range(width):
+                whole = multiply(whole, changed.take(first + i))
+            wholes.append(multiply(whole, behind.take(first + width)))
+        return finish(stack, light, concatenate(wholes), density)
+
+
+def _turned(name: str, change: Array) -> Array:
+    """Only an angle that has passed its cut is wrapped, as wrapping rounds."""
+    return np.where(np.abs(change) > 180, wrapped(name, change), change) if name.endswith("_deg") else change
+
+
+def _finite(values: Array) -> Array:
+    return values if np.isfinite(values).all() else np.where(np.isfinite(values), values, 0)

@@ -1,0 +1,135 @@
+"""Rugate synthesis: a flat sech-spline, started from the Fourier transform of the wanted reflection."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from graded_cli.description import profile
+from graded_cli.design.jacobian import Group, spline_groups
+from graded_cli.design.search import Search
+from graded_cli.design.synthesized import Synthesized
+from graded_cli.errors import StackError
+from graded_cli.layers import Graded
+from graded_cli.numerics.jet import Array
+from graded_cli.profiles.laws import Optical
+from graded_cli.profiles.spline import sech_spline
+from graded_cli.reading.units import LIGHT_SPEED
+from graded_cli.stack import Stack, Target
+
+_MOST_SEGMENTS = 600
+_STARTS = 6  # without gain before the end
+
+
+class Spline(Synthesized):
+    """The parameters are the indices of the nodes, and then the optical thicknesses of the segments."""
+
+    def __init__(self, stack: Stack, segments: int, wavelengths: Array) -> None:
+        assert stack.synthesis
+        self._nodes = nodes = segments + 1
+        super().__init__(stack, np.repeat([0.0, 1.0], [nodes, segments]))
+        low, high = stack.synthesis.n
+        thinnest = max(stack.synthesis.min_thickness * high, wavelengths[0] / 40)
+        self.low = np.repeat([low, thinnest], [nodes, segments])
+        self.high = np.repeat([high, max(wavelengths[-1], 2 * thinnest)], [nodes, segments])
+        self._scales = np.repeat([high - low, wavelengths[0] / 4], [nodes, segments])
+        self.split = frozenset({0})
+        self.groups = spline_groups(np.arange(nodes), np.arange(nodes), segments, 0)
+        self.groups.append(Group(nodes + np.arange(segments), np.arange(segments)))
+        self._law = Optical(stack.design.invariant, stack.design.polarization).through(np.array([low, high]))
+
+    def scales(self) -> Array:
+        return self._scales
+
+    def build(self, x: Array) -> Stack:
+        shape = sech_spline(self._law, "E", x[: self._nodes], x[self._nodes :], np.zeros(self._nodes))
+        return replace(self.stack, layers=(Graded(shape),))
+
+    def layers(self, x: Array) -> list[Any]:
+        values = np.clip([float(f"{value:.9g}") for value in x], self.low, self.high).tolist()
+        name = {"name": self.stack.layers[0].name} if self.stack.layers and self.stack.layers[0].name else {}
+        nodes = {"n": values[: self._nodes], "optical_thickness": values[self._nodes :]}
+        return [name | {"type": "sech-spline", "slopes": "flat"} | nodes]
+
+
+def _strength(target: Target) -> float | None:
+    """Q = artanh √R, which is nearly the Fourier transform of the profile even where R is high."""
+    wanted = np.mean([bound for bound in (target.low, target.high) if np.isfinite(bound)])
+    if target.quantity not in ("R", "T", "OD"):
+        return None
+    passed = {"R": 1 - wanted, "T": wanted, "OD": 10.0 ** -np.clip(wanted, 0, 30)}[target.quantity]
+    if np.isinf(target.high if target.quantity == "T" else target.low):
+        return 0.0  # any less reflection will do
+    return float(np.arccosh(np.clip(passed, 1e-30 if target.quantity == "OD" else 1e-3, 1) ** -0.5))
+
+
+def _fourier(stack: Stack, wavelengths: Array, depth: float, spread: float) -> tuple[Array, Array]:
+    """n against optical depth. Each wavelength is reflected around its own depth, set by the GDD or by `spread`."""
+    assert stack.synthesis
+    low, high = stack.synthesis.n
+    resolution = np.pi / depth
+    lowest, highest = 2 * np.pi / wavelengths[-1], 2 * np.pi / wavelengths[0]
+    k = np.arange(max(lowest - 4 * resolution, lowest / 2), highest + 4 * resolution, resolution / 4)
+    points = [(2 * np.pi / target.wavelengths, _strength(target)) for target in stack.targets]
+    strength = np.zeros_like(k)
+    for band, wanted in points:
+        distance = np.maximum(np.maximum(band.min() - k, k - band.max()), 0)
+        strength = np.maximum(strength, (wanted or 0) * np.exp(-0.5 * (distance / resolution) ** 2))
+    share = np.cumsum(strength**2 + 1e-12)
+    centres = depth * spread * (share / share[-1] - 0.5)
+    for target in stack.targets:
+        if target.quantity == "gdd_fs2" and np.isfinite(target.low + target.high):
+            centres = (target.low + target.high) / 4 * LIGHT_SPEED**2 * (k - (lowest + highest) / 2)
+    xi = np.linspace(0, depth, int(24 * depth / wavelengths[0]) + 3)
+    step = resolution / 4
+    phases = 2 * np.outer(xi - depth / 2, k) - 2 * step * np.cumsum(centres)
+    swing = np.sin(phases) @ (strength / k) * (2 * step / np.pi) * np.sin(np.pi * xi / depth) ** 0.5
+    # The mean index passes smoothly from the incident medium's to the substrate's, with room for the swing.
+    ends = [np.log(np.clip(stack.design.index(medium).real, low, high)) for medium in (stack.incident, stack.substrate)]
+    window = np.sin(np.pi / 2 * np.minimum(4 * np.minimum(xi, depth - xi) / depth, 1)) ** 2
+    mean = ends[0] + (ends[1] - ends[0]) * np.sin(np.pi / 2 * xi / depth) ** 2
+    reach = min(np.abs(swing).max(), np.log(high / low) / 2)
+    mean += window * (np.clip(mean, np.log(low) + reach, np.log(high) - reach) - mean)
+    return xi, np.exp(mean + swing)
+
+
+def _nodes(xi: Array, n: Array, longest: float) -> tuple[Array, Array]:
+    """The depths and values of the extremes, with more nodes where those lie far apart."""
+    moves = np.flatnonzero(np.abs(np.diff(n)) > 1e-12)
+    turns = np.flatnonzero(np.diff(np.sign(np.diff(n)[moves])))
+    depths = np.unique(np.r_[0, (xi[moves[turns] + 1] + xi[moves[turns + 1]]) / 2, xi[-1]])
+    parts = np.ceil(np.diff(depths) / longest)
+    depths = np.interp(np.arange(parts.sum() + 1), np.r_[0, np.cumsum(parts)], depths)
+    return depths, np.interp(depths, xi, n)
+
+
+def explore(stack: Stack, search: Search) -> None:
+    """The first start is the stack's own profile, if it has layers."""
+    assert stack.synthesis
+    if stack.half_space:
+        raise StackError("rugate synthesis replaces the layers; give a substrate in place of the half-space")
+    wavelengths = search.objective.wavelengths
+    deepest = min(0.98 * stack.synthesis.max_optical_thickness, _MOST_SEGMENTS * wavelengths[0] / 4)
+    stale, record, start = 0, np.inf, 0
+    while stale < _STARTS and not search.satisfied:
+        if not start and any(layer.thickness for layer in stack.layers):
+            own = profile(stack)
+            xi, n = own["xi_nm"], own["n"]
+        else:
+            share, spread = search.random.uniform((0.6, -0.7), (1, 0.7)) if start else (1, 0.3)
+            xi, n = _fourier(stack, wavelengths, deepest * share, spread)
+        depths, values = _nodes(xi, n, wavelengths[-1] * (0.5 if np.ptp(np.sign(np.diff(n))) == 2 else 0.15))
+        if len(depths) > 4 * _MOST_SEGMENTS:
+            raise StackError(
+                f"the start has {len(depths):,} nodes, past the limit of {4 * _MOST_SEGMENTS:,}; use fewer"
+            )
+        model = Spline(stack, len(depths) - 1, wavelengths)
+        x = model.within_limit(np.r_[values, np.diff(depths)])
+        if not model.allows(x, stack):
+            raise StackError("max_optical_thickness leaves no room for the segments; raise it, or lower min_thickness")
+        found, previous = search.refine(model, x, 100, 1e-6), np.inf
+        while found.merit < 0.97 * previous and not search.satisfied:
+            found, previous = search.refine(model, found.x, 100, 1e-6), found.merit
+        stale, record, start = 0 if found.merit < 0.98 * record else stale + 1, min(record, found.merit), start + 1

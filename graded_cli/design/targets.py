@@ -1,0 +1,91 @@
+"""How far a stack is from its targets."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from graded_cli.errors import StackError, located
+from graded_cli.numerics.jet import Array
+from graded_cli.optics.solver import TOLERANCE
+from graded_cli.optics.spectra import columns
+from graded_cli.stack import Stack, Target
+
+_DARK = 1e4  # the miss, in tolerances, of a value that does not exist
+
+
+class Verdict(NamedTuple):
+    """`equals` is met within its tolerance, and a bound only if it is not passed at all."""
+
+    target: Target
+    met: bool
+    worst: float
+    wavelength: float  # of the worst point
+    misses: Array  # in tolerances, at every point
+
+    def __str__(self) -> str:
+        worst = "no value" if np.isnan(self.worst) else f"worst {self.worst:.6g}"
+        return f"{'met' if self.met else 'MISSED'}: {wanted(self.target)} ({worst} at {self.wavelength:g} nm)"
+
+
+def wanted(target: Target) -> str:
+    """A target in words."""
+    bounds = (("≥", target.low), ("≤", target.high))
+    level = " and ".join(f"{sign} {bound:g}" for sign, bound in bounds if np.isfinite(bound))
+    level = f"= {target.low:g} ± {target.tolerance:g}" if target.low == target.high else level
+    tilt = f", {_span(target.angles)}°, {target.polarization}" if target.angles.any() else ""
+    return f"{target.quantity} {level} at {_span(target.wavelengths)} nm{tilt}"
+
+
+def _span(values: Array) -> str:
+    return f"{values.min():g}" + (f" to {values.max():g}" if np.ptp(values) else "")
+
+
+def require_targets(stack: Stack) -> None:
+    if not stack.targets:
+        raise StackError("the stack has no targets; add some, as in targets: [{quantity: R, at_most: 0.005}]")
+
+
+def wrapped(quantity: str, difference: Array) -> Array:
+    return (difference + 180) % 360 - 180 if quantity in ("phase_deg", "delta_deg") else difference
+
+
+def excess(target: Target, values: Array) -> Array:
+    """How far the values lie above the target's upper bound, and below its lower one: negative where they keep it."""
+    values = np.minimum(values, 1e100)  # the OD under total reflection
+    if np.isfinite(target.low).all() and np.isfinite(target.high).all():
+        middle = (target.low + target.high) / 2
+        values = middle + wrapped(target.quantity, values - middle)
+    return np.where(np.isnan(values), _DARK, np.array([values - target.high, target.low - values]) / target.tolerance)
+
+
+def judge(target: Target, values: Array) -> Verdict:
+    """`values` has shape (angles, wavelengths)."""
+    beyond = excess(target, values).max(axis=0)
+    angle, wavelength = np.unravel_index(beyond.argmax(), beyond.shape)
+    met = bool(beyond.max() <= (1 if np.all(target.low == target.high) else 0))
+    return Verdict(
+        target,
+        met,
+        float(values[angle, wavelength]),
+        float(target.wavelengths[wavelength]),
+        np.maximum(beyond, 0).ravel(),
+    )
+
+
+def check_targets(stack: Stack, tolerance: float = TOLERANCE) -> list[Verdict]:
+    """A verdict for each target, and for each of its polarisations."""
+    verdicts = []
+    for target in stack.targets:
+        with located(target.place):
+            light = target.wavelengths, target.angles, target.polarization
+            values = columns(stack, [target.quantity], *light, tolerance, beam=target.beam)
+        verdicts.append(judge(target, values[target.quantity]))
+    return verdicts
+
+
+def merit(verdicts: Sequence[Verdict]) -> float:
+    """The root mean square of miss/tolerance over all points."""
+    return float(np.sqrt(np.mean(np.concatenate([verdict.misses for verdict in verdicts]) ** 2)))

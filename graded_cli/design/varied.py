@@ -1,0 +1,116 @@
+"""The model whose parameters are the values that a stack file marks `vary`."""
+
+from __future__ import annotations
+
+import copy
+from dataclasses import replace
+
+import numpy as np
+
+from graded_cli.design.jacobian import Group, Model, spline_groups
+from graded_cli.errors import StackError
+from graded_cli.layers import Graded
+from graded_cli.numerics.jet import Array
+from graded_cli.stack import Stack
+from graded_cli.stackfile.build import build, source_of
+from graded_cli.stackfile.document import Document
+from graded_cli.stackfile.nodes import folded
+from graded_cli.stackfile.variables import Variable
+
+_OF_NODES = ("n", "impedance", "water_depth", "optical_depths", "depths", "delays")
+_OF_SEGMENTS = ("optical_thickness", "delay")
+
+
+class Varied(Model):
+    def __init__(self, stack: Stack) -> None:
+        # Each build writes its values into the tree, so the model has a tree of its own.
+        self._document = _copied(source_of(stack).document)
+        found = {variable.node: variable for variable in source_of(build(self._document)).media.variables}
+        for variable in found.values():
+            if not variable.low <= variable.start <= variable.high:
+                raise variable.node.error(
+                    f"{variable.path} starts at {variable.start:g}, outside its bounds [{variable.low:g}, "
+                    f"{variable.high:g}]; move the start or widen the bounds"
+                )
+        self.variables = [variable for variable in found.values() if variable.low < variable.high]
+        if not self.variables:
+            raise StackError("nothing is free to vary; add vary: {thickness: [20, 300]} to a layer, or a synthesis")
+        self.start, self.low, self.high = np.array([(each.start, each.low, each.high) for each in self.variables]).T
+        self._stack = stack
+        self._plan()
+
+    def _plan(self) -> None:
+        layers = self._stack.layers
+        owned: dict[int, list[int]] = {}
+        self.groups = []
+        for i, variable in enumerate(self.variables):
+            if variable.layer is None or variable.layer >= len(layers) or self._is_shared(variable.layer):
+                self.groups.append(Group(np.array([i])))
+            else:
+                owned.setdefault(variable.layer, []).append(i)
+        self.split = frozenset(layer for layer, own in owned.items() if self._splits(layer, own))
+        counts = [
+            len(layer.profile.lengths) if i in self.split and isinstance(layer, Graded) else 1
+            for i, layer in enumerate(layers)
+        ]
+        offsets = np.cumsum([0, *counts])
+        for layer in self.split:
+            by_key: dict[str, list[tuple[int, int]]] = {}
+            for i in owned.pop(layer):
+                key, entry = self.variables[i].path.split(".")[2:]
+                by_key.setdefault(key, []).append((int(entry) - 1, i))
+            for key, pairs in by_key.items():
+                entries, parameters = np.array(pairs).T
+                if key in _OF_SEGMENTS:
+                    self.groups.append(Group(parameters, offsets[layer] + entries))
+                else:
+                    self.groups += spline_groups(entries, parameters, counts[layer], offsets[layer])
+        for rank in range(max(map(len, owned.values()), default=0)):
+            some = [layer for layer, own in owned.items() if rank < len(own)]
+            self.groups.append(Group(np.array([owned[layer][rank] for layer in some]), offsets[some]))
+
+    def _entries(self, layer: int) -> dict[str, object]:
+        root = self._document.root
+        node = root.value[root.find("layers")].value[layer]
+        return {folded(key): item.value for key, item in node.value.items()} | {"aliased": node.aliased}
+
+    def _is_shared(self, layer: int) -> bool:
+        return bool(self._entries(layer)["aliased"])
+
+    def _splits(self, layer: int, own: list[int]) -> bool:
+        """Whether it is a spline in which each free value changes only the segments beside it."""
+        entries = self._entries(layer)
+        paths = [self.variables[i].path.split(".") for i in own]
+        return (
+            self._stack.layers[layer].kind == "sech-spline"
+            and str(entries.get("slopes")).lower() == "flat"
+            and not {"mu", "speed", "thickness"} & entries.keys()
+            and all(len(path) == 4 and path[2] in _OF_NODES + _OF_SEGMENTS for path in paths)
+        )
+
+    def scales(self) -> Array:
+        """A thickness matters on the scale of a wavelength, however wide its bounds."""
+        lengths = np.array([is_thickness(variable) for variable in self.variables]) & (self._stack.wave == "light")
+        return np.where(
+            lengths, np.minimum(self.high - self.low, self._stack.design.wavelength / 2), self.high - self.low
+        )
+
+    def _write(self, x: Array, digits: int) -> Document:
+        for variable, value in zip(self.variables, x.tolist()):
+            rounded = min(max(float(f"{value:.{digits}g}"), variable.low), variable.high)
+            variable.node.value, variable.node.compact = repr(value if digits == 17 else rounded), True
+        return self._document
+
+    def build(self, x: Array) -> Stack:
+        return build(self._write(x, 17), targets=False)
+
+    def finished(self, x: Array) -> Stack:
+        return build(_copied(self._write(x, 10)))
+
+
+def is_thickness(variable: Variable) -> bool:
+    return any(word in variable.path.rpartition("layers.")[2] for word in ("thickness", "depths"))
+
+
+def _copied(document: Document) -> Document:
+    return replace(document, root=copy.deepcopy(document.root))

@@ -1,0 +1,157 @@
+"""A stack in the forms that other programs and coating machines take."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from graded_cli import depths, limits
+from graded_cli.description import joined
+from graded_cli.design.equivalents import Lights, material_pair, sliced, two_material
+from graded_cli.errors import RequestError, StackError, printable, suggestion, warn
+from graded_cli.layers import Graded, Layer, Uniform, deposited
+from graded_cli.materials.base import Material
+from graded_cli.materials.mixtures import Mix, Mixture
+from graded_cli.numerics.jet import Array
+from graded_cli.optics.spectra import numbers, wavelengths_for
+from graded_cli.output.delimited import Delimited
+from graded_cli.reading.units import ANGLE
+from graded_cli.stack import Stack
+from graded_cli.stackfile.build import source_of
+from graded_cli.stackfile.describe import Describer
+from graded_cli.stackfile.nodes import Node
+from graded_cli.stackfile.write import changed, dump
+
+# Each form, with its default tolerance in r and t.
+FORMS = {"slices": 1e-4, "zemax": 1e-3, "recipe": 0.0, "two-material": 1e-2}
+_ZEMAX_ROWS = 101  # of a dispersive material
+
+
+def export(
+    stack: Stack,
+    to: str,
+    tolerance: float | None = None,
+    wavelengths: Any = None,
+    angle: Any = None,
+    polarizations: Sequence[str] | None = None,
+    *,
+    materials: Sequence[Any] = (),
+    folder: Path | None = None,
+) -> str:
+    """The text of `graded export`. The tolerance holds for this light, by default the stack's own.
+
+    `materials` are two names or indices. `folder` is where the text will be saved, for the names of data files.
+    """
+    if to not in FORMS:
+        raise RequestError(f"unknown form {to!r}; {suggestion(to, FORMS)}")
+    if stack.wave != "light":
+        raise RequestError(f"a {stack.wave} stack is no coating, so it cannot be exported; use graded profile")
+    media = source_of(stack).media
+    pair = [media.material(Node(str(name), "--materials"), "materials") for name in materials]
+    if to == "recipe":
+        parts: list[str] = []
+        Delimited(parts.append, ",").add(recipe(stack, pair))
+        return "".join(parts)
+    angles = stack.angles.values() if angle is None else numbers(angle, ANGLE)
+    lights: Lights = wavelengths_for(stack, wavelengths), angles, polarizations or stack.polarizations
+    tolerance = tolerance or FORMS[to]
+    cut, error = (
+        two_material(stack, lights, tolerance, pair) if to == "two-material" else sliced(stack, lights, tolerance)
+    )
+    note = (
+        f"Uniform layers within {error:.1e} of the original in {'R and T' if stack.back else 'r and t'}, "
+        f"from {lights[0].min():g} to {lights[0].max():g} nm and {angles.min():g} to {angles.max():g} degrees."
+    )
+    return _zemax(cut, lights[0], note) if to == "zemax" else _stack_file(stack, cut, note, folder)
+
+
+def _stack_file(stack: Stack, cut: Stack, note: str, folder: Path | None) -> str:
+    describer, document = Describer(stack), source_of(stack).document
+    entries: dict[str, Any] = {"synthesis": None}
+    if stack.half_space:
+        entries["substrate"] = describer.material(stack.substrate)
+    entries["layers"] = list(map(describer.layer, cut.layers))
+    if cut.back:
+        layers = list(map(describer.layer, cut.back.layers))
+        entries["back"] = {"thickness": cut.back.thickness, "exit": describer.material(cut.back.exit), "layers": layers}
+    if any(target.quantity[1:].isdecimal() for target in stack.targets):
+        entries["targets"] = None  # they name layers by numbers that no longer hold
+    text = dump(changed(document, **entries), note, folder)
+    limits.check(len(text.encode()), limits.STACK_BYTES, "bytes in a stack file", "raise --tolerance")
+    return text
+
+
+def _zemax(stack: Stack, wavelengths: Array, note: str) -> str:
+    title = re.sub(r"[^A-Z0-9]+", "_", stack.name.upper()).strip("_")[:14].strip("_") or "GRADED"
+    # Zemax lists the outermost layer first, on either face.
+    coatings: dict[str, list[Any]] = {title: deposited(stack.layers)}
+    if stack.back and stack.back.layers:
+        coatings[f"{title}_BACK"] = deposited(stack.back.layers)[::-1]
+    names: dict[Material, str] = {}
+    lines = []
+    for name, films in coatings.items():
+        lines += ["", f"COAT {name}"]
+        for _, film in films:
+            material = names.setdefault(film.material, f"{title[:8]}_{len(names) + 1}")
+            lines += [f"{material} {film.thickness / 1000:.10g} 1"] if film.thickness else []
+    heading = [f"! {printable(stack.name).encode('ascii', 'replace').decode()}".strip(), f"! {note}"]
+    for substance, name in names.items():
+        if substance.mu != 1:
+            raise StackError("a Zemax coating file has no magnetic materials; export slices")
+        rows = np.unique(np.linspace(wavelengths.min(), wavelengths.max(), _ZEMAX_ROWS if substance.dispersive else 2))
+        indices = substance.index(rows) + 0j * rows
+        heading += [
+            "",
+            f"MATE {name}",
+            *(f"{w / 1000:.10g} {n.real:.10g} {n.imag + 0:.10g}" for w, n in zip(rows, indices)),
+        ]
+    return "\n".join([*heading, *lines, ""])
+
+
+def recipe(stack: Stack, materials: Sequence[Material] = ()) -> dict[str, Array]:
+    """Rows in the order of deposition. `fraction` is the share of the second material in `material`."""
+    if stack.half_space:
+        raise RequestError("a half-space is not deposited, so it has no recipe; export slices first")
+    films = [(number, film) for number, film in deposited(stack.layers) if film.thickness]
+    if not films:
+        raise StackError("the stack has no layers to deposit; add some")
+    if stack.back and stack.back.layers:
+        warn("the recipe is for the front coating; give the back one a stack file of its own")
+    pair = material_pair(stack, materials) if materials else None
+    describer, blocks, depth, count = Describer(stack), [], 0.0, 0
+    known: dict[Layer, dict[str, Array]] = {}
+    for number, film in films[::-1]:
+        if film not in known:
+            known[film] = _film_rows(stack, film, pair and Mix(*pair), describer)
+        rows = known[film]
+        count += len(rows["n"])
+        limits.check(count, limits.SHOWN_ROWS, "rows in a recipe", "export one period")
+        blocks.append(rows | {"depth_nm": depth + rows["depth_nm"], "layer": np.full(len(rows["n"]), number)})
+        depth += film.thickness
+    return joined(blocks)
+
+
+def _film_rows(stack: Stack, film: Uniform | Graded, given: Mix | None, describer: Describer) -> dict[str, Array]:
+    rows = joined(depths.outline(replace(stack, layers=(film,))))
+    n = rows["n"][::-1]
+    material = film.material if isinstance(film, Uniform) else None
+    mix = film.mix if isinstance(film, Graded) else material.mix if isinstance(material, Mixture) else None
+    mix = mix or (given if material is None or not material.dispersive else None)
+    if mix:
+        fraction, parts = mix.fraction_for(n, stack.design.wavelength), [mix.first, mix.second]
+    else:
+        fraction, parts = np.full(len(n), np.nan), [material] if material else []
+        if not material:
+            warn("a graded layer names no mix, so its fraction is left empty; give --materials SiO2,Ta2O5")
+    words = [describer.material(part) for part in parts]
+    label = " + ".join(
+        str(word.get("file", word.get("database", "")) if isinstance(word, dict) else word) for word in words
+    )
+    depth = np.maximum(film.thickness - rows["z_nm"][::-1], 0)
+    depth[0] = 0
+    return {"depth_nm": depth, "n": n, "fraction": fraction, "layer": n, "material": np.full(len(n), label, object)}

@@ -1,0 +1,52 @@
+"""Materials and uniform layers as the plain data of a stack file, in the user's own names."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from graded_cli.layers import Repeat, Uniform
+from graded_cli.materials.base import Constant, Material, Shifted
+from graded_cli.materials.dispersive import Dispersive
+from graded_cli.materials.mixtures import Mixture
+from graded_cli.stack import Stack
+from graded_cli.stackfile.build import source_of
+from graded_cli.stackfile.nodes import Node, folded
+
+
+def _plain(node: Node) -> Any:
+    if isinstance(node.value, dict):
+        return {key: _plain(item) for key, item in node.value.items() if folded(key) != "vary"}
+    return [_plain(item) for item in node.value] if isinstance(node.value, list) else node.value
+
+
+class Describer:
+    def __init__(self, stack: Stack) -> None:
+        media = source_of(stack).media
+        self._written: dict[int, Any] = {id(material): node for node, material in reversed(media.read.items())}
+        self._written |= {id(media.named(name)): name for name in reversed(media.definitions)}
+
+    def material(self, material: Material) -> Any:
+        written = self._written.get(id(material))
+        if written is not None:
+            return _plain(written) if isinstance(written, Node) else written
+        if isinstance(material, Mixture):
+            mix = material.mix
+            parts = [self.material(mix.first), self.material(mix.second)]
+            rule = {} if mix.rule == "bruggeman" else {"rule": mix.rule}
+            return {"mix": parts, "fraction": float(f"{material.fraction:.11g}"), **rule}
+        if isinstance(material, Dispersive):
+            return material.name  # a short name
+        if isinstance(material, Shifted):
+            n, k = self.material(material.base), -material.shift.imag
+        else:
+            assert isinstance(material, Constant)
+            n, k = float(f"{material.n:.12g}"), material.k
+        extras = ({"k": k} if k else {}) | ({"mu": material.mu} if material.mu != 1 else {})
+        return {"n": n, **extras} if extras else n
+
+    def layer(self, layer: Any) -> dict[str, Any]:
+        name = {"name": layer.name} if layer.name else {}
+        if isinstance(layer, Repeat):
+            return name | {"type": "repeat", "times": layer.times, "layers": list(map(self.layer, layer.layers))}
+        assert isinstance(layer, Uniform)
+        return name | {"n": self.material(layer.material), "thickness": float(f"{layer.thickness:.12g}")}
