@@ -134,7 +134,7 @@ def _result(model: Varied, objective: Objective, x: Array, ending: str) -> Fitte
     errors = span * np.sqrt(variance * ((directions[~blind] / singular[~blind, None]) ** 2).sum(axis=0))
     errors[(np.abs(directions[blind]) > 1e-3).any(axis=0)] = np.inf
     paths = [variable.path for variable in model.variables]
-    at_bound = [path for path, room in zip(paths, np.minimum(x - model.low, model.high - x) / span) if room < 1e-6]
+    at_bound = [path for path, room in zip(paths, np.minimum(x - model.low, model.high - x) / span) if room < 1e-5]
     curve, rms = objective.values(linearization.stack)[0][0], float(np.sqrt(np.mean(residuals**2)))
     return Fitted(
         model.finished(x), dict(zip(paths, x.tolist())), dict(zip(paths, errors.tolist())), at_bound, curve, rms, ending

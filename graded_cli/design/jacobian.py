@@ -70,25 +70,22 @@ class Model(ABC):
         return self.build(x)
 
 
-def spline_groups(nodes: Array, parameters: Array, segments: int, offset: int) -> list[Group]:
+def spline_groups(nodes: Array, parameters: Array, offset: int) -> list[Group]:
     """Between flat slopes a node changes only the segments beside it. The first segment is the part `offset`."""
-    inner = (nodes > 0) & (nodes < segments)
-    groups = [
-        Group(parameters[pick], offset + nodes[pick] - 1, 2)
-        for odd in (0, 1)
-        if (pick := inner & (nodes % 2 == odd)).any()
-    ]
-    return groups + [Group(parameters[[i]], offset + np.maximum(nodes[[i]] - 1, 0)) for i in np.flatnonzero(~inner)]
+    picks = (nodes % 2 == 0, nodes % 2 == 1)
+    return [Group(parameters[pick], offset + nodes[pick] - 1, 2) for pick in picks if pick.any()]
 
 
 def _parts(stack: Stack, split: frozenset[int], light: Light, density: int) -> Matrix:
+    """With an identity at both ends, as the neighbour of an end node."""
+
     def in_array(item: tuple[int, Any]) -> bool:
         i, layer = item
         if isinstance(layer, Graded) and is_exact(layer, light):
             return i in split or len(layer.profile.lengths) == 1
         return isinstance(layer, Uniform)
 
-    found = []
+    found = [identity(light.shape)]
     for together, run in groupby(enumerate(stack.layers), in_array):
         if together:
             found.append(evaluate(elements([layer for _, layer in run], light, density), light))
@@ -99,7 +96,7 @@ def _parts(stack: Stack, split: frozenset[int], light: Light, density: int) -> M
                 found.append(between_marks(layer, starts, 0.0 * starts, light, density))
             else:
                 found.append(direct([layer], light, density))
-    return concatenate(found)
+    return concatenate([*found, found[0]])
 
 
 class Linearization:
@@ -156,10 +153,10 @@ class Linearization:
         wholes = [behind.take(np.s_[:1])]
         for (_, first, width), variant in self._local:
             assert first is not None
-            changed, whole = _parts(variant, split, light, density), before.take(first)
+            changed, whole = _parts(variant, split, light, density), before.take(first + 1)
             for i in range(width):
-                whole = multiply(whole, changed.take(first + i))
-            wholes.append(multiply(whole, behind.take(first + width)))
+                whole = multiply(whole, changed.take(first + 1 + i))
+            wholes.append(multiply(whole, behind.take(first + 1 + width)))
         return finish(stack, light, concatenate(wholes), density)
 
 

@@ -36,7 +36,7 @@ class Spline(Synthesized):
         self.high = np.repeat([high, max(wavelengths[-1], 2 * thinnest)], [nodes, segments])
         self._scales = np.repeat([high - low, wavelengths[0] / 4], [nodes, segments])
         self.split = frozenset({0})
-        self.groups = spline_groups(np.arange(nodes), np.arange(nodes), segments, 0)
+        self.groups = spline_groups(np.arange(nodes), np.arange(nodes), 0)
         self.groups.append(Group(nodes + np.arange(segments), np.arange(segments)))
         self._law = Optical(stack.design.invariant, stack.design.polarization).through(np.array([low, high]))
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -80,58 +81,50 @@ class Search:
         return above - below, ~bounded | (above > 0) | (below > 0)
 
     def refine(
-        self, model: Model, x: Array, evaluations: int, gain: float = 1e-10, margins: Any = _MARGIN, weights: Any = 1.0
+        self, model: Model, x: Array, evaluations: int, gain: float, margins: Any = _MARGIN, weights: Any = 1.0
     ) -> Candidate:
         """From x to a local minimum, or until a step lowers the sum of squares by less than the share `gain`."""
         from scipy.optimize import least_squares
 
-        candidate, stack, excess = self.evaluate(model, x)
-        if not len(x):
-            return candidate
-        # Parameters run from 1 to 2 between their bounds, which makes the trust region about one range wide.
-        low, span = model.low, model.high - model.low
-        state = {"x": x, "stack": stack, "excess": excess}
-        size = len(excess[0]) + len(model.penalty(x, stack)[0])
-        least: list[Any] = [np.inf, candidate]
+        # Each parameter runs between its bounds as the sine of an angle. SciPy's own handling of bounds
+        # creeps when many are touched, as the indices of a rugate are; this does not.
+        middle, half = (model.high + model.low) / 2, (model.high - model.low) / 2
+        share = model.scales() / (2 * half)
+        start = np.arcsin(np.clip((x - middle) / half, 0.002 * share - 1, 1 - 0.002 * share))
+        tried: list[tuple[float, Candidate]] = []
+        last: list[Any] = []
 
-        def residuals(y: Array) -> Array:
-            x = np.clip(low + (y - 1) * span, low, model.high)
-            try:
-                candidate, stack, excess = self.evaluate(model, x)
-            except StackError:  # no such stack exists, so the step is refused
-                return np.full(size, 1e50)
-            state.update(x=x, stack=stack, excess=excess)
-            found = np.r_[self.residuals(excess, margins)[0] * weights, model.penalty(x, stack)[0]]
-            if found @ found < least[0]:
-                least[:] = found @ found, candidate
-            if self.satisfied:
-                raise _Satisfied
+        def measure(x: Array) -> Array:
+            candidate, stack, excess = self.evaluate(model, x)
+            misses, active = self.residuals(excess, margins)
+            penalty, slopes = model.penalty(x, stack)
+            found = np.concatenate([misses * weights, penalty])
+            last[:] = x, stack, active * weights, slopes
+            tried[:] = [min([*tried, (found @ found, candidate)], key=lambda pair: pair[0])]
             return found
 
-        def jacobian(y: Array) -> Array:
-            x, stack, excess = state.values()
-            slopes = self.objective.slopes(Linearization(model, x, stack))  # type: ignore[arg-type]
-            slopes *= (self.residuals(excess, margins)[1] * weights)[:, None]  # type: ignore[arg-type]
-            return np.vstack([slopes, model.penalty(x, stack)[1]]) * span  # type: ignore[arg-type]
+        def residuals(angles: Array) -> Array:
+            if self.satisfied:
+                raise _Done
+            try:
+                return measure(np.clip(middle + half * np.sin(start + angles), model.low, model.high))
+            except StackError:  # no such stack exists, so the step is refused
+                if not angles.any():
+                    raise _Done from None
+                return np.full(size, 1e50)
 
-        try:
-            with np.errstate(all="ignore"):
-                start = np.clip(1 + (x - low) / span, 1, 2)
-                scale = model.scales() / span
-                least_squares(
-                    residuals,
-                    start,
-                    jacobian,
-                    (1, 2),
-                    ftol=gain,
-                    xtol=1e-12,
-                    gtol=1e-13,
-                    x_scale=scale,
-                    max_nfev=evaluations,
-                )
-        except _Satisfied:
-            pass
-        return least[1]
+        def jacobian(angles: Array) -> Array:
+            x, stack, factors, penalty = last
+            slopes = self.objective.slopes(Linearization(model, x, stack)) * factors[:, None]
+            return np.vstack([slopes, penalty]) * (half * np.cos(start + angles))
+
+        size = len(measure(x))
+        if len(x):
+            scale = share / np.maximum(np.cos(start), np.sqrt(share))
+            options = {"ftol": gain, "xtol": 1e-12, "gtol": 1e-13, "x_scale": scale, "max_nfev": evaluations}
+            with suppress(_Done), np.errstate(all="ignore"):
+                least_squares(residuals, np.zeros_like(x), jacobian, **options)
+        return tried[0][1]
 
     def run(self, explore: Callable[[Search], object]) -> str:
         """Explore, then try to close the bounds that are still passed. Returns why it ended."""
@@ -164,5 +157,5 @@ class Search:
             weights = np.where(bounded, weights, weights * np.maximum(current.beyond / 0.9, 1))
 
 
-class _Satisfied(Exception):
-    """Every target is met exactly, so there is no slope to follow."""
+class _Done(Exception):
+    """There is no slope to follow."""

@@ -53,7 +53,7 @@ def spline(
             layers.append({"n": values[0], "thickness": z[-1] - z[0]})
         else:
             with located("", f"layer {len(layers) + 1}"):
-                nodes = approximate(z, values, 0.999 * max_error, max_nodes)
+                nodes = approximate(z, values, max_error, max_nodes)
             layers.append(
                 {"type": "sech-spline"} | {key: _rounded(getattr(nodes, key)) for key in ("n", "depths", "slopes")}
             )

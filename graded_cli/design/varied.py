@@ -64,7 +64,7 @@ class Varied(Model):
                 if key in _OF_SEGMENTS:
                     self.groups.append(Group(parameters, offsets[layer] + entries))
                 else:
-                    self.groups += spline_groups(entries, parameters, counts[layer], offsets[layer])
+                    self.groups += spline_groups(entries, parameters, offsets[layer])
         for rank in range(max(map(len, owned.values()), default=0)):
             some = [layer for layer, own in owned.items() if rank < len(own)]
             self.groups.append(Group(np.array([owned[layer][rank] for layer in some]), offsets[some]))

@@ -90,26 +90,27 @@ class Segments:
         for p in self.exact.parameters:
             if p.min() < 0:
                 near |= np.abs(jet.value(u) + p[:, None]) < _NEAR
-        if not near.any():
-            entries = _entries(self.exact, u)
-        else:
-            with np.errstate(all="ignore"):
-                entries = _entries(self.exact, u)
+        with np.errstate(all="ignore"):  # where it fails it is mended below
+            m00, m01, m10, m11 = _entries(self.exact, u, 1 / phase)
+        entries = assemble(m00, m01, m10, m11).entries
+        if near.any():
             pieces = Exact(*(field[..., near.nonzero()[0]] for field in self.exact))
-            mended = circle_mean(lambda around: _entries(pieces, around), u[near])
+            mended = circle_mean(lambda around: assemble(*_entries(pieces, around, 1 / around)).entries, u[near])
+            mended = mended * jet.where(_OFF_DIAGONAL[:, :, None], phase[near], 1.0)
             for term, values in zip(jet.terms(entries), jet.terms(mended)):
                 term[:, :, near] = values
-        entries = entries * jet.where(_OFF_DIAGONAL[:, :, None, None], phase, 1.0)
         shape = (2, 2, len(self), *light.shape)
         return Matrix(jet.linear(lambda m: np.broadcast_to(m[:, :, :, None], shape), entries))
 
 
-def _entries(exact: Exact, u: Value) -> Value:
-    """Entire functions of u: the matrix, over k·ξ₁ off the diagonal. u has one row for each piece."""
-    seed, parameters, polynomials = (field[..., None] for field in exact)
-    v = seed - u
+def _entries(exact: Exact, u: Value, off_diagonal: Value) -> tuple[Value, ...]:
+    """u has a row for each piece. With 1/u as the factor off the diagonal, every entry is an entire function."""
+    v = exact.seed[:, None] - u
     cos, sinc, growth = cos_sinc(-v)
-    factor = (1.0 if growth is None else np.exp(growth)) / prod(p + u for p in parameters)
-    both = jet.horner(polynomials, v)
-    entries = both[0] * (cos * factor) + both[1] * (sinc * factor)
-    return entries * jet.where(_OFF_DIAGONAL[:, :, None, None], 1 / u, 1.0)
+    factor = (1.0 if growth is None else np.exp(growth)) / prod(p[:, None] + u for p in exact.parameters)
+    basis = [cos * factor, sinc * factor]
+    while len(basis) < len(exact.polynomials):
+        basis.append(basis[-2] * v)
+    coefficients = np.ascontiguousarray(exact.polynomials.T)
+    m = jet.linear(lambda *functions: coefficients @ np.stack(functions, axis=1), *basis)
+    return m[:, 0], m[:, 1] * off_diagonal, m[:, 2] * off_diagonal, m[:, 3]

@@ -13,6 +13,10 @@ import numpy as np
 from graded_cli.numerics import jet
 from graded_cli.numerics.jet import Array, Value
 
+# glibc maps and unmaps every array above 128 kB, which costs more than the arithmetic on it.
+# Freeing one large array raises that threshold to its size. Elsewhere this does nothing.
+np.empty(2**21)
+
 
 class Matrix(NamedTuple):
     """entries·exp(scale). The entries have shape (2, 2, elements, angles, wavelengths), and may be a jet."""

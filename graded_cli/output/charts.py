@@ -89,7 +89,8 @@ class Panel:
 
 
 class Chart(NamedTuple):
-    x: str
+    label: str  # of the abscissa
+    log: bool
     panels: list[Panel]
     backdrop: Panel | None
 
@@ -136,6 +137,8 @@ def axes(table: Block, view: View) -> tuple[str, list[str], list[str]]:
 def chart(table: Block, view: View) -> Chart:
     x, keys, ys = axes(table, view)
     groups = split(table, keys)
+    values, x_label = _in_handy_unit(x, table[x])
+    table, x_log = table | {x: values}, _is_geometric(values[groups[0][1]])
     backdrop = None
     if view.backdrop:
         rows, name = groups[0][1], ys.pop(0)
@@ -149,7 +152,7 @@ def chart(table: Block, view: View) -> Chart:
         if table[key].dtype.kind in "fi" and len(np.unique(table[key])) >= _MAP_FROM and not bands:
             maps = _maps(table, x, key, [other for other in keys if other != key], ys, view.log)
             if maps:
-                return Chart(x, maps, None)
+                return Chart(x_label, False, maps, None)
     panels: dict[str, Panel] = {}
     for name in ys:
         shared = next((text for pattern, text in _PANELS.items() if re.fullmatch(pattern, name)), label(name))
@@ -160,7 +163,24 @@ def chart(table: Block, view: View) -> Chart:
             band = (table[f"{name}_p05"][rows], table[f"{name}_p95"][rows]) if bands else None
             title = ", ".join(filter(None, [name if len(ys) > 1 or not group else "", group]))
             panel.curves.append(Curve(title, table[x][rows], table[name][rows], band, name == "measured"))
-    return Chart(x, list(panels.values()), backdrop)
+    return Chart(x_label, x_log, list(panels.values()), backdrop)
+
+
+def _in_handy_unit(name: str, values: Array) -> tuple[Array, str]:
+    """Hertz, seconds and metres get the prefix that suits them."""
+    unit = re.search(r"\((Hz|s|m)\)", label(name))
+    if not unit or not values.any():
+        return values, label(name)
+    thousands = int(np.clip(np.log10(np.abs(values).max()) // 3, -4, 4))
+    prefix = "pnµm kMGT"[thousands + 4].strip()
+    return values / 1000.0**thousands, label(name).replace(unit[0], f"({prefix}{unit[1]})")
+
+
+def _is_geometric(values: Array) -> bool:
+    """Points from --spacing log are drawn on a logarithmic axis."""
+    if len(values) < 8 or values.min() <= 0 or values.max() < 5 * values.min():
+        return False
+    return bool(np.ptp(np.diff(np.log(values))) < 1e-9)
 
 
 def _has_log(name: str, values: Array) -> bool:

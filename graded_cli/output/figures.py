@@ -10,7 +10,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from graded_cli.errors import printable
-from graded_cli.output.charts import Chart, Panel, label
+from graded_cli.output.charts import Chart, Panel
 
 # Okabe and Ito's colours, which readers with a colour deficiency can tell apart.
 _COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
@@ -46,7 +46,10 @@ def save_figure(chart: Chart, title: str, stream: BinaryIO, kind: str) -> None:
         for axes in grid.flat[count:]:
             axes.set_axis_off()
         for axes in grid[-1]:
-            axes.set_xlabel(label(chart.x))
+            axes.set_xlabel(chart.label)
+            if chart.log:
+                axes.set_xscale("log")
+                _plain_log_ticks(axes.xaxis)
         if chart.backdrop:
             _draw_backdrop(grid[0, 0], chart.backdrop)
         figure.suptitle(textwrap.fill(printable(title), 70, max_lines=3), fontsize=11)

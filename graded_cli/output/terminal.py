@@ -67,7 +67,7 @@ class Screen:
         x, keys, names = axes(table, view)
         rows: list[tuple[Any, ...]] = []
         groups = split(table, keys)
-        for group, members in groups if len(groups) <= 6 else [("all", np.arange(len(table[x])))]:
+        for group, members in groups if len(groups) <= 6 else [("", np.arange(len(table[x])))]:
             for name in names:
                 known = members[~np.isnan(table[name][members])]
                 if len(known):
@@ -86,10 +86,10 @@ class Screen:
             if panel.map:
                 self._map(panel, height)
             else:
-                self._curves(panel, height)
-        self._print(Text(label(chart.x)), justify="center", width=min(self._console.width, 130) - 10 or None)
+                self._curves(panel, height, chart.log)
+        self._print(Text(chart.label), justify="center", width=min(self._console.width, 130) - 10 or None)
 
-    def _curves(self, panel: Panel, height: int) -> None:
+    def _curves(self, panel: Panel, height: int, x_log: bool) -> None:
         from uniplot import plot_to_string
 
         curves = list(panel.curves)
@@ -109,6 +109,7 @@ class Screen:
             return
         ys = [np.log10(curve.y) if panel.log else curve.y for curve in curves]
         width = max(min(self._console.width, 130), 24)
+        (left, right), (bottom, top) = _limits([curve.x for curve in curves]), _limits(ys)
         drawing = plot_to_string(
             ys,
             [curve.x for curve in curves],
@@ -121,10 +122,16 @@ class Screen:
             line_length_hard_cap=width,
             x_gridlines=[],
             y_gridlines=[],
-            **_limits("x", [curve.x for curve in curves]),
-            **_limits("y", ys),
+            y_labels=False,
+            y_min=bottom,
+            y_max=top,
+            **({"x_as_log": True} if x_log else {"x_min": left, "x_max": right}),
         )
-        self._parts.append(drawing + "\n")
+        lines = drawing.split("\n")
+        for tick in _ticks(bottom, top, height):
+            row = 1 + min(int((top - tick) / (top - bottom) * height), height - 1)
+            lines[row] = f"{lines[row].rstrip()} {tick + 0:.8g}"
+        self._parts.append("\n".join(lines) + "\n")
 
     def _map(self, panel: Panel, height: int) -> None:
         assert panel.map
@@ -146,11 +153,18 @@ class Screen:
         self._parts.append(f" {x[0]:<{width // 2}g}{x[-1]:>{width - width // 2}g}\n")
 
 
-def _limits(axis: str, series: list[Array]) -> dict[str, float]:
+def _ticks(low: float, high: float, rows: int) -> Array:
+    """Round values about three rows apart. The plotter's own must fall on the middle of a row, and so are few."""
+    least = (high - low) / max(rows / 2.5, 4)
+    step = min(step for step in np.array([1, 2, 5, 10]) * 10 ** np.floor(np.log10(least)) if step >= least)
+    return step * np.arange(np.ceil(low / step), np.floor(high / step) + 1)
+
+
+def _limits(series: list[Array]) -> tuple[float, float]:
     """A level curve gets room around it, so that its rounding noise is not drawn."""
     low, high = min(each.min() for each in series), max(each.max() for each in series)
-    margin = (high - low) / 500 if high - low > 1e-9 * abs(high) else abs(high) / 10 or 1
-    return {f"{axis}_min": low - margin, f"{axis}_max": high + margin}
+    margin = (high - low) / 500 if high - low > 1e-9 * abs(high) + 1e-300 else abs(high) / 10 or 1
+    return low - margin, high + margin
 
 
 def _cell(value: Any, digits: int) -> str:

@@ -61,17 +61,18 @@ class _Table:
 
 def approximate(z: Array, n: Array, max_error: float, max_nodes: int) -> Nodes:
     """Nodes within `max_error` of n at every row. The depths must rise."""
+    from scipy.signal import find_peaks
+
     table, last = _Table(z, n), len(z) - 1
     best: Nodes | None = None
     closest = np.inf
     # The first try has a node at each clear extreme, which is all that a rugate needs.
-    turns = np.flatnonzero(np.diff(np.sign(np.diff(n)))) + 1
-    clear = np.abs(np.diff(n[np.r_[0, turns]])) > 4 * max_error
-    rows = np.unique(np.r_[0, turns[clear][: max_nodes - 2], last])
+    turns = np.concatenate([find_peaks(sign * n, prominence=4 * max_error)[0] for sign in (1, -1)])
+    rows = np.unique(np.r_[0, turns if len(turns) <= max_nodes - 2 else [], last]).astype(int)
     for attempt in range(60):
         try:
             nodes = table.through(rows)
-            ratios = nodes.errors / max_error
+            ratios = nodes.errors / max_error * 1.001  # leaves room for the rounding of a stack file
             closest = min(closest, nodes.errors.max())
         except StackError:  # segments too long for their slopes
             ratios = np.full(len(rows) - 1, 100.0)
@@ -81,7 +82,7 @@ def approximate(z: Array, n: Array, max_error: float, max_nodes: int) -> Nodes:
             break
         if attempt < 9:
             # The error goes as the fourth power of the width, so this spreads it evenly.
-            weights = np.r_[0, np.cumsum(np.clip(ratios**0.25, 0.5, 3))]
+            weights = np.r_[0, np.cumsum(np.maximum(ratios**0.25, 0.5))]
             count = min(int(np.ceil(weights[-1] * (1 + 0.03 * (attempt // 2)))), max_nodes - 1)
             depths = np.interp(np.linspace(0, weights[-1], count + 1), weights, table.z[rows])
             rows = np.unique(np.rint(np.interp(depths, table.z, np.arange(last + 1))).astype(int))

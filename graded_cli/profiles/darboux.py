@@ -116,7 +116,8 @@ class Darboux(Transformed):
             factor = (1 if growth is None else np.exp(growth)) / prod(step.p + u for step in self._steps)
             return np.array([(first[i] * cos + second[i] * sinc * length) * factor for i in (1, 3)])
 
-        return circle_mean(solution, np.zeros(()))
+        near_zero = any(abs(step.p) < 0.3 for step in self._steps)
+        return circle_mean(solution, np.zeros(())) if near_zero else solution(np.zeros(1))[..., 0]
 
     def s(self, piece: Array, t: Array) -> Array:
         return (self._s[0] * self._from(1, t)[0] - self._s[1] * self._from(0, t)[0]) / self._reach

@@ -36,7 +36,7 @@ class Exact(NamedTuple):
 
     seed: Array
     parameters: Array
-    polynomials: Array  # (powers of v, P or R, 2, 2, pieces)
+    polynomials: Array  # (P and R for each power of v, entries by rows, pieces)
 
 
 def carry(to: Array, origin: Array, v: Value) -> list[list[Value]]:
@@ -86,5 +86,5 @@ class Solvable(Profile):
             m01 = m01 * (seed - v)
             entries = (m00, m01, m10, m11) if self.form == "E" else (m11, -m10, -m01, m00)  # equation (30)
             matrices += [np.broadcast_arrays(seed, *jet.terms(entry, size))[1:] for entry in entries]
-        polynomials = np.array(matrices).swapaxes(0, 1).reshape(size, 2, 2, 2, -1)
+        polynomials = np.array(matrices).swapaxes(0, 1).reshape(2 * size, 4, -1)
         return Exact(seed, parameters, polynomials)

@@ -1,0 +1,49 @@
+import csv
+import io
+import os
+import sys
+from dataclasses import dataclass
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import numpy as np
+import pytest
+
+from graded_cli.__main__ import main
+
+
+@dataclass
+class Run:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def rows(self):
+        assert self.status == 0, self.err
+        return list(csv.DictReader(io.StringIO(self.out)))
+
+    @property
+    def header(self):
+        assert self.status == 0, self.err
+        return self.out.partition("\n")[0]
+
+    def column(self, name):
+        return np.array([float(row[name] or "nan") for row in self.rows])
+
+
+@pytest.fixture
+def cli(capsys, monkeypatch, tmp_path):
+    """Runs the program in a temporary folder. `stack` becomes stack.yaml there, and `stdin` its standard input."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, stack=None, stdin=None):
+        if stack is not None:
+            (tmp_path / "stack.yaml").write_bytes(stack if isinstance(stack, bytes) else stack.encode())
+        (tmp_path / ".stdin").write_bytes((stdin or "").encode())
+        with open(os.devnull if stdin is None else tmp_path / ".stdin") as stream:
+            monkeypatch.setattr(sys, "stdin", stream)
+            status = main([str(argument) for argument in arguments])
+        return Run(status, *capsys.readouterr())
+
+    return run
