@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import signal
 import sys
@@ -14,10 +15,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # The matrices are small, and starting BLAS threads takes longer than most runs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if arguments is None:
+        gc.set_threshold(100_000)  # imports and parsing make many objects, and next to no garbage
         signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))  # so that temporary files go
     try:
         status = _run(arguments)
         sys.stdout.flush()
+        if arguments is None:
+            gc.freeze()  # spares the collection at exit
         return status
     except KeyboardInterrupt:
         status = 130
@@ -36,7 +40,7 @@ def _run(arguments: Sequence[str] | None) -> int:
 
     from graded_cli.commands.group import graded
     from graded_cli.errors import RequestError, StackError, StackWarning
-    from graded_cli.output.files import OutputError
+    from graded_cli.output.files import ClosedPipe, OutputError
     from graded_cli.output.progress import tell
 
     for stream in (sys.stdout, sys.stderr):
@@ -60,10 +64,8 @@ def _run(arguments: Sequence[str] | None) -> int:
         return error.exit_code
     except click.Abort:
         return 130
-    except SystemExit as error:  # click's answer to a closed pipe is status 1
-        if isinstance(error.__context__, BrokenPipeError):
-            raise error.__context__ from None
-        raise
+    except ClosedPipe:
+        raise BrokenPipeError from None
     except (StackError, OutputError) as error:
         tell(str(error))
         if str(error).startswith("standard output"):

@@ -22,7 +22,7 @@ _WEIGHTS = (-1.0) ** np.arange(_NODES) * np.r_[0.5, np.ones(_NODES - 2), 0.5]
 # Gives the last three Chebyshev coefficients, which bound the error of the interpolant.
 _TAIL = np.cos(np.outer(_ANGLES, np.arange(_NODES - 3, _NODES))) * np.abs(_WEIGHTS)[:, None] * 2 / (_NODES - 1)
 _GROUP_ERROR = 5e-13
-_TOTAL_ERROR = 2e-11
+_TOTAL_ERROR = 3e-11
 
 
 def suits(light: Light) -> bool:
@@ -39,21 +39,30 @@ class Band:
         low, high = self._k.min(), self._k.max()
         self.nodes = light.at(1 / ((high + low) / 2 + (high - low) / 2 * np.cos(_ANGLES)))
         self._product: Matrix | None = None
-        self._variance = 0.0
-        self._peak = self._drop = np.zeros(())
+        # Squared relative errors: of the groups alone, as the running product now amplifies them, and at its worst.
+        self._plain = 0.0
+        self._amplified = self._worst = self._size = np.zeros(())
 
     @cached_property
-    def _barycentric(self) -> Array:
-        weights = np.subtract.outer(1 / self.nodes.wavelengths, self._k)
-        weights[weights == 0] = 1e-150  # on a node its value stands alone
-        np.divide(_WEIGHTS[:, None], weights, out=weights)
-        weights *= 1 / weights.sum(axis=0)
-        return weights
+    def _cauchy(self) -> tuple[Array, Array]:
+        """The two factors of the barycentric formula: 1/(node − k), and 1 over its weighted sum."""
+        kernel = np.subtract.outer(1 / self.nodes.wavelengths, self._k)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            np.divide(1, kernel, out=kernel)
+            sums = _WEIGHTS @ kernel
+        on_node = np.flatnonzero(~np.isfinite(sums))  # there its value stands alone
+        kernel[:, on_node] = np.isinf(kernel[:, on_node])
+        sums[on_node] = _WEIGHTS @ kernel[:, on_node]
+        return kernel, 1 / sums
 
     def _spread(self, values: Array) -> Array:
         if values.dtype.kind == "c":
-            return self._spread(values.real) + 1j * self._spread(values.imag)
-        return (np.ascontiguousarray(values).reshape(-1, _NODES) @ self._barycentric).reshape(*values.shape[:-1], -1)
+            real, imaginary = self._spread(np.array([values.real, values.imag]))
+            return real + 1j * imaginary
+        kernel, factors = self._cauchy
+        spread = (values * _WEIGHTS).reshape(-1, _NODES) @ kernel
+        spread *= factors
+        return spread.reshape(*values.shape[:-1], -1)
 
     def extend(self, elements: Matrix) -> bool:
         """Multiply by elements given at the nodes, in the largest groups that interpolate well, if any do."""
@@ -64,27 +73,25 @@ class Band:
             # Rounding is relative to the largest entry of the band, so a deep stop band spoils a group too.
             error = np.abs(values @ _TAIL).max() + 1e-15 * np.abs(values).max()
             if error <= _GROUP_ERROR:
-                self._variance += groups.shape[0] * error**2
                 for i in range(groups.shape[0]):
-                    self.append(Matrix(jet.linear(self._spread, groups.entries[:, :, i : i + 1])))
+                    self.append(Matrix(jet.linear(self._spread, groups.entries[:, :, i : i + 1])), error)
                 return True
         return False
 
-    def append(self, matrix: Matrix) -> None:
+    def append(self, matrix: Matrix, error: float = 0.0) -> None:
         """Multiply by one element given at every wavelength."""
         self._product = matrix if self._product is None else multiply(self._product, matrix)
-        # A product that grows and shrinks again has a resonance, which amplifies errors by the square of the drop.
+        # Where the product shrinks it has a resonance, which amplifies earlier errors as much as the squared norm falls.
         size = self._product.size()
-        self._peak = np.maximum(self._peak, size)
-        self._drop = np.maximum(self._drop, self._peak - size)
+        self._plain += error**2
+        self._amplified = np.minimum(self._amplified * np.exp(np.minimum(2 * (self._size - size), 99)), 1) + error**2
+        self._worst, self._size = np.maximum(self._worst, self._amplified), size
 
     def result(self, direct: Callable[[Array], Matrix]) -> Matrix:
         """The product. Wavelengths at which it is in doubt are left to `direct`."""
         if self._product is None:
             return identity(self._light.shape)
-        if not self._variance:
-            return self._product
-        doubtful = (self._drop > np.log(_TOTAL_ERROR / self._variance**0.5)).any(axis=(0, 1))
+        doubtful = (self._worst > _TOTAL_ERROR**2 - self._plain).any(axis=(0, 1))
         if not doubtful.any():
             return self._product
         mended = direct(self._light.wavelengths[doubtful]).take(Ellipsis, np.cumsum(doubtful) - 1)

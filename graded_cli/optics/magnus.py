@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import reduce
 from math import ceil
+from operator import add, mul
 from typing import Any, TypeVar
 
 import numpy as np
@@ -24,7 +26,7 @@ Result = TypeVar("Result")
 _POINTS = 0.5 + np.array([[1], [0], [-1]]) * 0.15**0.5
 _BLOCK = 8192
 # Richardson's estimate is taken this many times over, as coarse steps are not yet asymptotic.
-_SAFETY = 4.0
+_SAFETY = 3.0
 
 
 @dataclass(frozen=True)
@@ -55,12 +57,22 @@ class Steps:
         first, second = x1 * y2 - x2 * y1, (x1 * y3 - x3 * y1) / 30
         x, y, last = 20 * x1 + x3, 20 * y1 + y3, first * first / 3600
         k, square = light.k, light.k * light.k
-        diagonal = ((x2 * y - x * y2) / 240 + first * (x * y1 + x1 * y) / 7200 * square) * square
-        upper = jet.horner([x1 + x3 / 12, (first * x2 - second * x) / 120, last * x1], square) * k
-        lower = jet.horner([y1 + y3 / 12, (second * y - first * y2) / 120, last * y1], square) * k
+        odd = [k, k * square, k * square * square]
+        diagonal = _combination([(x2 * y - x * y2) / 240, first * (x * y1 + x1 * y) / 7200], [square, square * square])
+        upper = _combination([x1 + x3 / 12, (first * x2 - second * x) / 120, last * x1], odd)
+        lower = _combination([y1 + y3 / 12, (second * y - first * y2) / 120, last * y1], odd)
         cos, sinc, growth = cos_sinc(-(diagonal * diagonal + upper * lower))
         diagonal = diagonal * sinc
         return assemble(cos + diagonal, upper * sinc, lower * sinc, cos - diagonal, growth)
+
+
+def _combination(coefficients: list[Value], powers: list[Value]) -> Value:
+    """Without dispersion the sum of products is one matrix product, which is several times faster."""
+    if any(isinstance(each, jet.Jet) or each.shape[-1] > 1 for each in coefficients):
+        return reduce(add, map(mul, coefficients, powers))
+    table = np.concatenate(np.broadcast_arrays(*coefficients), axis=-1)
+    rows = table.reshape(-1, len(powers))
+    return jet.linear(lambda *each: (rows @ np.array(each)).reshape(*table.shape[:-1], -1), *powers)
 
 
 def _moments(f: Value) -> tuple[Value, Value, Value]:
@@ -107,5 +119,5 @@ def converge(
         best = min(best, error)
         if stalled == 3:
             raise StackError(f"the integration reaches an error of {best:.0e}, not {tolerance:g}; raise --tolerance")
-        growth = min(max(1.1 * (error / tolerance) ** (1 / 6), 1.5), 8) if np.isfinite(error) else 8
+        growth = min(max(1.03 * (error / tolerance) ** (1 / 6), 1.5), 8) if np.isfinite(error) else 8
         previous, coarse, fine = result, fine, ceil(fine * growth)

@@ -83,7 +83,7 @@ def columns_of(
         amplitude = response.r if beam == "reflected" else response.t_mantissa
         absent = np.abs(jet.value(amplitude)) <= (_ZERO if beam == "reflected" else 0)
         with np.errstate(all="ignore"):
-            terms = jet.terms(jet.log(amplitude))
+            terms = jet.terms(jet.log(amplitude), derivative_order(names) + 1)
         return [np.where(absent | ~np.isfinite(term), np.nan, term.imag) for term in terms]
 
     def column(name: str) -> Array:

@@ -15,12 +15,16 @@ class OutputError(Exception):
     """A file cannot be written. This is not the stack's fault, so it ends a batch."""
 
 
+class ClosedPipe(BaseException):
+    """The reader has seen enough, which is no failure."""
+
+
 @contextmanager
 def writing(name: str) -> Iterator[None]:
     try:
         yield
     except BrokenPipeError:
-        raise
+        raise ClosedPipe from None
     except OSError as error:
         cure = "free some space" if error.errno in (27, 28, 122) else "check the folder and its permissions"
         raise OutputError(f"{name}: cannot write ({error.strerror or error}); {cure}") from None

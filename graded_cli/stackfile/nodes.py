@@ -19,6 +19,7 @@ from graded_cli.errors import StackError, quoted
 _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _NULLS = frozenset({"", "~", "null", "Null", "NULL"})
 _CURES = {
+    "nesting": f"it is past the limit of {limits.NESTING} levels, so flatten the stack",
     "mapping values": "put a space after each colon, line the keys up, and quote text that has a colon",
     "tab": "indent with spaces, not tabs",
     "cannot start any token": "indent with spaces, not tabs, and quote text that starts with a symbol",

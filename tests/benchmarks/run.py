@@ -59,12 +59,13 @@ def nonlinear_tmm(indices, thicknesses, angles, sides):
     for thickness, material in zip([np.inf, *thicknesses, np.inf], materials):
         solver.AddLayer(thickness * 1e-9, material)
 
-    def solve(wavelengths):
+    def solve(wavelengths, materials=materials):  # keeps the materials alive for the solver
         found = []
         for angle in angles:
             for side in sides:
                 solver.SetParams(pol=side, beta=indices[0].real * np.sin(np.radians(angle)))
-                found.append(solver.Sweep("wl", wavelengths * 1e-9).Ir)
+                swept = solver.Sweep("wl", wavelengths * 1e-9)
+                found.append(swept.Ir.copy())  # it is a view that dies with the sweep
         return found[-1]
 
     return solve

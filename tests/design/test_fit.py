@@ -13,7 +13,7 @@ def film(thickness, cauchy):
     return {"n": material, "thickness": thickness, "vary": {"thickness": [50, 3000]}}
 
 
-@pytest.mark.parametrize(("seed", "thickness"), enumerate([130, 870, 2610]))
+@pytest.mark.parametrize(("seed", "thickness"), [(0, 130), (1, 870), (2, 2610)])
 def test_known_values_come_back_within_their_errors_from_the_wrong_order(seed, thickness):
     noise = np.random.default_rng(seed).normal(0, 0.002, len(GRID))
     measured = graded.spectrum(stack_of(film(thickness, [2.08, 0.027])), GRID).R + noise

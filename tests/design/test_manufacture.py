@@ -32,7 +32,8 @@ def test_bands_yield_and_sensitivity_of_one_layer(errors, key, sigma):
 
 
 def test_the_spacer_of_a_cavity_matters_most(cli):
-    text = "substrate: 1.52\nmaterials: {H: 2.3, L: 1.45}\nlayers: [{formula: (HL)^3}, {n: H, qwot: 2, name: spacer}, {formula: (LH)^3}]"
+    layers = {"formula": "(HL)^3"}, {"n": "H", "qwot": 2, "name": "spacer"}, {"formula": "(LH)^3"}
+    text = text_of(*layers, substrate=1.52, materials={"H": 2.3, "L": 1.45})
     rows = cli("tolerance", "--sensitivity", "-w", "540:560:1", stack=text).rows
     assert len(rows) == 13 and (rows[0]["layer"], rows[0]["position"], rows[0]["name"]) == ("2", "7", "spacer")
     one, same, other = (cli("tolerance", "--runs", "20", "--seed", seed, "-w", "550") for seed in (1, 1, 2))
