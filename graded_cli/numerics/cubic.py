@@ -56,7 +56,7 @@ class MonotoneCurve:
     def __init__(self, x: Array, y: Array) -> None:
         self.span = (float(x[0]), float(x[-1]))
         if len(x) == 1:
-            x, y = np.r_[x, x + 1], np.r_[y, y]
+            x, y = np.r_[x, x + 1 + abs(x)], np.r_[y, y]
         self._x, self._widths = x, np.diff(x)
         self._cubics = hermite(x, y, monotone_slopes(x, y))
 

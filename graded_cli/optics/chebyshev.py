@@ -81,7 +81,7 @@ class Band:
     def append(self, matrix: Matrix, error: float = 0.0) -> None:
         """Multiply by one element given at every wavelength."""
         self._product = matrix if self._product is None else multiply(self._product, matrix)
-        # Where the product shrinks it has a resonance, which amplifies earlier errors as much as the squared norm falls.
+        # Where the product shrinks it has a resonance, which amplifies earlier errors by the fall of its squared norm.
         size = self._product.size()
         self._plain += error**2
         self._amplified = np.minimum(self._amplified * np.exp(np.minimum(2 * (self._size - size), 99)), 1) + error**2

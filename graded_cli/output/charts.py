@@ -155,15 +155,20 @@ def chart(table: Block, view: View) -> Chart:
                 return Chart(x_label, False, maps, None)
     panels: dict[str, Panel] = {}
     for name in ys:
-        shared = next((text for pattern, text in _PANELS.items() if re.fullmatch(pattern, name)), label(name))
+        shared = _panel_of(name)
+        alone = sum(_panel_of(other) == shared for other in ys) == 1
         panel = panels.setdefault(shared, Panel(label(name), view.log and _has_log(name, table[name])))
         panel.label = shared if panel.curves else panel.label
         for group, rows in groups:
             rows = rows[np.argsort(table[x][rows], kind="stable")]
             band = (table[f"{name}_p05"][rows], table[f"{name}_p95"][rows]) if bands else None
-            title = ", ".join(filter(None, [name if len(ys) > 1 or not group else "", group]))
+            title = ", ".join(filter(None, ["" if alone and group else name, group]))
             panel.curves.append(Curve(title, table[x][rows], table[name][rows], band, name == "measured"))
     return Chart(x_label, x_log, list(panels.values()), backdrop)
+
+
+def _panel_of(name: str) -> str:
+    return next((text for pattern, text in _PANELS.items() if re.fullmatch(pattern, name)), label(name))
 
 
 def _in_handy_unit(name: str, values: Array) -> tuple[Array, str]:

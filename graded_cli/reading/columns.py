@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graded_cli.errors import StackError, quoted
+from graded_cli.errors import StackError, quoted, warn
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.tables import Block, read_table
 from graded_cli.reading.units import PHOTON_ENERGY
@@ -116,7 +116,7 @@ def read_indices(path: Path, unit: str | None, depths: bool = False, data: bytes
     for block in blocks:
         roles = _roles(block, name)
         if len(blocks) == 2 and "n" in found and "k" not in found and roles == ["x", "n"] and not any(block.headings):
-            roles = ["x", "k"] if block.above and _ROLES["k"].search(block.above[-1][0]) else roles
+            roles = ["x", "k"] if block.above and _ROLES["k"].search(" ".join(block.above[-1])) else roles
         axes = [column for column, role in enumerate(roles) if role == "x"]
         for column, role in enumerate(roles):
             if role not in ("n", "k"):
@@ -131,6 +131,8 @@ def read_indices(path: Path, unit: str | None, depths: bool = False, data: bytes
             given = np.isfinite(x) & np.isfinite(y)
             if not given.any():
                 raise StackError(f"no row has both a position and {role}; check the columns", name)
+            if role == "n" and (gaps := block.lines[np.isfinite(x) & ~given]).size:
+                warn(f"{name}:{gaps[0]}: rows without n are passed over ({gaps.size} in all)")
             found[role] = _checked(Points(x[given], y[given], block.lines[given]), role, name)
     if "n" not in found:
         raise StackError("the file has k but no n; add a column n", name)

@@ -57,6 +57,7 @@ def test_a_workbook(tmp_path):
         (lines("{w},{n},{k},{k},{n}"), "cannot tell which columns"),
         (CLEAN.replace("2.175", "2.l75"), r"film.csv:3: '2.l75' is not a number"),
         (CLEAN.replace("0.02", "-0.02"), "film.csv:2: .*k ≥ 0"),
+        (lines("{w},{n}") + "note\n#\n" + lines("{w},{k}"), "second block"),
         ("nm,n\n", "no rows of numbers"),
     ],
 )
@@ -64,6 +65,17 @@ def test_a_doubtful_table_is_refused(tmp_path, text, message):
     (tmp_path / "film.csv").write_text(text)
     with pytest.raises(graded.StackError, match=message):
         graded.index_of(tmp_path / "film.csv", 500)
+
+
+def test_a_row_without_n_is_pointed_out(tmp_path):
+    (tmp_path / "film.csv").write_text(CLEAN + "700,,0\n")
+    with pytest.warns(graded.StackWarning, match="film.csv:6: rows without n"):
+        assert_clean(tmp_path / "film.csv")
+
+
+def test_a_single_row_holds_at_its_wavelength(tmp_path):
+    (tmp_path / "film.csv").write_text("nm,n\n1e18,1.5\n")
+    assert graded.index_of(tmp_path / "film.csv", 1e18) == 1.5
 
 
 def test_a_profile_in_a_file_beside_its_stack(tmp_path):

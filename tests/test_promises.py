@@ -1,0 +1,48 @@
+"""What programs and files rely on. Lines may be added to promised.txt, but none may change or go.
+
+The columns are pinned in commands/test_tables.py, and the stack format by tests/cases and the keys listed here.
+"""
+
+import dataclasses
+import inspect
+from pathlib import Path
+
+import graded_cli as graded
+from graded_cli.commands.group import COMMANDS
+from graded_cli.commands.group import graded as group
+from graded_cli.materials.database import SHORT_NAMES
+from graded_cli.optics.quantities import COLUMNS
+from graded_cli.stackfile.keys import MATERIAL_KEYS, STACK_KEYS
+from graded_cli.stackfile.layers import LAYER_KEYS
+
+
+def arguments(name, function):
+    for i, each in enumerate(inspect.signature(function).parameters.values()):
+        place = "keyword" if each.kind is each.KEYWORD_ONLY else i
+        yield f"{name} {place} {each.name}" + ("" if each.default is each.empty else f"={each.default!r}")
+
+
+def surface():
+    for name in graded.__all__:
+        thing = getattr(graded, name)
+        yield name
+        if inspect.isfunction(thing) or name == "Tolerancing":
+            yield from arguments(name, thing)
+        if dataclasses.is_dataclass(thing) and name != "Stack":
+            members = sorted({*thing.__dataclass_fields__, *vars(thing)})
+            for member in (member for member in members if not member.startswith("_")):
+                yield f"{name}.{member}"
+                if inspect.isfunction(vars(thing).get(member)):
+                    yield from arguments(f"{name}.{member}", getattr(thing, member))
+    for name in COMMANDS:
+        yield from (f"graded {name} {flag}" for option in group.get_command(None, name).params for flag in option.opts)
+    yield from (f"column {name}" for name in COLUMNS)
+    yield from (f"material {name} {page}" for name, page in SHORT_NAMES.items())
+    for name, table in {"stack": STACK_KEYS, "material": MATERIAL_KEYS, **LAYER_KEYS}.items():
+        yield from (f"key {name} {key}" for key in table.keys)
+
+
+def test_the_public_surface_is_as_promised():
+    promised, found = set((Path(__file__).parent / "promised.txt").read_text("utf-8").splitlines()), set(surface())
+    assert promised - found == set(), "a promise is broken"
+    assert found - promised == set(), "add these to promised.txt"
