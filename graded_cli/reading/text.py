@@ -31,6 +31,8 @@ def read_file(path: Path, limit: int, kind: str) -> bytes:
     try:
         with path.open("rb") as stream:
             return read_stream(stream, str(path), limit, kind)
+    except StackError:
+        raise
     except FileNotFoundError:
         raise StackError(f"no such {kind}; {_nearest_file(path)}", str(path)) from None
     except IsADirectoryError:

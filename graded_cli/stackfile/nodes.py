@@ -119,7 +119,10 @@ def _documents(events: Iterator[Any], source: str) -> Iterator[Node]:
             open_nodes.append(node)
             _check_depth(node, len(open_nodes))
         elif open_nodes:
-            open_nodes[-1].value.append(node)
+            items = open_nodes[-1].value
+            items.append(node)
+            if len(items) > limits.LAYERS + 1:  # a spline has one node more than it has segments
+                raise open_nodes[-1].error(f"this list is past the limit of {limits.LAYERS:,} layers; use a repeat")
         else:
             anchors.clear()
             yield node
@@ -174,12 +177,13 @@ def _comma_error(a: Node, b: Node) -> StackError:
 
 def _refuse_decimal_commas(items: list[Node]) -> None:
     """[1,5, 2,1] is two numbers with decimal commas far more often than four numbers."""
-    pairs = list(pairwise(items))
-    joined = [(a, b) for a, b in pairs if _joined(a, b)]
-    if joined and len(joined) < len(pairs) and all("." not in a.value + b.value for a, b in joined):
-        spaced = any(a.line == b.line and b.column > a.column + len(str(a.value)) + 1 for a, b in pairs)
-        if spaced:
-            raise _comma_error(*joined[0])
+    scalars = [item for item in items if isinstance(item.value, str) and item.compact]
+    if len(scalars) < len(items) or any("." in item.value for item in scalars):
+        return
+    if any(a.line == b.line and b.column > a.column + len(a.value) + 1 for a, b in pairwise(items)):
+        for a, b in pairwise(items):
+            if _joined(a, b):
+                raise _comma_error(a, b)
 
 
 def _entries(items: list[Node]) -> dict[str, Node]:

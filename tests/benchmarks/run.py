@@ -65,7 +65,7 @@ def nonlinear_tmm(indices, thicknesses, angles, sides):
             for side in sides:
                 solver.SetParams(pol=side, beta=indices[0].real * np.sin(np.radians(angle)))
                 swept = solver.Sweep("wl", wavelengths * 1e-9)
-                found.append(swept.Ir.copy())  # it is a view that dies with the sweep
+                found.append(swept.Ir / swept.Ii)
         return found[-1]
 
     return solve

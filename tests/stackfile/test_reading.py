@@ -152,7 +152,7 @@ def test_input_past_a_limit_is_refused_by_its_name(cli, name):
     text, message = PAST_LIMITS[name]
     run = cli("spectrum", stack=text)
     assert (run.status, run.out) == (1, "")
-    assert message in run.err
+    assert message in run.err and run.err.count("stack.yaml") == 1
 
 
 def test_input_at_a_limit_runs():
