@@ -84,7 +84,7 @@ def _columns(stack: Stack, rows: Array, number: Any) -> dict[str, Array]:
     q = np.sqrt(square - stack.design.invariant**2)
     with np.errstate(divide="ignore", invalid="ignore"):  # p light at its critical angle has no admittance
         admittance = np.abs((q if stack.design.polarization == "s" else square / q).real) / mu
-    return dict(zip(COLUMNS, (z, xi, n, k + 0.0, admittance, np.broadcast_to(number, z.shape))))
+    return dict(zip(COLUMNS, (z, xi, n, np.maximum(k, 0) + 0.0, admittance, np.broadcast_to(number, z.shape))))
 
 
 def at_depths(stack: Stack, depths: Array, optical: bool) -> dict[str, Array]:

@@ -38,6 +38,7 @@ class Target:
     tolerance: float = 0.01
     beam: str = "reflected"
     place: str = ""
+    by_frequency: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -143,8 +143,8 @@ def run(compute: Compute, options: dict[str, Any], **view: Any) -> int:
         raise RequestError(f"two stack files have the stem {quoted(twice)}, so {{name}} would clash; rename one")
     report = _Report(count, sweeps)
     for file in inputs:
-        if file.error:
-            report.fail(file.error)
+        for error in file.errors:
+            report.fail(error)
     jobs, workers = _jobs(inputs, sweeps), min(options["jobs"], count)
     if workers > 1:
         results = _in_parallel(jobs, count, workers, compute, lighting, sets)
@@ -158,9 +158,9 @@ def run(compute: Compute, options: dict[str, Any], **view: Any) -> int:
             for i, group in groupby(results, lambda result: result[0].file):
                 with ExitStack() as closing_own:
                     own = open_sinks(closing_own, [name.replace("{name}", inputs[i].stem) for name in templates], form)
-                    labelled = dict.fromkeys(shared, len(inputs) > 1 or len(documents) > 1)
+                    labelled = dict.fromkeys(shared, sum(file.size for file in inputs) > 1)
                     for job, items in group:
-                        report.take(job, items, labelled | dict.fromkeys(own, len(inputs[i].documents) > 1), progress)
+                        report.take(job, items, labelled | dict.fromkeys(own, inputs[i].size > 1), progress)
                     report.finish(own, view)
         report.finish(shared, view)
     return report.status

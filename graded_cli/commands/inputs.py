@@ -18,19 +18,24 @@ from graded_cli.reading.series import POINTS, Series
 from graded_cli.reading.text import read_stream
 from graded_cli.stack import Stack
 from graded_cli.stackfile.build import build
-from graded_cli.stackfile.document import Document, documents_in, documents_of
+from graded_cli.stackfile.document import Document, documents_in, documents_of, only
 from graded_cli.stackfile.edit import with_value
+from graded_cli.stackfile.nodes import Node
 
 STDIN = "<stdin>"
 
 
 @dataclass(frozen=True)
 class Input:
-    """One file: its documents by their labels, or why it has none."""
+    """One file: its documents by their labels, and what could not be read."""
 
     stem: str
     documents: list[tuple[str, Document]]
-    error: StackError | None = None
+    errors: list[StackError]
+
+    @property
+    def size(self) -> int:
+        return len(self.documents) + len(self.errors)
 
 
 def piped() -> bool:
@@ -47,7 +52,7 @@ def standard_input(limit: int, kind: str) -> bytes:
     return read_stream(sys.stdin.buffer, STDIN, limit, kind)
 
 
-def _documents(path: str | None, extrapolate: bool) -> tuple[str, list[Document]]:
+def _documents(path: str | None, extrapolate: bool) -> tuple[str, list[Document | StackError]]:
     if path == "-" or (path is None and piped()):
         data = standard_input(limits.STACK_BYTES, "stack file")
         # A scheduler's empty pipe is no stack.
@@ -61,8 +66,8 @@ def _documents(path: str | None, extrapolate: bool) -> tuple[str, list[Document]
     return file.stem, documents_of(file, extrapolate)
 
 
-def _label(stem: str, document: Document, number: int) -> str:
-    root = document.root
+def _label(stem: str, document: Document | StackError, number: int) -> str:
+    root = document.root if isinstance(document, Document) else Node(None)
     name = root.value.get(root.find("name")) if isinstance(root.value, dict) else None
     return name.value if name and isinstance(name.value, str) else f"{stem}:{number}"
 
@@ -77,13 +82,14 @@ def read_inputs(paths: Sequence[str], extrapolate: bool) -> list[Input]:
         try:
             stem, documents = _documents(path, extrapolate)
         except StackError as error:
-            inputs.append(Input("", [], error))
+            inputs.append(Input("", [], [error]))
             continue
         own = path if stems[stem] > 1 else stem
         labels = [_label(own, document, i) for i, document in enumerate(documents, 1)] if len(documents) > 1 else [own]
         if len(set(labels)) < len(labels):
             labels = [f"{own}:{i}" for i in range(1, len(labels) + 1)]
-        inputs.append(Input(stem, list(zip(labels, documents))))
+        read = [(label, each) for label, each in zip(labels, documents) if isinstance(each, Document)]
+        inputs.append(Input(stem, read, [each for each in documents if isinstance(each, StackError)]))
     return inputs
 
 
@@ -95,10 +101,8 @@ def edited(document: Document, values: Sequence[tuple[str, Any]], option: str = 
 
 def one_stack(path: str | None, sets: Sequence[tuple[str, str]], extrapolate: bool) -> tuple[str, Stack]:
     """For the commands that take a single stack: its file's stem, and the stack."""
-    stem, (document, *others) = _documents(path, extrapolate)
-    if others:
-        raise others[0].root.error("a second stack starts here, but this command takes one; split the file")
-    return stem, build(edited(document, sets))
+    stem, documents = _documents(path, extrapolate)
+    return stem, build(edited(only(documents, "this command takes one, so split the file"), sets))
 
 
 def sweep_values(path: str, text: str, points: int = POINTS) -> Any:

@@ -62,11 +62,12 @@ def _pairs(
     low, high = (stack.design.index(material).real for material in pair)
     if isinstance(layer, Uniform):
         index = stack.design.index(layer.material)
-        if layer.material in pair or not _is_plain(layer.material) or not low <= index.real <= high:
+        if layer.material in pair or not _is_plain(layer.material, index) or not low <= index.real <= high:
             return [layer]
         count = np.ceil(density * layer.thickness * high * 2 / wavelength + 1e-9)
         limits.check(count, _MOST_SLICES, "slices", "raise --tolerance")
         thicknesses, n, k = np.full(int(count), layer.thickness / count), index.real, 0.0
+        k = layer.material.k if isinstance(layer.material, Constant) else k
     else:
         cells = layer.profile.cells
         thicknesses, sample = _midpoints(layer, np.ceil(density * np.diff(cells.z) * high * 2 / wavelength + 1e-9))
@@ -87,8 +88,9 @@ def _pairs(
     return films
 
 
-def _is_plain(material: Material) -> bool:
-    return isinstance(material, Mixture) or (isinstance(material, Constant) and not material.k and material.mu == 1)
+def _is_plain(material: Material, index: complex) -> bool:
+    """Whether it is a clear medium that is given by its index, and not as a substance."""
+    return isinstance(material, Mixture | Constant) and index.imag > -1e-3 and material.mu == 1
 
 
 def _cut(stack: Stack, cutter: Cutter, density: float) -> Stack:

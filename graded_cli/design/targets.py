@@ -11,6 +11,7 @@ from graded_cli.errors import StackError, located
 from graded_cli.numerics.jet import Array
 from graded_cli.optics.solver import TOLERANCE
 from graded_cli.optics.spectra import columns
+from graded_cli.reading.units import wavelength_or_frequency
 from graded_cli.stack import Stack, Target
 
 _DARK = 1e4  # the miss, in tolerances, of a value that does not exist
@@ -27,7 +28,8 @@ class Verdict(NamedTuple):
 
     def __str__(self) -> str:
         worst = "no value" if np.isnan(self.worst) else f"worst {self.worst:.6g}"
-        return f"{'met' if self.met else 'MISSED'}: {wanted(self.target)} ({worst} at {self.wavelength:g} nm)"
+        where = _where(self.target, np.array([self.wavelength]))
+        return f"{'met' if self.met else 'MISSED'}: {wanted(self.target)} ({worst} at {where})"
 
 
 def wanted(target: Target) -> str:
@@ -36,7 +38,11 @@ def wanted(target: Target) -> str:
     level = " and ".join(f"{sign} {bound:g}" for sign, bound in bounds if np.isfinite(bound))
     level = f"= {target.low:g} ± {target.tolerance:g}" if target.low == target.high else level
     tilt = f", {_span(target.angles)}°, {target.polarization}" if target.angles.any() else ""
-    return f"{target.quantity} {level} at {_span(target.wavelengths)} nm{tilt}"
+    return f"{target.quantity} {level} at {_where(target, target.wavelengths)}{tilt}"
+
+
+def _where(target: Target, wavelengths: Array) -> str:
+    return f"{_span(wavelength_or_frequency(wavelengths))} Hz" if target.by_frequency else f"{_span(wavelengths)} nm"
 
 
 def _span(values: Array) -> str:

@@ -14,7 +14,7 @@ from graded_cli.numerics.jet import Array
 from graded_cli.stack import Stack
 from graded_cli.stackfile.build import build, source_of
 from graded_cli.stackfile.document import Document
-from graded_cli.stackfile.nodes import folded
+from graded_cli.stackfile.nodes import Node, folded, uses
 from graded_cli.stackfile.variables import Variable
 
 _OF_NODES = ("n", "impedance", "water_depth", "optical_depths", "depths", "delays")
@@ -43,8 +43,10 @@ class Varied(Model):
         layers = self._stack.layers
         owned: dict[int, list[int]] = {}
         self.groups = []
+        # What an alias leads to can act in several layers.
+        shared = uses(Node([node for node, count in uses(self._document.root).items() if count > 1]))
         for i, variable in enumerate(self.variables):
-            if variable.layer is None or variable.layer >= len(layers) or self._is_shared(variable.layer):
+            if variable.layer is None or variable.layer >= len(layers) or variable.node in shared:
                 self.groups.append(Group(np.array([i])))
             else:
                 owned.setdefault(variable.layer, []).append(i)
@@ -72,10 +74,7 @@ class Varied(Model):
     def _entries(self, layer: int) -> dict[str, object]:
         root = self._document.root
         node = root.value[root.find("layers")].value[layer]
-        return {folded(key): item.value for key, item in node.value.items()} | {"aliased": node.aliased}
-
-    def _is_shared(self, layer: int) -> bool:
-        return bool(self._entries(layer)["aliased"])
+        return {folded(key): item.value for key, item in node.value.items()}
 
     def _splits(self, layer: int, own: list[int]) -> bool:
         """Whether it is a spline in which each free value changes only the segments beside it."""
@@ -95,17 +94,15 @@ class Varied(Model):
             lengths, np.minimum(self.high - self.low, self._stack.design.wavelength / 2), self.high - self.low
         )
 
-    def _write(self, x: Array, digits: int) -> Document:
-        for variable, value in zip(self.variables, x.tolist()):
-            rounded = min(max(float(f"{value:.{digits}g}"), variable.low), variable.high)
-            variable.node.value, variable.node.compact = repr(value if digits == 17 else rounded), True
-        return self._document
-
     def build(self, x: Array) -> Stack:
-        return build(self._write(x, 17), targets=False)
+        for variable, value in zip(self.variables, x.tolist()):
+            variable.node.value = repr(value)
+        return build(self._document, targets=False)
 
     def finished(self, x: Array) -> Stack:
-        return build(_copied(self._write(x, 10)))
+        for variable, value in zip(self.variables, x.tolist()):
+            variable.node.value, variable.node.compact = variable.written(value), True
+        return build(_copied(self._document))
 
 
 def is_thickness(variable: Variable) -> bool:

@@ -10,6 +10,8 @@ import numpy as np
 from graded_cli.errors import StackError
 from graded_cli.numerics.jet import Array, Value
 
+_BELOW_ZERO = "an index falls below zero; use a smaller index error, or a relative one such as 1%"
+
 
 class Material(ABC):
     mu: float = 1.0
@@ -64,6 +66,8 @@ class Shifted(Material):
 
     def check(self, wavelengths: Array, extrapolate: bool) -> None:
         self.base.check(wavelengths, extrapolate)
+        if self.shift.real < 0 and np.min(np.real(self.index(wavelengths))) <= 0:
+            raise StackError(_BELOW_ZERO)
 
     @property
     def span(self) -> tuple[float, float]:
@@ -76,6 +80,6 @@ def shifted(base: Material, n: float = 0.0, k: float = 0.0, mu: float | None = N
         return base
     if isinstance(base, Constant):
         if base.n + n <= 0:
-            raise StackError("an index falls below zero; use a smaller index error")
+            raise StackError(_BELOW_ZERO)
         return Constant(base.n + n, base.k + k, mu)
     return Shifted(base, n, k, mu)

@@ -64,20 +64,29 @@ class Mix:
     def index(self, wavelengths: Value, fraction: Any) -> Value:
         return _index(self.permittivity(wavelengths, fraction))
 
+    def _real_index(self, wavelength: float) -> Callable[[Array], Array]:
+        a, b = (np.ravel(material.index(np.array([wavelength])))[0] ** 2 for material in (self.first, self.second))
+        return lambda fraction: _index(RULES[self.rule](a, b, fraction)).real
+
+    def check_range(self, low: float, high: float, *, wavelength: float) -> None:
+        """Refuse a range of n unless exactly one fraction gives each of its values."""
+        n = self._real_index(wavelength)(np.linspace(0, 1, 129))
+        if low < n.min() - 1e-9 or high > n.max() + 1e-9:
+            raise StackError(
+                f"the profile reaches n = {low if low < n.min() - 1e-9 else high:.6g}, but at {wavelength:g} nm the "
+                f"mix spans only {n.min():.6g} to {n.max():.6g}; keep n in that range or mix other materials"
+            )
+        # With a metal, Re N rises and falls again along the fractions.
+        backward = (np.diff(n) * np.sign(n[-1] - n[0]) <= 0) & (np.maximum(n[1:], n[:-1]) >= low - 1e-9)
+        if self.first != self.second and (backward & (np.minimum(n[1:], n[:-1]) <= high + 1e-9)).any():
+            raise StackError(
+                f"at {wavelength:g} nm several fractions of the mix give the same n, so n does not fix the profile; "
+                "use a table of n and k, or uniform layers with a fraction each"
+            )
+
     def fraction_for(self, n: Array, wavelength: float) -> Array:
         """The share of the second material that gives Re N = n at this wavelength."""
-        a, b = (np.ravel(material.index(np.array([wavelength])))[0] ** 2 for material in (self.first, self.second))
-
-        def index(fraction: Any) -> Array:
-            return _index(RULES[self.rule](a, b, fraction)).real
-
-        low, high = sorted(index(np.array([0.0, 1.0])))
-        beyond = (n < low - 1e-9) | (n > high + 1e-9)
-        if beyond.any():
-            raise StackError(
-                f"the profile reaches n = {n[beyond][0]:.6g}, but at {wavelength:g} nm the mix spans only "
-                f"{low:.6g} to {high:.6g}; keep n in that range or mix other materials"
-            )
+        index = self._real_index(wavelength)
         return find_roots(lambda fraction: index(fraction) - n, np.zeros_like(n), np.ones_like(n))
 
 

@@ -99,7 +99,9 @@ def gaps(
         if len(spans):
             crossings += find_roots(lambda at, level=level: real(0, at) - level, k[spans], k[spans + 1]).tolist()  # type: ignore[misc]
     ends = [low] * int(abs(half[0]) > 1 + _OPEN) + sorted(crossings) + [high] * int(abs(half[-1]) > 1 + _OPEN)
-    pairs = np.reshape(ends, (-1, 2))
+    # In an opaque cell the real part swings through ±1 in no width at all, and that is no band.
+    touching = 1 + 2 * np.flatnonzero(np.diff(ends)[1::2] < 1e-13 * high)
+    pairs = np.delete(ends, np.r_[touching, touching + 1]).reshape(-1, 2)
     decay = bands(stack, 1 / k, angles, polarization, tolerance)["decay"][0]
     deepest = [decay[np.searchsorted(k, a) : np.searchsorted(k, b, side="right")].max(initial=0) for a, b in pairs]
     pairs = np.where((pairs == low) | (pairs == high), np.nan, pairs)

@@ -91,7 +91,7 @@ class Band:
         """The product. Wavelengths at which it is in doubt are left to `direct`."""
         if self._product is None:
             return identity(self._light.shape)
-        doubtful = (self._worst > _TOTAL_ERROR**2 - self._plain).any(axis=(0, 1))
+        doubtful = self._worst.max(axis=(0, 1)) > _TOTAL_ERROR**2 - self._plain
         if not doubtful.any():
             return self._product
         mended = direct(self._light.wavelengths[doubtful]).take(Ellipsis, np.cumsum(doubtful) - 1)

@@ -13,9 +13,9 @@ import numpy as np
 from graded_cli import depths, limits
 from graded_cli.description import joined
 from graded_cli.design.equivalents import Lights, material_pair, sliced, two_material
-from graded_cli.errors import RequestError, StackError, printable, suggestion, warn
+from graded_cli.errors import RequestError, StackError, located, printable, suggestion, warn
 from graded_cli.layers import Graded, Layer, Uniform, deposited
-from graded_cli.materials.base import Material
+from graded_cli.materials.base import Constant, Material, Shifted
 from graded_cli.materials.mixtures import Mix, Mixture
 from graded_cli.numerics.jet import Array
 from graded_cli.optics.spectra import numbers, wavelengths_for
@@ -63,8 +63,11 @@ def export(
     cut, error = (
         two_material(stack, lights, tolerance, pair) if to == "two-material" else sliced(stack, lights, tolerance)
     )
+    if stack.half_space and (any(layer.offset or layer.mix for layer in stack.half_space.layers)):
+        warn("what the half-space absorbs counts as T in the original, and as A in its slices; R is the same")
+    kept = "R and T" if stack.back else "r" if stack.half_space else "r and t"
     note = (
-        f"Uniform layers within {error:.1e} of the original in {'R and T' if stack.back else 'r and t'}, "
+        f"Uniform layers within {error:.1e} of the original in {kept}, "
         f"from {lights[0].min():g} to {lights[0].max():g} nm and {angles.min():g} to {angles.max():g} degrees."
     )
     return _zemax(cut, lights[0], note) if to == "zemax" else _stack_file(stack, cut, note, folder)
@@ -127,7 +130,8 @@ def recipe(stack: Stack, materials: Sequence[Material] = ()) -> dict[str, Array]
     known: dict[Layer, dict[str, Array]] = {}
     for number, film in films[::-1]:
         if film not in known:
-            known[film] = _film_rows(stack, film, pair and Mix(*pair), describer)
+            with located("", f"layer {number}"):
+                known[film] = _film_rows(stack, film, pair and Mix(*pair), describer)
         rows = known[film]
         count += len(rows["n"])
         limits.check(count, limits.SHOWN_ROWS, "rows in a recipe", "export one period")
@@ -140,14 +144,19 @@ def _film_rows(stack: Stack, film: Uniform | Graded, given: Mix | None, describe
     rows = joined(depths.outline(replace(stack, layers=(film,))))
     n = rows["n"][::-1]
     material = film.material if isinstance(film, Uniform) else None
-    mix = film.mix if isinstance(film, Graded) else material.mix if isinstance(material, Mixture) else None
-    mix = mix or (given if material is None or not material.dispersive else None)
-    if mix:
+    material = material.base if isinstance(material, Shifted) else material
+    mix = (film.mix or given) if isinstance(film, Graded) else None
+    if given and isinstance(material, Constant):
+        low, high = (stack.design.index(part).real for part in (given.first, given.second))
+        mix = given if low <= material.n <= high else None
+    fraction, parts = np.full(len(n), np.nan), [material] if material else []
+    if isinstance(material, Mixture):
+        fraction[:], parts = material.fraction, [material.mix.first, material.mix.second]
+    elif mix:
+        mix.check_range(n.min(), n.max(), wavelength=stack.design.wavelength)
         fraction, parts = mix.fraction_for(n, stack.design.wavelength), [mix.first, mix.second]
-    else:
-        fraction, parts = np.full(len(n), np.nan), [material] if material else []
-        if not material:
-            warn("a graded layer names no mix, so its fraction is left empty; give --materials SiO2,Ta2O5")
+    elif not material:
+        warn("a graded layer names no mix, so its fraction is left empty; give --materials SiO2,Ta2O5")
     words = [describer.material(part) for part in parts]
     label = " + ".join(
         str(word.get("file", word.get("database", "")) if isinstance(word, dict) else word) for word in words

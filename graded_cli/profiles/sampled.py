@@ -12,7 +12,7 @@ from graded_cli.numerics import jet
 from graded_cli.numerics.cubic import hermite, monotone_slopes, spline_slopes
 from graded_cli.numerics.jet import Array
 from graded_cli.profiles.base import Profile, Sample
-from graded_cli.profiles.laws import Law
+from graded_cli.profiles.laws import Law, Optical
 
 Curve = Callable[[Array, Array], Array]  # of the piece and t
 
@@ -36,6 +36,17 @@ class Sampled(Profile):
         self.law, self.lengths, self._values, self._k = law, lengths, values, k
         self._edges = np.r_[0, np.cumsum(lengths)] / lengths.sum()
         self.lossy = k is not None
+        # μ is linear in optical depth, which does not depend on μ: so a twin without it gives that depth.
+        graded_mu = isinstance(law, Optical) and law.mu[0] != law.mu[1]
+        self._twin = Sampled(Optical(law.invariant), lengths, values) if graded_mu else None
+
+    def _share(self, piece: Array, t: Array) -> Array:
+        if self._twin is None or not self._twin.optical_thickness:
+            return self._edges[piece] * (1 - t) + self._edges[piece + 1] * t
+        cells, (piece, t) = self._twin.cells, np.broadcast_arrays(piece, t)
+        within = (piece + np.clip(t, 0, 1 - 1e-9)).ravel()
+        cell = np.searchsorted(cells.piece + cells.start, within, side="right") - 1
+        return self._twin.depths(cell, t.ravel())[1].reshape(t.shape) / cells.xi[-1]
 
     @property
     def thickness(self) -> float:
@@ -45,7 +56,7 @@ class Sampled(Profile):
         values = self._values(piece, t)
         if np.any(values <= 0):
             raise StackError("the cubic curve dips below zero between rows; add rows, or use linear interpolation")
-        n, mu = self.law.medium_of(values, self._edges[piece] * (1 - t) + self._edges[piece + 1] * t)
+        n, mu = self.law.medium_of(values, self._share(piece, t))
         q = np.sqrt(np.maximum(n * n - self.law.invariant**2, 0))
         length = self.lengths[piece]
         return Sample(n, mu, np.maximum(self._k(piece, t), 0) if self._k else 0.0, length + 0 * q, length * q)

@@ -147,11 +147,12 @@ def _targets(fields: Fields, stack: Stack) -> Iterator[Target]:
         raise fields.node.error("at_least is above at_most; swap them")
     lit = replace(stack, **_light(fields))
     beam, text, place = fields.get("beam", "reflected"), fields["quantity"], fields.node.place
+    tolerance = fields.get("tolerance", 0.01)
     try:
         quantity, wavelengths, angles = column_name(text.strip()), wavelengths_for(lit, None), lit.angles.values()
         for side in lit.polarizations:
             check_columns(stack, [quantity], angles, side, beam)
-            yield Target(quantity, wavelengths, angles, side, low, high, fields.get("tolerance", 0.01), beam, place)
+            yield Target(quantity, wavelengths, angles, side, low, high, tolerance, beam, place, bool(lit.frequencies))
     except StackError as error:
         raise fields.nodes["quantity"].error(error.message) from None
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,8 @@ from graded_cli import limits
 from graded_cli.errors import StackError
 from graded_cli.reading.text import decode, read_file, tidy
 from graded_cli.stackfile.nodes import Node, compose
+
+_MOST_ERRORS = 20  # after which the rest of a file is given up
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,14 +23,46 @@ class Document:
     files: dict[Any, Any] = field(default_factory=dict)  # those read so far, as an optimiser builds it many times
 
 
-def documents_in(data: bytes | str, source: str, folder: Path = Path(), extrapolate: bool = False) -> list[Document]:
+def documents_in(
+    data: bytes | str, source: str, folder: Path = Path(), extrapolate: bool = False
+) -> list[Document | StackError]:
+    """A document that is not valid YAML gives its error, and those after it are still read."""
     if len(data) > limits.STACK_BYTES:
         raise StackError(f"the text is past the limit of {limits.STACK_BYTES >> 20} MB for a stack; split it", source)
-    roots = compose(tidy(data) if isinstance(data, str) else decode(data, source), source)
-    if not roots:
+    text = tidy(data) if isinstance(data, str) else decode(data, source)
+    found: list[Document | StackError] = []
+    for _ in range(_MOST_ERRORS):
+        try:
+            found.extend(Document(root, folder, extrapolate) for root in compose(text, source))
+            break
+        except StackError as error:
+            found.append(error)
+            line = re.match(r":(\d+):", error.place.removeprefix(source))
+            rest = text.split("\n", int(line[1]))[int(line[1]) :] if line else []
+            following = re.search(r"^---\s", rest[0], re.M) if rest else None
+            if not following:
+                break
+            skipped = text[: len(text) - len(rest[0]) + following.start()]
+            text = "\n" * skipped.count("\n") + text[len(skipped) :]
+    if not found:
         raise StackError("the file is empty; start from a stack that `graded example` lists", source)
-    return [Document(root, folder, extrapolate) for root in roots]
+    return found
 
 
-def documents_of(path: Path, extrapolate: bool = False) -> list[Document]:
+def documents_of(path: Path, extrapolate: bool = False) -> list[Document | StackError]:
     return documents_in(read_file(path, limits.STACK_BYTES, "stack file"), str(path), path.parent, extrapolate)
+
+
+def sound(found: list[Document | StackError]) -> list[Document]:
+    """The documents, or the first error."""
+    for each in found:
+        if isinstance(each, StackError):
+            raise each
+    return [each for each in found if isinstance(each, Document)]
+
+
+def only(found: list[Document | StackError], cure: str) -> Document:
+    document, *others = sound(found)
+    if others:
+        raise others[0].root.error(f"a second stack starts here; {cure}")
+    return document

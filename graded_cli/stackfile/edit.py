@@ -17,7 +17,7 @@ _RIVALS = ({"thickness", "optical_thickness", "qwot", "delay"}, {"wavelengths", 
 def with_value(document: Document, path: str, text: str, option: str = "--set") -> Document:
     """A copy in which only that place differs, even if an alias shares its value. `text` is YAML."""
     source = f"{option} {path}"
-    value = next(iter(compose(text, source)), Node(None)) if text.lstrip()[:1] in ("[", "{", "'", '"') else Node(text)
+    value = [*compose(text, source), Node(None)][0] if text.lstrip()[:1] in ("[", "{", "'", '"') else Node(text)
     _place(value, source)
     try:
         return replace(document, root=_set(document.root, _steps(document.root, path), value))

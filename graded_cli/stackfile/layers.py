@@ -143,7 +143,7 @@ class LayerReader:
         shape = SHAPES.get(fields["type"], SHAPES["ramp"])  # a uniform n with a graded μ is a level ramp
         given = fields.get("n", []) if fields["type"] == "table" else fields["n"]
         law, values, mix = self._medium(fields, given if isinstance(given, list) else [given], path)
-        if shape.half_space and len(set(fields.get("mu", fields.get("speed", ())))) > 1:
+        if shape.half_space and len(set(law.mu if isinstance(law, Optical) else fields.get("speed", ()))) > 1:
             raise StackError("a half-space has no back face; give mu or speed as one number")
         built = shape.build(Sketch(fields, law, values, self._media, self._quarter_wave, self._claim))
         k = fields.get("k", 0.0)
@@ -157,7 +157,7 @@ class LayerReader:
             if mix or law.invariant or isinstance(layer.profile, Sampled):
                 extremes = layer.profile.extremes()
                 if mix:
-                    mix.fraction_for(extremes, self._design.wavelength)
+                    mix.check_range(extremes[0], extremes[1], wavelength=self._design.wavelength)
         if not shape.half_space:
             return layers[0]
         n, mu = (float(part) for part in law.medium_of(values[-1], 1.0))
@@ -179,6 +179,8 @@ class LayerReader:
             mix = Mix(first, second, fields.get("rule", "bruggeman"))
         for part in (mix.first, mix.second) if mix else ():
             part.check(np.array([self._design.wavelength]), self._design.extrapolate)
-        mu = fields.get("mu") or [part.mu for part in materials[:1] + materials[-1:]] or [1.0]
+        mu = fields.get("mu") or [part.mu for part in indices] or [1.0]
+        if "mu" not in fields and len(set(mu)) > 1 and (len(given) > 2 or fields["type"] == "rugate"):
+            raise StackError("the nodes differ in mu, which can only run linearly; give mu: [front, back] beside n")
         law = Optical(self._design.invariant, self._design.polarization, (mu[0], mu[-1]))
         return law, np.array([indices[material].real for material in materials]), mix

@@ -10,29 +10,25 @@ from typing import Any
 from graded_cli.errors import StackError, quoted, suggestion
 from graded_cli.stack import Stack
 from graded_cli.stackfile.build import build, source_of
-from graded_cli.stackfile.document import Document, documents_in, documents_of
+from graded_cli.stackfile.document import documents_in, documents_of, only, sound
 from graded_cli.stackfile.edit import with_value
+
+_SEVERAL = "keep one, or read the file with load_all"
 
 
 def load(path: str | os.PathLike[str], *, extrapolate: bool = False) -> Stack:
     """The stack in a file. `extrapolate` lets materials be used outside their range."""
-    return _only(documents_of(Path(path), extrapolate))
+    return build(only(documents_of(Path(path), extrapolate), _SEVERAL))
 
 
 def loads(text: str | bytes, *, extrapolate: bool = False) -> Stack:
     """The stack in a text. Its data files are named from the current folder."""
-    return _only(documents_in(text, "<text>", extrapolate=extrapolate))
+    return build(only(documents_in(text, "<text>", extrapolate=extrapolate), _SEVERAL))
 
 
 def load_all(path: str | os.PathLike[str], *, extrapolate: bool = False) -> list[Stack]:
     """Every stack in a file that separates them by `---`."""
-    return [build(document) for document in documents_of(Path(path), extrapolate)]
-
-
-def _only(documents: list[Document]) -> Stack:
-    if len(documents) > 1:
-        raise documents[1].root.error("a second stack starts here; keep one, or read the file with load_all")
-    return build(documents[0])
+    return [build(document) for document in sound(documents_of(Path(path), extrapolate))]
 
 
 def dumps(stack: Stack) -> str:

@@ -6,6 +6,7 @@ So the tree is built from the parser's events, and each scalar is converted late
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -40,7 +41,6 @@ class Node:
     column: int = 0
     compact: bool = True
     key: Node | None = None  # that it stands under
-    aliased: bool = False
     size: int = field(default=1, repr=False)  # with aliases expanded
     height: int = field(default=0, repr=False)
 
@@ -64,6 +64,17 @@ class Node:
         return self.value if isinstance(self.value, list) else []
 
 
+def uses(root: Node) -> Counter[Node]:
+    """How often each node of a tree is referred to: more than once if it has aliases."""
+    counts: Counter[Node] = Counter()
+    pending = [root]
+    while pending:
+        node = pending.pop()
+        counts[node] += 1
+        pending += node.children() if counts[node] == 1 else []
+    return counts
+
+
 def folded(word: str) -> str:
     """Keys and type names ignore letter case, and - and _ in them are the same."""
     return word.strip().lower().replace("-", "_")
@@ -82,10 +93,10 @@ def node_of(data: Any) -> Node:
     return Node(data, compact=data not in _NULLS) if isinstance(data, str) else Node(f"{data:.15g}")
 
 
-def compose(text: str, source: str) -> list[Node]:
+def compose(text: str, source: str) -> Iterator[Node]:
     """The documents of a text, without the empty ones."""
     try:
-        return [root for root in _documents(yaml.parse(text, _Loader), source) if root.value is not None]
+        yield from (root for root in _documents(yaml.parse(text, _Loader), source) if root.value is not None)
     except yaml.MarkedYAMLError as error:
         problem = error.problem or "syntax error"
         unclosed = any(sign in problem for sign in ("']'", "'}'", "end of stream", "':'"))
@@ -141,7 +152,6 @@ def _aliased(anchors: dict[str, Node], open_nodes: list[Node], alias: Node) -> N
     if node in open_nodes:
         raise alias.error(f"the alias {quoted(alias.value)} contains itself; break the cycle, or use a repeat")
     _check_depth(alias, len(open_nodes) + node.height)
-    node.aliased = True
     return node
 
 
@@ -149,7 +159,6 @@ def _closed(node: Node, mapping: bool) -> Node:
     items = node.value
     node.size += sum(item.size for item in items)
     node.height = 1 + max((item.height for item in items), default=0)
-    node.aliased = any(item.aliased for item in items)
     if node.size > limits.VALUES:
         raise node.error(
             f"aliases expand past the limit of {limits.LAYERS:,} layers ({limits.VALUES:,} values); use a repeat"

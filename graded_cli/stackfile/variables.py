@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from graded_cli.errors import quoted, suggestion
+from graded_cli.reading.units import Dimension, parse_number, unit_of
 from graded_cli.stackfile.keys import INDEX, MATERIAL
 from graded_cli.stackfile.kinds import Fields, Kind, Many, Number
 from graded_cli.stackfile.nodes import Node, folded
@@ -13,7 +14,7 @@ from graded_cli.stackfile.nodes import Node, folded
 
 @dataclass(frozen=True, eq=False)
 class Variable:
-    """One number of the file, in the units in which it is written."""
+    """One number of the file, in the units of a bare number."""
 
     path: str
     node: Node
@@ -21,6 +22,13 @@ class Variable:
     low: float
     high: float
     layer: int | None  # the index of the one top-level layer that depends on it
+    dimension: Dimension
+    unit: str  # as the user wrote it
+
+    def written(self, value: float) -> str:
+        """To ten digits and in the user's unit, unless that would pass a bound."""
+        text = f"{value / parse_number('1' + self.unit, self.dimension):.10g}{self.unit}"
+        return text if self.low <= parse_number(text, self.dimension) <= self.high else repr(value)
 
 
 def variables_of(fields: Fields, path: str, layer: int | None) -> Iterator[Variable]:
@@ -40,7 +48,8 @@ def variables_of(fields: Fields, path: str, layer: int | None) -> Iterator[Varia
             if low > high:
                 raise pair.error(f"the bounds of {key} are in the wrong order; write [lowest, highest]")
             if not (key in ("depths", "optical_depths", "delays") and leaf is node.value[0]):
-                yield Variable(label, leaf, kind.written(leaf, f"{key}, which varies"), low, high, layer)
+                start = kind.written(leaf, f"{key}, which varies")
+                yield Variable(label, leaf, start, low, high, layer, kind.dimension, unit_of(leaf.value))
 
 
 def _leaves(path: str, node: Node, kind: Kind, bounds: Node) -> Iterator[tuple[str, Node, Number, Node]]:

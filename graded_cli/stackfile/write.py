@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -13,7 +12,7 @@ import yaml
 
 from graded_cli.errors import printable
 from graded_cli.stackfile.document import Document
-from graded_cli.stackfile.nodes import Node, folded, node_of
+from graded_cli.stackfile.nodes import Node, folded, node_of, uses
 
 _Dumper = getattr(yaml, "CDumper", yaml.Dumper)
 
@@ -28,19 +27,14 @@ def changed(document: Document, **entries: Any) -> Document:
 
 def dump(document: Document, comment: str = "", folder: Path | None = None) -> str:
     """The text, for a file in `folder` (default: the current one), from which its data files are then named."""
-    uses: Counter[Node] = Counter()
-    pending = [document.root]
-    while pending:
-        node = pending.pop()
-        uses[node] += 1
-        pending += node.children() if uses[node] == 1 else []
+    counts = uses(document.root)
     anchors: dict[Node, str] = {}
 
     def events(node: Node, key: str = "") -> Iterator[yaml.Event]:
         if node in anchors:
             yield yaml.AliasEvent(anchors[node])
             return
-        anchor = anchors.setdefault(node, f"a{len(anchors) + 1}") if uses[node] > 1 else None
+        anchor = anchors.setdefault(node, f"a{len(anchors) + 1}") if counts[node] > 1 else None
         if isinstance(node.value, dict):
             yield yaml.MappingStartEvent(anchor, None, True, flow_style=node.compact)
             for name, item in node.value.items():

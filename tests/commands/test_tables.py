@@ -160,3 +160,11 @@ def test_every_shape_of_result_can_be_drawn(cli, tmp_path, monkeypatch, argument
     assert run.status == 0, run.err
     assert max(map(len, run.out.splitlines())) <= max(width, 24)
     assert (tmp_path / "a.png").exists() == bool(figure)
+
+
+def test_a_file_goes_on_past_a_document_that_is_not_yaml(cli):
+    run = cli(
+        "spectrum", "-w", 550, "-c", "R", stack="substrate: 1.5\n---\nsubstrate: [1\n---\nsubstrate: 3\n---\nx: 1"
+    )
+    assert (run.status, run.out) == (1, "stack,wavelength_nm,R\nstack:1,550,0.04\nstack:3,550,0.25\n")
+    assert [line.split()[0] for line in run.err.splitlines()] == ["stack.yaml:3:12:", "stack.yaml:7:1:"]

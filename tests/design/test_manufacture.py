@@ -94,3 +94,28 @@ def test_a_recipe_starts_at_the_substrate(cli):
 def test_two_materials_cannot_match_oblique_p_light():
     with pytest.raises(graded.StackError, match=r"the error stays at .* for p light"):
         graded.export(example("matching-layer"), "two-material", 1e-4, angle=50)
+
+
+def test_a_recipe_takes_the_fractions_that_it_is_given(cli):
+    cermet, doped = ({"mix": ["SiO2", other], "fraction": share} for other, share in (("Au", 0.05), ("TiO2", 0.4)))
+    layers = {"n": cermet, "thickness": 10}, {"n": doped, "k": 0.01, "thickness": 9}, {"n": 1.38, "thickness": 9}
+    rows = cli("export", "--to", "recipe", "--materials", "SiO2,TiO2", stack=text_of(*layers, substrate=1.5)).rows[::2]
+    assert [(row["fraction"], row["material"]) for row in rows] == [
+        ("", "1.38"),
+        ("0.4", "SiO2 + TiO2"),
+        ("0.05", "SiO2 + Au"),
+    ]
+    assert "fraction: 0.05" in cli("export", "--to", "two-material", "--materials", "SiO2,TiO2").out
+
+
+def test_an_index_error_cannot_give_a_metal_gain():
+    with pytest.raises(graded.StackError, match="falls below zero"):
+        graded.Tolerancing(stack_of({"n": "Ag", "thickness": 30}), index_error=0.05).bands(["R"], [550])
+
+
+def test_slices_of_an_absorbing_half_space_promise_r_only():
+    with pytest.warns(graded.StackWarning, match="counts as T"):
+        text = graded.export(
+            stack_of({"type": "tanh-half-space", "n": [1.5, 2], "optical_scale": 50, "k": 0.1}), "slices"
+        )
+    assert "of the original in r," in text

@@ -161,3 +161,21 @@ def test_the_dual_notch():
 def test_a_design_names_the_command_that_made_it(name):
     command = graded.examples()[name].read_text("utf-8").split()
     assert command[:3] == ["#", "graded", "optimize"] and command[3].removeprefix("stacks/")[:-5] in graded.examples()
+
+
+@pytest.mark.parametrize(
+    "layers",
+    [
+        "[{n: 2.3, thickness: &t 60, vary: {thickness: [20, 150]}}, {n: 1.4, qwot: 1}, {n: 2.3, thickness: *t}]",
+        "[{type: repeat, times: 2, layers: [&a {n: 2.3, thickness: 60, vary: {n: [2, 3]}}, {n: 1.4, qwot: 1}]}, *a]",
+    ],
+)
+def test_the_jacobian_of_a_value_that_an_alias_shares(layers):
+    assert_jacobian(graded.loads(f"substrate: 1.5\ntargets: [{{quantity: R, equals: 0}}]\nlayers: {layers}"))
+
+
+def test_other_waves_keep_their_units(cli):
+    layer = {"impedance": 70, "thickness": "60mm", "vary": {"thickness": ["10mm", "0.1m"]}}
+    goals = [{"quantity": "r_im", "frequencies": "1GHz", "equals": 0}]
+    run = cli("optimize", stack=text_of(layer, wave="line", incident=50, substrate=98, targets=goals))
+    assert "74.94811" in run.out and "at 1e+09 Hz" in run.err

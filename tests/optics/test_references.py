@@ -175,3 +175,9 @@ def test_an_echo_lands_at_its_time():
     echo = found.time > 1000
     assert_allclose(found.time[echo][found.outgoing[echo].argmax()], 2 * 1.5 * 3e5 / C, atol=1)
     assert_allclose(found.outgoing[echo].max(), 0.96**2 * 0.04, rtol=1e-3)
+
+
+def test_an_opaque_cell_is_one_gap():
+    ((short, long, decay),) = graded.gaps(stack_of({"n": 0.2, "k": 3.4, "thickness": "100um"}), [500, 600])
+    assert np.isnan([short, long]).all()
+    assert_allclose(decay, 2 * np.pi * 3.4 * 1e5 / 500)

@@ -74,6 +74,9 @@ def test_the_nodes_of_a_rugate():
         ),
         ({"type": "sech", "n": [0.5, 2], "design": {"angle": 60}}, "does not propagate"),
         ({"type": "sech", "mix": [1.4, 1.8]}, "spans only 1.4 to 1.8"),
+        ({"type": "ramp", "n": ["SiO2", "Ag"]}, "several fractions"),
+        ({"type": "ramp", "n": [{"n": 1.5, "k": 0.1}, {"n": 1.5, "k": 0.3}]}, "several fractions"),
+        ({"type": "sech-spline", "n": [1.5, {"n": 2, "mu": 2}, 1.5]}, "differ in mu"),
         ({"type": "table", "n": [1, 2, 3], "depths": [0, 20, 10]}, "sort the depths"),
     ],
 )
@@ -81,6 +84,18 @@ def test_a_profile_that_does_not_exist_is_refused_with_its_reason(layer, reason)
     layer = {"name": "mine", "n": [1.5, 2], "thickness": 100} | layer
     with pytest.raises(graded.StackError, match=rf"<text>:1:\d+: layer 2 \(mine\): .*{reason}"):
         stack_of({"n": 2, "thickness": 1}, layer, design=layer.pop("design", {}))
+
+
+@pytest.mark.parametrize("kind", ["ramp", "sech"])
+def test_mu_is_linear_in_optical_depth(kind):
+    layer = {"type": kind, "n": [1.5, 2], "mu": [1, 2], "optical_thickness": 200}
+    found = graded.profile(stack_of(layer), [0, 50, 100], optical=True)
+    assert_allclose(found["n"] / found["admittance"], [1, 1.25, 1.5])
+
+
+def test_a_half_space_takes_no_graded_mu_from_its_materials():
+    with pytest.raises(graded.StackError, match="no back face"):
+        stack_of({"type": "tanh-half-space", "n": [{"n": 1.5, "mu": 2}, 2], "optical_scale": 50})
 
 
 Z = np.linspace(0, 1000, 801)
