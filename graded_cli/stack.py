@@ -8,6 +8,7 @@ from typing import Any
 
 from graded_cli.layers import Design, Graded, HalfSpace, Layer, Uniform, distinct
 from graded_cli.materials.base import Constant, Material
+from graded_cli.materials.mixtures import Mix
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.series import Series
 
@@ -43,13 +44,14 @@ class Target:
 
 @dataclass(frozen=True, eq=False)
 class Synthesis:
-    """`materials` serve the needle method, and the index range `n` serves rugates."""
+    """`materials` serve the needle method, and the index range `n` and the `mix` serve rugates."""
 
     method: str
     max_optical_thickness: float
     materials: tuple[Material, ...] = ()
     n: tuple[float, ...] = ()
     min_thickness: float = 0.0
+    mix: Mix | None = None
 
 
 @dataclass(frozen=True, eq=False)

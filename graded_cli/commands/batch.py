@@ -16,7 +16,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from graded_cli import limits
-from graded_cli.commands.inputs import Input, edited, read_inputs, sweep_values
+from graded_cli.commands.inputs import Input, edited, protect, read_inputs, sweep_values
 from graded_cli.commands.lighting import Lighting
 from graded_cli.errors import RequestError, StackError, StackWarning, quoted, warn
 from graded_cli.output.delimited import Block
@@ -136,6 +136,7 @@ def run(compute: Compute, options: dict[str, Any], **view: Any) -> int:
     limits.check(count, limits.ROWS, "rows", "sweep fewer values")
     lighting = lighting.for_batch([_edited_if_possible(document, sets) for document in documents], count)
     outputs = with_standard_output(options["outputs"], form)
+    protect(outputs, *options["stacks"])
     templates = [name for name in outputs if "{name}" in name]
     stems = [file.stem for file in inputs if file.documents]
     if templates and len(set(stems)) < len(stems):
@@ -226,6 +227,8 @@ class _Report:
         if note.result or self._count <= 6:
             for sink in shown:
                 sink.notes.append(text)
+        for sink in sinks if note.result and self._count == 1 else ():
+            sink.caption = sink.caption or text
         if note.result and not shown:
             tell(text)
         self.status = self.status or int(note.failed)

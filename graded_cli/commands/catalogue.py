@@ -12,6 +12,7 @@ import numpy as np
 
 from graded_cli.commands import options
 from graded_cli.commands.batch import show
+from graded_cli.commands.inputs import protect
 from graded_cli.commands.lighting import AXES, Lighting
 from graded_cli.errors import RequestError, StackError, quoted
 from graded_cli.materials import database
@@ -69,6 +70,7 @@ def material(name: str | None, search: str | None, unit: str | None, extrapolate
       graded material main/Au/Johnson
       graded material --search ZrO2 -w 400:1100
     """
+    protect(given["outputs"], name)
     lighting = Lighting.taken_from(given)
     asked = lighting.wavelengths or lighting.frequencies
     if search is not None:
@@ -82,8 +84,9 @@ def material(name: str | None, search: str | None, unit: str | None, extrapolate
             )
         show(_table("page from_nm to_nm description", found), given)
     elif name is None:
-        rows = [(short, page, *look_up(short).span) for short, page in database.SHORT_NAMES.items()]
-        show(_table("material page from_nm to_nm", rows), given)
+        known = {short: database.database_material(page) for short, page in database.SHORT_NAMES.items()}
+        rows = [(short, database.SHORT_NAMES[short], *each.span, each.kind) for short, each in known.items()]
+        show(_table("material page from_nm to_nm n_from", rows), given)
     else:
         chosen = look_up(Path(name) if os.path.exists(name) else name, unit)
         low, high = chosen.span

@@ -10,7 +10,7 @@ import click
 
 from graded_cli import limits
 from graded_cli.commands import options
-from graded_cli.commands.inputs import STDIN, one_stack, standard_input
+from graded_cli.commands.inputs import STDIN, one_stack, protect, standard_input
 from graded_cli.commands.lighting import Lighting
 from graded_cli.commands.texts import command_line, text_outputs
 from graded_cli.design import splining
@@ -50,6 +50,7 @@ def spline(file: str, max_error: float, max_nodes: int, substrate: str | None, u
     \b
       graded spline measured.csv --max-error 1e-4 | graded spectrum
     """
+    protect(outputs, file)
     path = Path(STDIN if file == "-" else file)
     depths, n, k = read_profile(path, unit, standard_input(limits.DATA_BYTES, "data file") if file == "-" else None)
     with text_outputs(outputs, path.stem) as send:
@@ -77,6 +78,7 @@ def export(**given: Any) -> None:
     The tolerance holds for the stack's own light, or for that of -w, -a and -p.
     """
     stem, stack = one_stack(given["stack"], given["sets"], given["extrapolate"])
+    protect(given["outputs"], given["stack"])
     tolerance = given.pop("tolerance")
     lighting = Lighting.taken_from(given)
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from graded_cli import limits
-from graded_cli.errors import RequestError, StackError, located
+from graded_cli.errors import RequestError, StackError, located, quoted
 from graded_cli.reading import units
 from graded_cli.reading.series import POINTS, Series
 from graded_cli.reading.text import read_stream
@@ -20,6 +20,7 @@ from graded_cli.stack import Stack
 from graded_cli.stackfile.build import build
 from graded_cli.stackfile.document import Document, documents_in, documents_of, only
 from graded_cli.stackfile.edit import with_value
+from graded_cli.stackfile.loading import examples
 from graded_cli.stackfile.nodes import Node
 
 STDIN = "<stdin>"
@@ -63,6 +64,9 @@ def _documents(path: str | None, extrapolate: bool) -> tuple[str, list[Document 
             "no stack given, and no stack.yaml here; name a file, or pipe one in from graded example NAME"
         )
     file = Path(path or "stack.yaml")
+    name = file.with_suffix("").as_posix().removeprefix("stacks/") if file.name else ""
+    if not os.path.lexists(file) and name in examples():
+        raise StackError(f"no such stack file; for the example of that name, pipe in graded example {name}", str(file))
     return file.stem, documents_of(file, extrapolate)
 
 
@@ -91,6 +95,14 @@ def read_inputs(paths: Sequence[str], extrapolate: bool) -> list[Input]:
         read = [(label, each) for label, each in zip(labels, documents) if isinstance(each, Document)]
         inputs.append(Input(stem, read, [each for each in documents if isinstance(each, StackError)]))
     return inputs
+
+
+def protect(outputs: Sequence[str], *inputs: str | None) -> None:
+    """An output must not replace what it is made from."""
+    read = {os.path.realpath(name) for name in inputs if name and name != "-"}
+    for name in outputs:
+        if name != "-" and os.path.realpath(name) in read:
+            raise RequestError(f"{quoted(name)} is an input of this command; give the output another name")
 
 
 def edited(document: Document, values: Sequence[tuple[str, Any]], option: str = "--set") -> Document:

@@ -14,7 +14,7 @@ import numpy as np
 from graded_cli import limits
 from graded_cli.commands import options
 from graded_cli.commands.batch import open_sinks
-from graded_cli.commands.inputs import STDIN, one_stack, standard_input
+from graded_cli.commands.inputs import STDIN, one_stack, protect, standard_input
 from graded_cli.commands.lighting import AXES, Lighting
 from graded_cli.commands.spectrum import size_note
 from graded_cli.commands.texts import command_line, text_outputs
@@ -103,6 +103,9 @@ def fit(**given: Any) -> None:
     """
     if given["stack"] == given["data"] == "-":
         raise RequestError("standard input can be read once only; give - once")
+    if given["data"].lower().endswith((".yaml", ".yml")):
+        raise RequestError("the data file looks like a stack; give the stack first, and then the data")
+    protect(given["outputs"], given["data"])
     stem, stack = one_stack(given["stack"], given["sets"], given["extrapolate"])
     if stack.wave != "light":
         raise RequestError(f"fit reads optical spectra, not those of a {stack.wave} stack; use targets and optimize")
@@ -132,10 +135,11 @@ def fit(**given: Any) -> None:
             found = fitting.fit(
                 stack, wavelengths, values, quantity, angle, side, *search, report=_live(progress, "RMS")
             )
-        lines = _fit_lines(found, quantity)
+        lines = _fit_lines(found, f"{quantity} at {angle:g}°" + f", {side}" * bool(angle))
         tell("\n".join(lines))
         for sink in sinks:
             sink.titles = [f"{stack.name or stem}: {quantity} of {path.name}"]
+            sink.caption = lines[0]
             sink.add({AXES[0]: wavelengths, "measured": values, "model": found.model, "residual": values - found.model})
             sink.finish(AXES)
         send(partial(dump, source_of(found.stack).document, "\n".join([command_line(), *lines])))

@@ -13,7 +13,7 @@ from graded_cli.commands import options
 from graded_cli.commands.batch import Item, Note, run
 from graded_cli.commands.lighting import Lighting
 from graded_cli.optics import pulse as pulses
-from graded_cli.reading.units import DURATION, LENGTH
+from graded_cli.reading.units import DISPERSION, DURATION, LENGTH
 from graded_cli.stack import Stack
 
 
@@ -37,7 +37,9 @@ def _rows(
 @click.command()
 @click.option("--center", type=options.number("nm", LENGTH, True), help="Wavelength [the design's].")
 @click.option("--duration", type=options.number("fs", DURATION, True), default=10.0, help="FWHM without chirp [10].")
-@click.option("--chirp", type=options.number("fs2"), default=0.0, help="GDD that the pulse arrives with [0].")
+@click.option(
+    "--chirp", type=options.number("fs2", DISPERSION), default=0.0, help="GDD that the pulse arrives with [0]."
+)
 @click.option("--bounces", type=click.IntRange(1, 10**6), default=1, metavar="N", help="Times it meets the stack [1].")
 @options.beam
 @options.direction

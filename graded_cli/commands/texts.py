@@ -24,8 +24,10 @@ def text_outputs(outputs: Sequence[str], stem: str) -> Iterator[Callable[[Text],
     with ExitStack() as closing:
         destinations = []
         for path in paths:
-            if path and path.suffix[1:].lower() in FIGURES:
-                raise RequestError(f"this command writes text, not {quoted(path.name)}; pipe it into graded spectrum")
+            if path and path.suffix[1:].lower() in (*FIGURES, "xlsx"):
+                raise RequestError(
+                    f"this command writes text, which {quoted(path.name)} cannot hold; name another file"
+                )
             destinations.append(Destination(path))
             closing.callback(destinations[-1].close)
 

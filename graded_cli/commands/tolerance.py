@@ -15,7 +15,7 @@ from graded_cli.design.targets import wanted
 from graded_cli.design.tolerancing import Spread, Tolerancing
 from graded_cli.errors import RequestError
 from graded_cli.optics.quantities import column_name
-from graded_cli.reading.units import LENGTH, PLAIN, Dimension
+from graded_cli.reading.units import LENGTH, PLAIN, Dimension, is_number
 from graded_cli.stack import Stack
 
 
@@ -37,9 +37,10 @@ def _rows(
     yield from lighting.grid(stack, partial(tolerancing.bands, names or defaults, beam=beam))
     if stack.targets:
         whole, each = tolerancing.yields()
-        yield Note(
-            f"yield {whole:.1%}: {round(whole * study['runs'])} of {study['runs']} runs meet every target", result=True
-        )
+        thickness = f"{study['thickness_error']}{' nm' * is_number(str(study['thickness_error']))} in thickness"
+        errors = thickness + f" and {study['index_error']} in index" * bool(study["index_error"])
+        met = f"{round(whole * study['runs'])} of {study['runs']} runs meet every target"
+        yield Note(f"yield {whole:.1%}: {met}, with errors of {errors}", result=True)
         for target, share in zip(stack.targets, each) if len(each) > 1 else ():
             yield Note(f"  {share:6.1%} meet {wanted(target)}", result=True)
 

@@ -162,5 +162,8 @@ def two_material(stack: Stack, lights: Lights, tolerance: float, given: Sequence
         if not ends or max(ends) == min(ends):
             raise RequestError("the stack has no graded layer to take two indices from; give --materials L,H")
         pair = Constant(float(min(ends))), Constant(float(max(ends)))
-    cure = "thin layers differ from a mixture in dispersion, and for p light at an angle; raise --tolerance"
+    cure = (
+        "thin layers disperse as a mix with rule: linear-permittivity does, and differ from any mix for p light "
+        "at an angle; design with that mix, narrow -w, or raise --tolerance"
+    )
     return _within(stack, partial(_pairs, stack, pair, lights[0].min()), lights, tolerance, cure)

@@ -14,7 +14,7 @@ from graded_cli.design.objective import Objective
 from graded_cli.design.optimize import TIME_LIMIT
 from graded_cli.design.search import Candidate, Search
 from graded_cli.design.varied import Varied
-from graded_cli.errors import RequestError, StackError
+from graded_cli.errors import RequestError, StackError, warn
 from graded_cli.numerics.jet import Array
 from graded_cli.optics.quantities import check_columns, column_name
 from graded_cli.optics.solver import TOLERANCE
@@ -68,13 +68,24 @@ def fit(
     some = np.sort(np.random.default_rng(seed).permutation(len(measured))[:_SURVEY_POINTS])
     part = replace(whole, wavelengths=wavelengths[some], low=measured[some], high=measured[some])
     survey = Search(Objective(stack, [part], tolerance), seed, 0.9 * time_limit, report)
-    ending = survey.run(partial(_survey, model))
+    ending = survey.run(partial(_survey, model, _noise(wavelengths, measured)))
     assert survey.best
     final, x = Search(objective, seed, max(0.1 * time_limit, 1), report), survey.best.x
     if ending != "interrupted":
         last = final.run(lambda search: search.refine(model, x, 100, 1e-13))
         ending, x = ending if last == "finished" else last, final.best.x if final.best else x
-    return _result(model, objective, x, ending)
+    found = _result(model, objective, x, ending)
+    scatter = _noise(wavelengths, measured - found.model)
+    if found.rms > 3 * scatter + 1e-6 and len(measured) > 10:
+        cure = "check back, the angle, the bounds and the materials" if ending == "finished" else "let it run longer"
+        warn(f"the residual is far above the noise of {scatter:.2g}, so the errors are too small to trust; {cure}")
+    return found
+
+
+def _noise(wavelengths: Array, values: Array) -> float:
+    """The standard deviation of what is not smooth, from third differences."""
+    differences = np.diff(values[np.argsort(wavelengths)], 3)
+    return float(np.median(np.abs(differences))) / (0.6745 * 20**0.5) if len(differences) else 0.0
 
 
 def _orders(model: Varied, search: Search) -> Array:
@@ -86,7 +97,7 @@ def _orders(model: Varied, search: Search) -> Array:
     return np.maximum(by_slope, thickness * 4 * (model.high - model.low) / search.objective.wavelengths[0])
 
 
-def _survey(model: Varied, search: Search) -> None:
+def _survey(model: Varied, noise: float, search: Search) -> None:
     from scipy.stats import qmc
 
     best = search.refine(model, model.start, 60, 1e-6)
@@ -105,6 +116,8 @@ def _survey(model: Varied, search: Search) -> None:
         found = _neighbouring_orders(model, search, min([best, *refined], key=lambda each: each.merit), orders)
         stale = 0 if found.merit < 0.99 * best.merit else stale + 1
         best = found
+        if best.merit < 1.2 * noise + 1e-9:  # nothing can fit better
+            return
 
 
 def _neighbouring_orders(model: Varied, search: Search, best: Candidate, orders: Array) -> Candidate:

@@ -98,7 +98,9 @@ class Needles:
         parts: list[Any] = [part for _, part in deposited((layer,))]
         if not all(isinstance(part, Uniform) and part.material in self.materials for part in parts):
             return [Film(-1 - index)]
-        return [Film(self.materials.index(part.material), part.thickness, part.name) for part in parts]
+        return [
+            Film(self.materials.index(part.material), part.thickness, part.name * (part is layer)) for part in parts
+        ]
 
     def _tidy(self, films: list[Film], thinnest: float) -> list[Film]:
         """Without thin films, and with neighbours of one material joined."""

@@ -43,7 +43,10 @@ def optimize(
 ) -> Optimized:
     """The best stack found. `report` is called now and then with the share of the time used and the best merit."""
     require_targets(stack)
-    search = Search(Objective(stack, stack.targets, tolerance), seed, time_limit, report)
+    # A mixed rugate is integrated at every step of the search, which needs no more digits than its targets have.
+    mixed = stack.synthesis and stack.synthesis.method == "rugate" and rugates.mix_of(stack)
+    rough = min(1e-4, *(target.tolerance / 100 for target in stack.targets)) if mixed else 0
+    search = Search(Objective(stack, stack.targets, max(tolerance, rough)), seed, time_limit, report)
     if not stack.synthesis:
         explore = partial(_restarts, Varied(stack))
     elif stack.synthesis.method == "rugate":
@@ -51,7 +54,7 @@ def optimize(
     else:
         explore = partial(lambda search: Needles(stack, search).explore())
     if stack.synthesis and source_of(stack).media.variables:
-        warn("synthesis sets its own bounds, and ignores vary; take synthesis out to refine those values")
+        warn("synthesis sets its own bounds, and ignores vary; to refine those values, add --set synthesis=null")
     ending = search.run(explore)
     assert search.best
     best = search.best.model.finished(search.best.x)

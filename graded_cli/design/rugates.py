@@ -11,13 +11,16 @@ from graded_cli.description import profile
 from graded_cli.design.jacobian import Group, spline_groups
 from graded_cli.design.search import Search
 from graded_cli.design.synthesized import Synthesized
-from graded_cli.errors import StackError
+from graded_cli.design.targets import bands_of
+from graded_cli.errors import StackError, located
 from graded_cli.layers import Graded
+from graded_cli.materials.mixtures import Mix
 from graded_cli.numerics.jet import Array
 from graded_cli.profiles.laws import Optical
 from graded_cli.profiles.spline import sech_spline
 from graded_cli.reading.units import LIGHT_SPEED
 from graded_cli.stack import Stack, Target
+from graded_cli.stackfile.describe import Describer
 
 _MOST_SEGMENTS = 600
 _STARTS = 6  # without gain before the end
@@ -26,8 +29,9 @@ _STARTS = 6  # without gain before the end
 class Spline(Synthesized):
     """The parameters are the indices of the nodes, and then the optical thicknesses of the segments."""
 
-    def __init__(self, stack: Stack, segments: int, wavelengths: Array) -> None:
+    def __init__(self, stack: Stack, segments: int, wavelengths: Array, mix: Mix | None) -> None:
         assert stack.synthesis
+        self._mix = mix
         self._nodes = nodes = segments + 1
         super().__init__(stack, np.repeat([0.0, 1.0], [nodes, segments]))
         low, high = stack.synthesis.n
@@ -45,13 +49,14 @@ class Spline(Synthesized):
 
     def build(self, x: Array) -> Stack:
         shape = sech_spline(self._law, "E", x[: self._nodes], x[self._nodes :], np.zeros(self._nodes))
-        return replace(self.stack, layers=(Graded(shape),))
+        return replace(self.stack, layers=(Graded(shape, self._mix, self.stack.design.wavelength),))
 
     def layers(self, x: Array) -> list[Any]:
         values = np.clip([float(f"{value:.9g}") for value in x], self.low, self.high).tolist()
         name = {"name": self.stack.layers[0].name} if self.stack.layers and self.stack.layers[0].name else {}
         nodes = {"n": values[: self._nodes], "optical_thickness": values[self._nodes :]}
-        return [name | {"type": "sech-spline", "slopes": "flat"} | nodes]
+        mix = Describer(self.stack).mix(self._mix) if self._mix else {}
+        return [name | {"type": "sech-spline", "slopes": "flat"} | mix | nodes]
 
 
 def _strength(target: Target) -> float | None:
@@ -72,10 +77,10 @@ def _fourier(stack: Stack, wavelengths: Array, depth: float, spread: float) -> t
     resolution = np.pi / depth
     lowest, highest = 2 * np.pi / wavelengths[-1], 2 * np.pi / wavelengths[0]
     k = np.arange(max(lowest - 4 * resolution, lowest / 2), highest + 4 * resolution, resolution / 4)
-    points = [(2 * np.pi / target.wavelengths, _strength(target)) for target in stack.targets]
+    points = [(2 * np.pi / _as_seen(stack, target.wavelengths), _strength(target)) for target in stack.targets]
     strength = np.zeros_like(k)
     for band, wanted in points:
-        distance = np.maximum(np.maximum(band.min() - k, k - band.max()), 0)
+        distance = np.min([np.maximum(np.maximum(part[0] - k, k - part[-1]), 0) for part in bands_of(band)], axis=0)
         strength = np.maximum(strength, (wanted or 0) * np.exp(-0.5 * (distance / resolution) ** 2))
     share = np.cumsum(strength**2 + 1e-12)
     centres = depth * spread * (share / share[-1] - 0.5)
@@ -105,12 +110,32 @@ def _nodes(xi: Array, n: Array, longest: float) -> tuple[Array, Array]:
     return depths, np.interp(depths, xi, n)
 
 
+def mix_of(stack: Stack) -> Mix | None:
+    """That of the synthesis, or else of the layers that it starts from."""
+    mixes = [stack.synthesis and stack.synthesis.mix, *(layer.mix for layer in stack.graded_layers)]
+    return next((mix for mix in mixes if isinstance(mix, Mix)), None)
+
+
+def _as_seen(stack: Stack, wavelengths: Array) -> Array:
+    """The wavelengths at which a profile without dispersion acts as the mixed one does at these."""
+    mix = mix_of(stack)
+    if not mix:
+        return wavelengths
+    return wavelengths * mix.index(np.array([stack.design.wavelength]), 0.5).real / mix.index(wavelengths, 0.5).real
+
+
 def explore(stack: Stack, search: Search) -> None:
     """The first start is the stack's own profile, if it has layers."""
     assert stack.synthesis
     if stack.half_space:
         raise StackError("rugate synthesis replaces the layers; give a substrate in place of the half-space")
     wavelengths = search.objective.wavelengths
+    mix = mix_of(stack)
+    if mix:
+        for part in (mix.first, mix.second):
+            part.check(np.r_[wavelengths, stack.design.wavelength], stack.design.extrapolate)
+        with located("", "synthesis"):
+            mix.check_range(stack.synthesis.n[0], stack.synthesis.n[1], wavelength=stack.design.wavelength)
     deepest = min(0.98 * stack.synthesis.max_optical_thickness, _MOST_SEGMENTS * wavelengths[0] / 4)
     stale, record, start = 0, np.inf, 0
     while stale < _STARTS and not search.satisfied:
@@ -119,13 +144,13 @@ def explore(stack: Stack, search: Search) -> None:
             xi, n = own["xi_nm"], own["n"]
         else:
             share, spread = search.random.uniform((0.6, -0.7), (1, 0.7)) if start else (1, 0.3)
-            xi, n = _fourier(stack, wavelengths, deepest * share, spread)
+            xi, n = _fourier(stack, _as_seen(stack, wavelengths), deepest * share, spread)
         depths, values = _nodes(xi, n, wavelengths[-1] * (0.5 if np.ptp(np.sign(np.diff(n))) == 2 else 0.15))
         if len(depths) > 4 * _MOST_SEGMENTS:
             raise StackError(
                 f"the start has {len(depths):,} nodes, past the limit of {4 * _MOST_SEGMENTS:,}; use fewer"
             )
-        model = Spline(stack, len(depths) - 1, wavelengths)
+        model = Spline(stack, len(depths) - 1, wavelengths, mix)
         x = model.within_limit(np.r_[values, np.diff(depths)])
         if not model.allows(x, stack):
             raise StackError("max_optical_thickness leaves no room for the segments; raise it, or lower min_thickness")

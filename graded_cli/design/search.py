@@ -130,7 +130,7 @@ class Search:
         """Explore, then try to close the bounds that are still passed. Returns why it ended."""
         ending = "finished"
         try:
-            for stage, deadline in ((explore, 0.8 if self.objective.bounded.any() else 0.97), (Search._polish, 1)):
+            for stage, deadline in ((explore, 0.8 if self.objective.bounded.any() else 0.99), (Search._polish, 1)):
                 self._deadline = deadline
                 try:
                     stage(self)

@@ -45,8 +45,20 @@ def _where(target: Target, wavelengths: Array) -> str:
     return f"{_span(wavelength_or_frequency(wavelengths))} Hz" if target.by_frequency else f"{_span(wavelengths)} nm"
 
 
+def bands_of(values: Array) -> list[Array]:
+    """The values in order, split where a step is much wider than a step beside it. Two values are no band."""
+    values = np.unique(values)
+    steps = np.diff(values)
+    beside = np.minimum(np.r_[np.inf, steps[:-1]], np.r_[steps[1:], np.inf]) if len(steps) > 1 else 0
+    return np.split(values, np.flatnonzero(steps > 3 * beside) + 1)
+
+
 def _span(values: Array) -> str:
-    return f"{values.min():g}" + (f" to {values.max():g}" if np.ptp(values) else "")
+    if len(values) <= 4:
+        return ", ".join(f"{value:g}" for value in np.unique(values))
+    bands = bands_of(values)
+    spans = bands if len(bands) <= 6 else [np.sort(values)]
+    return ", ".join(f"{band[0]:g}" + f" to {band[-1]:g}" * (len(band) > 1) for band in spans)
 
 
 def require_targets(stack: Stack) -> None:

@@ -56,7 +56,7 @@ class Errors(Model):
         count = len(self.layers)
         if not count:
             raise RequestError("the stack has no finite layers that could err; add some")
-        self.size = 2 * count
+        self.size, self.present = 2 * count, np.array([[self._thickness.size], [self._index.size]]) > 0
         self.groups = [Group(offset + np.arange(len(front)), np.arange(len(front))) for offset in (0, count) if front]
         self._indices = [self._mean_index(layer) if self._index.relative else 1.0 for layer in self.layers]
 
@@ -165,7 +165,7 @@ class Tolerancing:
             columns(self.stack, names or ["R"], *light, beam=beam)  # refuses what does not exist
             targets = tuple(Target(column_name(name), *light, 0, 0, 1.0, beam) for name in names or ["R"])
         slopes = Objective(self.stack, targets, self.tolerance).slopes(Linearization(errors, np.zeros(errors.size)))
-        thickness, index = np.sqrt(np.mean(slopes**2, axis=0)).reshape(2, -1)
+        thickness, index = np.sqrt(np.mean(slopes**2, axis=0)).reshape(2, -1) * errors.present
         order = np.argsort(-np.hypot(thickness, index), kind="stable")
         table = {
             "layer": np.array(errors.labels),

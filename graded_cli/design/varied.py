@@ -34,7 +34,9 @@ class Varied(Model):
                 )
         self.variables = [variable for variable in found.values() if variable.low < variable.high]
         if not self.variables:
-            raise StackError("nothing is free to vary; add vary: {thickness: [20, 300]} to a layer, or a synthesis")
+            raise StackError(
+                "nothing is free to vary; add vary to a layer or a material, as in vary: {thickness: [20, 300]}"
+            )
         self.start, self.low, self.high = np.array([(each.start, each.low, each.high) for each in self.variables]).T
         self._stack = stack
         self._plan()

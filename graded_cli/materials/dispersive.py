@@ -25,7 +25,11 @@ class Dispersive(Material):
 
     @property
     def smooth(self) -> bool:  # type: ignore[override]
-        return self.k is None and not isinstance(self.n, MonotoneCurve)
+        return self.k is None and self.kind == "formula"
+
+    @property
+    def kind(self) -> str:
+        return "table" if isinstance(self.n, MonotoneCurve) else "formula"
 
     @property
     def span(self) -> tuple[float, float]:
@@ -47,7 +51,7 @@ class Dispersive(Material):
                 f"{self.name} is known from {self.span[0]:g} to {self.span[1]:g} nm, not at "
                 f"{wavelengths[outside][0]:g} nm; stay in that range, pick other data, or allow it with --extrapolate"
             )
-        if not isinstance(self.n, MonotoneCurve):
+        if self.kind == "formula":
             with np.errstate(all="ignore"):
                 n = self.n(wavelengths)
             bad = ~((n > 1e-6) & (n < 1e6))

@@ -22,7 +22,7 @@ def material_named(name: str, others: Iterable[str] = ()) -> Material:
     """A short name. `others` are the stack's own names, to suggest."""
     if name not in COMMON_NAMES:
         hint = suggestion(name, [*others, *COMMON_NAMES])
-        hint = hint if hint.startswith("did") else "define it under materials, or see the names in `graded material`"
+        hint = hint if hint.startswith("did") else "define it under materials; `graded material --search` finds data"
         cure = f"write {{database: {name}}}" if name.count("/") == 2 else hint
         raise StackError(f"unknown material {quoted(name)}; {cure}")
     return common_material(name)

@@ -7,8 +7,9 @@ from math import log, pi
 
 import numpy as np
 
-from graded_cli.errors import RequestError, warn
+from graded_cli.errors import RequestError, located, warn
 from graded_cli.numerics.jet import Array
+from graded_cli.optics.quantities import check_columns
 from graded_cli.optics.solver import TOLERANCE
 from graded_cli.optics.spectra import columns
 from graded_cli.reading.units import LIGHT_SPEED
@@ -57,6 +58,10 @@ def pulse(
     for material in stack.dispersive_materials:
         shortest, longest = (2 * pi * LIGHT_SPEED / max(end, 1e-9) for end in material.span)
         low, high = max(low, min(longest, carrier - 3 * width)), min(high, max(shortest, carrier + 3 * width))
+    check_columns(stack, ["phase_deg"], np.array([angle]), polarization, beam, "a pulse")
+    with located("", f"the spectrum of a {duration:g} fs pulse is wide"):
+        for material in stack.dispersive_materials:
+            material.check(2 * pi * LIGHT_SPEED / np.array([low, high]), stack.design.extrapolate)
     power, amplitude = ("R", "r") if beam == "reflected" else ("T", "t")
     names = [power, f"{amplitude}_re", f"{amplitude}_im", "gd_fs"]
     count = 256

@@ -43,7 +43,9 @@ def column_name(text: str) -> str:
     name = {column.lower(): column for column in COLUMNS}.get(text.lower().replace("-", "_"), text.upper())
     if (name not in COLUMNS and not absorber(name)) or text in ("r", "t"):
         longer = [column for column in COLUMNS if column.startswith(text.lower() + "_")]
-        if longer:
+        if re.fullmatch(r"[RTA]_?[sp]", text):
+            cure = f"ask for {text[0]}, with the polarization {text[-1]}"
+        elif longer:
             cure = "did you mean " + " or ".join(map(quoted, [name] * (name in COLUMNS) + longer[:2])) + "?"
         else:
             cure = suggestion(text, (*COLUMNS, "A1"))
@@ -51,7 +53,9 @@ def column_name(text: str) -> str:
     return name
 
 
-def check_columns(stack: Stack, names: Sequence[str], angles: Array, polarization: str, beam: str) -> None:
+def check_columns(
+    stack: Stack, names: Sequence[str], angles: Array, polarization: str, beam: str, use: str = ""
+) -> None:
     for word, choices in ((polarization, POLARIZATIONS), (beam, BEAMS)):
         if word not in choices:
             raise RequestError(f"unknown choice {quoted(str(word))}; {suggestion(str(word), choices)}")
@@ -61,9 +65,11 @@ def check_columns(stack: Stack, names: Sequence[str], angles: Array, polarizatio
         if is_power(name):
             continue
         if stack.back:
-            raise RequestError(f"a thick, incoherent substrate leaves no phase for {name}; take `back` out to get it")
+            raise RequestError(
+                f"a thick, incoherent substrate leaves no phase for {use or name}; take `back` out to get it"
+            )
         if polarization == "unpolarized" and angles.any() and name not in ELLIPSOMETRIC:
-            raise RequestError(f"unpolarized light at an angle has no phase for {name}; pick s or p (-p s)")
+            raise RequestError(f"unpolarized light at an angle has no phase for {use or name}; pick s or p (-p s)")
 
 
 def derivative_order(names: Sequence[str]) -> int:

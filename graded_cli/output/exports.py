@@ -29,6 +29,8 @@ from graded_cli.stackfile.write import changed, dump
 
 # Each form, with its default tolerance in r and t.
 FORMS = {"slices": 1e-4, "zemax": 1e-3, "recipe": 0.0, "two-material": 1e-2}
+_DEPTH = "depth_from_substrate_nm"
+_THINNEST = 0.3  # nm: one layer of atoms
 _ZEMAX_ROWS = 101  # of a dispersive material
 
 
@@ -53,6 +55,11 @@ def export(
         raise RequestError(f"a {stack.wave} stack is no coating, so it cannot be exported; use graded profile")
     media = source_of(stack).media
     pair = [media.material(Node(str(name), "--materials"), "materials") for name in materials]
+    if any(part.dispersive for part in pair) and not all(layer.mix for layer in stack.graded_layers):
+        warn(
+            "a graded layer has no mix, so its spectrum leaves out the dispersion of these materials; "
+            f"give it, or the synthesis, mix: [{', '.join(map(str, materials))}]"
+        )
     if to == "recipe":
         parts: list[str] = []
         Delimited(parts.append, ",").add(recipe(stack, pair))
@@ -65,6 +72,11 @@ def export(
     )
     if stack.half_space and (any(layer.offset or layer.mix for layer in stack.half_space.layers)):
         warn("what the half-space absorbs counts as T in the original, and as A in its slices; R is the same")
+    slivers = sum(0 < layer.thickness < _THINNEST for layer in cut.distinct_layers) if to == "two-material" else 0
+    if slivers:
+        warn(
+            f"{slivers} layers are thinner than {_THINNEST} nm; materials beyond the profile's range give thicker ones"
+        )
     kept = "R and T" if stack.back else "r" if stack.half_space else "r and t"
     note = (
         f"Uniform layers within {error:.1e} of the original in {kept}, "
@@ -135,7 +147,7 @@ def recipe(stack: Stack, materials: Sequence[Material] = ()) -> dict[str, Array]
         rows = known[film]
         count += len(rows["n"])
         limits.check(count, limits.SHOWN_ROWS, "rows in a recipe", "export one period")
-        blocks.append(rows | {"depth_nm": depth + rows["depth_nm"], "layer": np.full(len(rows["n"]), number)})
+        blocks.append(rows | {_DEPTH: depth + rows[_DEPTH], "layer": np.full(len(rows["n"]), number)})
         depth += film.thickness
     return joined(blocks)
 
@@ -163,4 +175,11 @@ def _film_rows(stack: Stack, film: Uniform | Graded, given: Mix | None, describe
     )
     depth = np.maximum(film.thickness - rows["z_nm"][::-1], 0)
     depth[0] = 0
-    return {"depth_nm": depth, "n": n, "fraction": fraction, "layer": n, "material": np.full(len(n), label, object)}
+    return {
+        _DEPTH: depth,
+        "n": n,
+        "fraction": fraction,
+        "layer": n,
+        "material": np.full(len(n), label, object),
+        "thickness_nm": np.full(len(n), film.thickness),
+    }

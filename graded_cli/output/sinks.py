@@ -38,6 +38,7 @@ class Sink:
         self.names: list[str] | None = None
         self.titles: list[str] = []
         self.notes: list[str] = []
+        self.caption = ""  # under the title of a figure
         self._blocks: list[Block] = []
         self._rows = 0
         self._writer: Delimited | Json | None = None
@@ -80,7 +81,7 @@ class Sink:
             from graded_cli.output.figures import save_figure
 
             with writing(self.destination.name):
-                save_figure(chart(table, view), title, self.destination.stream, self.format)
+                save_figure(chart(table, view), [title, self.caption], self.destination.stream, self.format)
             return
         from graded_cli.output.terminal import Screen
 

@@ -48,19 +48,30 @@ class Screen:
 
     def table(self, table: Block) -> None:
         shape = box.SIMPLE_HEAD if self._unicode else None
-        drawn = Table(box=shape, show_edge=False, pad_edge=False, header_style="bold" if self._colored else "")
+        drawn = Table(
+            box=shape,
+            show_edge=False,
+            pad_edge=False,
+            collapse_padding=True,
+            header_style="bold" if self._colored else "",
+        )
         shown = {name: values for name, values in table.items() if name != "name" or any(values)}
+        for digits in (6, 5, 4, 3):  # fewer digits are better than numbers broken over two lines
+            columns = [self._cells(name, values, digits) for name, values in shown.items()]
+            widths = [max([len(name), *map(len, cells)]) + 2 for name, cells in zip(shown, columns)]
+            if sum(widths) <= self._console.width:
+                break
         for name, values in shown.items():
             numeric = values.dtype.kind in "fi"
             drawn.add_column(Text(printable(name)), justify="right" if numeric else "left", overflow="fold")
-        for row in zip(*(self._cells(name, values) for name, values in shown.items())):
+        for row in zip(*columns):
             drawn.add_row(*row)
         self._print(drawn)
 
-    def _cells(self, name: str, values: Array) -> list[Text]:
+    def _cells(self, name: str, values: Array, digits: int) -> list[Text]:
         if name == "hex" and self._colored:
-            return [Text.assemble(f"{code} ", ("      ", f"on {code}")) for code in values.tolist()]
-        digits = 10 if name in ("wavelength_nm", "frequency_hz") else 6
+            return [Text.assemble(f"{code} ", ("    ", f"on {code}")) for code in values.tolist()]
+        digits = 10 if name in ("wavelength_nm", "frequency_hz") else digits
         return [Text(_cell(value, digits)) for value in values.tolist()]
 
     def summary(self, table: Block, view: View) -> None:
@@ -141,14 +152,16 @@ class Screen:
         low, high = (known.min(), known.max()) if known.size else (0.0, 0.0)
         shades = " ░▒▓█" if self._unicode else " .:*#"
         width = max(min(self._console.width, 130) - 12, 10)
-        rows, columns = (np.linspace(axis[0], axis[-1], count) for axis, count in ((y, height), (x, width)))
-        nearest = (
+        rows, columns = (
+            np.linspace(axis[0], axis[-1], count) for axis, count in ((y, min(height, len(y))), (x, width))
+        )
+        nearest = tuple(
             np.interp(at, axis, np.arange(len(axis))).round().astype(int) for at, axis in ((rows, y), (columns, x))
         )
         shares = np.nan_to_num((values[np.ix_(*nearest)] - low) / (high - low or 1), posinf=1, neginf=0)
         scale = f"{low:.3g} [{shades}] {high:.3g}"
         self.line(f"{'log10 of ' * panel.log}{panel.map_label}  {scale}  against {panel.label}", "bold")
-        for at, row in zip(rows[::-1], np.rint(4 * shares[::-1]).astype(int)):
+        for at, row in zip(y[nearest[0]][::-1], np.rint(4 * shares[::-1]).astype(int)):
             self._parts.append(f"│{''.join(shades[i] for i in row)}│ {at:.3g}\n")
         self._parts.append(f" {x[0]:<{width // 2}g}{x[-1]:>{width - width // 2}g}\n")
 

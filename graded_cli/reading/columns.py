@@ -145,7 +145,8 @@ def _depths_of(block: Block, column: int, unit: str | None, name: str) -> Array:
     unit = unit or stated_unit(block, column) or "nm"
     if unit not in _NANOMETRES:
         raise StackError(f"{unit} is no unit of depth; use nm or um", name)
-    return block.values[:, column] * _NANOMETRES[unit]
+    depths = block.values[:, column] * _NANOMETRES[unit]
+    return np.nanmax(depths) - depths if re.search(r"from.substrate", block.headings[column], re.I) else depths
 
 
 def _checked(points: Points, role: str, name: str) -> Points:

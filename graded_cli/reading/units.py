@@ -34,6 +34,7 @@ ANGLE = Dimension("an angle", "45", {"deg": 0, "°": 0})
 FREQUENCY = Dimension("a frequency", "2.4GHz", {"Hz": 0, "kHz": 3, "MHz": 6, "GHz": 9, "THz": 12, "PHz": 15})
 TIME = Dimension("a time", "1.5ns", {"s": 0, "ms": -3, "us": -6, "μs": -6, "ns": -9, "ps": -12, "fs": -15})
 DURATION = Dimension("a duration", "10 (fs) or 1.5ps", {"fs": 0, "ps": 3, "ns": 6})
+DISPERSION = Dimension("a GDD", "200 (fs2)", {"fs2": 0, "fs^2": 0, "ps2": 6, "ps^2": 6})
 SPEED = Dimension("a speed", "343 (m/s)", {"m/s": 0, "km/s": 3})
 IMPEDANCE = Dimension("an impedance", "50ohm or 1.48MRayl", {"ohm": 0, "Ω": 0, "kohm": 3, "Rayl": 0, "MRayl": 6})
 FRACTION = Dimension("a number", "0.3 or 30%", {"%": -2})
@@ -74,7 +75,10 @@ def parse_number(text: str, dimension: Dimension = PLAIN) -> float:
         power = {name.lower(): power for name, power in dimension.units.items()}.get(unit.lower())
     if power is None:
         cure = f"the units are {', '.join(dimension.units)}" if dimension.units else "write it without a unit"
-        raise StackError(f"{quoted(text)} is not {dimension.noun}; {cure}, as in {dimension.example}")
+        cure += f", as in {dimension.example}"
+        if re.match(r"[-+–] ?\d", unit):
+            cure = "write loss as in {n: 2.1, k: 0.01}" if unit[-1] in "ij" else "write a range as START:STOP"
+        raise StackError(f"{quoted(text)} is not {dimension.noun}; {cure}")
     # Shifting the exponent makes 0.25um exactly 250.
     number = float(f"{digits}e{int(exponent or 0) + power}")
     if not math.isfinite(number) or abs(number) > 1e30:

@@ -12,7 +12,7 @@ import numpy as np
 from graded_cli.errors import StackError, located
 from graded_cli.layers import Design, HalfSpace
 from graded_cli.materials.base import Constant, Material
-from graded_cli.optics.quantities import check_columns, column_name
+from graded_cli.optics.quantities import check_columns, column_name, is_power
 from graded_cli.optics.spectra import wavelengths_for
 from graded_cli.reading.series import Series
 from graded_cli.stack import Back, Stack, Synthesis, Target
@@ -150,6 +150,8 @@ def _targets(fields: Fields, stack: Stack) -> Iterator[Target]:
     tolerance = fields.get("tolerance", 0.01)
     try:
         quantity, wavelengths, angles = column_name(text.strip()), wavelengths_for(lit, None), lit.angles.values()
+        if is_power(quantity) and quantity != "OD" and max(low, high if high < np.inf else 0) > 1:
+            raise StackError(f"{quantity} is a fraction, so it cannot pass 1; write a percentage as in 99%")
         for side in lit.polarizations:
             check_columns(stack, [quantity], angles, side, beam)
             yield Target(quantity, wavelengths, angles, side, low, high, tolerance, beam, place, bool(lit.frequencies))
@@ -160,12 +162,17 @@ def _targets(fields: Fields, stack: Stack) -> Iterator[Target]:
 def _synthesis(fields: Fields, media: Media) -> Synthesis:
     method, thickest = fields["method"], fields["max_optical_thickness"]
     own, other = ("materials", "n") if method == "needle" else ("n", "materials")
+    cure = "change one of them" if method == "needle" else "name its two materials with mix: [A, B]"
+    fields.only_with("mix", "rule")
     if other in fields:
-        raise fields.nodes[other].key_error(f"the {method} method takes {own}, not {other}; change one of them")
+        raise fields.nodes[other].key_error(f"the {method} method takes {own}, not {other}; {cure}")
     if method == "rugate":
         if not fields["n"][0] < fields["n"][1]:
             raise fields.nodes["n"].error("the index range is empty; write [lowest, highest]")
-        return Synthesis(method, thickest, n=tuple(fields["n"]), min_thickness=fields.get("min_thickness", 0.0))
+        mix = media.mix(fields, "synthesis") if "mix" in fields else None
+        return Synthesis(method, thickest, (), tuple(fields["n"]), fields.get("min_thickness", 0.0), mix)
+    if "mix" in fields:
+        raise fields.nodes["mix"].key_error("the needle method mixes nothing; take mix out")
     materials = tuple(media.material(node, "synthesis.materials") for node in fields["materials"])
     if len(set(materials)) < len(materials):
         raise fields.nodes["materials"].error("a material is listed twice; give different ones")

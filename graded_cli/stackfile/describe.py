@@ -7,7 +7,7 @@ from typing import Any
 from graded_cli.layers import Repeat, Uniform
 from graded_cli.materials.base import Constant, Material, Shifted
 from graded_cli.materials.dispersive import Dispersive
-from graded_cli.materials.mixtures import Mixture
+from graded_cli.materials.mixtures import Mix, Mixture
 from graded_cli.stack import Stack
 from graded_cli.stackfile.build import source_of
 from graded_cli.stackfile.nodes import Node, folded
@@ -30,10 +30,7 @@ class Describer:
         if written is not None:
             return _plain(written) if isinstance(written, Node) else written
         if isinstance(material, Mixture):
-            mix = material.mix
-            parts = [self.material(mix.first), self.material(mix.second)]
-            rule = {} if mix.rule == "bruggeman" else {"rule": mix.rule}
-            return {"mix": parts, "fraction": float(f"{material.fraction:.11g}"), **rule}
+            return self.mix(material.mix) | {"fraction": float(f"{material.fraction:.11g}")}
         if isinstance(material, Dispersive):
             return material.name  # a short name
         if isinstance(material, Shifted):
@@ -43,6 +40,10 @@ class Describer:
             n, k = float(f"{material.n:.12g}"), material.k
         extras = ({"k": k} if k else {}) | ({"mu": material.mu} if material.mu != 1 else {})
         return {"n": n, **extras} if extras else n
+
+    def mix(self, mix: Mix) -> dict[str, Any]:
+        rule = {} if mix.rule == "bruggeman" else {"rule": mix.rule}
+        return {"mix": [self.material(mix.first), self.material(mix.second)], **rule}
 
     def layer(self, layer: Any) -> dict[str, Any]:
         name = {"name": layer.name} if layer.name else {}

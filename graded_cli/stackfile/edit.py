@@ -15,9 +15,10 @@ _RIVALS = ({"thickness", "optical_thickness", "qwot", "delay"}, {"wavelengths", 
 
 
 def with_value(document: Document, path: str, text: str, option: str = "--set") -> Document:
-    """A copy in which only that place differs, even if an alias shares its value. `text` is YAML."""
+    """A copy in which only that place differs, aliases or not. `text` is YAML; null takes a key out."""
     source = f"{option} {path}"
     value = [*compose(text, source), Node(None)][0] if text.lstrip()[:1] in ("[", "{", "'", '"') else Node(text)
+    value = Node(None) if text == "null" else value
     _place(value, source)
     try:
         return replace(document, root=_set(document.root, _steps(document.root, path), value))
@@ -83,4 +84,6 @@ def _set(node: Node, steps: list[str], value: Node, exact: bool = False) -> Node
     rivals = next((group for group in _RIVALS if folded(key) in group and not exact), set())
     entries = {other: item for other, item in entries.items() if other == key or folded(other) not in rivals}
     entries[key] = _set(entries.get(key, Node(None, value.source)), rest, value, folded(key) == "materials")
+    if entries[key].value is None:
+        del entries[key]
     return replace(node, value=entries)

@@ -31,6 +31,10 @@ def parse_formula(text: str, quarter_waves: Callable[[str, float], Layer]) -> tu
     digits = str.maketrans(_SUPERSCRIPTS, "0123456789")
     text = re.sub(f"[{_SUPERSCRIPTS}]+", lambda power: f"^{power[0].translate(digits)} ", text).strip()
     limits.check(sum(map(str.isalpha, text)), limits.LAYERS, "layers", "use powers")
+    if bare := re.search(r"\)([0-9]+)(\s|$)", text):
+        raise StackError(
+            f"{quoted(bare[0].strip())} could be a power or a thickness; write )^{bare[1][:12]} for a power"
+        )
     groups = [_Group(1.0)]
     position = 0
     while position < len(text):

@@ -67,6 +67,8 @@ _SYNTHESIS = Table(
         "method": Choice(("needle", "rugate")),
         "materials": Many(MATERIAL, 2, 16, shape="two or more, as in [SiO2, Ta2O5]"),
         "n": Many(INDEX, 2, 2, shape="[lowest, highest]"),
+        "mix": MIX,
+        "rule": RULE,
         "max_optical_thickness": POSITIVE_LENGTH,
         "min_thickness": LENGTH,
     },

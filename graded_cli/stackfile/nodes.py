@@ -86,7 +86,8 @@ def node_of(data: Any) -> Node:
         return data
     if isinstance(data, dict):
         entries = {key: node_of(item) for key, item in data.items()}
-        return Node(entries, compact=sum(len(item.children()) or 1 for item in entries.values()) <= 6)
+        short = sum(len(item.children()) or 1 for item in entries.values()) <= 6
+        return Node(entries, compact=short and all(item.compact or not item.children() for item in entries.values()))
     if isinstance(data, list):
         items = [node_of(item) for item in data]
         return Node(items, compact=not any(isinstance(item.value, dict) for item in items))

@@ -2,7 +2,6 @@
 
 import argparse
 import os
-import statistics
 import subprocess
 import sys
 import time
@@ -29,14 +28,14 @@ def grid(count):
     return np.linspace(400, 800, count) + RANDOM.uniform(0, 0.1)
 
 
-def median_time(function, count):
+def best_time(function, count):
     times = []
-    while len(times) < 5 or (sum(times) < 0.5 and len(times) < 200):
+    while len(times) < 7 or (sum(times) < 1.5 and len(times) < 1000):
         wavelengths = grid(count)
         began = time.perf_counter()
         function(wavelengths)
         times.append(time.perf_counter() - began)
-    return statistics.median(times)
+    return min(times)
 
 
 def films(high="2.35", low="1.46", extra="", count=41, tail=""):
@@ -94,8 +93,8 @@ def row(title, target, stack, indices, thicknesses, count=2000, angles=(0.0,), s
     peers = {"NonlinearTMM": nonlinear_tmm, "tmm_faster": faster}
     peers = {name: make(indices, thicknesses, list(angles), sides) for name, make in peers.items()}
     # A peer needs three spectra for one second difference.
-    times = {name: median_time(peer, count) * (3 if gdd else 1) for name, peer in peers.items()}
-    own, best = median_time(ours, count), min(times, key=times.get)
+    times = {name: best_time(peer, count) * (3 if gdd else 1) for name, peer in peers.items()}
+    own, best = best_time(ours, count), min(times, key=times.get)
     wavelengths = grid(count)
     apart = np.abs(ours(wavelengths) - peers["NonlinearTMM"](wavelengths)).max()
     cells = title, f"{own * 1e3:.3g}", f"{times[best] * 1e3:.3g} ({best})", f"{times[best] / own:.3g}", target
@@ -129,8 +128,8 @@ def jacobians():
     }
     for title, stack in cases.items():
         model, objective = Varied(stack), Objective(stack, stack.targets, 1e-8)
-        one = median_time(lambda _, m=model, o=objective: o.values(m.build(m.start)), 1)
-        every = median_time(lambda _, m=model, o=objective: o.slopes(Linearization(m, m.start)), 1)
+        one = best_time(lambda _, m=model, o=objective: o.values(m.build(m.start)), 1)
+        every = best_time(lambda _, m=model, o=objective: o.slopes(Linearization(m, m.start)), 1)
         print(f"| {title} | {len(model.start)} | {every / one:.2g} |")
 
 
@@ -145,9 +144,7 @@ def growth():
         "angles, 90 to 900": [(films(), 500, np.linspace(0, 89, count)) for count in (90, 900)],
     }
     for title, pair in cases.items():
-        small, large = (
-            median_time(partial(graded.spectrum, stack, angle=angle), count) for stack, count, angle in pair
-        )
+        small, large = (best_time(partial(graded.spectrum, stack, angle=angle), count) for stack, count, angle in pair)
         print(f"| {title} | {large / small:.2g} |")
 
 
@@ -176,13 +173,15 @@ def processes():
         "numpy": partial(process, sys.executable, "-c", "import numpy"),
         "notch": partial(process, program, "spectrum", NOTCH_FILE, "-w", "400:800:1"),
         "constant": partial(process, program, "spectrum", text=mirror.format(1.52, 2.15, 1.47)),
+        "large tables": partial(process, program, "spectrum", text=mirror.format("N-BK7", "TiO2", "MgF2")),
         "database": partial(process, program, "spectrum", text=mirror.format("N-BK7", "Ta2O5", "SiO2")),
     }
     rounds = [{name: run() for name, run in runs.items()} for _ in range(21)]
-    times = {name: statistics.median(each[name] for each in rounds) for name in runs}
+    times = {name: min(each[name] for each in rounds) for name in runs}
     print("\n| Whole process | Measured |\n|---|---|")
     print(f"| The notch to CSV, over `import numpy` | {times['notch'] / times['numpy']:.2f} ({times['notch']:.3f} s) |")
-    print(f"| Three database materials, over constant indices | {times['database'] / times['constant']:.2f} |")
+    for name, materials in (("database", "Ta2O5 and SiO2"), ("large tables", "TiO2 and MgF2")):
+        print(f"| {materials} on N-BK7, over constant indices | {times[name] / times['constant']:.2f} |")
     grating = graded.examples()["fibre-bragg-grating"]
     for title, arguments in {
         "The notch at 2,000 wavelengths": (NOTCH_FILE, "-w", "400:800", "--points", "2000"),
@@ -202,16 +201,16 @@ def plot(path):
     points = []
     for count in (725, 1450, 2900, 5800, 11600, 23200):
         solvers = [make(*slices(count), [30.0], "p") for make in (nonlinear_tmm, faster)]
-        points.append((min(median_time(each, 2000) for each in solvers), np.abs(solvers[0](wavelengths) - exact).max()))
+        points.append((min(best_time(each, 2000) for each in solvers), np.abs(solvers[0](wavelengths) - exact).max()))
     axes.loglog(*zip(*points), "s-", color="#D55E00", label="725 to 23,200 slices in the faster peer, 30°, p")
     points = []
     for tolerance in (1e-5, 1e-7, 1e-8, 1e-9, 1e-10):
         solve = partial(graded.spectrum, NOTCH, angle=30.0, polarization="p", tolerance=tolerance)
-        points.append((median_time(solve, 2000), np.abs(solve(wavelengths).R - exact).max()))
+        points.append((best_time(solve, 2000), np.abs(solve(wavelengths).R - exact).max()))
     axes.loglog(*zip(*points), "o-", color="#0072B2", label="graded, integrated, 30°, p")
     integrated = graded.spectrum(NOTCH, wavelengths, 1e-9, "s", 1e-12).R
     closed = (
-        median_time(partial(graded.spectrum, NOTCH), 2000),
+        best_time(partial(graded.spectrum, NOTCH), 2000),
         np.abs(graded.spectrum(NOTCH, wavelengths).R - integrated).max(),
     )
     axes.loglog(*closed, "*", markersize=12, color="#009E73", label="graded, closed form, 0°")

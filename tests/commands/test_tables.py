@@ -33,9 +33,9 @@ FILM = "substrate: 1.52\nwavelengths: 600,500\nlayers: [{name: cap, n: 1.38, thi
         ("check", "layer,type,n_min,n_max,thickness_nm,optical_thickness_nm,name"),
         ("tolerance --runs 3 -c T", "wavelength_nm,T,T_p05,T_p50,T_p95"),
         ("tolerance --sensitivity", "rank,layer,position,sensitivity,of_thickness,of_index,name"),
-        ("export --to recipe", "depth_nm,n,fraction,layer,material"),
+        ("export --to recipe", "depth_from_substrate_nm,n,fraction,layer,material,thickness_nm"),
         ("example", "example,title"),
-        ("material", "material,page,from_nm,to_nm"),
+        ("material", "material,page,from_nm,to_nm,n_from"),
         ("material --search BK7", "page,from_nm,to_nm,description"),
     ],
 )
@@ -109,6 +109,11 @@ def test_jobs_give_the_same_output(cli):
         ("gd --cone 5", "no single phase"),
         ("check -o a.png", "not a curve"),
         ("example notch", "no example"),
+        ("export stack.yaml --to recipe -o ./stack.yaml", "is an input"),
+        ("fit stack.yaml scan.csv -o scan.csv", "is an input"),
+        ("spectrum -w 400-800", "START:STOP"),
+        ("spectrum -c Rs", "with the polarization s"),
+        ("pulse -a 30", "no phase for a pulse"),
     ],
 )
 def test_bad_usage(cli, arguments, message):

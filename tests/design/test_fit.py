@@ -51,3 +51,10 @@ def test_the_command(cli, tmp_path):
     assert (tmp_path / "fit.png").stat().st_size > 10_000
     run = cli("fit", "stack.yaml", "-", stdin="nm,T\n200,0.1\n300,0.2\n400,0.8\n")
     assert run.status == 1 and "data run from 200 to 400 nm" in run.err and "known from 350 to 1800" in run.err
+
+
+def test_a_wrong_model_is_pointed_out():
+    layer = {"n": 2, "thickness": 300, "vary": {"thickness": [250, 350]}}
+    measured = graded.spectrum(stack_of(layer, back={"thickness": "1mm"}), GRID).R
+    with pytest.warns(graded.StackWarning, match="far above the noise.*check back"):
+        graded.fit(stack_of(layer), GRID, measured + np.random.default_rng(0).normal(0, 0.002, len(GRID)))

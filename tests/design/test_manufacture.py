@@ -40,6 +40,7 @@ def test_the_spacer_of_a_cavity_matters_most(cli):
     assert one.header == "wavelength_nm,R,R_p05,R_p50,R_p95" and one.out == same.out != other.out
 
 
+@pytest.mark.filterwarnings("ignore:.*layers are thinner")
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize(("form", "tolerance", "angle"), [("slices", 1e-5, 45), ("two-material", 2e-3, 0)])
 def test_an_exported_stack_reads_back_within_its_tolerance(kind, form, tolerance, angle):
@@ -55,6 +56,7 @@ def test_an_exported_stack_reads_back_within_its_tolerance(kind, form, tolerance
         )
 
 
+@pytest.mark.filterwarnings("ignore:.*layers are thinner")
 @pytest.mark.parametrize(("form", "tolerance"), [("slices", 1e-4), ("two-material", 2e-2)])
 def test_mixtures_loss_and_a_back_are_exported(form, tolerance):
     layer = {"type": "sech", "n": ["SiO2", "Ta2O5"], "k": 0.001, "thickness": 200}
@@ -86,9 +88,11 @@ def test_a_zemax_file_holds_the_coating():
 def test_a_recipe_starts_at_the_substrate(cli):
     graded_layer = {"type": "ramp", "n": [1.5, 2.0], "thickness": 100, "mix": [1.5, 2.5], "rule": "linear-index"}
     run = cli("export", "--to", "recipe", stack=text_of({"n": "MgF2", "thickness": 50}, graded_layer, substrate=1.5))
-    depth, n, fraction = (run.column(name) for name in ("depth_nm", "n", "fraction"))
+    depth, n, fraction = (run.column(name) for name in ("depth_from_substrate_nm", "n", "fraction"))
     assert_allclose([n[:-2], fraction[:-2]], [2 - depth[:-2] / 200, 0.5 - depth[:-2] / 200], atol=1e-12)
     assert (list(depth[-2:]), run.rows[-1]["material"]) == ([100, 150], "MgF2")
+    again = graded.loads(cli("spline", stdin=run.out).out)
+    assert_allclose(graded.profile(again, [10, 50, 149.9])["n"], [n[-1], 1.5, 2], atol=2e-3)
 
 
 def test_two_materials_cannot_match_oblique_p_light():
@@ -119,3 +123,8 @@ def test_slices_of_an_absorbing_half_space_promise_r_only():
             stack_of({"type": "tanh-half-space", "n": [1.5, 2], "optical_scale": 50, "k": 0.1}), "slices"
         )
     assert "of the original in r," in text
+
+
+def test_a_design_without_dispersion_is_not_silently_given_real_materials():
+    with pytest.warns(graded.StackWarning, match="leaves out the dispersion"):
+        graded.export(stack_of({"type": "sech", "n": [1.6, 2], "qwot": 1}), "recipe", materials=["SiO2", "Ta2O5"])

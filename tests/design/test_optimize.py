@@ -97,6 +97,7 @@ def test_an_interruption_or_the_time_limit_gives_the_best_so_far():
         (AR, [], "has no targets"),
         ({"n": 2, "qwot": 1}, targets("R"), "nothing is free to vary"),
         (AR | {"thickness": 10}, targets("R"), r"layers.1.thickness starts at 10, outside its bounds \[20, 180\]"),
+        (AR, targets("T", equals=99), "write a percentage as in 99%"),
         (AR, targets("gdd"), "unknown column 'gdd'; did you mean 'gdd_fs2'"),
         (AR | {"vary": {"k": [0, 1]}}, targets("R"), "k has no value to start from"),
         (AR | {"n": "Ag"}, targets("R", wavelengths="3um"), "known from 300 to 1700"),
@@ -179,3 +180,13 @@ def test_other_waves_keep_their_units(cli):
     goals = [{"quantity": "r_im", "frequencies": "1GHz", "equals": 0}]
     run = cli("optimize", stack=text_of(layer, wave="line", incident=50, substrate=98, targets=goals))
     assert "74.94811" in run.out and "at 1e+09 Hz" in run.err
+
+
+def test_a_rugate_keeps_the_mix_that_it_starts_from():
+    layer = {"type": "rugate", "n": [1.6, 1.9], "periods": 6, "wavelength": 600, "mix": ["SiO2", "Ta2O5"]}
+    goals = [{"quantity": "R", "wavelengths": "590:610:10,650:670:10", "at_least": 0.6}]
+    synthesis = {"method": "rugate", "n": [1.5, 2.1], "max_optical_thickness": 2500}
+    found = graded.optimize(stack_of(layer, synthesis=synthesis, targets=goals), time_limit=600)
+    assert str(found.verdicts[0]).startswith("met: R ≥ 0.6 at 590 to 610, 650 to 670 nm")
+    assert "mix: [SiO2, Ta2O5]" in graded.dumps(found.stack)
+    assert graded.edit(found.stack, {"synthesis": None}).synthesis is None

@@ -58,6 +58,8 @@ def test_a_stack_reads_the_same_however_it_was_saved(cli, name):
         ("100}", "100, qwot: 1}", "5:31: both thickness and qwot are given; keep one"),
         (", thickness: 100", "", "5:5: this uniform layer has no thickness; give one of thickness, optical_thickness"),
         ("substrate: 1.52\n", "", "1:1: the stack has no substrate; add one"),
+        ("n: 1.38, thickness: 100", "formula: (HL)5 H", "write )^5 for a power"),
+        ("1.38", "2.1-0.01i", "write loss as in {n: 2.1, k: 0.01}"),
         ("type: sech", "type: seck", "6:11: unknown type 'seck'; did you mean 'sech'?"),
         ("type: sech", "type: fundamental\n    shape: -20", "6:5: layer 2: no profile has a shape of -20"),
         ("[1.5, 2.0]", "[1.5]", "7:8: n has 1 value; write [front, back]"),
