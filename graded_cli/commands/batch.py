@@ -44,7 +44,7 @@ Item: TypeAlias = Block | Note | float
 Compute: TypeAlias = Callable[[Stack, Lighting], Iterable[Item]]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class _Job:
     file: int
     label: str

@@ -19,8 +19,8 @@ from graded_cli.materials import database
 from graded_cli.materials.lookup import index_of, look_up
 from graded_cli.output.files import print_text
 from graded_cli.output.progress import Progress
-from graded_cli.reading.columns import UNITS
 from graded_cli.reading.series import Series
+from graded_cli.reading.units import AXIS_UNITS
 from graded_cli.stackfile.loading import example_path, examples
 
 
@@ -58,7 +58,7 @@ def example(name: str | None, form: str | None) -> None:
 @click.command()
 @click.argument("name", required=False, metavar="[NAME|FILE]")
 @click.option("--search", metavar="TEXT", help="List database pages; with -w, those that cover the range.")
-@click.option("--unit", type=click.Choice(UNITS), help="Of a file's first column, where the file does not say.")
+@click.option("--unit", type=click.Choice(AXIS_UNITS), help="Of a file's first column, where the file does not say.")
 @options.axis
 @options.extrapolate
 @options.output

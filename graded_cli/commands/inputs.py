@@ -26,7 +26,7 @@ from graded_cli.stackfile.nodes import Node
 STDIN = "<stdin>"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Input:
     """One file: its documents by their labels, and what could not be read."""
 

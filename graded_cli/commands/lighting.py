@@ -25,7 +25,7 @@ AXES = ("wavelength_nm", "frequency_hz")
 _ROWS = 65536
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Lighting:
     wavelengths: Series | None = None
     frequencies: Series | None = None

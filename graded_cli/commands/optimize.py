@@ -23,9 +23,8 @@ from graded_cli.design import optimize as optimizer
 from graded_cli.errors import RequestError, StackError, located
 from graded_cli.optics.quantities import column_name
 from graded_cli.output.progress import Progress, tell
-from graded_cli.reading.columns import UNITS
 from graded_cli.reading.spectra import SCALES, read_spectrum
-from graded_cli.reading.units import LENGTH
+from graded_cli.reading.units import AXIS_UNITS, LENGTH
 from graded_cli.stackfile.build import source_of
 from graded_cli.stackfile.write import dump
 
@@ -85,7 +84,7 @@ def _fit_lines(found: fitting.Fitted, quantity: str) -> list[str]:
 @click.argument("data", type=options.PATH)
 @click.option("--quantity", type=options.Parsed("column", column_name), help="What was measured, such as R or T.")
 @click.option("--scan", metavar="NAME|N", help="Which of several scans in the file.")
-@click.option("--unit", type=click.Choice(UNITS), help="Of the wavelengths, where the file does not say.")
+@click.option("--unit", type=click.Choice(AXIS_UNITS), help="Of the wavelengths, where the file does not say.")
 @click.option("--scale", type=click.Choice(SCALES), help="Of the values, where the file does not say.")
 @click.option("-w", "--wavelengths", type=options.series(LENGTH), help="Use only this range of the data.")
 @options.direction

@@ -25,7 +25,7 @@ def is_exact(layer: Graded, light: Light) -> bool:
     return light.on_design and isinstance(layer.profile, Solvable) and not layer.mix and not layer.offset
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class _Power:
     repeat: Repeat
     density: int

@@ -32,7 +32,7 @@ class Elements(Protocol):
     def matrices(self, light: Light) -> Matrix: ...
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Films:
     """Uniform layers."""
 
@@ -63,7 +63,7 @@ def uniform(a: Value, b: Value, thickness: Any, k: Value) -> Matrix:
     return assemble(cos, -a * sinc, b * sinc, cos, growth)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Segments:
     """Solvable pieces with the same number of Darboux steps, in the light that they were drawn for."""
 

@@ -29,7 +29,7 @@ _BLOCK = 8192
 _SAFETY = 3.0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Steps:
     """Steps through a graded layer. `samples` are composition, k, μ and dz, each at three points of every step."""
 

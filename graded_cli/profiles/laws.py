@@ -44,7 +44,7 @@ class Law(ABC):
         return self
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Optical(Law):
     """The values are refractive indices, seen by the design ray."""
 
@@ -98,7 +98,7 @@ class Optical(Law):
         )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Impedance(Law):
     """A transmission line or an acoustic medium (Annex D). Voltage or pressure takes the place of E."""
 
@@ -116,7 +116,7 @@ class Impedance(Law):
         return n, n / admittance
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class ShallowWater(Law):
     """The values are water depths in nm. Elevation takes the place of E, and the flow per width that of H."""
 

@@ -22,7 +22,6 @@ _UNITS = {
     "mm": r"mm",
     "m": r"(?<=[(\[_/])m",
 }
-UNITS = tuple(_UNITS)
 _NANOMETRES = {"nm": 1.0, "um": 1e3, "angstrom": 0.1, "mm": 1e6, "m": 1e9}
 _AXIS = re.compile(r"wave|wl|lambda|λ|energy|photon|depth|thick|position|^z(?![a-z])", re.I)
 _ROLES = {

@@ -11,6 +11,8 @@ from graded_cli.errors import StackError, quoted
 
 LIGHT_SPEED = 299.792458  # nm/fs
 PHOTON_ENERGY = 1239.8419843320025  # eV·nm
+# Those that the first column of a table may have.
+AXIS_UNITS = ("nm", "um", "eV", "angstrom", "mm", "m", "cm-1")
 
 _NUMBER = re.compile(r"([+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+))(?:[eE]([+-]?[0-9]{1,4}))?\s*(.*)", re.S)
 

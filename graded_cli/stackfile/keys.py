@@ -7,7 +7,6 @@ from functools import cache
 
 from graded_cli.materials.mixtures import RULES
 from graded_cli.reading import units
-from graded_cli.reading.columns import UNITS
 from graded_cli.stack import BEAMS, POLARIZATIONS, WAVES
 from graded_cli.stackfile.kinds import Choice, Kind, Later, Many, Number, SeriesOf, Table, Text
 
@@ -22,7 +21,7 @@ FREQUENCY = Number(units.FREQUENCY, 1e-12, 1e23)
 TEXT = Text()
 POLARIZATION = Choice(POLARIZATIONS, {"te": "s", "tm": "p", "unpolarised": "unpolarized"})
 RULE = Choice(RULES)
-UNIT = Choice(UNITS, {"µm": "um", "μm": "um"})
+UNIT = Choice(units.AXIS_UNITS, {"µm": "um", "μm": "um"})
 MATERIAL = Later("material")
 MIX = Many(MATERIAL, 2, 2, shape="two materials, as in [SiO2, Ta2O5]")
 LAYERS = Many(Later("layer"))

@@ -31,7 +31,7 @@ def text_of(node: Node, key: str, wanted: str) -> str:
     return node.value
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Number(Kind):
     """At least `low` and at most `high`. `convert` goes from the user's quantity to the one that the core takes."""
 
@@ -74,7 +74,7 @@ class Number(Kind):
         return {"type": ["integer" if self.whole else "number", "string"], "pattern": r"^\s*[-+−]?\.?\d"} | bounds
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Text(Kind):
     def read(self, node: Node, key: str) -> str:
         return "" if node.value is None else text_of(node, key, "text, in quotes if it has brackets or a colon")
@@ -83,7 +83,7 @@ class Text(Kind):
         return {"type": ["string", "number", "null"]}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Choice(Kind):
     words: Collection[str]
     synonyms: Mapping[str, str] | None = None
@@ -104,7 +104,7 @@ class Choice(Kind):
         return {"enum": [*self.words, *(word.upper() if len(word) == 2 else word for word in self.synonyms or ())]}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Many(Kind):
     """A list. If `bare`, one item may stand without brackets. `word` may stand for the whole list."""
 
@@ -131,7 +131,7 @@ class Many(Kind):
         return {"anyOf": [listed, *others]} if others else listed
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class SeriesOf(Kind):
     number: Number
 
@@ -150,7 +150,7 @@ class SeriesOf(Kind):
         return Many(self.number, 1, bare=True).schema()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Later(Kind):
     """A node whose meaning depends on the rest of the file. `definition` names its schema."""
 

@@ -16,7 +16,6 @@ from graded_cli.numerics.jet import Array
 from graded_cli.profiles.laws import Law, Optical
 from graded_cli.profiles.sampled import Sampled
 from graded_cli.stackfile import keys
-from graded_cli.stackfile.formula import parse_formula
 from graded_cli.stackfile.kinds import Choice, Fields, Kind, Many, Number, Table
 from graded_cli.stackfile.media import Media
 from graded_cli.stackfile.nodes import Node
@@ -129,6 +128,8 @@ class LayerReader:
         return Uniform(material, size if key == "thickness" else self._thickness(material, size), **label)
 
     def _formula(self, fields: Fields) -> tuple[Layer, ...]:
+        from graded_cli.stackfile.formula import parse_formula
+
         @cache
         def layer(letter: str, quarter_waves: float) -> Uniform:
             material = self._media.named(letter)

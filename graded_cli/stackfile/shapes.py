@@ -16,7 +16,6 @@ from graded_cli.profiles.darboux import Darboux, Step
 from graded_cli.profiles.laws import Law
 from graded_cli.profiles.solvable import FORMS
 from graded_cli.profiles.spline import sech_spline
-from graded_cli.reading.columns import read_indices
 from graded_cli.stackfile import keys
 from graded_cli.stackfile.keys import INDEX, LENGTH, LOSS, MATERIAL, NUMBER, POSITIVE_LENGTH
 from graded_cli.stackfile.kinds import Choice, Fields, Kind, Many, Number, Table
@@ -25,7 +24,7 @@ from graded_cli.stackfile.media import Media
 SIZES: dict[str, Kind] = {"thickness": LENGTH, "optical_thickness": LENGTH, "qwot": Number(low=0, high=1e12)}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Sketch:
     """What a layer type builds its profile from."""
 
@@ -108,6 +107,8 @@ def _ramp(sketch: Sketch) -> Profile:
 
 def read_profile(path: Any, unit: str | None, data: bytes | None = None) -> tuple[Array, Array, Array | None]:
     """Depths, n and k of a file, from front to back."""
+    from graded_cli.reading.columns import read_indices
+
     columns = read_indices(path, unit, depths=True, data=data)
     order = -1 if (np.diff(columns["n"].x) <= 0).all() else 1
     depths, n = columns["n"].x[::order], columns["n"].y[::order]
@@ -157,7 +158,7 @@ def _diffuse(sketch: Sketch) -> Any:
     return half_space.diffuse_interface(sketch.law, sketch.form, sketch.values, depth, scale)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Shape:
     """`build` gives a profile, or for a half-space a list of them."""
 

@@ -202,7 +202,7 @@ def plot(path):
     for count in (725, 1450, 2900, 5800, 11600, 23200):
         solvers = [make(*slices(count), [30.0], "p") for make in (nonlinear_tmm, faster)]
         points.append((min(best_time(each, 2000) for each in solvers), np.abs(solvers[0](wavelengths) - exact).max()))
-    axes.loglog(*zip(*points), "s-", color="#D55E00", label="725 to 23,200 slices in the faster peer, 30°, p")
+    axes.loglog(*zip(*points), "s-", color="#D55E00", label="peer, 725 to 23,200 slices, 30°, p")
     points = []
     for tolerance in (1e-5, 1e-7, 1e-8, 1e-9, 1e-10):
         solve = partial(graded.spectrum, NOTCH, angle=30.0, polarization="p", tolerance=tolerance)
@@ -216,7 +216,7 @@ def plot(path):
     axes.loglog(*closed, "*", markersize=12, color="#009E73", label="graded, closed form, 0°")
     axes.set(xlabel="Time for 2,000 wavelengths (s)", ylabel="Largest error in R", title="The 70-period notch")
     axes.grid(alpha=0.25)
-    axes.legend(frameon=False, fontsize=9, loc="lower right")
+    axes.legend(frameon=False, fontsize=9, loc="upper left")
     figure.savefig(path, dpi=110)
 
 
