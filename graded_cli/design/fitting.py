@@ -21,7 +21,7 @@ from graded_cli.optics.solver import TOLERANCE
 from graded_cli.stack import Stack, Target
 
 _SURVEY_POINTS = 300
-_REFINED = 12  # of the best samples in each round
+_REFINED = 10  # of the best samples by each score, in each round
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,42 +97,70 @@ def _orders(model: Varied, search: Search) -> Array:
     return np.maximum(by_slope, thickness * 4 * (model.high - model.low) / search.objective.wavelengths[0])
 
 
+class _Sampler:
+    """Tries many points, and picks those worth refining."""
+
+    def __init__(self, model: Varied, search: Search) -> None:
+        self._model, self._search = model, search
+        (target,) = search.objective.targets
+        k = 1 / target.wavelengths
+        self._trends = np.linalg.qr(np.vander((k - k.mean()) / (np.ptp(k) or 1), 4))[0]
+        self._measured, self._fringes = target.low, self._detrended(target.low)
+
+    def _detrended(self, values: Array) -> Array:
+        values = values - self._trends @ (values @ self._trends)
+        return values / (np.linalg.norm(values) + 1e-12)
+
+    def scores(self, points: Array) -> Array:
+        """Two rows, in which less is better: the merit, and how little the fringes match.
+
+        By merit alone, a flat curve at the right level would beat the right fringes at a wrong one.
+        """
+        scores = np.full((2, len(points)), np.inf)
+        for i, x in enumerate(points):
+            with suppress(StackError):
+                candidate, _, excess = self._search.evaluate(self._model, x)
+                scores[:, i] = candidate.merit, -self._detrended(excess[0] + self._measured) @ self._fringes
+        return scores
+
+    def refined(self, best: Candidate, points: Array, scores: Array, count: int) -> Candidate:
+        """The best that comes of the first `count` points by each score."""
+        picks = {int(i) for row in scores for i in np.argsort(row)[:count] if np.isfinite(row[i])}
+        found = [self._search.refine(self._model, points[i], 25, 1e-4) for i in sorted(picks)]
+        return min([best, *found], key=lambda each: each.merit)
+
+
 def _survey(model: Varied, noise: float, search: Search) -> None:
     from scipy.stats import qmc
 
-    best = search.refine(model, model.start, 60, 1e-6)
+    best, sampler = search.refine(model, model.start, 60, 1e-6), _Sampler(model, search)
     orders = _orders(model, search)
     # Eight samples to an order, in the two parameters that sweep the most.
     count = np.clip(np.prod(np.maximum(8 * np.sort(orders)[-2:], 3)), 128, 4096)
-    sampler = qmc.Sobol(len(orders), seed=search.random)
+    sequence = qmc.Sobol(len(orders), seed=search.random)
     stale = 0
     while stale < 2:
-        samples: list[Candidate] = []
-        for point in sampler.random(2 ** int(np.ceil(np.log2(count)))):
-            with suppress(StackError):
-                samples.append(search.evaluate(model, model.low + point * (model.high - model.low))[0])
-        samples.sort(key=lambda sample: sample.merit)
-        refined = [search.refine(model, sample.x, 25, 1e-4) for sample in samples[:_REFINED]]
-        found = _neighbouring_orders(model, search, min([best, *refined], key=lambda each: each.merit), orders)
-        stale = 0 if found.merit < 0.99 * best.merit else stale + 1
-        best = found
+        before = best.merit
+        points = model.low + sequence.random(2 ** int(np.ceil(np.log2(count)))) * (model.high - model.low)
+        best = _neighbouring_orders(
+            model, sampler, sampler.refined(best, points, sampler.scores(points), _REFINED), orders
+        )
         if best.merit < 1.2 * noise + 1e-9:  # nothing can fit better
             return
+        stale = 0 if best.merit < 0.99 * before else stale + 1
 
 
-def _neighbouring_orders(model: Varied, search: Search, best: Candidate, orders: Array) -> Candidate:
+def _neighbouring_orders(model: Varied, sampler: _Sampler, best: Candidate, orders: Array) -> Candidate:
     """Scan each parameter alone across its bounds, and refine from the dips, until none is deeper."""
     while True:
         before = best.merit
         for i in np.flatnonzero(orders > 0.5):
-            line = []
-            for value in np.linspace(model.low[i], model.high[i], int(min(10 * orders[i], 4000)) + 3):
-                with suppress(StackError):
-                    line.append(search.evaluate(model, np.where(np.arange(len(orders)) == i, value, best.x))[0])
-            merits = np.r_[np.inf, [point.merit for point in line], np.inf]
-            dips = np.flatnonzero((merits[1:-1] <= merits[:-2]) & (merits[1:-1] < merits[2:]))
-            refined = [search.refine(model, line[j].x, 25, 1e-4) for j in dips[np.argsort(merits[dips + 1])[:5]]]
-            best = min([best, *refined], key=lambda each: each.merit)
+            points = np.tile(best.x, (int(min(10 * orders[i], 4000)) + 3, 1))
+            points[:, i] = np.linspace(model.low[i], model.high[i], len(points))
+            scores = sampler.scores(points)
+            padded = np.pad(scores, ((0, 0), (1, 1)), constant_values=np.inf)
+            dips = (scores <= padded[:, :-2]) & (scores < padded[:, 2:])
+            best = sampler.refined(best, points, np.where(dips, scores, np.inf), 4)
         if best.merit >= 0.99 * before:
             return best
 

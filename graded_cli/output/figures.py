@@ -29,7 +29,7 @@ _STYLE: Any = {
 }
 
 
-def save_figure(chart: Chart, titles: list[str], stream: BinaryIO, kind: str) -> None:
+def save_figure(chart: Chart, title: str, caption: str, stream: BinaryIO, kind: str) -> None:
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
     from matplotlib import rc_context
     from matplotlib.figure import Figure
@@ -50,11 +50,10 @@ def save_figure(chart: Chart, titles: list[str], stream: BinaryIO, kind: str) ->
             if chart.log:
                 axes.set_xscale("log")
                 _plain_log_ticks(axes.xaxis)
+        grid[0, 0].set_title(textwrap.fill(printable(caption), 100, max_lines=2), fontsize=8.5)
         if chart.backdrop:
             _draw_backdrop(grid[0, 0], chart.backdrop)
-        figure.suptitle(
-            "\n".join(textwrap.fill(printable(title), 75, max_lines=3) for title in titles if title), fontsize=11
-        )
+        figure.suptitle(textwrap.fill(printable(title), 75, max_lines=3), fontsize=11)
         undated: Any = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
         figure.savefig(stream, format=kind, dpi=150, metadata=undated)
 

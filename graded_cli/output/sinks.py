@@ -81,7 +81,7 @@ class Sink:
             from graded_cli.output.figures import save_figure
 
             with writing(self.destination.name):
-                save_figure(chart(table, view), [title, self.caption], self.destination.stream, self.format)
+                save_figure(chart(table, view), title, self.caption, self.destination.stream, self.format)
             return
         from graded_cli.output.terminal import Screen
 

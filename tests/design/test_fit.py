@@ -58,3 +58,16 @@ def test_a_wrong_model_is_pointed_out():
     measured = graded.spectrum(stack_of(layer, back={"thickness": "1mm"}), GRID).R
     with pytest.warns(graded.StackWarning, match="far above the noise.*check back"):
         graded.fit(stack_of(layer), GRID, measured + np.random.default_rng(0).normal(0, 0.002, len(GRID)))
+
+
+def test_weak_fringes_are_found_with_the_loss_unknown_too():
+    def sample(cauchy, k, thickness):
+        material = {"cauchy": cauchy, "k": k, "vary": {"cauchy": [[1.4, 3], [0, 0.1]], "k": [0, 0.1]}}
+        layer = {"n": material, "thickness": thickness, "vary": {"thickness": [20, 3000]}}
+        return stack_of(layer, substrate=1.46, back={"thickness": "1mm"})
+
+    grid = np.linspace(400, 800, 401)
+    measured = graded.spectrum(sample([1.7657, 0.0475], 0.0014, 2792.2), grid).T
+    measured += np.random.default_rng(1).normal(0, 0.001, len(grid))
+    found = graded.fit(sample([1.9, 0.02], 0.001, 300), grid, measured, "T", time_limit=600)
+    assert abs(found.values["layers.1.thickness"] - 2792.2) < 4 * found.errors["layers.1.thickness"] < 5
