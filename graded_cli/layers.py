@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any, TypeAlias
 
 from graded_cli import limits
+from graded_cli.errors import StackError
 from graded_cli.materials.base import Material
 from graded_cli.materials.mixtures import Mix
 from graded_cli.numerics.jet import Value
@@ -26,7 +27,13 @@ class Design:
     extrapolate: bool = False  # whether materials may be used outside their range
 
     def index(self, material: Material) -> complex:
-        return material.at(self.wavelength, self.extrapolate)
+        try:
+            return material.at(self.wavelength, self.extrapolate)
+        except StackError as error:
+            known = error.message.partition(";")[0]
+            raise StackError(
+                f"{known}, the design wavelength; set design: {{wavelength: ...}} within your band"
+            ) from None
 
     def normal_index(self, material: Material) -> float:
         """Re q, the rate of optical depth."""

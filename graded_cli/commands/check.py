@@ -13,6 +13,7 @@ from graded_cli.commands.batch import Item, Note, run
 from graded_cli.commands.lighting import Lighting
 from graded_cli.description import layer_table
 from graded_cli.design.targets import check_targets, require_targets
+from graded_cli.errors import StackError, warn
 from graded_cli.optics.solver import check_light
 from graded_cli.stack import Stack
 
@@ -22,7 +23,10 @@ def _rows(strict: bool, stack: Stack, lighting: Lighting) -> Iterator[Item]:
         require_targets(stack)
     table = layer_table(stack)
     if stack.wave == "light" or stack.frequencies:
-        check_light(stack, lighting.axis(stack)[2], stack.angles.values())
+        try:
+            check_light(stack, lighting.axis(stack)[2], stack.angles.values())
+        except StackError as error:  # the stack is sound, and can be run in other light
+            warn(f"with its default light, {error.message}")
     verdicts = check_targets(stack)
     yield table
     for verdict in verdicts:

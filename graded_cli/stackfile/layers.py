@@ -107,10 +107,7 @@ class LayerReader:
         return self._design.wavelength / 4
 
     def _thickness(self, material: Material, optical: float) -> float:
-        try:
-            q = self._design.normal_index(material)
-        except StackError as error:
-            raise StackError(f"{error.message} (optical thickness is taken at design: {{wavelength: ...}})") from None
+        q = self._design.normal_index(material)
         if q < 1e-7:
             raise StackError("the design ray does not propagate in it, so it has no optical thickness; give thickness")
         return optical / q
@@ -179,7 +176,7 @@ class LayerReader:
             first, second = (list(indices) * 2)[:2]
             mix = Mix(first, second, fields.get("rule", "bruggeman"))
         for part in (mix.first, mix.second) if mix else ():
-            part.check(np.array([self._design.wavelength]), self._design.extrapolate)
+            self._design.index(part)  # refuses one that is not known there
         mu = fields.get("mu") or [part.mu for part in indices] or [1.0]
         if "mu" not in fields and len(set(mu)) > 1 and (len(given) > 2 or fields["type"] == "rugate"):
             raise StackError("the nodes differ in mu, which can only run linearly; give mu: [front, back] beside n")

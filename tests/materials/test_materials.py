@@ -140,3 +140,11 @@ def test_the_material_command(cli):
     every, far = (cli("material", "--search", "ZnSe", *range_) for range_ in ((), ("-w", "2um:12um")))
     assert 0 < len(far.rows) < len(every.rows)
     assert far.column("from_nm").max() <= 2000 and far.column("to_nm").min() >= 12000
+
+
+def test_an_infrared_material_needs_the_design_wavelength_only_where_it_is_used(cli):
+    text = "substrate: 4\nlayers: [{n: {database: main/Ge/Li-293K}, thickness: 500}]"
+    assert cli("spectrum", "-w", "10um", stack=text).status == 0
+    checked = cli("check")
+    assert checked.rows[0]["thickness_nm"] == "500" and "with its default light" in checked.err
+    assert "not at 550 nm, the design wavelength; set design" in cli("profile").err
