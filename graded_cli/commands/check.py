@@ -38,7 +38,7 @@ def _rows(strict: bool, stack: Stack, lighting: Lighting) -> Iterator[Item]:
 @options.stacks
 @options.listing
 def check(**given: Any) -> int:
-    """Read a stack, and list its layers, their totals and its targets.
+    """List a stack's layers, their totals and its targets.
 
     \b
       graded check mirror.yaml

@@ -45,7 +45,7 @@ _file = options.files("The file to write, in place of standard output.")
 )
 @_file
 def spline(file: str, max_error: float, max_nodes: int, substrate: str | None, unit: str | None, outputs: Any) -> None:
-    """Print a stack whose sech-spline follows a tabulated n(z), on few nodes.
+    """Follow a tabulated n(z) with a sech-spline on few nodes.
 
     \b
       graded spline measured.csv --max-error 1e-4 | graded spectrum
@@ -68,7 +68,7 @@ def spline(file: str, max_error: float, max_nodes: int, substrate: str | None, u
 @options.direction
 @_file
 def export(**given: Any) -> None:
-    """Write a stack as uniform slices, a Zemax coating, a recipe, or two materials.
+    """Write slices, a Zemax coating, a recipe, or two materials.
 
     \b
       graded export design.yaml --to recipe > recipe.csv

@@ -50,7 +50,7 @@ def _live(progress: Progress, name: str) -> Callable[[float, float], None]:
 @_search
 @options.files("The stack file to write, in place of standard output.")
 def optimize(**given: Any) -> None:
-    """Improve the values marked `vary` toward the `targets`, or synthesize a design.
+    """Refine a stack toward its targets, or synthesize one.
 
     \b
       graded optimize spec.yaml -o design.yaml

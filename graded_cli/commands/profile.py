@@ -89,7 +89,7 @@ def _field(at: str | None, stack: Stack, lighting: Lighting) -> Iterator[Item]:
 @options.stacks
 @options.output
 def field(**given: Any) -> int:
-    """The field's intensity |E|² inside the stack, over that of the incident light.
+    """The intensity |E|² along the depth, over the incident one.
 
     \b
       graded field mirror.yaml -w 532

@@ -59,7 +59,7 @@ def _rows(
 @options.stacks
 @options.output
 def tolerance(**given: Any) -> int:
-    """Monte Carlo bands for errors of manufacture, and the yield against the targets.
+    """Monte Carlo bands and yield, for errors of manufacture.
 
     \b
       graded tolerance design.yaml --thickness-error 1% -o yield.png

@@ -20,7 +20,9 @@ from graded_cli.output.delimited import Block
 
 _COLORS = ("blue", "red", "green", "magenta", "yellow", "cyan")
 _MARKS = "+xo*#@"
-_PLAIN = str.maketrans("┌┐└┘─│°×–‾▁Ψ", "++++-|ox---Y") | {ord("µ"): "u", ord("μ"): "u", ord("Δ"): "D"}
+_PLAIN = str.maketrans("┌┐└┘─│°×–‾▁Ψ", "++++-|ox---Y") | str.maketrans(
+    {"µ": "u", "μ": "u", "Δ": "D", "±": "+-", "≥": ">=", "≤": "<="}
+)
 
 
 class Screen:

@@ -13,10 +13,11 @@ from graded_cli.stackfile.build import source_of
 from graded_cli.stackfile.nodes import Node, folded
 
 
-def _plain(node: Node) -> Any:
-    if isinstance(node.value, dict):
-        return {key: _plain(item) for key, item in node.value.items() if folded(key) != "vary"}
-    return [_plain(item) for item in node.value] if isinstance(node.value, list) else node.value
+def _fixed(data: Any) -> Any:
+    """Without `vary`, which a copy would free a second time."""
+    if isinstance(data, dict):
+        return {key: _fixed(item) for key, item in data.items() if folded(key) != "vary"}
+    return list(map(_fixed, data)) if isinstance(data, list) else data
 
 
 class Describer:
@@ -28,7 +29,7 @@ class Describer:
     def material(self, material: Material) -> Any:
         written = self._written.get(id(material))
         if written is not None:
-            return _plain(written) if isinstance(written, Node) else written
+            return _fixed(written.plain()) if isinstance(written, Node) else written
         if isinstance(material, Mixture):
             return self.mix(material.mix) | {"fraction": float(f"{material.fraction:.11g}")}
         if isinstance(material, Dispersive):

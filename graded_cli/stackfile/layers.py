@@ -38,12 +38,20 @@ LAYER_KEYS = {name: Table(f"this {name} layer", own | _EVERY) for name, own in _
 _TYPE = Choice(LAYER_KEYS)
 
 
+def _identity(node: Node) -> Node | str:
+    """Short graded layers that are written alike are solved once, unless they vary apart."""
+    if not isinstance(node.value, dict) or "type" not in node.value or node.size > 30:
+        return node
+    text = repr(node.plain())
+    return node if "vary" in text.lower() else text
+
+
 class LayerReader:
     """Reads the layers of one document. An alias gives the same layer again."""
 
     def __init__(self, media: Media, design: Design, has_quarter_wave: bool) -> None:
         self._media, self._design, self._has_quarter_wave = media, design, has_quarter_wave
-        self._read: dict[Node, tuple[Any, int]] = {}  # each layer, and how many it counts for
+        self._read: dict[Node | str, tuple[Any, int]] = {}  # each layer, and how many it counts for
         self._count = 0
         self.bulk: Material | None = None  # of the half-space
 
@@ -62,19 +70,20 @@ class LayerReader:
 
     def _layer(self, node: Node, path: str, owner: int | None, depth: int) -> Any:
         subject = "layer " + path.replace("layers.", "")
+        key = _identity(node)
         try:
-            if node in self._read:
-                self._claim(self._read[node][1])
+            if key in self._read:
+                self._claim(self._read[key][1])
             else:
                 before = self._count
                 self._claim(1)
                 limits.check(depth, limits.NESTING, "levels of nesting", "flatten the repeats")
                 fields = self._fields(node)
                 subject += f" ({fields['name']})" if fields.get("name") else ""
-                self._read[node] = self._build(fields, path, owner, depth), self._count - before
+                self._read[key] = self._build(fields, path, owner, depth), self._count - before
         except StackError as error:
             raise error if error.place else node.error(f"{subject}: {error.message}") from None
-        return self._read[node][0]
+        return self._read[key][0]
 
     def _fields(self, node: Node) -> Fields:
         kind = "uniform"

@@ -58,6 +58,12 @@ class Node:
         """A mapping's own spelling of a key."""
         return next((own for own in self.value if folded(own) == folded(key)), None)
 
+    def plain(self) -> Any:
+        """As text, lists and dicts."""
+        if isinstance(self.value, dict):
+            return {key: item.plain() for key, item in self.value.items()}
+        return [item.plain() for item in self.value] if isinstance(self.value, list) else self.value
+
     def children(self) -> list[Node]:
         if isinstance(self.value, dict):
             return list(self.value.values())
