@@ -177,9 +177,13 @@ def _closed(node: Node, mapping: bool) -> Node:
     return node
 
 
+def _is_text(node: Node) -> bool:
+    return isinstance(node.value, str)
+
+
 def _joined(a: Node, b: Node) -> bool:
     """Whether two values are a whole number, a comma without a space, and more digits."""
-    if not (isinstance(a.value, str) and isinstance(b.value, str) and a.line == b.line):
+    if not (_is_text(a) and _is_text(b) and a.line == b.line):
         return False
     return b.column == a.column + len(a.value) + 1 and a.value[-1:].isdigit() and b.value[:1].isdigit()
 
@@ -193,12 +197,9 @@ def _comma_error(a: Node, b: Node) -> StackError:
 
 def _refuse_decimal_commas(items: list[Node]) -> None:
     """[1,5, 2,1] is two numbers with decimal commas far more often than four numbers."""
-    scalars = [item for item in items if isinstance(item.value, str) and item.compact]
-    if len(scalars) < len(items) or any("." in item.value for item in scalars):
-        return
-    if any(a.line == b.line and b.column > a.column + len(a.value) + 1 for a, b in pairwise(items)):
+    if any(a.line == b.line and b.column > a.column + len(a.value) + 1 for a, b in pairwise(items) if _is_text(a)):
         for a, b in pairwise(items):
-            if _joined(a, b):
+            if _joined(a, b) and "." not in a.value + b.value:
                 raise _comma_error(a, b)
 
 

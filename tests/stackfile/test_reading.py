@@ -51,6 +51,7 @@ def test_a_stack_reads_the_same_however_it_was_saved(cli, name):
         ("1.38", "1,38", "5:9: '1,38' has a comma; write a decimal point"),
         ("1.52", "1,52", "2:12: substrate: '1,52' has a comma; write a decimal point"),
         ("[1.5, 2.0]", "[1,5, 2,0]", "7:9: '1,5' has a comma"),
+        ("[1.5, 2.0]", "[1,5, 2.0]", "7:9: '1,5' has a comma"),
         ("100}", "-100}", "5:26: thickness cannot be -100; it must not be negative"),
         ("100}", "100, k: -1}", "5:34: k cannot be -1; it must not be negative"),
         ("100}", ".nan}", "5:26: thickness: '.nan' is not a length; write a finite value"),
