@@ -15,6 +15,7 @@ from graded_cli.stack import Stack
 
 COLUMNS = ("z_nm", "xi_nm", "n", "k", "admittance", "layer")
 _BLOCK = 8192
+_SLACK = 1e-14  # keeps a depth such as 0.1 + 0.2 on its surface
 _SETTLED = 1e-4  # of a half-space's whole range of index
 
 # Rows are arrays of shape (5, points): z, ξ, n, k and μ.
@@ -37,28 +38,37 @@ def edges(layers: Sequence[Layer], design: Design | None = None) -> Array:
     return np.r_[0.0, np.cumsum(sizes)]
 
 
-def groups(bounds: Array, depths: Array) -> Iterator[tuple[int, Array]]:
-    """Each layer's index with the positions of its depths; −1 is in front. On a surface it is the deeper side."""
-    # The slack keeps a depth such as 0.1 + 0.2 on its surface.
-    which = np.searchsorted(bounds, depths * (1 + 1e-14), side="right") - 1
+def layer_numbers(bounds: Array, depths: Array) -> Array:
+    """Counted from 1, with 0 in front of the layers. On a surface it is the deeper side."""
+    return np.searchsorted(bounds, depths * (1 + _SLACK), side="right")
+
+
+def groups(bounds: Array, depths: Array) -> Iterator[tuple[int, Array, Array]]:
+    """For depths within the layers: each layer's index, the positions of its depths, and those from its front."""
+    depths = _inside(depths, bounds[-1])
+    which = layer_numbers(bounds, depths) - 1
     order = np.argsort(which, kind="stable")
     found, starts = np.unique(which[order], return_index=True)
-    return zip(found.tolist(), np.split(order, starts[1:]))
+    for i, where in zip(found.tolist(), np.split(order, starts[1:])):
+        yield i, where, np.maximum(depths[where] - bounds[i], 0)
+
+
+def _inside(depths: Array, thickness: float) -> Array:
+    return np.clip(depths, 0, thickness * (1 - 2 * _SLACK))
 
 
 def periods(repeat: Repeat, period: float, depths: Array) -> tuple[Array, Array]:
     """The number of whole periods before each depth, and the depth within its own."""
-    count = np.clip(np.floor(depths * (1 + 1e-14) / period), 0, repeat.times - 1)
-    return count, np.clip(depths - count * period, 0, period * (1 - 2e-14))
+    count = np.clip(np.floor(depths * (1 + _SLACK) / period), 0, repeat.times - 1)
+    return count, _inside(depths - count * period, period)
 
 
 def _at(layers: Sequence[Layer], design: Design, depths: Array, optical: bool) -> Array:
     """Rows at depths within the layers."""
     rows = np.empty((5, len(depths)))
     bounds = np.array([edges(layers), edges(layers, design)])
-    depths = np.minimum(depths, bounds[int(optical), -1] * (1 - 2e-14))
-    for i, where in groups(bounds[int(optical)], depths):
-        layer, local = layers[i], np.maximum(depths[where] - bounds[int(optical), i], 0)
+    for i, where, local in groups(bounds[int(optical)], depths):
+        layer = layers[i]
         if isinstance(layer, Uniform):
             part = _uniform_rows(
                 layer.material, design, local / design.normal_index(layer.material) if optical else local
@@ -91,7 +101,7 @@ def at_depths(stack: Stack, depths: Array, optical: bool) -> dict[str, Array]:
     """The columns at the design wavelength. Layer 0 is the incident medium, the one after the last the substrate."""
     design, layers = stack.design, stack.deep_layers
     bounds = np.array([edges(layers), edges(layers, design)])
-    number = np.searchsorted(bounds[int(optical)], depths * (1 + 1e-14), side="right")
+    number = layer_numbers(bounds[int(optical)], depths)
     rows = np.empty((5, len(depths)))
     inside = (number > 0) & (number <= len(layers))
     if inside.any():

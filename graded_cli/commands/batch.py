@@ -21,7 +21,7 @@ from graded_cli.commands.lighting import Lighting
 from graded_cli.errors import RequestError, StackError, StackWarning, quoted, warn
 from graded_cli.output.delimited import Block
 from graded_cli.output.progress import Progress, tell
-from graded_cli.output.sinks import Sink
+from graded_cli.output.sinks import EXTENSIONS, Sink
 from graded_cli.stack import Stack
 from graded_cli.stackfile.build import build
 from graded_cli.stackfile.document import Document
@@ -110,7 +110,7 @@ def open_sinks(closing: ExitStack, outputs: Iterable[str], form: str | None) -> 
 
 def with_standard_output(outputs: Sequence[str], form: str | None) -> list[str]:
     """Standard output is used without -o, or when --format is not meant for a file."""
-    meant = any(Path(name).suffix[1:].lower() not in ("csv", "tsv", "json", "png", "svg", "pdf") for name in outputs)
+    meant = any(Path(name).suffix[1:].lower() not in EXTENSIONS for name in outputs)
     return [*outputs, "-"] if not outputs or (form and not meant) else list(outputs)
 
 
@@ -154,12 +154,12 @@ def run(compute: Compute, options: dict[str, Any], **view: Any) -> int:
     with ExitStack() as closing:
         closing.callback(results.close)  # type: ignore[attr-defined]
         shared = open_sinks(closing, [name for name in outputs if name not in templates], form)
+        labelled = dict.fromkeys(shared, sum(file.size for file in inputs) > 1)
         streams = sys.stdout.isatty() and any(not sink.path and not sink.shows_notes for sink in shared)
         with Progress(enabled=not streams) as progress:
             for i, group in groupby(results, lambda result: result[0].file):
                 with ExitStack() as closing_own:
                     own = open_sinks(closing_own, [name.replace("{name}", inputs[i].stem) for name in templates], form)
-                    labelled = dict.fromkeys(shared, sum(file.size for file in inputs) > 1)
                     for job, items in group:
                         report.take(job, items, labelled | dict.fromkeys(own, inputs[i].size > 1), progress)
                     report.finish(own, view)

@@ -95,12 +95,15 @@ stacks = combined(
         "-j", "--jobs", type=click.IntRange(1), default=1, metavar="N", help="Processes for a batch or a sweep."
     ),
 )
+points = click.option(
+    "--points", type=click.IntRange(2), default=POINTS, metavar="N", help=f"In START:STOP [{POINTS}]."
+)
 axis = combined(
     click.option(
         "-w", "--wavelengths", type=series(units.LENGTH), help="In nm: 550, 532,1064, 400:800 or 400:800:0.5."
     ),
     click.option("-f", "--frequencies", type=series(units.FREQUENCY), help="In place of -w, as in 1GHz:10GHz:0.1GHz."),
-    click.option("--points", type=click.IntRange(2), default=POINTS, metavar="N", help=f"In START:STOP [{POINTS}]."),
+    points,
     click.option("--spacing", type=click.Choice(SPACINGS), default="linear", help="Of the points in START:STOP."),
 )
 

@@ -47,13 +47,10 @@ def _profile(chosen: list[str] | None, at: str | None, z: bool, stack: Stack, li
     yield size_note(stack)
 
 
-_points = click.option("--points", type=click.IntRange(2), default=501, metavar="N", help="In START:STOP [501].")
-
-
 @click.command()
 @click.option("--z", "z", is_flag=True, help="Against physical depth, not optical depth.")
 @click.option("--at", metavar="SERIES", help="Chosen depths. On a step, the deeper side.")
-@_points
+@options.points
 @options.columns("Any of z_nm xi_nm n k admittance layer.")
 @options.stacks
 @options.output

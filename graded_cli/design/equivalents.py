@@ -15,7 +15,7 @@ from graded_cli.layers import Graded, Layer, Repeat, Uniform
 from graded_cli.materials.base import Constant, Material, shifted
 from graded_cli.materials.mixtures import Mixture
 from graded_cli.numerics.jet import Array
-from graded_cli.optics.quantities import AMPLITUDES
+from graded_cli.optics.quantities import AMPLITUDES, sides_of
 from graded_cli.optics.spectra import columns
 from graded_cli.stack import Stack
 
@@ -66,8 +66,8 @@ def _pairs(
             return [layer]
         count = np.ceil(density * layer.thickness * high * 2 / wavelength + 1e-9)
         limits.check(count, _MOST_SLICES, "slices", "raise --tolerance")
-        thicknesses, n, k = np.full(int(count), layer.thickness / count), index.real, 0.0
-        k = layer.material.k if isinstance(layer.material, Constant) else k
+        thicknesses, n = np.full(int(count), layer.thickness / count), index.real
+        k = layer.material.k if isinstance(layer.material, Constant) else 0.0
     else:
         cells = layer.profile.cells
         thicknesses, sample = _midpoints(layer, np.ceil(density * np.diff(cells.z) * high * 2 / wavelength + 1e-9))
@@ -112,9 +112,7 @@ def _cut(stack: Stack, cutter: Cutter, density: float) -> Stack:
 def _response(stack: Stack, lights: Lights, tolerance: float) -> Array:
     """r and t, or behind a thick substrate the powers."""
     wavelengths, angles, polarizations = lights
-    sides = (
-        {side for word in polarizations for side in ("sp" if word == "unpolarized" else word)} if angles.any() else "s"
-    )
+    sides = {side for word in polarizations for side in sides_of(word, not angles.any())}
     names = ("R", "T") if stack.back else AMPLITUDES
     whole = replace(stack, layers=stack.deep_layers, half_space=None)
     found = np.array(

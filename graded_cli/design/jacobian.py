@@ -53,21 +53,17 @@ class Model(ABC):
         step = 3e-8 * np.maximum(np.abs(x), 0.05 * (self.high - self.low))
         return np.where(x + step > self.high, -step, step)
 
-    def penalty(self, x: Array, stack: Stack) -> tuple[Array, Array]:
+    def penalty(self, x: Array) -> tuple[Array, Array]:
         """More residuals, and their Jacobian."""
         return np.empty(0), np.empty((0, len(x)))
 
-    def allows(self, x: Array, stack: Stack) -> bool:
+    def allows(self, x: Array) -> bool:
         """Whether the constraints that the penalty stands for are kept."""
         return True
 
     def scales(self) -> Array:
         """Changes of the parameters that matter about equally."""
         return self.high - self.low
-
-    def finished(self, x: Array) -> Stack:
-        """The stack to hand over, with a file behind it."""
-        return self.build(x)
 
 
 def spline_groups(nodes: Array, parameters: Array, offset: int) -> list[Group]:

@@ -63,8 +63,8 @@ class Films(Synthesized):
     def scales(self) -> Array:
         return self._needles.wavelength / 4 / self.rates
 
-    def allows(self, x: Array, stack: Stack) -> bool:
-        return super().allows(x, stack) and bool((x >= self._needles.thinnest).all())
+    def allows(self, x: Array) -> bool:
+        return super().allows(x) and bool((x >= self._needles.thinnest).all())
 
     def layers(self, x: Array) -> list[Any]:
         root, describer = source_of(self.stack).document.root, Describer(self.stack)
@@ -231,6 +231,10 @@ class Needles:
             stale_starts = 0 if current.merit < 0.998 * record else stale_starts + 1
             record = min(record, current.merit)
             films = self._grown(empty, (self.limit - self.fixed) * self._random.uniform(0.3, 1))
+
+
+def explore(stack: Stack, search: Search) -> None:
+    Needles(stack, search).explore()
 
 
 def _merit(candidate: Candidate) -> float:

@@ -8,8 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from graded_cli.design import rugates
-from graded_cli.design.needle import Needles
+from graded_cli.design import needle, rugates
 from graded_cli.design.objective import Objective
 from graded_cli.design.search import Search
 from graded_cli.design.targets import Verdict, check_targets, merit, require_targets
@@ -52,7 +51,7 @@ def optimize(
     elif stack.synthesis.method == "rugate":
         explore = partial(rugates.explore, stack)
     else:
-        explore = partial(lambda search: Needles(stack, search).explore())
+        explore = partial(needle.explore, stack)
     if stack.synthesis and source_of(stack).media.variables:
         warn("synthesis sets its own bounds, and ignores vary; to refine those values, add --set synthesis=null")
     ending = search.run(explore)

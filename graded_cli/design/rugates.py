@@ -152,7 +152,7 @@ def explore(stack: Stack, search: Search) -> None:
             )
         model = Spline(stack, len(depths) - 1, wavelengths, mix)
         x = model.within_limit(np.r_[values, np.diff(depths)])
-        if not model.allows(x, stack):
+        if not model.allows(x):
             raise StackError("max_optical_thickness leaves no room for the segments; raise it, or lower min_thickness")
         found, previous = search.refine(model, x, 100, 1e-6), np.inf
         while found.merit < 0.97 * previous and not search.satisfied:

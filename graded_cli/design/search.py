@@ -61,9 +61,7 @@ class Search:
         excess = self.objective.excess(stack)
         beyond = excess.max(axis=0)
         misses = np.maximum(beyond, 0)
-        candidate = Candidate(
-            model, x.copy(), float(np.sqrt(misses @ misses / len(misses))), beyond, model.allows(x, stack)
-        )
+        candidate = Candidate(model, x.copy(), float(np.sqrt(misses @ misses / len(misses))), beyond, model.allows(x))
         if candidate.allowed and (self.best is None or self._rank(candidate) < self._rank(self.best)):
             self.best = candidate
         return candidate, stack, excess
@@ -97,7 +95,7 @@ class Search:
         def measure(x: Array) -> Array:
             candidate, stack, excess = self.evaluate(model, x)
             misses, active = self.residuals(excess, margins)
-            penalty, slopes = model.penalty(x, stack)
+            penalty, slopes = model.penalty(x)
             found = np.concatenate([misses * weights, penalty])
             last[:] = x, stack, active * weights, slopes
             tried[:] = [min([*tried, (found @ found, candidate)], key=lambda pair: pair[0])]

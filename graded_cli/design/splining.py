@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from graded_cli.errors import StackError, located, warn
 from graded_cli.profiles.approximate import approximate
-from graded_cli.profiles.laws import Optical
-from graded_cli.profiles.sampled import table
+from graded_cli.profiles.sampled import smooth_runs
 from graded_cli.stack import Stack
 from graded_cli.stackfile.build import build
 from graded_cli.stackfile.document import Document
@@ -37,18 +35,15 @@ def spline(
     depths, n = np.asarray(depths, float), np.asarray(n, float)
     if depths.ndim != 1 or depths.shape != n.shape or not (np.isfinite(depths + n) & (n > 0)).all():
         raise StackError("the table needs one finite, positive n for each depth; mend its rows")
-    table(Optical(), depths, n)  # refuses unsorted depths
     if max_error < 1e-10:
         raise StackError(f"an error of {max_error:g} is below the rounding of a stack file; raise --max-error to 1e-10")
     # Rows that are given twice alike are no step.
-    distinct = np.r_[True, (np.diff(depths) > 0) | (np.abs(np.diff(n)) > 1e-10)]
+    distinct = np.r_[True, (np.diff(depths) != 0) | (np.abs(np.diff(n)) > 1e-10)]
     loss = np.broadcast_to(0.0 if k is None else k, n.shape)[distinct]
     depths, n = depths[distinct], n[distinct]
     layers: list[dict[str, Any]] = []
-    for first, end in pairwise(np.r_[0, np.flatnonzero(np.diff(depths) == 0) + 1, len(n)]):
-        z, values = depths[first:end], n[first:end]
-        if len(z) < 2:
-            continue
+    for run in smooth_runs(depths):
+        z, values = depths[run], n[run]
         if np.ptp(values) == 0:
             layers.append({"n": values[0], "thickness": z[-1] - z[0]})
         else:
@@ -57,8 +52,8 @@ def spline(
             layers.append(
                 {"type": "sech-spline"} | {key: _rounded(getattr(nodes, key)) for key in ("n", "depths", "slopes")}
             )
-        if loss[first:end].any():
-            layers[-1]["k"] = float(np.interp(np.linspace(z[0], z[-1], 1001), z, loss[first:end]).mean())
-        if np.ptp(loss[first:end]):
+        if loss[run].any():
+            layers[-1]["k"] = float(np.interp(np.linspace(z[0], z[-1], 1001), z, loss[run]).mean())
+        if np.ptp(loss[run]):
             warn("a sech-spline has one k, so the table's mean is used; a layer of type table keeps k(z)")
     return build(Document(node_of({"substrate": n[-1] if substrate is None else substrate, "layers": layers})))

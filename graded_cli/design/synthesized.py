@@ -29,12 +29,12 @@ class Synthesized(Model):
     def optical_thickness(self, x: Array) -> float:
         return self.fixed + float(self.rates @ x)
 
-    def penalty(self, x: Array, stack: Stack) -> tuple[Array, Array]:
+    def penalty(self, x: Array) -> tuple[Array, Array]:
         over = self.optical_thickness(x) / self.limit - (1 - _INSIDE)
         weight = _STIFFNESS * (over > 0)
         return np.array([weight * over]), weight * self.rates[None] / self.limit
 
-    def allows(self, x: Array, stack: Stack) -> bool:
+    def allows(self, x: Array) -> bool:
         return self.optical_thickness(x) <= self.limit * (1 - 1e-8)
 
     def within_limit(self, x: Array) -> Array:

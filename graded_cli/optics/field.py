@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from graded_cli import limits
-from graded_cli.depths import edges, groups, periods
+from graded_cli.depths import edges, groups, layer_numbers, periods
 from graded_cli.description import graded_value, joined, profile_blocks, units, words
 from graded_cli.errors import RequestError
 from graded_cli.layers import Graded, Layer, Uniform
@@ -20,7 +20,7 @@ from graded_cli.optics.elements import uniform
 from graded_cli.optics.interior import behind
 from graded_cli.optics.light import Light
 from graded_cli.optics.matrix import multiply
-from graded_cli.optics.quantities import check_columns
+from graded_cli.optics.quantities import check_columns, sides_of
 from graded_cli.optics.response import Face, Wave, squared
 from graded_cli.optics.solver import TOLERANCE, check_light, light_on
 from graded_cli.optics.spectra import numbers
@@ -53,7 +53,7 @@ def field_blocks(
     angles = np.array([angle], float)
     check_light(stack, wavelengths, angles, tolerance)
     check_columns(stack, [], angles, polarization, "reflected")
-    sides = ("sp" if angle else "s") if polarization == "unpolarized" else polarization
+    sides = sides_of(polarization, normal=not angle)
     if at is None:  # 16 points to a fringe
         at = np.concatenate([block["z_nm"] for block in profile_blocks(stack, None, False, wavelengths.min() / 32)])
         # On a step the deeper side is meant, so the nearer one is taken just before it.
@@ -84,9 +84,8 @@ def _medium(stack: Stack, depths: Array, light: Light) -> tuple[Array, Array]:
     mu = np.empty((len(depths), 1, 1))
 
     def fill(layers: tuple[Layer, ...], depths: Array, positions: Array) -> None:
-        bounds = edges(layers)
-        for i, where in groups(bounds, np.clip(depths, 0, bounds[-1] * (1 - 2e-14))):
-            layer, local, rows = layers[i], depths[where] - bounds[i], positions[where]
+        for i, where, local in groups(edges(layers), depths):
+            layer, rows = layers[i], positions[where]
             if isinstance(layer, Uniform):
                 index[rows], mu[rows] = light.index(layer.material), layer.material.mu
             elif isinstance(layer, Graded):
@@ -104,7 +103,8 @@ def _medium(stack: Stack, depths: Array, light: Light) -> tuple[Array, Array]:
 
 
 def _regions(stack: Stack, depths: Array) -> tuple[Array, Array, Array]:
-    front, back = depths < 0, depths * (1 + 1e-14) >= edges(stack.deep_layers)[-1]
+    number = layer_numbers(edges(stack.deep_layers), depths)
+    front, back = number == 0, number > len(stack.deep_layers)
     return front, ~front & ~back, back
 
 

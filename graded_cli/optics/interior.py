@@ -18,14 +18,12 @@ from graded_cli.optics.matrix import Matrix, concatenate, identity, multiply, po
 
 def behind(layers: Sequence[Layer], depths: Array, light: Light, density: int) -> Matrix:
     """One element for each depth, which must lie within the layers."""
-    bounds = edges(layers)
-    depths = np.clip(depths, 0, bounds[-1] * (1 - 2e-14))
     parts, positions = [], []
     rest, done = identity(light.shape), len(layers)
-    for i, where in reversed(list(groups(bounds, depths))):
+    for i, where, local in reversed(list(groups(edges(layers), depths))):
         rest = multiply(direct(layers[i + 1 : done], light, density), rest)
         done = i + 1
-        parts.append(multiply(_within(layers[i], np.maximum(depths[where] - bounds[i], 0), light, density), rest))
+        parts.append(multiply(_within(layers[i], local, light, density), rest))
         positions.append(where)
     return concatenate(parts).take(np.argsort(np.concatenate(positions)))
 

@@ -76,12 +76,17 @@ def derivative_order(names: Sequence[str]) -> int:
     return max((PHASES[name][0] for name in names if name in PHASES), default=0)
 
 
+def sides_of(polarization: str, normal: bool) -> str:
+    """The letters of the polarisations to compute. At `normal` incidence s and p are the same."""
+    return "s" if normal else "sp" if polarization == "unpolarized" else polarization
+
+
 def columns_of(
     respond: Callable[[str], Response], names: Sequence[str], polarization: str, beam: str, normal: bool
 ) -> dict[str, Array]:
-    """`respond` gives the response to s or p light. At `normal` incidence they are the same."""
+    """`respond` gives the response to s or p light."""
     respond = cache(respond)
-    sides = "s" if normal else "sp" if polarization == "unpolarized" else polarization
+    sides = sides_of(polarization, normal)
 
     @cache
     def phase_terms() -> list[Array]:

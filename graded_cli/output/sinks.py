@@ -11,17 +11,19 @@ from graded_cli.errors import RequestError, StackError, quoted
 from graded_cli.output.delimited import Block, Delimited, Json
 from graded_cli.output.files import Destination, writing
 
-FORMATS = ("csv", "tsv", "json", "table", "plot")
+_DATA = ("csv", "tsv", "json")
+FORMATS = (*_DATA, "table", "plot")
 FIGURES = ("png", "svg", "pdf")
+EXTENSIONS = (*_DATA, *FIGURES)
 _FEW = 12  # rows that read better as a table
 _TABLE_ROWS = 100_000
 
 
 def format_of(path: Path, forced: str | None) -> str:
     extension = path.suffix[1:].lower()
-    if extension in (*FORMATS[:3], *FIGURES):
+    if extension in EXTENSIONS:
         return extension
-    if forced in FORMATS[:3]:
+    if forced in _DATA:
         return forced
     raise RequestError(
         f"cannot tell the format of {quoted(str(path))}; end it in .csv, .tsv, .json, .png, .svg or .pdf"
@@ -42,7 +44,7 @@ class Sink:
         self._blocks: list[Block] = []
         self._rows = 0
         self._writer: Delimited | Json | None = None
-        if self.format in FORMATS[:3]:
+        if self.format in _DATA:
             separator = "," if self.format == "csv" else "\t"
             write = self.destination.write
             self._writer = Json(write) if self.format == "json" else Delimited(write, separator)

@@ -67,15 +67,19 @@ def ramp(law: Law, front: float, back: float, shape: str) -> Sampled:
     return Sampled(law, np.ones(1), lambda piece, t: RAMPS[shape](front, back, t))
 
 
-def table(law: Law, depths: Array, values: Array, k: Array | None = None, interpolation: str = "linear") -> Sampled:
-    """A depth given twice is a step."""
+def smooth_runs(depths: Array) -> list[slice]:
+    """The rows between steps, which are depths given twice."""
     widths = np.diff(depths)
     if (widths < 0).any():
         row = int(np.argmax(widths < 0))
         raise StackError(f"depth {depths[row + 1]:g} follows {depths[row]:g}; sort the depths from front to back")
     if not widths.any():
         raise StackError("a table needs at least two different depths; add a row, or use a uniform layer")
-    runs = [slice(a, b) for a, b in pairwise(np.r_[0, np.flatnonzero(widths == 0) + 1, len(depths)]) if b - a > 1]
+    return [slice(a, b) for a, b in pairwise(np.r_[0, np.flatnonzero(widths == 0) + 1, len(depths)]) if b - a > 1]
+
+
+def table(law: Law, depths: Array, values: Array, k: Array | None = None, interpolation: str = "linear") -> Sampled:
+    runs, widths = smooth_runs(depths), np.diff(depths)
 
     def curve(y: Array, slopes: Callable[[Array, Array], Array]) -> Curve:
         if interpolation == "linear":

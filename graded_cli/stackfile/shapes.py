@@ -171,9 +171,9 @@ def _values(count: int, shape: str) -> Many:
     return Many(MATERIAL, count, count, shape=shape)
 
 
-def _steps(subject: str, first: dict[str, Kind], least: int) -> Many:
+def _steps(first: dict[str, Kind], least: int) -> Many:
     step = Table(
-        subject, first | {"gamma": Number(low=-300, high=300), "function": Choice(("cosh", "sinh")), "vary": keys.VARY}
+        "a step", first | {"gamma": Number(low=-300, high=300), "function": Choice(("cosh", "sinh")), "vary": keys.VARY}
     )
     return Many(step, least, limits.DARBOUX_STEPS, shape=f"a list of {least} to {limits.DARBOUX_STEPS} mappings")
 
@@ -200,7 +200,7 @@ SHAPES = {
             **_FORM,
         },
     ),
-    "darboux": Shape(_darboux, _ENDS | {"shape": _POTENTIAL, "steps": _steps("a step", {"p": _POTENTIAL}, 0)} | _FORM),
+    "darboux": Shape(_darboux, _ENDS | {"shape": _POTENTIAL, "steps": _steps({"p": _POTENTIAL}, 0)} | _FORM),
     "rugate": Shape(
         _rugate,
         {
@@ -232,7 +232,7 @@ SHAPES = {
         _darboux_half_space,
         {
             "n": replace(_values(2, "the bulk value, or [surface, bulk]"), least=1, bare=True),
-            "steps": _steps("a step", _SCALE, 1),
+            "steps": _steps(_SCALE, 1),
             **_FORM,
         },
         True,
