@@ -10,31 +10,31 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from graded_cli.description import layer_table as layer_table
-    from graded_cli.description import profile as profile
-    from graded_cli.design.fitting import Fitted as Fitted
-    from graded_cli.design.fitting import fit as fit
+    from graded_cli.analysis.bands import bands as bands
+    from graded_cli.analysis.bands import gaps as gaps
+    from graded_cli.analysis.color import color as color
+    from graded_cli.analysis.field import field as field
+    from graded_cli.analysis.pulse import Pulse as Pulse
+    from graded_cli.analysis.pulse import pulse as pulse
+    from graded_cli.analysis.spectra import Spectrum as Spectrum
+    from graded_cli.analysis.spectra import columns as columns
+    from graded_cli.analysis.spectra import spectrum as spectrum
     from graded_cli.design.optimize import Optimized as Optimized
     from graded_cli.design.optimize import optimize as optimize
     from graded_cli.design.splining import spline as spline
     from graded_cli.design.targets import check_targets as check_targets
-    from graded_cli.design.tolerancing import Tolerancing as Tolerancing
     from graded_cli.errors import StackError as StackError
     from graded_cli.errors import StackWarning as StackWarning
-    from graded_cli.materials.database import search as search
-    from graded_cli.materials.lookup import index_of as index_of
-    from graded_cli.optics.bands import bands as bands
-    from graded_cli.optics.bands import gaps as gaps
-    from graded_cli.optics.color import color as color
-    from graded_cli.optics.field import field as field
-    from graded_cli.optics.pulse import Pulse as Pulse
-    from graded_cli.optics.pulse import pulse as pulse
-    from graded_cli.optics.spectra import Spectrum as Spectrum
-    from graded_cli.optics.spectra import columns as columns
-    from graded_cli.optics.spectra import spectrum as spectrum
+    from graded_cli.making.tolerancing import Tolerancing as Tolerancing
+    from graded_cli.measuring.fitting import Fitted as Fitted
+    from graded_cli.measuring.fitting import fit as fit
+    from graded_cli.model.description import layer_table as layer_table
+    from graded_cli.model.description import profile as profile
+    from graded_cli.model.materials.database import search as search
+    from graded_cli.model.materials.lookup import index_of as index_of
+    from graded_cli.model.stack import Stack as Stack
     from graded_cli.output.exports import export as export
     from graded_cli.reading.spectra import read_spectrum as read_spectrum
-    from graded_cli.stack import Stack as Stack
     from graded_cli.stackfile.loading import dumps as dumps
     from graded_cli.stackfile.loading import edit as edit
     from graded_cli.stackfile.loading import examples as examples
@@ -44,23 +44,23 @@ if TYPE_CHECKING:
     from graded_cli.stackfile.schema import schema as schema
 
 _MODULES = {
-    "description": "layer_table profile",
-    "design.fitting": "Fitted fit",
+    "model.description": "layer_table profile",
+    "measuring.fitting": "Fitted fit",
     "design.optimize": "Optimized optimize",
     "design.splining": "spline",
     "design.targets": "check_targets",
-    "design.tolerancing": "Tolerancing",
+    "making.tolerancing": "Tolerancing",
     "errors": "StackError StackWarning",
-    "materials.database": "search",
-    "materials.lookup": "index_of",
-    "optics.bands": "bands gaps",
-    "optics.color": "color",
-    "optics.field": "field",
-    "optics.pulse": "Pulse pulse",
-    "optics.spectra": "Spectrum columns spectrum",
+    "model.materials.database": "search",
+    "model.materials.lookup": "index_of",
+    "analysis.bands": "bands gaps",
+    "analysis.color": "color",
+    "analysis.field": "field",
+    "analysis.pulse": "Pulse pulse",
+    "analysis.spectra": "Spectrum columns spectrum",
     "output.exports": "export",
     "reading.spectra": "read_spectrum",
-    "stack": "Stack",
+    "model.stack": "Stack",
     "stackfile.loading": "dumps edit examples load load_all loads",
     "stackfile.schema": "schema",
 }

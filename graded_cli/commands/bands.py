@@ -9,13 +9,13 @@ from typing import Any
 import click
 import numpy as np
 
+from graded_cli.analysis import bands as bloch
 from graded_cli.commands import options
 from graded_cli.commands.batch import Item, run
 from graded_cli.commands.lighting import AXES, Lighting
 from graded_cli.commands.spectrum import size_note
-from graded_cli.optics import bands as bloch
+from graded_cli.model.stack import Stack
 from graded_cli.reading.units import wavelength_or_frequency
-from graded_cli.stack import Stack
 
 
 def _bands(stack: Stack, lighting: Lighting) -> Iterator[Item]:

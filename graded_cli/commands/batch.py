@@ -19,10 +19,10 @@ from graded_cli import limits
 from graded_cli.commands.inputs import Input, edited, protect, read_inputs, sweep_values
 from graded_cli.commands.lighting import Lighting
 from graded_cli.errors import RequestError, StackError, StackWarning, quoted, warn
+from graded_cli.model.stack import Stack
 from graded_cli.output.delimited import Block
 from graded_cli.output.progress import Progress, tell
 from graded_cli.output.sinks import EXTENSIONS, Sink
-from graded_cli.stack import Stack
 from graded_cli.stackfile.build import build
 from graded_cli.stackfile.document import Document
 

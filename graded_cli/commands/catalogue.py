@@ -15,8 +15,8 @@ from graded_cli.commands.batch import show
 from graded_cli.commands.inputs import protect
 from graded_cli.commands.lighting import AXES, Lighting
 from graded_cli.errors import RequestError, StackError, quoted
-from graded_cli.materials import database
-from graded_cli.materials.lookup import index_of, look_up
+from graded_cli.model.materials import database
+from graded_cli.model.materials.lookup import index_of, look_up
 from graded_cli.output.files import print_text
 from graded_cli.output.progress import Progress
 from graded_cli.reading.series import Series

@@ -11,11 +11,11 @@ import click
 from graded_cli.commands import options
 from graded_cli.commands.batch import Item, Note, run
 from graded_cli.commands.lighting import Lighting
-from graded_cli.description import layer_table
 from graded_cli.design.targets import check_targets, require_targets
 from graded_cli.errors import StackError, warn
-from graded_cli.optics.solver import check_light
-from graded_cli.stack import Stack
+from graded_cli.model.description import layer_table
+from graded_cli.model.stack import Stack
+from graded_cli.solver.solve import check_light
 
 
 def _rows(strict: bool, stack: Stack, lighting: Lighting) -> Iterator[Item]:

@@ -9,11 +9,11 @@ from typing import Any
 import click
 import numpy as np
 
+from graded_cli.analysis import color as colorimetry
 from graded_cli.commands import options
 from graded_cli.commands.batch import Item, run
 from graded_cli.commands.lighting import Lighting
-from graded_cli.optics import color as colorimetry
-from graded_cli.stack import Stack
+from graded_cli.model.stack import Stack
 
 
 def _rows(beam: str, cone: float, stack: Stack, lighting: Lighting) -> Iterator[Item]:

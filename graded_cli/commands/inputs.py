@@ -13,10 +13,10 @@ from typing import Any
 
 from graded_cli import limits
 from graded_cli.errors import RequestError, StackError, located, quoted
+from graded_cli.model.stack import Stack
 from graded_cli.reading import units
 from graded_cli.reading.series import POINTS, Series
 from graded_cli.reading.text import read_stream
-from graded_cli.stack import Stack
 from graded_cli.stackfile.build import build
 from graded_cli.stackfile.document import Document, documents_in, documents_of, only
 from graded_cli.stackfile.edit import with_value

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from graded_cli import limits
+from graded_cli.analysis.spectra import wavelengths_for
 from graded_cli.errors import RequestError, StackError
+from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
-from graded_cli.optics.solver import TOLERANCE, check_light
-from graded_cli.optics.spectra import wavelengths_for
 from graded_cli.output.delimited import Block
 from graded_cli.reading.series import POINTS, Series
 from graded_cli.reading.units import wavelength_or_frequency
-from graded_cli.stack import Stack
+from graded_cli.solver.solve import TOLERANCE, check_light
 from graded_cli.stackfile.build import light_of
 from graded_cli.stackfile.document import Document
 

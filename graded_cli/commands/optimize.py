@@ -18,13 +18,13 @@ from graded_cli.commands.inputs import STDIN, one_stack, protect, standard_input
 from graded_cli.commands.lighting import AXES, Lighting
 from graded_cli.commands.spectrum import size_note
 from graded_cli.commands.texts import command_line, text_outputs
-from graded_cli.design import fitting
 from graded_cli.design import optimize as optimizer
 from graded_cli.errors import RequestError, StackError, located
-from graded_cli.optics.quantities import column_name
+from graded_cli.measuring import fitting
 from graded_cli.output.progress import Progress, tell
 from graded_cli.reading.spectra import SCALES, read_spectrum
 from graded_cli.reading.units import AXIS_UNITS, LENGTH
+from graded_cli.solver.quantities import column_name
 from graded_cli.stackfile.build import source_of
 from graded_cli.stackfile.write import dump
 

@@ -8,11 +8,11 @@ from typing import Any, TypeVar
 import click
 
 from graded_cli.errors import StackError
-from graded_cli.optics.solver import TOLERANCE
+from graded_cli.model.stack import BEAMS
 from graded_cli.output.sinks import FORMATS
 from graded_cli.reading import units
 from graded_cli.reading.series import POINTS, SPACINGS, Series
-from graded_cli.stack import BEAMS
+from graded_cli.solver.solve import TOLERANCE
 from graded_cli.stackfile.keys import POLARIZATION
 
 Function = TypeVar("Function", bound=Callable[..., Any])

@@ -10,16 +10,16 @@ from typing import Any
 import click
 import numpy as np
 
+from graded_cli.analysis.field import field_blocks
 from graded_cli.commands import options
 from graded_cli.commands.batch import Item, run
 from graded_cli.commands.lighting import Lighting
 from graded_cli.commands.spectrum import size_note
-from graded_cli.description import profile_blocks, translated, units, words
 from graded_cli.errors import RequestError, StackError, quoted, suggestion
-from graded_cli.optics.field import field_blocks
+from graded_cli.model.description import profile_blocks, translated, units, words
+from graded_cli.model.stack import Stack
 from graded_cli.reading.series import Series
 from graded_cli.reading.units import LENGTH, TIME
-from graded_cli.stack import Stack
 
 _DEPTHS = ("z_nm", "xi_nm", "z_m", "delay_s")
 

@@ -9,12 +9,12 @@ from typing import Any
 import click
 import numpy as np
 
+from graded_cli.analysis import pulse as pulses
 from graded_cli.commands import options
 from graded_cli.commands.batch import Item, Note, run
 from graded_cli.commands.lighting import Lighting
-from graded_cli.optics import pulse as pulses
+from graded_cli.model.stack import Stack
 from graded_cli.reading.units import DISPERSION, DURATION, LENGTH
-from graded_cli.stack import Stack
 
 
 def _rows(

@@ -8,12 +8,12 @@ from typing import Any
 
 import click
 
+from graded_cli.analysis.spectra import columns
 from graded_cli.commands import options
 from graded_cli.commands.batch import Item, Note, run
 from graded_cli.commands.lighting import AXES, Lighting
-from graded_cli.optics.quantities import check_columns, column_name
-from graded_cli.optics.spectra import columns
-from graded_cli.stack import Stack
+from graded_cli.model.stack import Stack
+from graded_cli.solver.quantities import check_columns, column_name
 
 _options = options.combined(
     options.light,

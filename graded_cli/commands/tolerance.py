@@ -12,11 +12,11 @@ from graded_cli.commands import options
 from graded_cli.commands.batch import Item, Note, run
 from graded_cli.commands.lighting import AXES, Lighting
 from graded_cli.design.targets import wanted
-from graded_cli.design.tolerancing import Spread, Tolerancing
 from graded_cli.errors import RequestError
-from graded_cli.optics.quantities import column_name
+from graded_cli.making.tolerancing import Spread, Tolerancing
+from graded_cli.model.stack import Stack
 from graded_cli.reading.units import LENGTH, PLAIN, Dimension, is_number
-from graded_cli.stack import Stack
+from graded_cli.solver.quantities import column_name
 
 
 def _spread(name: str, dimension: Dimension) -> options.Parsed:

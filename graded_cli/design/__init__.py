@@ -1,1 +1,1 @@
-"""From targets to a stack: refinement, synthesis, fitting, tolerances, and simpler equivalents."""
+"""From targets to a stack: refinement and synthesis."""

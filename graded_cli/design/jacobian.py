@@ -14,19 +14,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from graded_cli.analysis.spectra import grid
 from graded_cli.design.targets import wrapped
 from graded_cli.errors import StackError
-from graded_cli.layers import Graded, Uniform
+from graded_cli.model.layers import Graded, Uniform
+from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
-from graded_cli.optics.chain import BLOCK, direct, elements, evaluate, is_exact
-from graded_cli.optics.interior import between_marks
-from graded_cli.optics.light import Light
-from graded_cli.optics.matrix import Matrix, concatenate, identity, multiply, prefixes, suffixes
-from graded_cli.optics.quantities import absorber, columns_of, derivative_order
-from graded_cli.optics.response import Response
-from graded_cli.optics.solver import blocks, finish, light_on, solve
-from graded_cli.optics.spectra import grid
-from graded_cli.stack import Stack
+from graded_cli.solver.chain import BLOCK, direct, elements, evaluate, is_exact
+from graded_cli.solver.interior import between_marks
+from graded_cli.solver.light import Light
+from graded_cli.solver.matrix import Matrix, concatenate, identity, multiply, prefixes, suffixes
+from graded_cli.solver.quantities import absorber, columns_of, derivative_order
+from graded_cli.solver.response import Response
+from graded_cli.solver.solve import blocks, finish, light_on, solve
 
 
 class Group(NamedTuple):

@@ -11,10 +11,10 @@ from graded_cli.design.jacobian import Group, Linearization
 from graded_cli.design.search import Candidate, Search
 from graded_cli.design.synthesized import Synthesized
 from graded_cli.errors import StackError
-from graded_cli.layers import Layer, Uniform, deposited
+from graded_cli.model.layers import Layer, Uniform, deposited
+from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
-from graded_cli.optics.solver import check_light
-from graded_cli.stack import Stack
+from graded_cli.solver.solve import check_light
 from graded_cli.stackfile.build import source_of
 from graded_cli.stackfile.describe import Describer
 

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from graded_cli import limits
+from graded_cli.analysis.spectra import grid
 from graded_cli.design.jacobian import Linearization
 from graded_cli.design.targets import excess
 from graded_cli.errors import located
+from graded_cli.model.stack import Stack, Target
 from graded_cli.numerics.jet import Array
-from graded_cli.optics.solver import check_light
-from graded_cli.optics.spectra import grid
-from graded_cli.stack import Stack, Target
+from graded_cli.solver.solve import check_light
 
 _MOST_DERIVATIVES = 40_000_000
 

@@ -14,8 +14,8 @@ from graded_cli.design.search import Search
 from graded_cli.design.targets import Verdict, check_targets, merit, require_targets
 from graded_cli.design.varied import Varied
 from graded_cli.errors import StackError, warn
-from graded_cli.optics.solver import TOLERANCE
-from graded_cli.stack import Stack
+from graded_cli.model.stack import Stack
+from graded_cli.solver.solve import TOLERANCE
 from graded_cli.stackfile.build import source_of
 
 TIME_LIMIT = 60.0

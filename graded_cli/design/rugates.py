@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from graded_cli.description import profile
 from graded_cli.design.jacobian import Group, spline_groups
 from graded_cli.design.search import Search
 from graded_cli.design.synthesized import Synthesized
 from graded_cli.design.targets import bands_of
 from graded_cli.errors import StackError, located
-from graded_cli.layers import Graded
-from graded_cli.materials.mixtures import Mix
+from graded_cli.model.description import profile
+from graded_cli.model.layers import Graded
+from graded_cli.model.materials.mixtures import Mix
+from graded_cli.model.profiles.laws import Optical
+from graded_cli.model.profiles.spline import sech_spline
+from graded_cli.model.stack import Stack, Target
 from graded_cli.numerics.jet import Array
-from graded_cli.profiles.laws import Optical
-from graded_cli.profiles.spline import sech_spline
 from graded_cli.reading.units import LIGHT_SPEED
-from graded_cli.stack import Stack, Target
 from graded_cli.stackfile.describe import Describer
 
 _MOST_SEGMENTS = 600

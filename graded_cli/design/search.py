@@ -12,8 +12,8 @@ import numpy as np
 from graded_cli.design.jacobian import Linearization, Model
 from graded_cli.design.objective import Objective
 from graded_cli.errors import StackError
+from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
-from graded_cli.stack import Stack
 
 # Least squares nears a bound from outside, so it aims this many tolerances inside.
 _MARGIN = 0.05

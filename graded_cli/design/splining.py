@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from graded_cli.errors import StackError, located, warn
-from graded_cli.profiles.approximate import approximate
-from graded_cli.profiles.sampled import smooth_runs
-from graded_cli.stack import Stack
+from graded_cli.model.profiles.approximate import approximate
+from graded_cli.model.profiles.sampled import smooth_runs
+from graded_cli.model.stack import Stack
 from graded_cli.stackfile.build import build
 from graded_cli.stackfile.document import Document
 from graded_cli.stackfile.nodes import node_of

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from graded_cli.analysis.spectra import columns
 from graded_cli.errors import StackError, located
+from graded_cli.model.stack import Stack, Target
 from graded_cli.numerics.jet import Array
-from graded_cli.optics.solver import TOLERANCE
-from graded_cli.optics.spectra import columns
 from graded_cli.reading.units import wavelength_or_frequency
-from graded_cli.stack import Stack, Target
+from graded_cli.solver.solve import TOLERANCE
 
 _DARK = 1e4  # the miss, in tolerances, of a value that does not exist
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from graded_cli.design.jacobian import Group, Model, spline_groups
 from graded_cli.errors import StackError
-from graded_cli.layers import Graded
+from graded_cli.model.layers import Graded
+from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
-from graded_cli.stack import Stack
 from graded_cli.stackfile.build import build, source_of
 from graded_cli.stackfile.document import Document
 from graded_cli.stackfile.nodes import Node, folded, uses

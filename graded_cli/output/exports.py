@@ -10,18 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from graded_cli import depths, limits
-from graded_cli.description import joined
-from graded_cli.design.equivalents import Lights, material_pair, sliced, two_material
+from graded_cli import limits
+from graded_cli.analysis.spectra import numbers, wavelengths_for
 from graded_cli.errors import RequestError, StackError, located, printable, suggestion, warn
-from graded_cli.layers import Graded, Layer, Uniform, deposited
-from graded_cli.materials.base import Constant, Material, Shifted
-from graded_cli.materials.mixtures import Mix, Mixture
+from graded_cli.making.equivalents import Lights, material_pair, sliced, two_material
+from graded_cli.model import depths
+from graded_cli.model.description import joined
+from graded_cli.model.layers import Graded, Layer, Uniform, deposited
+from graded_cli.model.materials.base import Constant, Material, Shifted
+from graded_cli.model.materials.mixtures import Mix, Mixture
+from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
-from graded_cli.optics.spectra import numbers, wavelengths_for
 from graded_cli.output.delimited import Delimited
 from graded_cli.reading.units import ANGLE
-from graded_cli.stack import Stack
 from graded_cli.stackfile.build import source_of
 from graded_cli.stackfile.describe import Describer
 from graded_cli.stackfile.nodes import Node

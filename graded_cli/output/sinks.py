@@ -6,8 +6,8 @@ import sys
 from pathlib import Path
 
 from graded_cli import limits
-from graded_cli.description import joined
 from graded_cli.errors import RequestError, StackError, quoted
+from graded_cli.model.description import joined
 from graded_cli.output.delimited import Block, Delimited, Json
 from graded_cli.output.files import Destination, writing
 

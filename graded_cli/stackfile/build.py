@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from graded_cli.analysis.spectra import wavelengths_for
 from graded_cli.errors import StackError, located
-from graded_cli.layers import Design, HalfSpace
-from graded_cli.materials.base import Constant, Material
-from graded_cli.optics.quantities import check_columns, column_name, is_power
-from graded_cli.optics.spectra import wavelengths_for
+from graded_cli.model.layers import Design, HalfSpace
+from graded_cli.model.materials.base import Constant, Material
+from graded_cli.model.stack import Back, Stack, Synthesis, Target
 from graded_cli.reading.series import Series
-from graded_cli.stack import Back, Stack, Synthesis, Target
+from graded_cli.solver.quantities import check_columns, column_name, is_power
 from graded_cli.stackfile import keys
 from graded_cli.stackfile.document import Document
 from graded_cli.stackfile.kinds import Fields

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
-from graded_cli.layers import Repeat, Uniform
-from graded_cli.materials.base import Constant, Material, Shifted
-from graded_cli.materials.dispersive import Dispersive
-from graded_cli.materials.mixtures import Mix, Mixture
-from graded_cli.stack import Stack
+from graded_cli.model.layers import Repeat, Uniform
+from graded_cli.model.materials.base import Constant, Material, Shifted
+from graded_cli.model.materials.dispersive import Dispersive
+from graded_cli.model.materials.mixtures import Mix, Mixture
+from graded_cli.model.stack import Stack
 from graded_cli.stackfile.build import source_of
 from graded_cli.stackfile.nodes import Node, folded
 

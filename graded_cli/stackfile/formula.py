@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from graded_cli import limits
 from graded_cli.errors import StackError, quoted
-from graded_cli.layers import Layer, Repeat
+from graded_cli.model.layers import Layer, Repeat
 
 _FACTOR = r"[0-9]+\.?[0-9]*|\.[0-9]+"
 _TOKEN = re.compile(

@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import cache
 
-from graded_cli.materials.mixtures import RULES
+from graded_cli.model.materials.mixtures import RULES
+from graded_cli.model.stack import BEAMS, POLARIZATIONS, WAVES
 from graded_cli.reading import units
-from graded_cli.stack import BEAMS, POLARIZATIONS, WAVES
 from graded_cli.stackfile.kinds import Choice, Kind, Later, Many, Number, SeriesOf, Table, Text
 
 NUMBER = Number()

@@ -9,12 +9,12 @@ import numpy as np
 
 from graded_cli import limits
 from graded_cli.errors import StackError, located
-from graded_cli.layers import Design, Graded, HalfSpace, Layer, Repeat, Uniform
-from graded_cli.materials.base import Constant, Material, shifted
-from graded_cli.materials.mixtures import Mix, Mixture
+from graded_cli.model.layers import Design, Graded, HalfSpace, Layer, Repeat, Uniform
+from graded_cli.model.materials.base import Constant, Material, shifted
+from graded_cli.model.materials.mixtures import Mix, Mixture
+from graded_cli.model.profiles.laws import Law, Optical
+from graded_cli.model.profiles.sampled import Sampled
 from graded_cli.numerics.jet import Array
-from graded_cli.profiles.laws import Law, Optical
-from graded_cli.profiles.sampled import Sampled
 from graded_cli.stackfile import keys
 from graded_cli.stackfile.kinds import Choice, Fields, Kind, Many, Number, Table
 from graded_cli.stackfile.media import Media

@@ -9,13 +9,13 @@ from typing import Any
 
 from graded_cli import limits
 from graded_cli.errors import StackError, located, quoted
-from graded_cli.materials.base import Constant, Material, shifted
-from graded_cli.materials.database import database_material
-from graded_cli.materials.dispersive import from_file
-from graded_cli.materials.formulas import cauchy, sellmeier
-from graded_cli.materials.lookup import material_named
-from graded_cli.materials.mixtures import Mix, Mixture
-from graded_cli.profiles.laws import Impedance, Law, ShallowWater
+from graded_cli.model.materials.base import Constant, Material, shifted
+from graded_cli.model.materials.database import database_material
+from graded_cli.model.materials.dispersive import from_file
+from graded_cli.model.materials.formulas import cauchy, sellmeier
+from graded_cli.model.materials.lookup import material_named
+from graded_cli.model.materials.mixtures import Mix, Mixture
+from graded_cli.model.profiles.laws import Impedance, Law, ShallowWater
 from graded_cli.stackfile.document import Document
 from graded_cli.stackfile.keys import INDEX, MATERIAL_KEYS, VALUES, medium_keys
 from graded_cli.stackfile.kinds import Fields, text_of

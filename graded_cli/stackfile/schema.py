@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import json
 
-from graded_cli.materials.database import COMMON_NAMES
-from graded_cli.stack import WAVES
+from graded_cli.model.materials.database import COMMON_NAMES
+from graded_cli.model.stack import WAVES
 from graded_cli.stackfile import keys
 from graded_cli.stackfile.kinds import Schema
 from graded_cli.stackfile.layers import LAYER_KEYS

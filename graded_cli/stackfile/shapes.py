@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from graded_cli import limits
+from graded_cli.model.profiles import half_space, rugate, sampled
+from graded_cli.model.profiles.base import Profile
+from graded_cli.model.profiles.darboux import Darboux, Step
+from graded_cli.model.profiles.laws import Law
+from graded_cli.model.profiles.solvable import FORMS
+from graded_cli.model.profiles.spline import sech_spline
 from graded_cli.numerics.jet import Array
-from graded_cli.profiles import half_space, rugate, sampled
-from graded_cli.profiles.base import Profile
-from graded_cli.profiles.darboux import Darboux, Step
-from graded_cli.profiles.laws import Law
-from graded_cli.profiles.solvable import FORMS
-from graded_cli.profiles.spline import sech_spline
 from graded_cli.stackfile import keys
 from graded_cli.stackfile.keys import INDEX, LENGTH, LOSS, MATERIAL, NUMBER, POSITIVE_LENGTH
 from graded_cli.stackfile.kinds import Choice, Fields, Kind, Many, Number, Table

@@ -1,0 +1,1 @@
+"""What follows from the matrices: spectra, fields, bands, colour and pulses."""

@@ -1,0 +1,135 @@
+"""The electric field's intensity along the depth."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from graded_cli import limits
+from graded_cli.analysis.spectra import numbers
+from graded_cli.errors import RequestError
+from graded_cli.model.depths import edges, groups, layer_numbers, periods
+from graded_cli.model.description import graded_value, joined, profile_blocks, units, words
+from graded_cli.model.layers import Graded, Layer, Uniform
+from graded_cli.model.stack import Stack
+from graded_cli.numerics.jet import Array
+from graded_cli.reading.units import LENGTH
+from graded_cli.solver import magnus
+from graded_cli.solver.chain import direct
+from graded_cli.solver.elements import uniform
+from graded_cli.solver.interior import behind
+from graded_cli.solver.light import Light
+from graded_cli.solver.matrix import multiply
+from graded_cli.solver.quantities import check_columns, sides_of
+from graded_cli.solver.response import Face, Wave, squared
+from graded_cli.solver.solve import TOLERANCE, check_light, light_on
+
+_POINTS = 65536  # depths times waves in one block
+
+
+def field(
+    stack: Stack,
+    wavelength: float,
+    at: Any = None,
+    angle: float = 0.0,
+    polarization: str = "s",
+    tolerance: float = TOLERANCE,
+) -> dict[str, Array]:
+    """The columns of `graded field`: |E|² over the incident |E|², at physical depths in nm or along the stack."""
+    depths = None if at is None else numbers(at, LENGTH)
+    found = field_blocks(stack, depths, np.array([wavelength], float), angle, polarization, tolerance)
+    return joined({name: values.ravel() for name, values in block.items()} for _, block in found)
+
+
+def field_blocks(
+    stack: Stack, at: Array | None, wavelengths: Array, angle: float, polarization: str, tolerance: float
+) -> Iterator[tuple[slice, dict[str, Array]]]:
+    """Columns of shape (wavelengths, depths), each block with its slice of the wavelengths."""
+    if stack.back:
+        raise RequestError("a thick, incoherent substrate has no single field; take `back` out")
+    angles = np.array([angle], float)
+    check_light(stack, wavelengths, angles, tolerance)
+    check_columns(stack, [], angles, polarization, "reflected")
+    sides = sides_of(polarization, normal=not angle)
+    if at is None:  # 16 points to a fringe
+        at = np.concatenate([block["z_nm"] for block in profile_blocks(stack, None, False, wavelengths.min() / 32)])
+        # On a step the deeper side is meant, so the nearer one is taken just before it.
+        at[:-1] -= (np.diff(at) <= 1e-12 * at[-1]) * 1e-12 * (at[-1] or 1)
+    limits.check(len(at) * len(wavelengths), limits.ROWS, "rows", "pick fewer depths with --at, or fewer wavelengths")
+    height = max(1, _POINTS // max(len(at), 100))
+    for part in (slice(i, i + height) for i in range(0, len(wavelengths), height)):
+        for depths in np.split(at, range(_POINTS, len(at), _POINTS)):
+            lights = [light_on(stack, wavelengths[part], angles, side) for side in sides]
+            index, mu = _medium(stack, depths, lights[0])
+            computes = [partial(_intensity, stack, depths, light, index * index / mu) for light in lights]
+            each = [magnus.converge(f, _distance, tolerance)[0] if stack.graded_layers else f(1) for f in computes]
+            values = (
+                depths / units(stack)[0],
+                graded_value(stack, index.real, mu)[:, 0].T,
+                np.mean(each, axis=0)[:, 0].T,
+            )
+            yield part, dict(zip((*words(stack)[::2], "intensity"), values))
+
+
+def _distance(a: Array, b: Array) -> float:
+    return float(np.max(np.abs(np.sqrt(a) - np.sqrt(b))) / max(1, np.sqrt(b.max())))
+
+
+def _medium(stack: Stack, depths: Array, light: Light) -> tuple[Array, Array]:
+    """N and μ at each depth."""
+    index = np.empty((len(depths), 1, light.shape[1]), complex)
+    mu = np.empty((len(depths), 1, 1))
+
+    def fill(layers: tuple[Layer, ...], depths: Array, positions: Array) -> None:
+        for i, where, local in groups(edges(layers), depths):
+            layer, rows = layers[i], positions[where]
+            if isinstance(layer, Uniform):
+                index[rows], mu[rows] = light.index(layer.material), layer.material.mu
+            elif isinstance(layer, Graded):
+                cell, t = layer.profile.locate(local)
+                sample = layer.profile.sample(layer.profile.cells.piece[cell, None, None], t[:, None, None])
+                index[rows], mu[rows] = layer.index(layer.composition(sample), sample.k, light.wavelengths), sample.mu
+            else:
+                fill(layer.layers, periods(layer, layer.period, local)[1], rows)
+
+    front, inside, back = _regions(stack, depths)
+    index[front], mu[front] = light.incident_index, stack.incident.mu
+    index[back], mu[back] = light.index(stack.substrate), stack.substrate.mu
+    fill(stack.deep_layers, depths[inside], np.flatnonzero(inside))
+    return index, mu
+
+
+def _regions(stack: Stack, depths: Array) -> tuple[Array, Array, Array]:
+    number = layer_numbers(edges(stack.deep_layers), depths)
+    front, back = number == 0, number > len(stack.deep_layers)
+    return front, ~front & ~back, back
+
+
+def _intensity(stack: Stack, depths: Array, light: Light, permittivity: Array, density: int) -> Array:
+    layers = stack.deep_layers
+    whole = direct(layers, light, density)
+    incident, leaving = Wave(*light.incident_wave), Wave(*light.wave(stack.substrate))
+    log_power = Face(incident, whole, leaving).log_power
+    front, inside, back = _regions(stack, depths)
+    result = np.empty((len(depths), *light.shape))
+
+    def strength(wave: Wave, permittivity: Array) -> Array:
+        """p light has a field along the normal too, I·H/ε."""
+        normal = squared(light.invariant * wave.h / permittivity) if light.polarization == "p" else 0
+        return squared(wave.e) + normal
+
+    def fill(where: Array, wave: Wave) -> None:
+        result[where] = strength(wave, permittivity[where]) * np.exp(log_power + 2 * wave.scale)
+
+    if front.any():
+        a, b = light.coefficients(light.incident_index, stack.incident.mu)
+        fill(front, leaving.carried(multiply(uniform(a, b, -depths[front, None, None], light.k), whole)))
+    if inside.any():
+        fill(inside, leaving.carried(behind(layers, depths[inside], light, density)))
+    if back.any():
+        decay = np.imag(light.q(stack.substrate)) * light.k * (depths[back, None, None] - edges(layers)[-1])
+        fill(back, leaving._replace(scale=decay))
+    return result / strength(incident, light.incident_index**2 / stack.incident.mu)

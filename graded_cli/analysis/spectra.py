@@ -1,0 +1,158 @@
+"""Spectra over any grid of wavelengths and angles."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from graded_cli import limits
+from graded_cli.analysis.cone import cone_average
+from graded_cli.errors import RequestError
+from graded_cli.model.stack import Stack
+from graded_cli.numerics.jet import Array
+from graded_cli.reading.series import Series
+from graded_cli.reading.units import ANGLE, LENGTH, Dimension, wavelength_or_frequency
+from graded_cli.solver.quantities import (
+    AMPLITUDES,
+    absorber,
+    check_columns,
+    column_name,
+    columns_of,
+    derivative_order,
+)
+from graded_cli.solver.response import Response
+from graded_cli.solver.solve import TOLERANCE, blocks, check_light, light_on, solve
+
+
+def numbers(given: Any, dimension: Dimension) -> Array:
+    """A number, a sequence or the text of a series, as one row of floats."""
+    if isinstance(given, str):
+        return Series.parse(given, dimension).values()
+    try:
+        values = np.atleast_1d(np.asarray(given, dtype=float))
+    except (TypeError, ValueError):
+        values = np.empty((0, 0))
+    if values.ndim != 1:
+        raise RequestError(f"expected {dimension.noun}, a flat list of them, or a series such as '400:800:1'")
+    return values
+
+
+def wavelengths_for(stack: Stack, wavelengths: Any) -> Array:
+    """None stands for the stack's own."""
+    if wavelengths is not None:
+        return numbers(wavelengths, LENGTH)
+    if stack.wave != "light" and not stack.frequencies:
+        raise RequestError("the stack names no frequencies; add some, as in frequencies: 1GHz:10GHz, or use -f")
+    return wavelength_or_frequency(stack.frequencies.values()) if stack.frequencies else stack.wavelengths.values()
+
+
+def columns(
+    stack: Stack,
+    names: Sequence[str],
+    wavelengths: Any = None,
+    angle: Any = 0.0,
+    polarization: str = "s",
+    tolerance: float = TOLERANCE,
+    *,
+    beam: str = "reflected",
+    cone: float = 0.0,
+) -> dict[str, Array]:
+    """Any columns of `graded spectrum`, with shape (wavelengths,), or (angles, wavelengths) for several angles.
+
+    A phase or delay that does not exist, because the beam is dark, is NaN.
+    """
+    names = [column_name(name) for name in (names.split(",") if isinstance(names, str) else names)]
+    wavelengths, angles = wavelengths_for(stack, wavelengths), numbers(angle, ANGLE)
+    limits.check(len(wavelengths) * len(angles), limits.ROWS, "rows", "ask for fewer wavelengths or angles")
+    check_light(stack, wavelengths, angles, tolerance)
+    check_columns(stack, names, angles, polarization, beam)
+    over = partial(grid, stack, wavelengths, tolerance, beam)
+    if cone:
+        result = cone_average(stack, over, names, angles, polarization, cone, tolerance)
+    else:
+        result = over(names, angles, polarization)
+    single = len(angles) == 1 and np.ndim(angle) == 0
+    return {name: values[0] for name, values in result.items()} if single else result
+
+
+def grid(
+    stack: Stack,
+    wavelengths: Array,
+    tolerance: float,
+    beam: str,
+    names: Sequence[str],
+    angles: Array,
+    polarization: str,
+) -> dict[str, Array]:
+    result = {name: np.empty((len(angles), len(wavelengths))) for name in names}
+    order, absorbers = derivative_order(names), [number for name in names if (number := absorber(name))]
+
+    def respond(rows: Array, part: slice, side: str) -> Response:
+        return solve(stack, light_on(stack, wavelengths[part], angles[rows], side, order), tolerance, absorbers)[0]
+
+    for rows, part in blocks(stack, len(wavelengths), angles):
+        block = columns_of(partial(respond, rows, part), names, polarization, beam, not angles[rows].any())
+        for name, values in block.items():
+            result[name][rows, part] = values[0]
+    return result
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """R, T, A and OD, and on demand the amplitudes and the reflected beam's delays (fs, fs², fs³)."""
+
+    wavelengths: Array
+    R: Array
+    T: Array
+    A: Array
+    _known: dict[str, Array] = field(repr=False)
+    _columns: Callable[[Sequence[str]], dict[str, Array]] = field(repr=False)
+
+    def _column(self, name: str, *along: str) -> Array:
+        if name not in self._known:
+            self._known.update(self._columns([name, *along]))
+        return self._known[name]
+
+    @property
+    def OD(self) -> Array:
+        return self._column("OD")
+
+    @cached_property
+    def r(self) -> Array:
+        return self._column("r_re") + 1j * self._column("r_im")
+
+    @cached_property
+    def t(self) -> Array:
+        return self._column("t_re") + 1j * self._column("t_im")
+
+    @property
+    def gd(self) -> Array:
+        return self._column("gd_fs", "gdd_fs2", "tod_fs3")
+
+    @property
+    def gdd(self) -> Array:
+        return self._column("gdd_fs2", "gd_fs", "tod_fs3")
+
+    @property
+    def tod(self) -> Array:
+        return self._column("tod_fs3", "gd_fs", "gdd_fs2")
+
+
+def spectrum(
+    stack: Stack, wavelengths: Any = None, angle: Any = 0.0, polarization: str = "s", tolerance: float = TOLERANCE
+) -> Spectrum:
+    """The response at wavelengths in nm (default: the stack's own) and at one angle or several, in degrees.
+
+    Light without a phase, unpolarized at an angle or through a thick substrate, raises StackError on `r` and `t`.
+    """
+    wavelengths = wavelengths_for(stack, wavelengths).copy()
+    compute = partial(
+        columns, stack, wavelengths=wavelengths, angle=angle, polarization=polarization, tolerance=tolerance
+    )
+    phased = not stack.back and (polarization != "unpolarized" or not numbers(angle, ANGLE).any())
+    known = compute(["R", "T", "A", *(AMPLITUDES if phased else ())])
+    return Spectrum(wavelengths, known["R"], known["T"], known["A"], known, compute)

@@ -1,0 +1,1 @@
+"""What a plant needs: errors, yield, and stacks that can be deposited."""

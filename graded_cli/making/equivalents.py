@@ -1,0 +1,167 @@
+"""Stacks of uniform layers that give a graded stack's spectrum within a tolerance."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from graded_cli import limits
+from graded_cli.analysis.spectra import columns
+from graded_cli.errors import RequestError, StackError
+from graded_cli.model.layers import Graded, Layer, Repeat, Uniform
+from graded_cli.model.materials.base import Constant, Material, shifted
+from graded_cli.model.materials.mixtures import Mixture
+from graded_cli.model.stack import Stack
+from graded_cli.numerics.jet import Array
+from graded_cli.solver.quantities import AMPLITUDES, sides_of
+
+_MOST_SLICES = 150_000  # which fill a stack file to about its limit
+# Wavelengths, angles and polarisations.
+Lights = tuple[Array, Array, Sequence[str]]
+Cutter = Callable[[Any, float], list[Uniform]]
+
+
+def _midpoints(layer: Graded, counts: Array) -> tuple[Array, Any]:
+    """The thickness of each slice, and the profile at its middle."""
+    limits.check(counts.sum(), _MOST_SLICES, "slices", "raise --tolerance")
+    profile, thicknesses, cells, middles = layer.profile, [], [], []
+    for cell, start, stop in profile.subdivide(counts.astype(int), 8192):
+        thicknesses.append(profile.depths(cell, stop)[0] - profile.depths(cell, start)[0])
+        cells.append(cell)
+        middles.append((start + stop) / 2)
+    return np.concatenate(thicknesses), profile.sample(
+        profile.cells.piece[np.concatenate(cells)], np.concatenate(middles)
+    )
+
+
+def _slices(wavelength: float, layer: Uniform | Graded, density: float) -> list[Uniform]:
+    if isinstance(layer, Uniform):
+        return [layer]
+    cells = layer.profile.cells
+    phase = np.diff(cells.z) * cells.high * 2 * np.pi / wavelength
+    # A cell's error goes as its contrast times (phase/slices)², and this shares the slices out to least total error.
+    contrast = np.log(cells.high / cells.low) + 0.02 * (layer.profile.lossy or layer.kind == "uniform")
+    thicknesses, sample = _midpoints(layer, np.ceil(density * np.cbrt(contrast * (1 + phase) ** 2) + 1e-9))
+    rows = np.array(
+        np.broadcast_arrays(layer.composition(sample), sample.k - layer.offset.imag, sample.mu, thicknesses)
+    )
+    return [
+        Uniform(shifted(Mixture(layer.mix, share) if layer.mix else Constant(share), k=k, mu=mu), thickness)
+        for share, k, mu, thickness in rows.T.tolist()
+    ]
+
+
+def _pairs(
+    stack: Stack, pair: tuple[Material, Material], wavelength: float, layer: Any, density: float
+) -> list[Uniform]:
+    """Each slice becomes a symmetric sandwich with the same mean permittivity."""
+    low, high = (stack.design.index(material).real for material in pair)
+    if isinstance(layer, Uniform):
+        index = stack.design.index(layer.material)
+        if layer.material in pair or not _is_plain(layer.material, index) or not low <= index.real <= high:
+            return [layer]
+        count = np.ceil(density * layer.thickness * high * 2 / wavelength + 1e-9)
+        limits.check(count, _MOST_SLICES, "slices", "raise --tolerance")
+        thicknesses, n = np.full(int(count), layer.thickness / count), index.real
+        k = layer.material.k if isinstance(layer.material, Constant) else 0.0
+    else:
+        cells = layer.profile.cells
+        thicknesses, sample = _midpoints(layer, np.ceil(density * np.diff(cells.z) * high * 2 / wavelength + 1e-9))
+        n, k = sample.n, sample.k - layer.offset.imag
+        if np.any(sample.mu != 1):
+            raise StackError("two materials cannot stand for a magnetic layer; export slices")
+    shares = (n**2 - low**2) / (high**2 - low**2)
+    if np.any(np.abs(shares - 0.5) > 0.5 + 1e-9):
+        raise StackError(f"the profile leaves the range of the two materials, {low:.6g} to {high:.6g}; pick others")
+    films: list[Uniform] = []
+    for thickness, share, loss in zip(
+        *(each.tolist() for each in np.broadcast_arrays(thicknesses, np.clip(shares, 0, 1), k))
+    ):
+        outer, inner = (shifted(material, k=loss) for material in pair)
+        for material, part in ((outer, (1 - share) / 2), (inner, share), (outer, (1 - share) / 2)):
+            before = films.pop().thickness if films and films[-1].material == material else 0.0
+            films += [Uniform(material, before + part * thickness)] if before or part > 1e-9 else []
+    return films
+
+
+def _is_plain(material: Material, index: complex) -> bool:
+    """Whether it is a clear medium that is given by its index, and not as a substance."""
+    return isinstance(material, Mixture | Constant) and index.imag > -1e-3 and material.mu == 1
+
+
+def _cut(stack: Stack, cutter: Cutter, density: float) -> Stack:
+    @cache
+    def parts(layer: Layer) -> list[Any]:
+        return [replace(layer, layers=every(layer.layers))] if isinstance(layer, Repeat) else cutter(layer, density)
+
+    def every(layers: Sequence[Layer]) -> tuple[Layer, ...]:
+        found: list[Layer] = []
+        for layer in layers:
+            found += parts(layer)
+            limits.check(len(found), 2 * _MOST_SLICES, "slices", "raise --tolerance")
+        return tuple(found)
+
+    back = stack.back and replace(stack.back, layers=every(stack.back.layers))
+    return replace(stack, layers=every(stack.deep_layers), half_space=None, back=back)
+
+
+def _response(stack: Stack, lights: Lights, tolerance: float) -> Array:
+    """r and t, or behind a thick substrate the powers."""
+    wavelengths, angles, polarizations = lights
+    sides = {side for word in polarizations for side in sides_of(word, not angles.any())}
+    names = ("R", "T") if stack.back else AMPLITUDES
+    whole = replace(stack, layers=stack.deep_layers, half_space=None)
+    found = np.array(
+        [list(columns(whole, names, wavelengths, angles, side, tolerance).values()) for side in sorted(sides)]
+    )
+    return found if stack.back else found[:, ::2] + 1j * found[:, 1::2]
+
+
+def _within(stack: Stack, cutter: Cutter, lights: Lights, tolerance: float, cure: str) -> tuple[Stack, float]:
+    exact = _response(stack, lights, max(tolerance / 100, 1e-11))
+    density, best = 2.0, np.inf
+    while True:
+        cut = _cut(stack, cutter, density)
+        error = float(np.abs(_response(cut, lights, tolerance) - exact).max())
+        if error <= 0.98 * tolerance:
+            return cut, error
+        if error > 0.9 * best and density > 40:
+            raise StackError(f"the error stays at {min(best, error):.1e}, above the tolerance of {tolerance:g}; {cure}")
+        best = min(best, error)
+        density *= min(max(1.03 * (error / tolerance) ** 0.5, 1.15), 2 if error > 0.1 else 6)
+
+
+def sliced(stack: Stack, lights: Lights, tolerance: float) -> tuple[Stack, float]:
+    """The stack with its graded layers cut into uniform ones, and the largest error in r and t."""
+    return _within(stack, partial(_slices, lights[0].min()), lights, tolerance, "raise --tolerance")
+
+
+def material_pair(stack: Stack, given: Sequence[Material] = ()) -> tuple[Material, Material] | None:
+    """Low and high: those given, or else those of the stack's one mix."""
+    mixes = {frozenset((layer.mix.first, layer.mix.second)) for layer in stack.graded_layers if layer.mix}
+    pair = list(given) or (list(mixes.pop()) if len(mixes) == 1 else [])
+    if not pair:
+        return None
+    pair.sort(key=lambda material: stack.design.index(material).real)
+    if len(pair) != 2 or stack.design.index(pair[0]).real == stack.design.index(pair[1]).real:
+        raise RequestError("two materials of different index are needed; name them, as in --materials SiO2,Ta2O5")
+    return pair[0], pair[1]
+
+
+def two_material(stack: Stack, lights: Lights, tolerance: float, given: Sequence[Material] = ()) -> tuple[Stack, float]:
+    """The stack as thin layers of two materials. Without a mix, those have the profile's extreme indices."""
+    pair = material_pair(stack, given)
+    if pair is None:
+        ends = [end for layer in stack.graded_layers for end in layer.profile.extremes()]
+        if not ends or max(ends) == min(ends):
+            raise RequestError("the stack has no graded layer to take two indices from; give --materials L,H")
+        pair = Constant(float(min(ends))), Constant(float(max(ends)))
+    cure = (
+        "thin layers disperse as a mix with rule: linear-permittivity does, and differ from any mix for p light "
+        "at an angle; design with that mix, narrow -w, or raise --tolerance"
+    )
+    return _within(stack, partial(_pairs, stack, pair, lights[0].min()), lights, tolerance, cure)

@@ -1,0 +1,1 @@
+"""From measurements to the stack that gave them."""

@@ -1,0 +1,1 @@
+"""The stack, its layers, profiles and materials. It knows neither files nor light."""

@@ -1,0 +1,139 @@
+"""The layers of a stack, and the design light that fixes their optical depths."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeAlias
+
+from graded_cli import limits
+from graded_cli.errors import StackError
+from graded_cli.model.materials.base import Material
+from graded_cli.model.materials.mixtures import Mix
+from graded_cli.model.profiles.base import Profile, Sample
+from graded_cli.numerics.jet import Value
+
+
+@dataclass(frozen=True)
+class Design:
+    """The light for which a stack is drawn. It fixes n(z) once."""
+
+    wavelength: float = 550.0
+    angle: float = 0.0
+    polarization: str = "s"
+    invariant: float = 0.0  # n·sin(angle) of the incident medium
+    extrapolate: bool = False  # whether materials may be used outside their range
+
+    def index(self, material: Material) -> complex:
+        try:
+            return material.at(self.wavelength, self.extrapolate)
+        except StackError as error:
+            known = error.message.partition(";")[0]
+            raise StackError(
+                f"{known}, the design wavelength; set design: {{wavelength: ...}} within your band"
+            ) from None
+
+    def normal_index(self, material: Material) -> float:
+        """Re q, the rate of optical depth."""
+        return abs(cmath.sqrt(self.index(material) ** 2 - self.invariant**2).real)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Listed:
+    name: str = ""
+    kind: str = "uniform"  # its type in the stack file
+
+
+@dataclass(frozen=True, eq=False)
+class Uniform(_Listed):
+    material: Material
+    thickness: float
+
+    def optical_thickness(self, design: Design) -> float:
+        return self.thickness * design.normal_index(self.material)
+
+
+@dataclass(frozen=True, eq=False)
+class Graded(_Listed):
+    """A profile at the design wavelength. With a `mix`, the mixture that has its n sets dispersion and loss."""
+
+    profile: Profile
+    mix: Mix | None = None
+    wavelength: float = 550.0  # the design's
+    offset: complex = 0.0  # added to N everywhere: −ik, or an error of the index
+
+    @property
+    def thickness(self) -> float:
+        return self.profile.thickness
+
+    def optical_thickness(self, design: Design) -> float:
+        return self.profile.optical_thickness
+
+    def composition(self, sample: Sample) -> Any:
+        """The mixing fraction at these points, or without a mix their n."""
+        return self.mix.fraction_for(sample.n, self.wavelength) if self.mix else sample.n
+
+    def index(self, composition: Any, k: Any, wavelengths: Value) -> Value:
+        index = self.mix.index(wavelengths, composition) if self.mix else composition
+        if self.profile.lossy:
+            index = index - 1j * k
+        return index + (self.offset if self.offset.imag else self.offset.real) if self.offset else index
+
+
+@dataclass(frozen=True, eq=False)
+class Repeat(_Listed):
+    layers: tuple[Layer, ...]
+    times: int
+
+    @cached_property
+    def period(self) -> float:
+        return math.fsum(layer.thickness for layer in self.layers)
+
+    @property
+    def thickness(self) -> float:
+        return self.times * self.period
+
+    def optical_thickness(self, design: Design) -> float:
+        return self.times * math.fsum(layer.optical_thickness(design) for layer in self.layers)
+
+
+@dataclass(frozen=True, eq=False)
+class HalfSpace(_Listed):
+    """A graded substrate: its layers reach down to where they equal the stack's substrate in floating point."""
+
+    layers: tuple[Graded, ...]
+
+
+Layer: TypeAlias = Uniform | Graded | Repeat
+
+
+def distinct(layers: tuple[Layer, ...]) -> list[Layer]:
+    """Every layer once, those inside repeats too."""
+    found = list(dict.fromkeys(layers))
+    seen = set(found)
+    for layer in found:
+        if isinstance(layer, Repeat):
+            new = [inner for inner in dict.fromkeys(layer.layers) if inner not in seen]
+            seen.update(new)
+            found += new
+    return found
+
+
+def deposited(layers: tuple[Layer, ...]) -> list[tuple[int, Uniform | Graded]]:
+    """The layers one by one, with repeats written out. Each has the number of the listed layer that it is part of."""
+
+    def count(layer: Layer) -> int:
+        return layer.times * sum(map(count, layer.layers)) if isinstance(layer, Repeat) else 1
+
+    def parts(layer: Layer) -> list[Uniform | Graded]:
+        if not isinstance(layer, Repeat):
+            return [layer]
+        period = [part for inner in layer.layers for part in parts(inner)] if layer.times else []
+        return period * layer.times
+
+    limits.check(
+        min(sum(map(count, layers)), 10**15), limits.LAYERS, "layers", "this job writes repeats out; use fewer"
+    )
+    return [(number, part) for number, layer in enumerate(layers, 1) for part in parts(layer)]

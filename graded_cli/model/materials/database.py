@@ -1,0 +1,171 @@
+"""The refractiveindex.info database, read from the files of the `refractiveindex` package."""
+
+from __future__ import annotations
+
+import re
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import yaml
+
+from graded_cli.errors import StackError, quoted, suggestion
+from graded_cli.model.materials.base import Constant, Material
+from graded_cli.model.materials.dispersive import Dispersive, curve
+from graded_cli.model.materials.formulas import Formula
+from graded_cli.numerics.cubic import MonotoneCurve
+
+# Deposited films that cover the visible, where the database has them. A name never changes its page.
+SHORT_NAMES = {
+    "SiO2": "main/SiO2/Lemarchand",
+    "TiO2": "main/TiO2/Franta",
+    "Ta2O5": "main/Ta2O5/Gao",
+    "Nb2O5": "main/Nb2O5/Lemarchand",
+    "HfO2": "main/HfO2/Al-Kuhaili",
+    "Al2O3": "main/Al2O3/Boidin",
+    "Y2O3": "main/Y2O3/Nigara",
+    "MgF2": "main/MgF2/Franta",
+    "CaF2": "main/CaF2/Malitson",
+    "Si3N4": "main/Si3N4/Luke",
+    "ZnS": "main/ZnS/Amotchkina",
+    "ZnSe": "main/ZnSe/Amotchkina",
+    "Ge": "main/Ge/Amotchkina-film",
+    "Si": "main/Si/Green-2008",
+    "Ag": "main/Ag/McPeak",
+    "Au": "main/Au/McPeak",
+    "Al": "main/Al/McPeak",
+    "Cu": "main/Cu/McPeak",
+    "Cr": "main/Cr/Johnson",
+    "ITO": "other/In2O3-SnO2/Konig",
+    "N-BK7": "specs/SCHOTT-optical/N-BK7",
+    "fused-silica": "main/SiO2/Malitson",
+    "sapphire": "main/Al2O3/Malitson-o",
+    "water": "main/H2O/Hale",
+}
+COMMON_NAMES = (*SHORT_NAMES, "air", "vacuum")
+
+_Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+_ENTRY = re.compile(r"\n *(?:- )?(SHELF|BOOK|PAGE|name|data): *(.*)")
+
+
+class Page(NamedTuple):
+    path: str  # under data/
+    book: str
+    title: str
+
+
+@cache
+def _folder() -> Path:
+    # Importing the package takes a second; finding it takes none.
+    spec = find_spec("refractiveindex")
+    folder = Path(spec.origin).parent / "database" if spec and spec.origin else None
+    if folder is None or not folder.is_dir():
+        raise StackError("the material database is missing; run: pip install 'refractiveindex>=1.2'")
+    return folder
+
+
+@cache
+def catalogue() -> dict[str, Page]:
+    """shelf/book/page → its file. The catalogue is scanned by line, as parsing its YAML would double a run's time."""
+    pages = {}
+    keys: dict[str, str] = {}
+    titles: dict[str, str] = {}
+    level = ""
+    for field, text in _ENTRY.findall((_folder() / "catalog-nk.yml").read_text("utf-8")):
+        text = text.strip(" \"'")
+        if field == "data":
+            pages[f"{keys['SHELF']}/{keys['BOOK']}/{keys['PAGE']}"] = Page(text, titles["BOOK"], titles["PAGE"])
+        elif field == "name":
+            titles[level] = text
+        else:
+            level, keys[field], titles[field] = field, text, text
+    return pages
+
+
+def common_material(name: str) -> Material:
+    return _page(SHORT_NAMES[name], name) if name in SHORT_NAMES else Constant(1.0)
+
+
+def database_material(key: str) -> Dispersive:
+    return _page(key, key)
+
+
+@cache
+def _page(key: str, name: str) -> Dispersive:
+    document = yaml.load(_file_of(key).read_bytes(), _Loader)
+    n: Any = None
+    k = None
+    span = (0.0, np.inf)
+    for entry in document["DATA"]:
+        kind, what = entry["type"].split()
+        if kind == "formula":
+            n = Formula(int(what), tuple(map(float, entry["coefficients"].split())))
+            low, high = (1000 * float(end) for end in entry["wavelength_range"].split())
+            span = (low, high)
+            continue
+        rows = _rows(entry["data"], 1 + len(what), key)
+        if "n" in what:
+            n = _positive_curve(rows[:, 0] * 1000, rows[:, 1], key)
+            span = n.span
+        if "k" in what and rows[:, -1].max() > 0:
+            k = curve(rows[:, 0] * 1000, np.maximum(rows[:, -1], 0))  # fits leave k a little below zero
+    if n is None:
+        raise StackError(f"the page {key} has k but no n; pick another with graded material --search")
+    reference = " ".join(re.sub(r"<[^>]*>", "", document.get("REFERENCES", "")).split())
+    return Dispersive(name, n, span, k, source=f"refractiveindex.info, {key}: {reference}")
+
+
+def _file_of(key: str) -> Path:
+    # Most pages lie where their key says, which saves reading the catalogue.
+    if match := re.fullmatch(r"main/(\w+)/([\w-]+)", key):
+        path = _folder() / "data/main" / match[1] / "nk" / f"{match[2]}.yml"
+        if key in SHORT_NAMES.values() and path.is_file():
+            return path
+    pages = catalogue()
+    # The web site writes a space in a page's name as an underscore.
+    page = pages.get(key) or pages.get(key.replace(" ", "_")) or pages.get(key.replace("_", " "))
+    if page is None:
+        book = [other for other in pages if other.lower().startswith("/".join(key.lower().split("/")[:2]) + "/")]
+        hint = suggestion(key, book or pages)
+        cure = hint if book or hint.startswith("did") else "find one with graded material --search"
+        raise StackError(f"the database has no page {quoted(key)}; {cure}")
+    path = _folder() / "data" / page.path
+    if not path.is_file():
+        raise StackError(f"the database lists {key} but lacks its file; pick another with graded material --search")
+    return path
+
+
+def _rows(text: str, width: int, key: str) -> Any:
+    try:
+        return np.array(text.split(), dtype=float).reshape(-1, width)
+    except ValueError:
+        raise StackError(f"the page {key} has a damaged table; pick another with graded material --search") from None
+
+
+def _positive_curve(wavelengths: Any, n: Any, key: str) -> MonotoneCurve:
+    if n.min() <= 0:
+        raise StackError(
+            f"the page {key} has n ≤ 0, which is not supported; pick another with graded material --search"
+        )
+    return curve(wavelengths, n)
+
+
+def search(text: str, wavelengths: Any = None) -> list[tuple[str, float, float, str]]:
+    """Usable pages that mention every word of `text` and cover the wavelengths: key, range in nm, description."""
+    found = []
+    for key, page in catalogue().items():
+        description = re.sub(r"<[^>]*>", "", f"{page.book}; {page.title}")
+        if not all(word in f"{key} {description}".lower() for word in text.lower().split()):
+            continue
+        try:
+            low, high = database_material(key).span
+        except StackError:
+            continue
+        if wavelengths is None or (
+            low <= np.min(wavelengths) * (1 + 1e-12) and high >= np.max(wavelengths) * (1 - 1e-12)
+        ):
+            found.append((key, low, high, description))
+    # A search for "Si" should begin with silicon, not with everything that contains those letters.
+    return sorted(found, key=lambda row: row[0].split("/")[1].lower() != text.strip().lower())

@@ -1,0 +1,99 @@
+"""A material whose n and k come from formulas or tables, each with its range."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from graded_cli.errors import StackError, warn
+from graded_cli.model.materials.base import Material
+from graded_cli.numerics import jet
+from graded_cli.numerics.cubic import MonotoneCurve
+from graded_cli.numerics.jet import Array, Value
+
+
+@dataclass(frozen=True, eq=False)
+class Dispersive(Material):
+    name: str
+    n: Callable[[Value], Value]
+    n_span: tuple[float, float] = (0.0, np.inf)
+    k: MonotoneCurve | None = None
+    source: str = ""
+
+    @property
+    def smooth(self) -> bool:  # type: ignore[override]
+        return self.k is None and self.kind == "formula"
+
+    @property
+    def kind(self) -> str:
+        return "table" if isinstance(self.n, MonotoneCurve) else "formula"
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return self.n_span
+
+    def index(self, wavelengths: Value) -> Value:
+        n = self.n(wavelengths)
+        if self.k is None:
+            return n
+        k = self.k(wavelengths)
+        if not any(np.any(term) for term in jet.terms(k)):
+            return n
+        return n - 1j * jet.where(jet.value(k) < 0, 0.0, k)
+
+    def check(self, wavelengths: Array, extrapolate: bool) -> None:
+        outside = _outside(wavelengths, self.span)
+        if outside.any() and not extrapolate:
+            raise StackError(
+                f"{self.name} is known from {self.span[0]:g} to {self.span[1]:g} nm, not at "
+                f"{wavelengths[outside][0]:g} nm; stay in that range, pick other data, or allow it with --extrapolate"
+            )
+        if self.kind == "formula":
+            with np.errstate(all="ignore"):
+                n = self.n(wavelengths)
+            bad = ~((n > 1e-6) & (n < 1e6))
+            if bad.any():
+                raise StackError(
+                    f"the formula of {self.name} gives no real, positive index at {wavelengths[bad][0]:g} nm; "
+                    "stay away from its resonances, or check its coefficients (λ is in µm)"
+                )
+        if self.k is not None and (_outside(wavelengths, self.k.span) & ~outside).any():
+            low, high = self.k.span
+            ends = self.k(np.array(self.k.span))
+            warn(
+                f"{self.name} has k only from {low:g} to {high:g} nm; "
+                f"assuming k = {ends[0]:.3g} below that and {abs(ends[1]):.3g} above"
+            )
+
+
+def _outside(wavelengths: Array, span: tuple[float, float]) -> Array:
+    # The slack covers rounding in the change of units.
+    return (wavelengths < span[0] * (1 - 1e-12)) | (wavelengths > span[1] * (1 + 1e-12))
+
+
+def curve(wavelengths: Array, values: Array) -> MonotoneCurve:
+    """The curve through rows in any order. Rows that share a wavelength are averaged."""
+    x, row = np.unique(wavelengths, return_inverse=True)
+    return MonotoneCurve(x, np.bincount(row, values) / np.bincount(row))
+
+
+def from_file(path: Path, unit: str | None = None) -> Dispersive:
+    from graded_cli.reading.columns import read_indices
+
+    columns = read_indices(path, unit)
+    for role, (x, y, lines) in columns.items():
+        order = np.argsort(x, kind="stable")
+        # Rounded wavelengths repeat with nearly equal values. Unequal ones are two data sets run together.
+        clash = (np.diff(x[order]) == 0) & (np.abs(np.diff(y[order])) > 0.05 * np.abs(y).max())
+        if clash.any():
+            row = order[1:][clash][0]
+            raise StackError(
+                f"{x[row]:g} nm is given twice, with different {role}; keep one row, or head the second block k",
+                f"{path}:{lines[row]}",
+            )
+    n = curve(*columns["n"][:2])
+    k = curve(*columns["k"][:2]) if "k" in columns and columns["k"].y.any() else None
+    return Dispersive(path.name, n, n.span, k, source=str(path))

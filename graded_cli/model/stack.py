@@ -1,0 +1,100 @@
+"""A stack: a physical coating, the media around it, and what its file asks of it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from graded_cli.model.layers import Design, Graded, HalfSpace, Layer, Uniform, distinct
+from graded_cli.model.materials.base import Constant, Material
+from graded_cli.model.materials.mixtures import Mix
+from graded_cli.numerics.jet import Array
+from graded_cli.reading.series import Series
+
+POLARIZATIONS = ("s", "p", "unpolarized")
+BEAMS = ("reflected", "transmitted")
+WAVES = ("light", "line", "acoustic", "water")
+
+
+@dataclass(frozen=True)
+class Back:
+    """Makes the substrate a thick, incoherent slab. Its `layers` are listed from the slab outward."""
+
+    thickness: float
+    exit: Material
+    layers: tuple[Layer, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """A column that should stay between `low` and `high`, which are equal for `equals`."""
+
+    quantity: str
+    wavelengths: Array
+    angles: Array
+    polarization: str
+    low: Any
+    high: Any
+    tolerance: float = 0.01
+    beam: str = "reflected"
+    place: str = ""
+    by_frequency: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Synthesis:
+    """`materials` serve the needle method, and the index range `n` and the `mix` serve rugates."""
+
+    method: str
+    max_optical_thickness: float
+    materials: tuple[Material, ...] = ()
+    n: tuple[float, ...] = ()
+    min_thickness: float = 0.0
+    mix: Mix | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    layers: tuple[Layer, ...]
+    substrate: Material
+    incident: Material = field(default=Constant(1.0))
+    half_space: HalfSpace | None = None  # between the layers and the substrate, which is its bulk
+    back: Back | None = None
+    design: Design = field(default=Design())
+    name: str = ""
+    wave: str = "light"
+    reference: float = 1.0  # for other waves than light: the incident impedance or water depth
+    # The light that commands use unless told otherwise. Frequencies, if there are any, replace the wavelengths.
+    wavelengths: Series = field(default=Series(((400.0, 800.0, 1.0),)))
+    frequencies: Series | None = None
+    angles: Series = field(default=Series(((0.0,),)))
+    polarizations: tuple[str, ...] = ("unpolarized",)
+    targets: tuple[Target, ...] = ()
+    synthesis: Synthesis | None = None
+    source: Any = field(default=None, repr=False)  # the stack file's document, for editing and writing
+
+    @property
+    def listed(self) -> tuple[Layer | HalfSpace, ...]:
+        """The layers as the file numbers them."""
+        return (*self.layers, self.half_space) if self.half_space else self.layers
+
+    @property
+    def deep_layers(self) -> tuple[Layer, ...]:
+        """The layers, with those of the half-space."""
+        return (*self.layers, *self.half_space.layers) if self.half_space else self.layers
+
+    @cached_property
+    def distinct_layers(self) -> list[Layer]:
+        return distinct((*self.deep_layers, *(self.back.layers if self.back else ())))
+
+    @cached_property
+    def graded_layers(self) -> list[Graded]:
+        return [layer for layer in self.distinct_layers if isinstance(layer, Graded)]
+
+    @cached_property
+    def dispersive_materials(self) -> list[Material]:
+        found = [self.incident, self.substrate, *([self.back.exit] if self.back else [])]
+        found += [layer.material for layer in self.distinct_layers if isinstance(layer, Uniform)]
+        found += [part for layer in self.graded_layers if layer.mix for part in (layer.mix.first, layer.mix.second)]
+        return list(dict.fromkeys(material for material in found if material.dispersive))

@@ -1,1 +1,0 @@
-"""Transfer matrices and what follows from them. Arrays in, arrays out."""

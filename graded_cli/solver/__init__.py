@@ -1,0 +1,1 @@
+"""Transfer matrices, their products and their derivatives. Arrays in, arrays out."""

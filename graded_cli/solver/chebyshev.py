@@ -1,0 +1,98 @@
+"""Interpolation of partial products over a band, from their values at Chebyshev nodes in k.
+
+The entries of a matrix are band-limited: an optical thickness ξ gives them no period shorter than 2π/ξ in k.
+So a group of layers needs its matrices at a few dozen wavelengths, however many are asked for.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from graded_cli.numerics import jet
+from graded_cli.numerics.jet import Array
+from graded_cli.solver.light import Light
+from graded_cli.solver.matrix import Matrix, choose, identity, levels, multiply
+
+_NODES = 48
+_ANGLES = np.pi * np.arange(_NODES) / (_NODES - 1)
+_WEIGHTS = (-1.0) ** np.arange(_NODES) * np.r_[0.5, np.ones(_NODES - 2), 0.5]
+# Gives the last three Chebyshev coefficients, which bound the error of the interpolant.
+_TAIL = np.cos(np.outer(_ANGLES, np.arange(_NODES - 3, _NODES))) * np.abs(_WEIGHTS)[:, None] * 2 / (_NODES - 1)
+_GROUP_ERROR = 5e-13
+_TOTAL_ERROR = 3e-11
+
+
+def suits(light: Light) -> bool:
+    wavelengths = light.wavelengths
+    return light.smooth and len(wavelengths) >= 2.5 * _NODES and wavelengths.max() > wavelengths.min() * (1 + 1e-9)
+
+
+class Band:
+    """A running product on the light's wavelengths, with an estimate of what interpolation has cost it."""
+
+    def __init__(self, light: Light) -> None:
+        self._light = light
+        self._k = 1 / light.wavelengths
+        low, high = self._k.min(), self._k.max()
+        self.nodes = light.at(1 / ((high + low) / 2 + (high - low) / 2 * np.cos(_ANGLES)))
+        self._product: Matrix | None = None
+        # Squared relative errors: of the groups alone, as the running product now amplifies them, and at its worst.
+        self._plain = 0.0
+        self._amplified = self._worst = self._size = np.zeros(())
+
+    @cached_property
+    def _cauchy(self) -> tuple[Array, Array]:
+        """The two factors of the barycentric formula: 1/(node − k), and 1 over its weighted sum."""
+        kernel = np.subtract.outer(1 / self.nodes.wavelengths, self._k)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            np.divide(1, kernel, out=kernel)
+            sums = _WEIGHTS @ kernel
+        on_node = np.flatnonzero(~np.isfinite(sums))  # there its value stands alone
+        kernel[:, on_node] = np.isinf(kernel[:, on_node])
+        sums[on_node] = _WEIGHTS @ kernel[:, on_node]
+        return kernel, 1 / sums
+
+    def _spread(self, values: Array) -> Array:
+        if values.dtype.kind == "c":
+            real, imaginary = self._spread(np.array([values.real, values.imag]))
+            return real + 1j * imaginary
+        kernel, factors = self._cauchy
+        spread = (values * _WEIGHTS).reshape(-1, _NODES) @ kernel
+        spread *= factors
+        return spread.reshape(*values.shape[:-1], -1)
+
+    def extend(self, elements: Matrix) -> bool:
+        """Multiply by elements given at the nodes, in the largest groups that interpolate well, if any do."""
+        for groups in reversed(list(levels(elements))[1:]):
+            if groups.scale is not None:
+                continue
+            values = jet.value(groups.entries).reshape(-1, _NODES)
+            # Rounding is relative to the largest entry of the band, so a deep stop band spoils a group too.
+            error = np.abs(values @ _TAIL).max() + 1e-15 * np.abs(values).max()
+            if error <= _GROUP_ERROR:
+                for i in range(groups.shape[0]):
+                    self.append(Matrix(jet.linear(self._spread, groups.entries[:, :, i : i + 1])), error)
+                return True
+        return False
+
+    def append(self, matrix: Matrix, error: float = 0.0) -> None:
+        """Multiply by one element given at every wavelength."""
+        self._product = matrix if self._product is None else multiply(self._product, matrix)
+        # Where the product shrinks it has a resonance, which amplifies earlier errors by the fall of its squared norm.
+        size = self._product.size()
+        self._plain += error**2
+        self._amplified = np.minimum(self._amplified * np.exp(np.minimum(2 * (self._size - size), 99)), 1) + error**2
+        self._worst, self._size = np.maximum(self._worst, self._amplified), size
+
+    def result(self, direct: Callable[[Array], Matrix]) -> Matrix:
+        """The product. Wavelengths at which it is in doubt are left to `direct`."""
+        if self._product is None:
+            return identity(self._light.shape)
+        doubtful = self._worst.max(axis=(0, 1)) > _TOTAL_ERROR**2 - self._plain
+        if not doubtful.any():
+            return self._product
+        mended = direct(self._light.wavelengths[doubtful]).take(Ellipsis, np.cumsum(doubtful) - 1)
+        return choose(doubtful, mended, self._product)

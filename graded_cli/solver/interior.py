@@ -1,0 +1,61 @@
+"""Matrices from depths inside the layers to their back."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from graded_cli.model.depths import edges, groups, periods
+from graded_cli.model.layers import Graded, Layer, Uniform
+from graded_cli.numerics.jet import Array
+from graded_cli.solver import magnus
+from graded_cli.solver.chain import BLOCK, direct
+from graded_cli.solver.elements import uniform
+from graded_cli.solver.light import Light
+from graded_cli.solver.matrix import Matrix, concatenate, identity, multiply, power, run_products, suffixes
+
+
+def behind(layers: Sequence[Layer], depths: Array, light: Light, density: int) -> Matrix:
+    """One element for each depth, which must lie within the layers."""
+    parts, positions = [], []
+    rest, done = identity(light.shape), len(layers)
+    for i, where, local in reversed(list(groups(edges(layers), depths))):
+        rest = multiply(direct(layers[i + 1 : done], light, density), rest)
+        done = i + 1
+        parts.append(multiply(_within(layers[i], local, light, density), rest))
+        positions.append(where)
+    return concatenate(parts).take(np.argsort(np.concatenate(positions)))
+
+
+def _within(layer: Layer, depths: Array, light: Light, density: int) -> Matrix:
+    if isinstance(layer, Uniform):
+        a, b = light.coefficients(light.index(layer.material), layer.material.mu)
+        return uniform(a, b, (layer.thickness - depths)[:, None, None], light.k)
+    if isinstance(layer, Graded):
+        cell, t = layer.profile.locate(depths)
+        marks, which = np.unique(np.array([cell, t]), axis=1, return_inverse=True)
+        return suffixes(between_marks(layer, marks[0].astype(int), marks[1], light, density)).take(which.ravel())
+    count, local = periods(layer, layer.period, depths)
+    whole = power(direct(layer.layers, light, density), layer.times - 1 - count.astype(int))
+    return multiply(behind(layer.layers, local, light, density), whole)
+
+
+def between_marks(layer: Graded, cells: Array, ts: Array, light: Light, density: int) -> Matrix:
+    """The integrated matrix from each of these sorted points of a layer to the next, or to the layer's back."""
+    counts = magnus.step_counts(layer, light, density)
+    counts[: cells[0]] = 0
+    # Each mark adds a step that starts at it, and cuts short the step in which it lies.
+    steps = np.hstack([np.array([cell, start]) for cell, start, _ in layer.profile.subdivide(counts, BLOCK)])
+    points = np.hstack([np.array([cells, ts]), steps])
+    order = np.lexsort(points[::-1])
+    runs = np.cumsum(order < len(cells))
+    cell, start = points[:, order[runs > 0]]
+    cell, runs = cell.astype(int), runs[runs > 0]
+    stop = np.where(np.r_[cell[1:] == cell[:-1], False], np.roll(start, -1), layer.profile.cells.stop[cell])
+    size = max(8, BLOCK // light.points)
+    blocks = [slice(i, i + size) for i in range(0, len(cell), size)]
+    partial = [
+        run_products(magnus.Steps.between(layer, cell[b], start[b], stop[b]).matrices(light), runs[b]) for b in blocks
+    ]
+    return run_products(concatenate(partial), np.concatenate([np.unique(runs[b]) for b in blocks]))
