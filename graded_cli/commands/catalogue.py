@@ -17,6 +17,7 @@ from graded_cli.commands.lighting import AXES, Lighting
 from graded_cli.errors import RequestError, StackError, quoted
 from graded_cli.model.materials import database
 from graded_cli.model.materials.lookup import index_of, look_up
+from graded_cli.model.materials.tabulated import INTERPOLATIONS
 from graded_cli.output.files import print_text
 from graded_cli.output.progress import Progress
 from graded_cli.reading.series import Series
@@ -59,10 +60,13 @@ def example(name: str | None, form: str | None) -> None:
 @click.argument("name", required=False, metavar="[NAME|FILE]")
 @click.option("--search", metavar="TEXT", help="List database pages; with -w, those that cover the range.")
 @click.option("--unit", type=click.Choice(AXIS_UNITS), help="Of a file's first column, where the file does not say.")
+@click.option("--interpolation", type=click.Choice(INTERPOLATIONS), help="Between a table's rows; smooth by default.")
 @options.axis
 @options.extrapolate
 @options.output
-def material(name: str | None, search: str | None, unit: str | None, extrapolate: bool, **given: Any) -> None:
+def material(
+    name: str | None, search: str | None, unit: str | None, interpolation: str | None, extrapolate: bool, **given: Any
+) -> None:
     """n and k of a short name, a database page or a file. Alone, it lists the short names.
 
     \b
@@ -70,6 +74,8 @@ def material(name: str | None, search: str | None, unit: str | None, extrapolate
       graded material main/Au/Johnson
       graded material --search ZrO2 -w 400:1100
     """
+    if interpolation and not name:
+        raise RequestError("--interpolation goes with a material; name one, or leave it out")
     protect(given["outputs"], name)
     lighting = Lighting.taken_from(given)
     asked = lighting.wavelengths or lighting.frequencies
@@ -88,7 +94,7 @@ def material(name: str | None, search: str | None, unit: str | None, extrapolate
         rows = [(short, database.SHORT_NAMES[short], *each.span, each.kind) for short, each in known.items()]
         show(_table("material page from_nm to_nm n_from", rows), given)
     else:
-        chosen = look_up(Path(name) if os.path.exists(name) else name, unit)
+        chosen = look_up(Path(name) if os.path.exists(name) else name, unit, interpolation)
         low, high = chosen.span
         if not asked:
             lighting = replace(

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from graded_cli.numerics import jet
-from graded_cli.numerics.jet import Array, Value
+from graded_cli.numerics.jet import Array
+from graded_cli.numerics.piecewise import Piecewise, with_two_points
 
 
 def solve_tridiagonal(below: Array, diagonal: Array, above: Array, right: Array) -> Array:
@@ -37,11 +37,15 @@ def spline_slopes(x: Array, y: Array) -> Array:
 
 
 def monotone_slopes(x: Array, y: Array) -> Array:
-    """The spline's slopes, limited (Hyman's filter) so that the curve stays between neighbouring values."""
+    return limited_slopes(x, y, spline_slopes(x, y))
+
+
+def limited_slopes(x: Array, y: Array, slopes: Array) -> Array:
+    """The slopes, limited (Hyman's filter) so that the curve stays between neighbouring values."""
     chord = np.diff(y) / np.diff(x)
     before, after = np.r_[chord[0], chord], np.r_[chord, chord[-1]]
     sign = np.where(before * after > 0, np.sign(after), 0)
-    return sign * np.clip(sign * spline_slopes(x, y), 0, 3 * np.minimum(np.abs(before), np.abs(after)))
+    return sign * np.clip(sign * slopes, 0, 3 * np.minimum(np.abs(before), np.abs(after)))
 
 
 def hermite(x: Array, y: Array, slopes: Array) -> Array:
@@ -50,20 +54,9 @@ def hermite(x: Array, y: Array, slopes: Array) -> Array:
     return np.array([y[:-1], front, 3 * rise - 2 * front - back, front + back - 2 * rise])
 
 
-class MonotoneCurve:
+class MonotoneCurve(Piecewise):
     """A smooth curve through sorted points that never overshoots them, and is level beyond its ends."""
 
     def __init__(self, x: Array, y: Array) -> None:
-        self.span = (float(x[0]), float(x[-1]))
-        if len(x) == 1:
-            x, y = np.r_[x, x + 1 + abs(x)], np.r_[y, y]
-        self._x, self._widths = x, np.diff(x)
-        self._cubics = hermite(x, y, monotone_slopes(x, y))
-
-    def __call__(self, x: Value) -> Value:
-        at = jet.value(x)
-        interval = np.clip(np.searchsorted(self._x, at, side="right") - 1, 0, len(self._x) - 2)
-        t = (x - self._x[interval]) / self._widths[interval]
-        along = jet.value(t)
-        t = jet.where(np.abs(along - 0.5) <= 0.5 + 1e-9, t, np.clip(along, 0, 1))
-        return jet.horner(self._cubics[:, interval], t)
+        x, y = with_two_points(x, y)
+        super().__init__(x, hermite(x, y, monotone_slopes(x, y)))

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import cache
 
 from graded_cli.model.materials.mixtures import RULES
+from graded_cli.model.materials.tabulated import INTERPOLATIONS
 from graded_cli.model.stack import BEAMS, POLARIZATIONS, WAVES
 from graded_cli.reading import units
 from graded_cli.stackfile.kinds import Choice, Kind, Later, Many, Number, SeriesOf, Table, Text
@@ -38,6 +39,7 @@ MATERIAL_KEYS = Table(
         "file": TEXT,
         "unit": UNIT,
         "database": TEXT,
+        "interpolation": Choice(INTERPOLATIONS),
         "mix": MIX,
         "fraction": SHARE,
         "rule": RULE,

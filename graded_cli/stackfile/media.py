@@ -99,16 +99,22 @@ class Media:
         fields.only_with("file", "unit")
         fields.only_with("mix", "fraction", "rule")
         source = fields.one_of("n", "cauchy", "sellmeier", "file", "database", "mix")
+        if "interpolation" in fields and source not in ("file", "database"):
+            raise fields.nodes["interpolation"].key_error(
+                "interpolation goes with file or database; take it out, or write a short name as its database page"
+            )
         match source:
             case "n":
                 return self.material(fields["n"], f"{path}.n", name)
             case "cauchy" | "sellmeier":
                 return (cauchy if source == "cauchy" else sellmeier)(name or path, fields[source])
             case "file":
-                return self.file(fields.nodes["file"], from_file, fields.get("unit"))
+                return self.file(
+                    fields.nodes["file"], from_file, fields.get("unit"), fields.get("interpolation", "smooth")
+                )
             case "database":
                 with located(fields.nodes["database"].place):
-                    return database_material(fields["database"].strip())
+                    return database_material(fields["database"].strip(), fields.get("interpolation"))
         mixture = Mixture(self.mix(fields, path), fields["fraction"])
         limits.check(mixture.parts, _MOST_PARTS, "materials in one mixture", "mix fewer")
         return mixture

@@ -13,9 +13,9 @@ import yaml
 
 from graded_cli.errors import StackError, quoted, suggestion
 from graded_cli.model.materials.base import Constant, Material
-from graded_cli.model.materials.dispersive import Dispersive, curve
+from graded_cli.model.materials.dispersive import Dispersive
 from graded_cli.model.materials.formulas import Formula
-from graded_cli.numerics.cubic import MonotoneCurve
+from graded_cli.model.materials.tabulated import Rows, Tabulated
 
 # Deposited films that cover the visible, where the database has them. A name never changes its page.
 SHORT_NAMES = {
@@ -85,18 +85,21 @@ def catalogue() -> dict[str, Page]:
 
 
 def common_material(name: str) -> Material:
-    return _page(SHORT_NAMES[name], name) if name in SHORT_NAMES else Constant(1.0)
+    return _page(SHORT_NAMES[name], name, "smooth") if name in SHORT_NAMES else Constant(1.0)
 
 
-def database_material(key: str) -> Dispersive:
-    return _page(key, key)
+def database_material(key: str, interpolation: str | None = None, name: str = "") -> Dispersive:
+    material = _page(key, name or key, interpolation or "smooth")
+    if interpolation and material.smooth:
+        raise StackError(f"{material.name} is a formula, with no rows to interpolate; leave interpolation out")
+    return material
 
 
 @cache
-def _page(key: str, name: str) -> Dispersive:
+def _page(key: str, name: str, interpolation: str) -> Dispersive:
     document = yaml.load(_file_of(key).read_bytes(), _Loader)
     n: Any = None
-    k = None
+    loss: Rows | None = None
     span = (0.0, np.inf)
     for entry in document["DATA"]:
         kind, what = entry["type"].split()
@@ -107,12 +110,15 @@ def _page(key: str, name: str) -> Dispersive:
             continue
         rows = _rows(entry["data"], 1 + len(what), key)
         if "n" in what:
-            n = _positive_curve(rows[:, 0] * 1000, rows[:, 1], key)
-            span = n.span
+            n = _positive(rows[:, 0] * 1000, rows[:, 1], key)
         if "k" in what and rows[:, -1].max() > 0:
-            k = curve(rows[:, 0] * 1000, np.maximum(rows[:, -1], 0))  # fits leave k a little below zero
+            loss = (rows[:, 0] * 1000, np.maximum(rows[:, -1], 0))  # fits leave k a little below zero
     if n is None:
         raise StackError(f"the page {key} has k but no n; pick another with graded material --search")
+    if not isinstance(n, Formula):
+        n = Tabulated(n, interpolation, loss)
+        span = n.span
+    k = loss and Tabulated(loss, interpolation, loss)
     reference = " ".join(re.sub(r"<[^>]*>", "", document.get("REFERENCES", "")).split())
     return Dispersive(name, n, span, k, source=f"refractiveindex.info, {key}: {reference}")
 
@@ -144,12 +150,12 @@ def _rows(text: str, width: int, key: str) -> Any:
         raise StackError(f"the page {key} has a damaged table; pick another with graded material --search") from None
 
 
-def _positive_curve(wavelengths: Any, n: Any, key: str) -> MonotoneCurve:
+def _positive(wavelengths: Any, n: Any, key: str) -> Rows:
     if n.min() <= 0:
         raise StackError(
             f"the page {key} has n ≤ 0, which is not supported; pick another with graded material --search"
         )
-    return curve(wavelengths, n)
+    return wavelengths, n
 
 
 def search(text: str, wavelengths: Any = None) -> list[tuple[str, float, float, str]]:

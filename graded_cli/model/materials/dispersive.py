@@ -10,8 +10,8 @@ import numpy as np
 
 from graded_cli.errors import StackError, warn
 from graded_cli.model.materials.base import Material
+from graded_cli.model.materials.tabulated import Tabulated
 from graded_cli.numerics import jet
-from graded_cli.numerics.cubic import MonotoneCurve
 from graded_cli.numerics.jet import Array, Value
 
 
@@ -20,7 +20,7 @@ class Dispersive(Material):
     name: str
     n: Callable[[Value], Value]
     n_span: tuple[float, float] = (0.0, np.inf)
-    k: MonotoneCurve | None = None
+    k: Tabulated | None = None
     source: str = ""
 
     @property
@@ -29,7 +29,7 @@ class Dispersive(Material):
 
     @property
     def kind(self) -> str:
-        return "table" if isinstance(self.n, MonotoneCurve) else "formula"
+        return "table" if isinstance(self.n, Tabulated) else "formula"
 
     @property
     def span(self) -> tuple[float, float]:
@@ -42,7 +42,8 @@ class Dispersive(Material):
         k = self.k(wavelengths)
         if not any(np.any(term) for term in jet.terms(k)):
             return n
-        return n - 1j * jet.where(jet.value(k) < 0, 0.0, k)
+        below = jet.value(k) < 0
+        return jet.linear(_with_loss, n, jet.where(below, 0.0, k) if below.any() else k)
 
     def check(self, wavelengths: Array, extrapolate: bool) -> None:
         outside = _outside(wavelengths, self.span)
@@ -74,13 +75,14 @@ def _outside(wavelengths: Array, span: tuple[float, float]) -> Array:
     return (wavelengths < span[0] * (1 - 1e-12)) | (wavelengths > span[1] * (1 + 1e-12))
 
 
-def curve(wavelengths: Array, values: Array) -> MonotoneCurve:
-    """The curve through rows in any order. Rows that share a wavelength are averaged."""
-    x, row = np.unique(wavelengths, return_inverse=True)
-    return MonotoneCurve(x, np.bincount(row, values) / np.bincount(row))
+def _with_loss(n: Array, k: Array) -> Array:
+    """n − ik, without the complex arithmetic that takes three times as long."""
+    index = np.empty(np.shape(k), complex)
+    index.real, index.imag = n, 0.0 - k
+    return index[()]
 
 
-def from_file(path: Path, unit: str | None = None) -> Dispersive:
+def from_file(path: Path, unit: str | None = None, interpolation: str = "smooth") -> Dispersive:
     from graded_cli.reading.columns import read_indices
 
     columns = read_indices(path, unit)
@@ -94,6 +96,6 @@ def from_file(path: Path, unit: str | None = None) -> Dispersive:
                 f"{x[row]:g} nm is given twice, with different {role}; keep one row, or head the second block k",
                 f"{path}:{lines[row]}",
             )
-    n = curve(*columns["n"][:2])
-    k = curve(*columns["k"][:2]) if "k" in columns and columns["k"].y.any() else None
-    return Dispersive(path.name, n, n.span, k, source=str(path))
+    loss = columns["k"][:2] if "k" in columns and columns["k"].y.any() else None
+    n = Tabulated(columns["n"][:2], interpolation, loss)
+    return Dispersive(path.name, n, n.span, loss and Tabulated(loss, interpolation, loss), source=str(path))
