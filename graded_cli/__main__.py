@@ -42,7 +42,9 @@ def _run(arguments: Sequence[str] | None) -> int:
     from graded_cli.errors import RequestError, StackError, StackWarning
     from graded_cli.output.files import ClosedPipe, OutputError
     from graded_cli.output.progress import tell
+    from graded_cli.solver import pace
 
+    pace.restart()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")

@@ -45,7 +45,7 @@ def _half_trace(stack: Stack, wavelengths: Array, angles: Array, side: str, tole
     check_columns(stack, [], angles, side, "reflected")
     result = np.empty((order + 2, len(angles), len(wavelengths)), complex)
     for rows, part in blocks(stack, len(wavelengths), angles):
-        light = light_on(stack, wavelengths[part], angles[rows], "p" if side == "p" else "s", order)
+        light = light_on(stack, wavelengths[part], angles[rows], "p" if side == "p" else "s", order, tolerance)
         result[:, rows, part] = to_tolerance(stack, light, partial(_cell, stack, light), _distance, tolerance)[0]
     return result
 

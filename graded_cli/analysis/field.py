@@ -17,9 +17,9 @@ from graded_cli.model.layers import Graded, Layer, Uniform
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.units import LENGTH
-from graded_cli.solver import magnus
+from graded_cli.solver import integrator
 from graded_cli.solver.chain import direct
-from graded_cli.solver.elements import uniform
+from graded_cli.solver.films import uniform
 from graded_cli.solver.interior import behind
 from graded_cli.solver.light import Light
 from graded_cli.solver.matrix import multiply
@@ -62,10 +62,10 @@ def field_blocks(
     height = max(1, _POINTS // max(len(at), 100))
     for part in (slice(i, i + height) for i in range(0, len(wavelengths), height)):
         for depths in np.split(at, range(_POINTS, len(at), _POINTS)):
-            lights = [light_on(stack, wavelengths[part], angles, side) for side in sides]
+            lights = [light_on(stack, wavelengths[part], angles, side, 0, tolerance) for side in sides]
             index, mu = _medium(stack, depths, lights[0])
             computes = [partial(_intensity, stack, depths, light, index * index / mu) for light in lights]
-            each = [magnus.converge(f, _distance, tolerance)[0] if stack.graded_layers else f(1) for f in computes]
+            each = [integrator.converge(f, _distance, tolerance)[0] if stack.graded_layers else f(1) for f in computes]
             values = (
                 depths / units(stack)[0],
                 graded_value(stack, index.real, mu)[:, 0].T,

@@ -92,7 +92,9 @@ def grid(
     order, absorbers = derivative_order(names), [number for name in names if (number := absorber(name))]
 
     def respond(rows: Array, part: slice, side: str) -> Response:
-        return solve(stack, light_on(stack, wavelengths[part], angles[rows], side, order), tolerance, absorbers)[0]
+        return solve(
+            stack, light_on(stack, wavelengths[part], angles[rows], side, order, tolerance), tolerance, absorbers
+        )[0]
 
     for rows, part in blocks(stack, len(wavelengths), angles):
         block = columns_of(partial(respond, rows, part), names, polarization, beam, not angles[rows].any())

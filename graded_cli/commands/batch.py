@@ -23,6 +23,7 @@ from graded_cli.model.stack import Stack
 from graded_cli.output.delimited import Block
 from graded_cli.output.progress import Progress, tell
 from graded_cli.output.sinks import EXTENSIONS, Sink
+from graded_cli.solver import pace
 from graded_cli.stackfile.build import build
 from graded_cli.stackfile.document import Document
 
@@ -50,9 +51,11 @@ class _Job:
     label: str
     document: Document
     swept: tuple[tuple[str, Any], ...]
+    among: int  # jobs in all
 
     def items(self, compute: Compute, lighting: Lighting, sets: Sequence[tuple[str, str]]) -> Iterator[Any]:
         """An error is the last item."""
+        pace.restart(self.among)
         try:
             stack = build(edited(edited(self.document, sets), self.swept, "--sweep"))
             yield _Title(stack.name or ("" if self.label == "stdin" else self.label))
@@ -92,12 +95,13 @@ def _in_parallel(jobs: Iterator[_Job], count: int, workers: int, *arguments: Any
         pool.shutdown(cancel_futures=True)
 
 
-def _jobs(inputs: list[Input], sweeps: dict[str, Any]) -> Iterator[_Job]:
+def _jobs(inputs: list[Input], sweeps: dict[str, Any], count: int) -> Iterator[_Job]:
     for i, file in enumerate(inputs):
         for label, document in file.documents:
             for number in range(prod(map(len, sweeps.values()))):
                 picks = np.unravel_index(number, [len(values) for values in sweeps.values()]) if sweeps else ()
-                yield _Job(i, label, document, tuple((path, sweeps[path][j]) for path, j in zip(sweeps, picks)))
+                swept = tuple((path, sweeps[path][j]) for path, j in zip(sweeps, picks))
+                yield _Job(i, label, document, swept, count)
 
 
 def open_sinks(closing: ExitStack, outputs: Iterable[str], form: str | None) -> list[Sink]:
@@ -146,7 +150,7 @@ def run(compute: Compute, options: dict[str, Any], **view: Any) -> int:
     for file in inputs:
         for error in file.errors:
             report.fail(error)
-    jobs, workers = _jobs(inputs, sweeps), min(options["jobs"], count)
+    jobs, workers = _jobs(inputs, sweeps, count), min(options["jobs"], count)
     if workers > 1:
         results = _in_parallel(jobs, count, workers, compute, lighting, sets)
     else:

@@ -20,7 +20,8 @@ from graded_cli.errors import StackError
 from graded_cli.model.layers import Graded, Uniform
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
-from graded_cli.solver.chain import BLOCK, direct, elements, evaluate, is_exact
+from graded_cli.solver.chain import BLOCK, direct, elements, is_exact
+from graded_cli.solver.films import Films
 from graded_cli.solver.interior import between_marks
 from graded_cli.solver.light import Light
 from graded_cli.solver.matrix import Matrix, concatenate, identity, multiply, prefixes, suffixes
@@ -84,7 +85,8 @@ def _parts(stack: Stack, split: frozenset[int], light: Light, density: int) -> M
     found = [identity(light.shape)]
     for together, run in groupby(enumerate(stack.layers), in_array):
         if together:
-            found.append(evaluate(elements([layer for _, layer in run], light, density), light))
+            runs = elements([layer for _, layer in run], light, density)
+            found += [each.matrices(light) if isinstance(each, Films) else each.factors(light) for each in runs]
             continue
         for i, layer in run:
             if i in split and isinstance(layer, Graded):
@@ -141,7 +143,7 @@ class Linearization:
 
     def _respond(self, wavelengths: Array, angles: Array, order: int, tolerance: float, side: str) -> Response:
         stack, split = self.stack, self._model.split
-        light = light_on(stack, wavelengths, angles, side, order)
+        light = light_on(stack, wavelengths, angles, side, order, tolerance)
         exact = all(is_exact(layer, light) for layer in stack.graded_layers)
         density = 1 if exact else solve(stack, light, tolerance)[1]
         parts, one = _parts(stack, split, light, density), identity(light.shape)

@@ -63,6 +63,13 @@ class Graded(_Listed):
     mix: Mix | None = None
     wavelength: float = 550.0  # the design's
     offset: complex = 0.0  # added to N everywhere: −ik, or an error of the index
+    # A layer that differs little, and whose steps of integration this one takes.
+    like: Graded | None = None
+
+    @property
+    def grid(self) -> Profile:
+        """The profile whose cells are cut into steps."""
+        return (self.like or self).profile
 
     @property
     def thickness(self) -> float:

@@ -13,9 +13,9 @@ from graded_cli.numerics.jet import Array, Jet, Value
 
 # Growth beyond exp(20) is returned apart, so that eight factors can be multiplied without overflow.
 _GROWTH = 20.0
-# Series of g_n = j_n(√u)/√uⁿ for n = −1 (cos), 0 (sinc), 1, 2, 3. They obey g_n′ = −g_(n+1)/2.
-_SERIES = {
-    n: [(-0.5) ** m / (factorial(m) * prod(range(2 * (n + m) + 1, 0, -2))) for m in range(12)] for n in range(-1, 4)
+# Series of g_n = j_n(√u)/√uⁿ for n = −1 (cos), 0 (sinc), 1, 2, … They obey g_n′ = −g_(n+1)/2.
+SERIES = {
+    n: [(-0.5) ** m / (factorial(m) * prod(range(2 * (n + m) + 1, 0, -2))) for m in range(12)] for n in range(-1, 5)
 }
 # Twelve points on a circle of radius 4 average a function like cos √u to 4¹²/24! ≈ 3e-17.
 # The lower six are the conjugates of these, and none is within 1 of the real axis.
@@ -42,7 +42,7 @@ def cos_sinc(u: Value) -> tuple[Value, Value, Array | None]:
 
 
 def _series(n: int, u: Array, count: int) -> Array:
-    coefficients = _SERIES[n]
+    coefficients = SERIES[n]
     total = u * coefficients[count - 1]
     for coefficient in coefficients[count - 2 : 0 : -1]:
         total += coefficient
@@ -68,7 +68,7 @@ def _values(u: Array) -> tuple[Any, Any, Array | None]:
     doublings = ceil(log(peak, 4)) if peak > 1 else 0
     if doublings:
         u, peak = u / 4**doublings, peak / 4**doublings
-    count = next(m for m in range(2, 12) if peak**m * abs(_SERIES[-1][m]) < 2e-17)
+    count = next(m for m in range(2, 12) if peak**m * abs(SERIES[-1][m]) < 2e-17)
     cos, sinc = _series(-1, u, count), _series(0, u, count)
     for step in range(doublings):
         cos, sinc = 1 - (2 * 4**step) * u * (sinc * sinc), sinc * cos

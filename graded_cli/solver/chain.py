@@ -6,19 +6,33 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from itertools import groupby, islice
-from typing import Any
+from typing import Any, Protocol, Self
 
 import numpy as np
 
 from graded_cli.model.layers import Graded, Layer, Repeat, Uniform
 from graded_cli.model.profiles.solvable import Solvable
-from graded_cli.solver import chebyshev, magnus
-from graded_cli.solver.elements import Elements, Films, Segments
+from graded_cli.solver import integrator, interpolation, pace
+from graded_cli.solver.films import Films
 from graded_cli.solver.light import Light
 from graded_cli.solver.matrix import Matrix, concatenate, identity, multiply, power, product
+from graded_cli.solver.segments import Segments
 
 # Matrices in one array: enough to hide NumPy's overhead, and few enough for the cache.
 BLOCK = 16384
+_TABLE = 500_000  # rows times waves that go to a kernel at once
+_SKELETON_FROM = 250  # uniform layers, which then cost more than its stand-ins
+
+
+class Elements(Protocol):
+    """Consecutive parts of a product, all of one kind."""
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, part: slice) -> Self: ...
+
+    def factors(self, light: Light) -> Matrix:
+        """Matrices whose product is theirs."""
 
 
 def is_exact(layer: Graded, light: Light) -> bool:
@@ -28,6 +42,7 @@ def is_exact(layer: Graded, light: Light) -> bool:
 @dataclass(frozen=True, eq=False, repr=False)
 class _Power:
     repeat: Repeat
+    whole: Light  # which sets the steps of the integrator
     density: int
 
     def __len__(self) -> int:
@@ -36,11 +51,19 @@ class _Power:
     def __getitem__(self, part: slice) -> _Power:
         return self
 
-    def matrices(self, light: Light) -> Matrix:
-        return power(direct(self.repeat.layers, light, self.density), self.repeat.times)
+    def factors(self, light: Light) -> Matrix:
+        return power(product_of(elements(self.repeat.layers, self.whole, self.density), light), self.repeat.times)
 
 
-def elements(layers: Sequence[Layer], light: Light, density: int) -> Iterator[Elements]:
+def _unwrapped(layers: Iterable[Layer]) -> Iterator[Layer]:
+    for layer in layers:
+        if isinstance(layer, Repeat) and layer.times == 1:
+            yield from _unwrapped(layer.layers)
+        else:
+            yield layer
+
+
+def elements(layers: Iterable[Layer], light: Light, density: int) -> Iterator[Elements]:
     """Neighbours of one kind go into one array."""
 
     def kind(layer: Any) -> Any:
@@ -49,15 +72,15 @@ def elements(layers: Sequence[Layer], light: Light, density: int) -> Iterator[El
         return type(layer)
 
     run: Any
-    for key, run in groupby(layers, kind):
+    for key, run in groupby(_unwrapped(layers), kind):
         while batch := list(islice(run, BLOCK)):
             if key is Uniform:
-                yield Films([layer.material for layer in batch], np.array([layer.thickness for layer in batch]))
+                yield Films.of(batch)
             elif key is Repeat:
-                yield from (_Power(layer, density) for layer in batch)
+                yield from (_Power(layer, light, density) for layer in batch)
             elif key is Graded:
                 for layer in batch:
-                    yield from magnus.steps(layer, light, density)
+                    yield from integrator.steps(layer, light, density)
             else:
                 yield Segments.of([layer.profile for layer in batch])
 
@@ -78,28 +101,57 @@ def _blocks(runs: Iterable[Elements], size: int) -> Iterator[list[Elements]]:
         yield block
 
 
-def evaluate(runs: Iterable[Elements], light: Light) -> Matrix:
-    return concatenate([run.matrices(light) for run in runs])
+def _evaluate(runs: Iterable[Elements], light: Light) -> Matrix:
+    return concatenate([run.factors(light) for run in runs])
 
 
-def _product(runs: Iterable[Elements], light: Light) -> Matrix:
-    factors = (product(evaluate(block, light)) for block in _blocks(runs, max(2, BLOCK // light.points)))
+def _partial_products(runs: Iterable[Elements], light: Light) -> Iterator[Matrix]:
+    alike: Any
+    for compiled, alike in groupby(runs, lambda run: isinstance(run, Films) and pace.compiled()):
+        if not compiled:
+            yield from (product(_evaluate(block, light)) for block in _blocks(alike, max(2, BLOCK // light.points)))
+            continue
+        for block in _blocks(alike, BLOCK):
+            films = Films.joined(block)  # type: ignore[arg-type]
+            size = -(-len(films) // -(-films.rows[2] * light.points // _TABLE))
+            yield from (part.products(light, size) for (part,) in _blocks([films], size))  # type: ignore[attr-defined]
+
+
+def product_of(runs: Iterable[Elements], light: Light) -> Matrix:
+    """The product of all factors at every wavelength."""
+    factors = _partial_products(runs, light)
     return reduce(multiply, factors, next(factors, None) or identity(light.shape))
 
 
 def direct(layers: Sequence[Layer], light: Light, density: int) -> Matrix:
-    """The product of all factors at every wavelength."""
-    return _product(elements(layers, light, density), light)
+    return product_of(elements(layers, light, density), light)
+
+
+def _basis(layers: Sequence[Layer], light: Light) -> interpolation.Basis | None:
+    if not interpolation.suits(light):
+        return None
+    # The kernel multiplies uniform layers faster than their groups can be spread.
+    least = np.inf if pace.compiled() else 4 if light.smooth else _SKELETON_FROM
+    if len(layers) < least and not any(isinstance(layer, Graded) for layer in layers):
+        return None
+    if light.smooth:
+        return light.kept("nodes", lambda: interpolation.Chebyshev(light), 48)
+    from graded_cli.solver.skeleton import skeleton_for
+
+    graded = [layer for layer in layers if isinstance(layer, Graded)]
+    steps = sum(integrator.step_counts(layer, light, 4).sum() for layer in graded[:50])
+    return skeleton_for(layers, light) if len(layers) + integrator.FILMS * steps >= _SKELETON_FROM else None
 
 
 def transfer(layers: Sequence[Layer], light: Light, density: int) -> Matrix:
     """The matrix of these layers, by interpolation where that is both faster and as good."""
-    if not chebyshev.suits(light) or (len(layers) < 4 and not any(isinstance(layer, Graded) for layer in layers)):
+    layers = list(_unwrapped(layers))
+    basis = _basis(layers, light)
+    if basis is None:
         return direct(layers, light, density)
-    band = chebyshev.Band(light)
-    for block in _blocks(elements(layers, band.nodes, density), max(64, BLOCK // band.nodes.points)):
-        if not band.extend(evaluate(block, band.nodes)):
-            band.append(_product(block, light))
-    # The shortest wavelength goes along, because it sets the steps of the integrator.
-    shortest = light.wavelengths.min()
-    return band.result(lambda wavelengths: direct(layers, light.at(np.r_[wavelengths, shortest]), density))
+    band = interpolation.Band(light, basis)
+    size = BLOCK if pace.compiled() else max(64, BLOCK // basis.nodes.points)
+    for block in _blocks(elements(layers, light, density), size):
+        if not band.extend(_evaluate(block, basis.nodes)):
+            band.append(product_of(block, light))
+    return band.result(lambda wavelengths: product_of(elements(layers, light, density), light.at(wavelengths)))

@@ -9,9 +9,9 @@ import numpy as np
 from graded_cli.model.depths import edges, groups, periods
 from graded_cli.model.layers import Graded, Layer, Uniform
 from graded_cli.numerics.jet import Array
-from graded_cli.solver import magnus
+from graded_cli.solver import integrator
 from graded_cli.solver.chain import BLOCK, direct
-from graded_cli.solver.elements import uniform
+from graded_cli.solver.films import uniform
 from graded_cli.solver.light import Light
 from graded_cli.solver.matrix import Matrix, concatenate, identity, multiply, power, run_products, suffixes
 
@@ -43,7 +43,7 @@ def _within(layer: Layer, depths: Array, light: Light, density: int) -> Matrix:
 
 def between_marks(layer: Graded, cells: Array, ts: Array, light: Light, density: int) -> Matrix:
     """The integrated matrix from each of these sorted points of a layer to the next, or to the layer's back."""
-    counts = magnus.step_counts(layer, light, density)
+    counts = integrator.step_counts(layer, light, density)
     counts[: cells[0]] = 0
     # Each mark adds a step that starts at it, and cuts short the step in which it lies.
     steps = np.hstack([np.array([cell, start]) for cell, start, _ in layer.profile.subdivide(counts, BLOCK)])
@@ -53,9 +53,8 @@ def between_marks(layer: Graded, cells: Array, ts: Array, light: Light, density:
     cell, start = points[:, order[runs > 0]]
     cell, runs = cell.astype(int), runs[runs > 0]
     stop = np.where(np.r_[cell[1:] == cell[:-1], False], np.roll(start, -1), layer.profile.cells.stop[cell])
-    size = max(8, BLOCK // light.points)
+    size = max(4, BLOCK // (integrator.FILMS * light.points))
     blocks = [slice(i, i + size) for i in range(0, len(cell), size)]
-    partial = [
-        run_products(magnus.Steps.between(layer, cell[b], start[b], stop[b]).matrices(light), runs[b]) for b in blocks
-    ]
+    films = (integrator.films_between(layer, cell[b], start[b], stop[b], light) for b in blocks)
+    partial = [run_products(each.matrices(light), runs[b].repeat(integrator.FILMS)) for each, b in zip(films, blocks)]
     return run_products(concatenate(partial), np.concatenate([np.unique(runs[b]) for b in blocks]))

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -12,6 +13,10 @@ from graded_cli.model.materials.base import Material
 from graded_cli.numerics import jet
 from graded_cli.numerics.jet import Array, Jet, Value
 from graded_cli.reading.units import LIGHT_SPEED
+
+Result = TypeVar("Result")
+
+_KEPT_VALUES = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +30,10 @@ class Light:
     order: int = 0
     on_design: bool = False  # the closed forms hold
     smooth: bool = False  # every material is analytic in the wavelength
-    _indices: dict[int, tuple[Material, Value]] = field(default_factory=dict, init=False)
+    tolerance: float = 0.0  # to which graded layers are integrated
+    interpolates: bool = True
+    skeletons: dict[Hashable, Any] = field(default_factory=dict, init=False)
+    _kept: dict[Hashable, tuple[Any, int]] = field(default_factory=dict, init=False)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -50,9 +58,18 @@ class Light:
     def index(self, material: Material) -> Value:
         if not material.dispersive:
             return material.index(self.wavelengths)
-        if id(material) not in self._indices:
-            self._indices[id(material)] = material, material.index(self.wavelength)
-        return self._indices[id(material)][1]
+        return self.kept(material, lambda: material.index(self.wavelength))
+
+    def kept(self, key: Hashable, make: Callable[[], Result], rows: int = 1) -> Result:
+        """What depends on this light and the key alone. A search brings new materials for ever, so room is limited."""
+        found = self._kept.get(key)
+        if found is None:
+            found = make(), rows
+            held = list(self._kept.values())
+            if len(held) > 200 or (rows + sum(size for _, size in held)) * self.points > _KEPT_VALUES:
+                self._kept.clear()
+            self._kept[key] = found
+        return found[0]
 
     @cached_property
     def incident_index(self) -> Value:
@@ -83,6 +100,15 @@ class Light:
             return mu, self.q_squared(square) / mu
         return self.q_squared(square) / square * mu, square / mu
 
+    def coefficients_of(self, materials: Sequence[Material]) -> tuple[Value, Value]:
+        """With a row for each material."""
+        indices = [self.index(material) for material in materials]
+        if any(material.dispersive for material in materials):
+            index = jet.linear(lambda *each: np.array(np.broadcast_arrays(*each))[:, None], *indices)
+        else:
+            index = np.array(indices)[:, None, None]
+        return self.coefficients(index, np.array([material.mu for material in materials])[:, None, None])
+
     def q(self, material: Material) -> Value:
         """The root that decays or runs away from the front."""
         square = self.index(material) ** 2
@@ -100,7 +126,7 @@ class Light:
 
     def wave(self, material: Material) -> tuple[Value, Value]:
         """E and H along the surface, of a wave that runs into this medium. Their ratio H/E is its admittance."""
-        return self._fields(self.index(material), self.q(material), material.mu)
+        return self.kept((material, "wave"), lambda: self._fields(self.index(material), self.q(material), material.mu))
 
     @cached_property
     def incident_wave(self) -> tuple[Value, Value]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import reduce
 from itertools import accumulate, pairwise
 from typing import Any, TypeVar
@@ -13,7 +14,7 @@ from graded_cli.errors import RequestError, warn
 from graded_cli.model.stack import Stack
 from graded_cli.numerics import jet
 from graded_cli.numerics.jet import Array
-from graded_cli.solver import magnus
+from graded_cli.solver import integrator
 from graded_cli.solver.chain import is_exact, transfer
 from graded_cli.solver.light import Light
 from graded_cli.solver.matrix import Matrix, multiply
@@ -43,13 +44,20 @@ def check_light(stack: Stack, wavelengths: Array, angles: Array, tolerance: floa
             warn("the incident medium absorbs; its k is ignored")
 
 
-def light_on(stack: Stack, wavelengths: Array, angles: Array, polarization: str, order: int = 0) -> Light:
+def light_on(
+    stack: Stack, wavelengths: Array, angles: Array, polarization: str, order: int = 0, tolerance: float = 0.0
+) -> Light:
     design = stack.design
     on_design = bool((np.abs(angles) == abs(design.angle)).all()) and (
         design.angle == 0 or (polarization == design.polarization and not stack.incident.dispersive)
     )
     smooth = all(material.smooth for material in stack.dispersive_materials)
-    return Light(wavelengths, angles, polarization, stack.incident, order, on_design, smooth)
+    light = Light(wavelengths, angles, polarization, stack.incident, order, on_design, smooth)
+    return replace(light, tolerance=tolerance) if integrates(stack, light) else light
+
+
+def integrates(stack: Stack, light: Light) -> bool:
+    return not all(is_exact(layer, light) for layer in stack.graded_layers)
 
 
 def blocks(stack: Stack, wavelengths: int, angles: Array, points: int = _POINTS) -> Iterator[tuple[Array, slice]]:
@@ -71,9 +79,9 @@ def to_tolerance(
     tolerance: float,
 ) -> tuple[Result, int]:
     """A result and the density of integration steps that it took."""
-    if all(is_exact(layer, light) for layer in stack.graded_layers):
+    if not integrates(stack, light):
         return compute(1), 1
-    return magnus.converge(compute, distance, tolerance)
+    return integrator.converge(compute, distance, tolerance)
 
 
 def solve(stack: Stack, light: Light, tolerance: float, absorbers: Sequence[int] = ()) -> tuple[Response, int]:

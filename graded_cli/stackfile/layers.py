@@ -156,7 +156,7 @@ class LayerReader:
         k = fields.get("k", 0.0)
         k = (k[0] if len(k) == 1 else 0.0) if isinstance(k, list) else k
         layers = [
-            Graded(profile, mix, self._design.wavelength, -1j * k, **label)
+            Graded(profile, mix, self._design.wavelength, -1j * k, None, **label)
             for profile in (built if shape.half_space else [built])
         ]
         for layer in layers:

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import graded_cli as graded
-from graded_cli.solver import chebyshev
+from graded_cli.solver import interpolation
 from tests.support import FINITE, example, random_layer, stack_of
 
 
@@ -44,7 +44,7 @@ GRIDS = {
 
 def both_ways(monkeypatch, compute):
     fast = compute()
-    monkeypatch.setattr(chebyshev, "suits", lambda light: False)
+    monkeypatch.setattr(interpolation, "suits", lambda light: False)
     return fast, compute()
 
 
@@ -77,7 +77,7 @@ def test_delays_and_integrated_layers(monkeypatch):
 
 
 def test_an_ordinary_stack_is_interpolated(monkeypatch):
-    taken, extend = [], chebyshev.Band.extend
-    monkeypatch.setattr(chebyshev.Band, "extend", lambda *arguments: taken.append(extend(*arguments)) or taken[-1])
+    taken, extend = [], interpolation.Band.extend
+    monkeypatch.setattr(interpolation.Band, "extend", lambda *arguments: taken.append(extend(*arguments)) or taken[-1])
     graded.spectrum(example("rugate-notch-70"))
     assert taken == [True]

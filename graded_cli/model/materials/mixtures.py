@@ -58,11 +58,12 @@ class Mix:
     second: Material
     rule: str = "bruggeman"
 
-    def permittivity(self, wavelengths: Value, fraction: Any) -> Value:
-        return RULES[self.rule](self.first.index(wavelengths) ** 2, self.second.index(wavelengths) ** 2, fraction)
+    def index_of(self, first: Value, second: Value, fraction: Any) -> Value:
+        """From the indices of the two materials."""
+        return _index(RULES[self.rule](first**2, second**2, fraction))
 
     def index(self, wavelengths: Value, fraction: Any) -> Value:
-        return _index(self.permittivity(wavelengths, fraction))
+        return self.index_of(self.first.index(wavelengths), self.second.index(wavelengths), fraction)
 
     def _real_index(self, wavelength: float) -> Callable[[Array], Array]:
         a, b = (np.ravel(material.index(np.array([wavelength])))[0] ** 2 for material in (self.first, self.second))

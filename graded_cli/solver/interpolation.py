@@ -1,18 +1,19 @@
-"""Interpolation of partial products over a band, from their values at Chebyshev nodes in k.
+"""Interpolation of partial products over a band, from their values at a few dozen wavelengths.
 
 The entries of a matrix are band-limited: an optical thickness ξ gives them no period shorter than 2π/ξ in k.
-So a group of layers needs its matrices at a few dozen wavelengths, however many are asked for.
+So a group of layers needs its matrices at few wavelengths, however many are asked for.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
 from graded_cli.numerics import jet
-from graded_cli.numerics.jet import Array
+from graded_cli.numerics.jet import Array, Value
 from graded_cli.solver.light import Light
 from graded_cli.solver.matrix import Matrix, choose, identity, levels, multiply
 
@@ -21,27 +22,38 @@ _ANGLES = np.pi * np.arange(_NODES) / (_NODES - 1)
 _WEIGHTS = (-1.0) ** np.arange(_NODES) * np.r_[0.5, np.ones(_NODES - 2), 0.5]
 # Gives the last three Chebyshev coefficients, which bound the error of the interpolant.
 _TAIL = np.cos(np.outer(_ANGLES, np.arange(_NODES - 3, _NODES))) * np.abs(_WEIGHTS)[:, None] * 2 / (_NODES - 1)
-_GROUP_ERROR = 5e-13
 _TOTAL_ERROR = 3e-11
 
 
 def suits(light: Light) -> bool:
     wavelengths = light.wavelengths
-    return light.smooth and len(wavelengths) >= 2.5 * _NODES and wavelengths.max() > wavelengths.min() * (1 + 1e-9)
+    return light.interpolates and len(wavelengths) >= 2.5 * _NODES and np.ptp(wavelengths) > 1e-9 * wavelengths[0]
 
 
-class Band:
-    """A running product on the light's wavelengths, with an estimate of what interpolation has cost it."""
+def allowed_errors(light: Light) -> tuple[float, float]:
+    """Of one group, and of the whole product. Beside an integrator's error, interpolation's may be a small part."""
+    total = min(max(_TOTAL_ERROR, light.tolerance / 30), 1e-7)
+    return total / 60, total
+
+
+class Basis(Protocol):
+    @property
+    def nodes(self) -> Light: ...
+
+    def spread(self, values: Array) -> Array:
+        """From the nodes, along the last axis, to all wavelengths."""
+
+    def error(self, entries: Value) -> float:
+        """The largest that spreading these would make."""
+
+
+class Chebyshev:
+    """Where all materials are analytic in k, the nodes are known beforehand."""
 
     def __init__(self, light: Light) -> None:
-        self._light = light
         self._k = 1 / light.wavelengths
         low, high = self._k.min(), self._k.max()
         self.nodes = light.at(1 / ((high + low) / 2 + (high - low) / 2 * np.cos(_ANGLES)))
-        self._product: Matrix | None = None
-        # Squared relative errors: of the groups alone, as the running product now amplifies them, and at its worst.
-        self._plain = 0.0
-        self._amplified = self._worst = self._size = np.zeros(())
 
     @cached_property
     def _cauchy(self) -> tuple[Array, Array]:
@@ -55,26 +67,38 @@ class Band:
         sums[on_node] = _WEIGHTS @ kernel[:, on_node]
         return kernel, 1 / sums
 
-    def _spread(self, values: Array) -> Array:
+    def spread(self, values: Array) -> Array:
         if values.dtype.kind == "c":
-            real, imaginary = self._spread(np.array([values.real, values.imag]))
+            real, imaginary = self.spread(np.array([values.real, values.imag]))
             return real + 1j * imaginary
         kernel, factors = self._cauchy
         spread = (values * _WEIGHTS).reshape(-1, _NODES) @ kernel
         spread *= factors
         return spread.reshape(*values.shape[:-1], -1)
 
+    def error(self, entries: Value) -> float:
+        values = jet.value(entries).reshape(-1, _NODES)
+        # Rounding is relative to the largest entry of the band, so a deep stop band spoils a group too.
+        return float(np.abs(values @ _TAIL).max() + 1e-15 * np.abs(values).max())
+
+
+class Band:
+    """A running product on the light's wavelengths, with an estimate of what interpolation has cost it."""
+
+    def __init__(self, light: Light, basis: Basis) -> None:
+        self._light, self._basis = light, basis
+        self._group_error, self._total_error = allowed_errors(light)
+        self._product: Matrix | None = None
+        # Squared relative errors: of the groups alone, as the running product now amplifies them, and at its worst.
+        self._plain = 0.0
+        self._amplified = self._worst = self._size = np.zeros(())
+
     def extend(self, elements: Matrix) -> bool:
         """Multiply by elements given at the nodes, in the largest groups that interpolate well, if any do."""
-        for groups in reversed(list(levels(elements))[1:]):
-            if groups.scale is not None:
-                continue
-            values = jet.value(groups.entries).reshape(-1, _NODES)
-            # Rounding is relative to the largest entry of the band, so a deep stop band spoils a group too.
-            error = np.abs(values @ _TAIL).max() + 1e-15 * np.abs(values).max()
-            if error <= _GROUP_ERROR:
+        for groups in reversed(list(levels(elements))[elements.shape[0] > 1 :]):
+            if groups.scale is None and (error := self._basis.error(groups.entries)) <= self._group_error:
                 for i in range(groups.shape[0]):
-                    self.append(Matrix(jet.linear(self._spread, groups.entries[:, :, i : i + 1])), error)
+                    self.append(Matrix(jet.linear(self._basis.spread, groups.entries[:, :, i : i + 1])), error)
                 return True
         return False
 
@@ -91,7 +115,7 @@ class Band:
         """The product. Wavelengths at which it is in doubt are left to `direct`."""
         if self._product is None:
             return identity(self._light.shape)
-        doubtful = self._worst.max(axis=(0, 1)) > _TOTAL_ERROR**2 - self._plain
+        doubtful = self._worst.max(axis=(0, 1)) > self._total_error**2 - self._plain
         if not doubtful.any():
             return self._product
         mended = direct(self._light.wavelengths[doubtful]).take(Ellipsis, np.cumsum(doubtful) - 1)

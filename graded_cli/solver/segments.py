@@ -1,15 +1,13 @@
-"""The matrices of uniform layers and of solvable segments, in closed form."""
+"""The matrices of solvable segments, in closed form."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import prod
-from typing import Any, Protocol, Self
 
 import numpy as np
 
-from graded_cli.model.materials.base import Material
 from graded_cli.model.profiles.solvable import Exact, Solvable
 from graded_cli.numerics import jet
 from graded_cli.numerics.entire import circle_mean, cos_sinc
@@ -20,47 +18,6 @@ from graded_cli.solver.matrix import Matrix, assemble
 # Within this distance of a removable singularity in u, the formula would lose more than two digits.
 _NEAR = 0.3
 _OFF_DIAGONAL = np.array([[False, True], [True, False]])
-
-
-class Elements(Protocol):
-    """Consecutive factors of a product, all of one kind."""
-
-    def __len__(self) -> int: ...
-
-    def __getitem__(self, part: slice) -> Self: ...
-
-    def matrices(self, light: Light) -> Matrix: ...
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Films:
-    """Uniform layers."""
-
-    materials: Sequence[Material]
-    thicknesses: Array
-
-    def __len__(self) -> int:
-        return len(self.thicknesses)
-
-    def __getitem__(self, part: slice) -> Films:
-        return Films(self.materials[part], self.thicknesses[part])
-
-    def matrices(self, light: Light) -> Matrix:
-        indices = [light.index(material) for material in self.materials]
-        if any(material.dispersive for material in self.materials):
-            index = jet.linear(lambda *each: np.array(np.broadcast_arrays(*each))[:, None], *indices)
-        else:
-            index = np.array(indices)[:, None, None]
-        mu = np.array([material.mu for material in self.materials])[:, None, None]
-        return uniform(*light.coefficients(index, mu), self.thicknesses[:, None, None], light.k)
-
-
-def uniform(a: Value, b: Value, thickness: Any, k: Value) -> Matrix:
-    """The matrix for q/η = a and q·η = b."""
-    a, b = a * thickness, b * thickness
-    cos, sinc, growth = cos_sinc((a * b) * (k * k))
-    sinc = sinc * k
-    return assemble(cos, -a * sinc, b * sinc, cos, growth)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,7 +40,7 @@ class Segments:
     def __getitem__(self, part: slice) -> Segments:
         return Segments(Exact(*(field[..., part] for field in self.exact)), self.lengths[part])
 
-    def matrices(self, light: Light) -> Matrix:
+    def factors(self, light: Light) -> Matrix:
         phase = self.lengths[:, None] * light.k
         u = phase * phase
         near = jet.value(u) < _NEAR

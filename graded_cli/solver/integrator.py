@@ -1,0 +1,118 @@
+"""The integrator for graded layers, and the control of its error.
+
+A step is the product of five uniform films, each a weighted mean of the medium at four Gauss points. That is the
+commutator-free Magnus method CF6:5Opt, of sixth order (Alvermann and Fehske, J. Comput. Phys. 230, 5930, 2011).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from math import ceil
+from typing import Any, TypeVar
+
+import numpy as np
+
+from graded_cli import limits
+from graded_cli.errors import StackError
+from graded_cli.model.layers import Graded
+from graded_cli.numerics import jet
+from graded_cli.numerics.jet import Array
+from graded_cli.solver import media
+from graded_cli.solver.films import Films
+from graded_cli.solver.light import Light
+
+Result = TypeVar("Result")
+
+FILMS = 5  # in a step
+_BLOCK = 4096
+_PHASE = 2.5  # of the longest step. At π the errors of all steps would add in phase.
+# Richardson's estimate is taken this many times over, as coarse steps are not yet asymptotic.
+_SAFETY = 3.0
+
+
+def _scheme() -> tuple[Array, Array]:
+    """The points of a step from its front, and each film's weights of them."""
+    inner, outer = (((3 + sign * 2 * 1.2**0.5) / 7) ** 0.5 for sign in (-1, 1))
+    x, shares = np.array([outer, inner, -inner, -outer]), (18 + np.array([-1, 1, 1, -1]) * 30**0.5) / 72
+    moments = np.array([x**0, 3 * x, 5 * (3 * x**2 - 1) / 2, 7 * (5 * x**3 - 3 * x) / 2]) * shares  # Legendre's
+    first = np.array([0.1714, 0.15409059414309687213, 0.11947178242929061641, 0.07195])
+    second = np.array(
+        [0.37496374319946236513, 0.13813675394387646682, -0.13090674649282935743, -0.21123356253315514306]
+    )
+    mirror = np.array([1, -1, 1, -1])
+    middle = np.array([1, 0, 0, 0]) - (first + second) * (1 + mirror)
+    return (1 - x) / 2, np.array([first, second, middle, second * mirror, first * mirror]) @ moments
+
+
+_POINTS, _WEIGHTS = _scheme()
+
+
+def films_between(layer: Graded, cell: Array, start: Array, stop: Array, light: Light, density: int = 1) -> Films:
+    """Five for each of these steps, which lie in the cells of the layer's `grid`."""
+    width = (stop - start)[:, None]
+    sample = layer.profile.sample(layer.grid.cells.piece[cell, None], start[:, None] + width * _POINTS)
+    shares = _WEIGHTS * (sample.rate * width)[:, None]  # (steps, films, points)
+    mu = np.broadcast_to(sample.mu, sample.n.shape)
+    medium: media.Medium | None
+    if not layer.mix:
+        index = layer.index(sample.n, sample.k, light.wavelengths)
+        medium = media.Clear(np.iscomplexobj(index))
+        weights = medium.weights(index, mu)
+    elif not layer.profile.lossy and not np.ptp(mu) and (medium := media.blend_of(layer, float(mu[0, 0]), light)):
+        middle, half = media.span_of(layer.mix, layer.wavelength) or (0, 1)
+        weights = media.nodal_weights((sample.n - middle) / half, medium.rows)
+    else:  # every point is a row of its own, in media of sixteen steps
+        parts = np.broadcast_arrays(layer.composition(sample), layer.offset - 1j * sample.k, mu)
+        each = [(part[i : i + 16].ravel() for part in parts) for i in range(0, len(cell), 16)]
+        which, within = np.divmod(np.arange(len(cell)).repeat(FILMS), 16)
+        found = tuple(media.Variants(layer.mix, fractions, offsets, mus, 4) for fractions, offsets, mus in each)
+        return Films(found, which, 4 * within, shares.reshape(-1, 4), FILMS * density)
+    return Films.made_of(medium, (shares @ weights).reshape(-1, medium.rows), FILMS * density)
+
+
+def step_counts(layer: Graded, light: Light, density: int) -> Array:
+    """Steps in each cell of the profile: `density` for each few radians of phase, and more where n changes fast."""
+    layer = layer.like or layer
+    cells = layer.profile.cells
+    largest = cells.high + abs(layer.offset)
+    if layer.mix:
+        ends = np.array([np.abs(jet.value(light.index(part))).max() for part in (layer.mix.first, layer.mix.second)])
+        span = media.span_of(layer.mix, layer.wavelength)
+        # Where n fixes the fraction, the index at other wavelengths rises about as that of the two materials does.
+        rise = (ends / (span[0] + np.array([-1, 1]) * span[1])).max() if span else np.inf
+        largest = np.maximum(largest, np.minimum(largest * rise, ends.max()))
+    phase = np.diff(cells.z) * largest * (2 * np.pi / light.wavelengths.min())
+    counts = density * np.ceil(np.maximum(phase / _PHASE, 2 * np.log(cells.high / cells.low)) + 1e-9)
+    cure = "raise --tolerance, or use the design angle, where solvable layers need no steps"
+    limits.check(counts.sum(), limits.INTEGRATION_STEPS, "integration steps", cure)
+    return counts.astype(int)
+
+
+def steps(layer: Graded, light: Light, density: int) -> Iterator[Films]:
+    """The films of a layer, a few thousand steps at a time."""
+    for part in layer.grid.subdivide(step_counts(layer, light, density), _BLOCK):
+        yield films_between(layer, *part, light, density)
+
+
+def converge(
+    compute: Callable[[int], Result], distance: Callable[[Result, Result], Any], tolerance: float
+) -> tuple[Result, int]:
+    """Raise the density of steps until Richardson's estimate of the error is within tolerance.
+
+    The error is that of the whole result, so resonances that amplify it get more steps.
+    """
+    coarse, fine = (1, 2) if tolerance > 3e-8 else (2, 4)
+    previous, best, stalled = compute(coarse), np.inf, 0
+    while True:
+        result = compute(fine)
+        change = float(distance(previous, result))
+        # A large change says nothing of the rate of convergence.
+        error = _SAFETY * change / ((fine / coarse) ** 6 - 1) if change < 0.01 else change
+        if error <= tolerance:
+            return result, fine
+        stalled += not error < best / 2 and (error < 1e-3 or fine > 500)
+        best = min(best, error)
+        if stalled == 3:
+            raise StackError(f"the integration reaches an error of {best:.0e}, not {tolerance:g}; raise --tolerance")
+        growth = min(max(1.03 * (error / tolerance) ** (1 / 6), 1.5), 8) if np.isfinite(error) else 8
+        previous, coarse, fine = result, fine, ceil(fine * growth)
