@@ -11,6 +11,7 @@ import numpy as np
 
 from graded_cli import limits
 from graded_cli.analysis.cone import cone_average
+from graded_cli.analysis.probe import Probe
 from graded_cli.errors import RequestError
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
@@ -18,14 +19,10 @@ from graded_cli.reading.series import Series
 from graded_cli.reading.units import ANGLE, LENGTH, Dimension, wavelength_or_frequency
 from graded_cli.solver.quantities import (
     AMPLITUDES,
-    absorber,
     check_columns,
     column_name,
-    columns_of,
-    derivative_order,
 )
-from graded_cli.solver.response import Response
-from graded_cli.solver.solve import TOLERANCE, blocks, check_light, light_on, solve
+from graded_cli.solver.solve import TOLERANCE, check_light
 
 
 def numbers(given: Any, dimension: Dimension) -> Array:
@@ -88,19 +85,7 @@ def grid(
     angles: Array,
     polarization: str,
 ) -> dict[str, Array]:
-    result = {name: np.empty((len(angles), len(wavelengths))) for name in names}
-    order, absorbers = derivative_order(names), [number for name in names if (number := absorber(name))]
-
-    def respond(rows: Array, part: slice, side: str) -> Response:
-        return solve(
-            stack, light_on(stack, wavelengths[part], angles[rows], side, order, tolerance), tolerance, absorbers
-        )[0]
-
-    for rows, part in blocks(stack, len(wavelengths), angles):
-        block = columns_of(partial(respond, rows, part), names, polarization, beam, not angles[rows].any())
-        for name, values in block.items():
-            result[name][rows, part] = values[0]
-    return result
+    return Probe(names, wavelengths, angles, polarization, beam, tolerance).columns(stack)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,11 +6,9 @@ stepped together in one rebuilt stack, a *variant*, so the work does not grow wi
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from functools import cached_property, partial
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +16,7 @@ from graded_cli.analysis.spectra import grid
 from graded_cli.design.targets import wrapped
 from graded_cli.errors import StackError
 from graded_cli.model.layers import Graded, Uniform
+from graded_cli.model.parameters import Group, Model
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.solver.chain import BLOCK, direct, elements, is_exact
@@ -28,49 +27,6 @@ from graded_cli.solver.matrix import Matrix, concatenate, identity, multiply, pr
 from graded_cli.solver.quantities import absorber, columns_of, derivative_order
 from graded_cli.solver.response import Response
 from graded_cli.solver.solve import blocks, finish, light_on, solve
-
-
-class Group(NamedTuple):
-    """Parameters stepped together. Each changes `width` parts from its `first` on; without those, anything."""
-
-    parameters: Array
-    first: Array | None = None
-    width: int = 1
-
-
-class Model(ABC):
-    """Stacks as a function of bounded parameters."""
-
-    low: Array
-    high: Array
-    groups: list[Group]
-    split: frozenset[int] = frozenset()  # the layers whose segments are parts
-
-    @abstractmethod
-    def build(self, x: Array) -> Stack: ...
-
-    def steps(self, x: Array) -> Array:
-        """Forward differences of this size are good to about seven digits."""
-        step = 3e-8 * np.maximum(np.abs(x), 0.05 * (self.high - self.low))
-        return np.where(x + step > self.high, -step, step)
-
-    def penalty(self, x: Array) -> tuple[Array, Array]:
-        """More residuals, and their Jacobian."""
-        return np.empty(0), np.empty((0, len(x)))
-
-    def allows(self, x: Array) -> bool:
-        """Whether the constraints that the penalty stands for are kept."""
-        return True
-
-    def scales(self) -> Array:
-        """Changes of the parameters that matter about equally."""
-        return self.high - self.low
-
-
-def spline_groups(nodes: Array, parameters: Array, offset: int) -> list[Group]:
-    """Between flat slopes a node changes only the segments beside it. The first segment is the part `offset`."""
-    picks = (nodes % 2 == 0, nodes % 2 == 1)
-    return [Group(parameters[pick], offset + nodes[pick] - 1, 2) for pick in picks if pick.any()]
 
 
 def _parts(stack: Stack, split: frozenset[int], light: Light, density: int) -> Matrix:
@@ -118,10 +74,9 @@ class Linearization:
     def _local(self) -> list[tuple[Group, Stack]]:
         return [(group, self._variant(group.parameters)) for group in self._model.groups if group.first is not None]
 
-    def derivatives(
-        self, names: Sequence[str], wavelengths: Array, angles: Array, polarization: str, beam: str, tolerance: float
-    ) -> dict[str, Array]:
-        """Each column's derivatives, with shape (parameters, angles, wavelengths)."""
+    def derivatives(self, probe: Any) -> dict[str, Array]:
+        names, wavelengths, angles, polarization = probe.names, probe.wavelengths, probe.angles, probe.polarization
+        beam, tolerance = probe.beam, probe.tolerance
         # Row 0 is the stack itself.
         values = {name: np.empty((1 + len(self._x), len(angles), len(wavelengths))) for name in names}
         local = [] if any(map(absorber, names)) else self._local

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from graded_cli.design.jacobian import Group, Linearization
+from graded_cli.design.jacobian import Linearization
 from graded_cli.design.search import Candidate, Search
 from graded_cli.design.synthesized import Synthesized
 from graded_cli.errors import StackError
 from graded_cli.model.layers import Layer, Uniform, deposited
+from graded_cli.model.parameters import Group
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.solver.solve import check_light

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from graded_cli import limits
-from graded_cli.analysis.spectra import grid
+from graded_cli.analysis.probe import Probe
 from graded_cli.design.jacobian import Linearization
 from graded_cli.design.targets import excess
 from graded_cli.errors import located
@@ -24,7 +23,7 @@ class Objective:
     """Targets that share their angles and polarisation are computed together."""
 
     def __init__(self, stack: Stack, targets: Sequence[Target], tolerance: float) -> None:
-        self.targets, self._tolerance = targets, tolerance
+        self.targets = targets
         shared: dict[Any, list[Target]] = {}
         for target in targets:
             with located(target.place):
@@ -36,27 +35,24 @@ class Objective:
             wavelengths = np.unique(np.concatenate([target.wavelengths for target in some]))
             picks = {target: np.searchsorted(wavelengths, target.wavelengths) for target in some}
             names = list(dict.fromkeys(target.quantity for target in some))
-            self._lights.append(((names, wavelengths, some[0].angles, side, beam), picks))
+            self._lights.append((Probe(names, wavelengths, some[0].angles, side, beam, tolerance), picks))
         sizes = [len(target.angles) * len(target.wavelengths) for target in targets]
         self.bounded = np.repeat([bool(np.any(target.low != target.high)) for target in targets], sizes)
         self.starts = np.cumsum([0, *sizes[:-1]])
         self._tolerances = np.repeat([target.tolerance for target in targets], sizes)
         self.wavelengths = np.unique(np.concatenate([target.wavelengths for target in targets]))
 
-    def _each(self, compute: Callable[..., dict[str, Array]]) -> list[Array]:
+    def each(self, compute: Callable[[Probe], dict[str, Array]]) -> list[Array]:
+        """For each target, its share of what `compute` gives. Axes before the angles and wavelengths are kept."""
         found: dict[Target, Array] = {}
-        for light, picks in self._lights:
-            columns = compute(*light)
+        for probe, picks in self._lights:
+            columns = compute(probe)
             found |= {target: columns[target.quantity][..., pick] for target, pick in picks.items()}
         return [found[target] for target in self.targets]
 
     def values(self, stack: Stack) -> list[Array]:
         """For each target, with shape (angles, wavelengths)."""
-        return self._each(
-            lambda names, wavelengths, angles, side, beam: grid(
-                stack, wavelengths, self._tolerance, beam, names, angles, side
-            )
-        )
+        return self.each(lambda probe: probe.columns(stack))
 
     def excess(self, stack: Stack) -> Array:
         """Shape (2, points): in tolerances above the upper bound, and below the lower one."""
@@ -66,5 +62,5 @@ class Objective:
         """The derivatives of the values in tolerances, with shape (points, parameters)."""
         count = len(self.bounded) * linearization.size
         limits.check(count, _MOST_DERIVATIVES, "derivatives", "vary fewer values, or take fewer target points")
-        each = self._each(partial(linearization.derivatives, tolerance=self._tolerance))
+        each = self.each(linearization.derivatives)
         return (np.hstack([slopes.reshape(len(slopes), -1) for slopes in each]) / self._tolerances).T

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from graded_cli.design.jacobian import Group, spline_groups
 from graded_cli.design.search import Search
 from graded_cli.design.synthesized import Synthesized
 from graded_cli.design.targets import bands_of
@@ -15,6 +14,7 @@ from graded_cli.errors import StackError, located
 from graded_cli.model.description import profile
 from graded_cli.model.layers import Graded
 from graded_cli.model.materials.mixtures import Mix
+from graded_cli.model.parameters import Group, spline_groups
 from graded_cli.model.profiles.laws import Optical
 from graded_cli.model.profiles.spline import sech_spline
 from graded_cli.model.stack import Stack, Target

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from graded_cli.design.jacobian import Linearization, Model
+from graded_cli.design.jacobian import Linearization
 from graded_cli.design.objective import Objective
 from graded_cli.errors import StackError
+from graded_cli.model.parameters import Model
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from graded_cli.design.jacobian import Model
+from graded_cli.model.parameters import Model
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.stackfile.build import build, source_of

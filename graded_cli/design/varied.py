@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from graded_cli.design.jacobian import Group, Model, spline_groups
 from graded_cli.errors import StackError
 from graded_cli.model.layers import Graded
+from graded_cli.model.parameters import Group, Model, spline_groups
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.stackfile.build import build, source_of

@@ -10,12 +10,13 @@ import numpy as np
 
 from graded_cli import limits
 from graded_cli.analysis.spectra import columns, numbers, wavelengths_for
-from graded_cli.design.jacobian import Group, Linearization, Model
+from graded_cli.design.jacobian import Linearization
 from graded_cli.design.objective import Objective
 from graded_cli.design.targets import judge
 from graded_cli.errors import RequestError
 from graded_cli.model.layers import Graded, Uniform, deposited
 from graded_cli.model.materials.base import shifted
+from graded_cli.model.parameters import Group, Model
 from graded_cli.model.stack import Stack, Target
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.units import ANGLE, FRACTION, LENGTH, PLAIN, Dimension, parse_number

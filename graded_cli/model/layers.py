@@ -13,6 +13,7 @@ from graded_cli.errors import StackError
 from graded_cli.model.materials.base import Material
 from graded_cli.model.materials.mixtures import Mix
 from graded_cli.model.profiles.base import Profile, Sample
+from graded_cli.model.profiles.solvable import Solvable
 from graded_cli.numerics.jet import Value
 
 
@@ -65,6 +66,11 @@ class Graded(_Listed):
     offset: complex = 0.0  # added to N everywhere: −ik, or an error of the index
     # A layer that differs little, and whose steps of integration this one takes.
     like: Graded | None = None
+
+    @property
+    def solvable(self) -> bool:
+        """Whether it has a closed form, in the light that it was drawn for."""
+        return isinstance(self.profile, Solvable) and not self.mix and not self.offset
 
     @property
     def grid(self) -> Profile:

@@ -11,7 +11,6 @@ from typing import Any, Protocol, Self
 import numpy as np
 
 from graded_cli.model.layers import Graded, Layer, Repeat, Uniform
-from graded_cli.model.profiles.solvable import Solvable
 from graded_cli.solver import integrator, interpolation, pace
 from graded_cli.solver.films import Films
 from graded_cli.solver.light import Light
@@ -36,7 +35,7 @@ class Elements(Protocol):
 
 
 def is_exact(layer: Graded, light: Light) -> bool:
-    return light.on_design and isinstance(layer.profile, Solvable) and not layer.mix and not layer.offset
+    return light.on_design and layer.solvable
 
 
 @dataclass(frozen=True, eq=False, repr=False)

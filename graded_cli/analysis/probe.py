@@ -1,0 +1,94 @@
+"""Some columns over a grid of light, for one stack or for many that differ little."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from graded_cli.model.stack import Stack
+from graded_cli.numerics.jet import Array
+from graded_cli.solver.light import Light
+from graded_cli.solver.quantities import absorber, columns_of, derivative_order
+from graded_cli.solver.response import Response
+from graded_cli.solver.solve import TOLERANCE, blocks, light_on, solve
+
+_KEPT_POINTS = 100_000
+
+
+class Tile(NamedTuple):
+    """A block of the grid. `light` gives it in s or p."""
+
+    rows: Array
+    part: slice
+    normal: bool
+    light: Callable[[str], Light]
+
+
+@dataclass(frozen=True, eq=False)
+class Probe:
+    """It keeps its lights, and with them the indices of the materials, from one stack to the next."""
+
+    names: Sequence[str]
+    wavelengths: Array
+    angles: Array
+    polarization: str
+    beam: str = "reflected"
+    tolerance: float = TOLERANCE
+    _tiles: dict[Any, list[Tile]] = field(default_factory=dict, init=False)
+
+    @cached_property
+    def absorbers(self) -> list[int]:
+        return [number for name in self.names if (number := absorber(name))]
+
+    def tiles(self, stack: Stack) -> Iterator[Tile]:
+        if len(self.wavelengths) * len(self.angles) > _KEPT_POINTS:
+            return self._new_tiles(stack)
+        smooth = all(material.smooth for material in stack.dispersive_materials)
+        key = stack.incident, stack.design, smooth, *{layer.solvable for layer in stack.graded_layers}
+        tiles = self._tiles.get(key)
+        if tiles is None:
+            self._tiles.clear()
+            tiles = self._tiles[key] = list(self._new_tiles(stack))
+        return iter(tiles)
+
+    def _new_tiles(self, stack: Stack) -> Iterator[Tile]:
+        def light(rows: Array, part: slice, lights: dict[str, Light], side: str) -> Light:
+            if side not in lights:
+                order = derivative_order(self.names)
+                lights[side] = light_on(stack, self.wavelengths[part], self.angles[rows], side, order, self.tolerance)
+            return lights[side]
+
+        for rows, part in blocks(stack, len(self.wavelengths), self.angles):
+            yield Tile(rows, part, not self.angles[rows].any(), partial(light, rows, part, {}))
+
+    def gather(self, stack: Stack, compute: Callable[[Tile], dict[str, Array]]) -> dict[str, Array]:
+        """The tiles joined. The last two axes are the angles and the wavelengths."""
+        shape, found = (len(self.angles), len(self.wavelengths)), {}
+        for tile in self.tiles(stack):
+            for name, values in compute(tile).items():
+                if values.shape[-2:] == shape:
+                    found[name] = values
+                    continue
+                if name not in found:
+                    found[name] = np.empty((*values.shape[:-2], *shape))
+                found[name][..., tile.rows, tile.part] = values
+        return found
+
+    def responding(self, stack: Stack, respond: Callable[[Light], Response]) -> dict[str, Array]:
+        """With a row for each element of the responses. `stack` stands for all that they come from."""
+
+        def compute(tile: Tile) -> dict[str, Array]:
+            return columns_of(
+                lambda side: respond(tile.light(side)), self.names, self.polarization, self.beam, tile.normal
+            )
+
+        return self.gather(stack, compute)
+
+    def columns(self, stack: Stack) -> dict[str, Array]:
+        """With shape (angles, wavelengths)."""
+        found = self.responding(stack, lambda light: solve(stack, light, self.tolerance, self.absorbers)[0])
+        return {name: values[0] for name, values in found.items()}

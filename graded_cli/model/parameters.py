@@ -1,0 +1,66 @@
+"""Stacks as a function of numbers, and where in a stack each number lives.
+
+A *part* is a layer, or one segment of a layer that is split. Parameters that touch different parts are stepped
+together in one rebuilt stack, so the work of a Jacobian does not grow with their number.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from graded_cli.model.layers import Layer
+from graded_cli.model.stack import Stack
+from graded_cli.numerics.jet import Array
+
+
+class Group(NamedTuple):
+    """Parameters stepped together. Each changes `width` parts from its `first` on; without those, anything."""
+
+    parameters: Array
+    first: Array | None = None
+    width: int = 1
+
+
+class Model(ABC):
+    """Stacks as a function of bounded parameters."""
+
+    low: Array
+    high: Array
+    groups: list[Group]
+    split: frozenset[int] = frozenset()  # the layers whose segments are parts
+    # Where each parameter is just the thickness of one uniform layer of `parts`: those layers. Then no stack is built.
+    thicknesses: Array | None = None
+
+    @abstractmethod
+    def build(self, x: Array) -> Stack: ...
+
+    def parts(self, stack: Stack) -> tuple[Sequence[Layer], Sequence[Layer]]:
+        """The layers that `groups` count: those of the front, and then those of the back."""
+        return stack.layers, stack.back.layers if stack.back else ()
+
+    def steps(self, x: Array) -> Array:
+        """Forward differences of this size are good to about seven digits."""
+        step = 3e-8 * np.maximum(np.abs(x), 0.05 * (self.high - self.low))
+        return np.where(x + step > self.high, -step, step)
+
+    def penalty(self, x: Array) -> tuple[Array, Array]:
+        """More residuals, and their Jacobian."""
+        return np.empty(0), np.empty((0, len(x)))
+
+    def allows(self, x: Array) -> bool:
+        """Whether the constraints that the penalty stands for are kept."""
+        return True
+
+    def scales(self) -> Array:
+        """Changes of the parameters that matter about equally."""
+        return self.high - self.low
+
+
+def spline_groups(nodes: Array, parameters: Array, offset: int) -> list[Group]:
+    """Between flat slopes a node changes only the segments beside it. The first segment is the part `offset`."""
+    picks = (nodes % 2 == 0, nodes % 2 == 1)
+    return [Group(parameters[pick], offset + nodes[pick] - 1, 2) for pick in picks if pick.any()]
