@@ -1,116 +1,274 @@
-"""Derivatives of any column by many parameters, from the partial products before and behind each part.
+"""A model's stack at one point: its columns, and their derivatives by all parameters.
 
-A *part* is a top-level layer, or one segment of a layer that is split. Parameters that touch different parts are
-stepped together in one rebuilt stack, a *variant*, so the work does not grow with their number.
+Each group of parameters is stepped in one rebuilt stack, a *variant*. Only the films of a variant are used, and the
+solver's adjoint gives what their change does to the light. What that cannot take costs two spectra for each
+parameter: a change of the outer media, absorption by layer, and jobs too small to load the kernels for.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property, partial
-from itertools import groupby
-from typing import Any
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from graded_cli.analysis.spectra import grid
+from graded_cli.analysis.probe import Probe, Tile
 from graded_cli.design.targets import wrapped
 from graded_cli.errors import StackError
-from graded_cli.model.layers import Graded, Uniform
+from graded_cli.model.layers import Graded, Layer
 from graded_cli.model.parameters import Group, Model
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
-from graded_cli.solver.chain import BLOCK, direct, elements, is_exact
+from graded_cli.solver import pace
+from graded_cli.solver.adjoint import Coating, blocks_of, seeds_of
 from graded_cli.solver.films import Films
-from graded_cli.solver.interior import between_marks
 from graded_cli.solver.light import Light
-from graded_cli.solver.matrix import Matrix, concatenate, identity, multiply, prefixes, suffixes
-from graded_cli.solver.quantities import absorber, columns_of, derivative_order
-from graded_cli.solver.response import Response
-from graded_cli.solver.solve import blocks, finish, light_on, solve
+from graded_cli.solver.matrix import Matrix, identity
+from graded_cli.solver.response import Response, Slab
+from graded_cli.solver.solve import finish, respond, solve
+from graded_cli.solver.variation import Misfit, changing, following, lay, pieces_of, stack_following, thickening
+
+# Graded layers are integrated to these errors for their derivatives: for a result, and for the next step of a search.
+FINE, ROUGH = 1e-7, 3e-4
+_USES = 10  # of their steps, before those are checked again
+_LONG = 10  # steps in one of a difference of spectra, which has more rounding than one of films
 
 
-def _parts(stack: Stack, split: frozenset[int], light: Light, density: int) -> Matrix:
-    """With an identity at both ends, as the neighbour of an end node."""
+class _Plain(NamedTuple):
+    """A model of uniform layers in which only thicknesses vary: one of its stacks, and its front and back."""
 
-    def in_array(item: tuple[int, Any]) -> bool:
-        i, layer = item
-        if isinstance(layer, Graded) and is_exact(layer, light):
-            return i in split or len(layer.profile.lengths) == 1
-        return isinstance(layer, Uniform)
+    stack: Stack
+    coatings: list[Coating]
 
-    found = [identity(light.shape)]
-    for together, run in groupby(enumerate(stack.layers), in_array):
-        if together:
-            runs = elements([layer for _, layer in run], light, density)
-            found += [each.matrices(light) if isinstance(each, Films) else each.factors(light) for each in runs]
-            continue
-        for i, layer in run:
-            if i in split and isinstance(layer, Graded):
-                starts = np.flatnonzero(layer.profile.cells.start == 0)
-                found.append(between_marks(layer, starts, 0.0 * starts, light, density))
-            else:
-                found.append(direct([layer], light, density))
-    return concatenate([*found, found[0]])
+
+_PLAIN: WeakKeyDictionary[Model, _Plain | None] = WeakKeyDictionary()
+
+
+def _plain(model: Model, x: Array) -> _Plain | None:
+    if model.thicknesses is None or not pace.compiled():
+        return None
+    if model not in _PLAIN:
+        _PLAIN[model], stack, coatings, first = None, model.build(x), [], 0
+        with suppress(Misfit):
+            for layers in () if stack.graded_layers else model.parts(stack):
+                films, starts = lay(layers, None, 1)
+                own = np.flatnonzero((first <= model.thicknesses) & (model.thicknesses < first + len(layers)))
+                coatings.append(thickening(films, starts[model.thicknesses[own] - first], own))
+                first += len(layers)
+            _PLAIN[model] = _Plain(stack, coatings) if coatings else None
+    return _PLAIN[model]
+
+
+def _with_thicknesses(coating: Coating, x: Array) -> Coating:
+    weights = coating.films.weights.copy()
+    weights[coating.changes[:, 0], 0] = x[coating.changes[:, 1]]
+    return Coating(coating.films.weighted(weights), coating.changes, coating.amounts, True)
+
+
+def _product(films: Films, light: Light) -> Matrix:
+    return films.products(light, len(films)) if len(films) else identity(light.shape)
+
+
+def _outside(stack: Stack) -> Any:
+    """All but the layers."""
+    back = stack.back and (stack.back.thickness, stack.back.exit)
+    return stack.incident, stack.substrate, stack.half_space, back
 
 
 class Linearization:
-    """A model's stack at x, and its variants."""
-
-    def __init__(self, model: Model, x: Array, stack: Stack | None = None) -> None:
-        self._model, self._x, self._steps = model, x, model.steps(x)
-        self.stack, self.size = stack or model.build(x), len(x)
-
-    def _variant(self, parameters: Any) -> Stack:
-        x = self._x.copy()
-        x[parameters] += self._steps[parameters]
-        try:
-            return self._model.build(x)
-        except StackError:  # the stack lies on the edge of what exists
-            self._steps[parameters] *= -1
-            x[parameters] += 2 * self._steps[parameters]
-            return self._model.build(x)
+    def __init__(self, model: Model, x: Array, accuracy: float = FINE) -> None:
+        self.model, self.x, self.size, self._accuracy = model, x, len(x), accuracy
+        self._plain = _plain(model, x)
+        self._responses: dict[Light, Response] = {}
+        if self._plain:
+            self._coatings = [_with_thicknesses(coating, x) for coating in self._plain.coatings]
 
     @cached_property
-    def _local(self) -> list[tuple[Group, Stack]]:
-        return [(group, self._variant(group.parameters)) for group in self._model.groups if group.first is not None]
+    def stack(self) -> Stack:
+        return self.model.build(self.x)
 
-    def derivatives(self, probe: Any) -> dict[str, Array]:
-        names, wavelengths, angles, polarization = probe.names, probe.wavelengths, probe.angles, probe.polarization
-        beam, tolerance = probe.beam, probe.tolerance
-        # Row 0 is the stack itself.
-        values = {name: np.empty((1 + len(self._x), len(angles), len(wavelengths))) for name in names}
-        local = [] if any(map(absorber, names)) else self._local
-        done = np.concatenate([[-1], *(group.parameters for group, _ in local)]) + 1
-        order = derivative_order(names)
-        points = max(64, 2 * BLOCK // (len(done) + len(self.stack.layers)))
-        for rows, part in blocks(self.stack, len(wavelengths), angles, points) if local else ():
-            respond = partial(self._respond, wavelengths[part], angles[rows], order, tolerance)
-            for name, block in columns_of(respond, names, polarization, beam, not angles[rows].any()).items():
-                values[name][done[:, None], rows, part] = block
-        rest = np.setdiff1d(np.arange(1 + len(self._x)), done if local else [])
-        for row in rest:
-            stack = self._variant(row - 1) if row else self.stack
-            for name, whole in grid(stack, wavelengths, tolerance, beam, names, angles, polarization).items():
-                values[name][row] = whole
+    @property
+    def _frame(self) -> Stack:
+        """A stack with the same media."""
+        return self._plain.stack if self._plain else self.stack
+
+    def _respond(self, probe: Probe, light: Light) -> Response:
+        if light in self._responses:
+            return self._responses[light]
+        if not self._plain or probe.absorbers:
+            response = solve(self.stack, light, probe.tolerance, probe.absorbers)[0]
+        elif self._frame.back:
+            response = Slab(self._frame, light, *(_product(each.films, light) for each in self._coatings)).response
+        else:
+            response = finish(self._frame, light, _product(self._coatings[0].films, light), 1)
+        if len(self._responses) < 64:
+            self._responses[light] = response
+        return response
+
+    def columns(self, probe: Probe) -> dict[str, Array]:
+        """With shape (angles, wavelengths)."""
+        return {name: each[0] for name, each in probe.responding(self._frame, partial(self._respond, probe)).items()}
+
+    def derivatives(self, probe: Probe) -> dict[str, Array]:
+        """Each column's derivatives, with shape (parameters, angles, wavelengths)."""
+        rest: Sequence[int] = range(self.size)
+        found = None
+        if not probe.absorbers and (self._plain or pace.compiled(self._work(probe))):
+            with suppress(Misfit):
+                found = probe.gather(self._frame, partial(self._slopes, probe))
+                rest = () if self._plain else self._variants[1]
+        shape = self.size, len(probe.angles), len(probe.wavelengths)
+        found = found or {name: np.empty(shape) for name in probe.names}
+        known: dict[Any, Any] = {}
+        for parameter in rest:
+            for name, values in self._difference(probe, parameter, known).items():
+                found[name][parameter] = values
+        return found
+
+    def _work(self, probe: Probe) -> float:
+        """Of differences. A spectrum's overhead counts as some hundred wavelengths."""
+        films = sum(15 * len(layer.grid.cells.piece) for layer in self.stack.graded_layers)
+        films += sum(map(len, self.model.parts(self.stack)))
+        return self.size * films * (len(probe.angles) * len(probe.wavelengths) + 300)
+
+    @cached_property
+    def _steps(self) -> Array:
+        return self.model.steps(self.x)
+
+    def _stepped(self, parameters: Any, *multiples: int) -> list[Stack]:
+        def built() -> list[Stack]:
+            step = np.zeros(self.size)
+            step[parameters] = self._steps[parameters]
+            return [self.model.build(self.x + multiple * step) for multiple in multiples]
+
+        try:
+            return built()
+        except StackError:  # the stack lies on the edge of what exists
+            self._steps[parameters] *= -1
+            return built()
+
+    @cached_property
+    def _variants(self) -> tuple[list[tuple[Group, Stack]], list[int]]:
+        """Those that change only layers, and the parameters that are left."""
+        groups = [] if self.model.thicknesses is not None else self.model.groups
+        variants = [(group, self._stepped(group.parameters, 1)[0]) for group in groups]
+        inner = [(group, stack) for group, stack in variants if _outside(stack) == _outside(self.stack)]
+        taken = {parameter for group, _ in inner for parameter in group.parameters.tolist()}
+        return inner, [parameter for parameter in range(self.size) if groups and parameter not in taken]
+
+    def _slopes(self, probe: Probe, tile: Tile) -> dict[str, Array]:
+        def response(side: str) -> Response:
+            return self._respond(probe, tile.light(side))
+
+        found, coatings = {}, {}
+        for name in probe.names:
+            shape = len(tile.rows), len(probe.wavelengths[tile.part])
+            out = np.zeros((self.size, blocks_of(shape), pace.LANES))
+            with np.errstate(all="ignore"):
+                for side, seed in seeds_of(response, name, probe.polarization, probe.beam, tile.normal):
+                    if side not in coatings:
+                        coatings[side] = self._coatings if self._plain else self._laid(tile.light(side))
+                    coating = coatings[side][seed.face.coating]
+                    if len(coating.changes):
+                        (coating.reversed if seed.face.turned else coating).add_slopes(tile.light(side), seed, out)
+            values = out.reshape(self.size, -1)[:, : shape[0] * shape[1]]
+            found[name] = _finite(values).reshape(self.size, *shape)
+        return found
+
+    def _density(self, light: Light) -> int:
+        if not self.stack.graded_layers:
+            return 1
+        memory = light.kept((self.model, self._accuracy), lambda: [0, 0])
+        if not memory[0] % _USES:
+            plain = light.kept(
+                ("integrated", self._accuracy), lambda: replace(light, on_design=False, tolerance=self._accuracy)
+            )
+            memory[1] = solve(self.stack, plain, self._accuracy)[1]
+        memory[0] += 1
+        return memory[1]
+
+    def _laid(self, light: Light) -> list[Coating]:
+        """The front and the back."""
+        coatings, density, first, layer_count = [], self._density(light), 0, 0
+        for face, layers in enumerate(self.model.parts(self.stack)):
+            films, starts = lay(layers, light, density)
+            split = [i - layer_count for i in self.model.split if 0 <= i - layer_count < len(layers)]
+            part, size = _parts(layers, split, starts, light, density)
+            if self.model.thicknesses is not None:
+                own = np.flatnonzero((first <= self.model.thicknesses) & (self.model.thicknesses < first + size))
+                coatings.append(thickening(films, starts[self.model.thicknesses[own] - first], own))
+            else:
+                coatings.append(self._changed(face, films, starts, part + first, light, density))
+            first, layer_count = first + size, layer_count + len(layers)
+        return coatings
+
+    def _changed(self, face: int, films: Films, starts: Array, part: Array, light: Light, density: int) -> Coating:
+        layers, layer_of = self.model.parts(self.stack)[face], np.arange(len(starts) - 1).repeat(np.diff(starts))
+        others, where, parameters = [], [np.empty(0, int)], [np.empty(0, int)]
+        for group, variant in self._variants[0]:
+            owner, new = _owners(group, part), self.model.parts(variant)[face]
+            if len(new) != len(layers):
+                raise Misfit
+            changed = [i for i in np.unique(layer_of[owner >= 0]).tolist() if new[i] is not layers[i]]
+            other, own_starts = lay([following(new[i], layers[i]) for i in changed], light, density)
+            if not np.array_equal(np.diff(own_starts), np.diff(starts)[changed]):
+                raise Misfit
+            film = np.flatnonzero(np.isin(layer_of, changed))
+            if len(film):
+                others.append(other[owner[film] >= 0])
+                where.append(film[owner[film] >= 0])
+                parameters.append(owner[where[-1]])
+        return changing(films, others, np.concatenate(where), np.concatenate(parameters), self._steps)
+
+    def _difference(self, probe: Probe, parameter: int, known: dict[Any, Any]) -> dict[str, Array]:
+        """Of second order. All stacks go through the solver alike, and `known` keeps what the base gave."""
+        variants = [stack_following(each, self.stack) for each in self._stepped([parameter], _LONG, 2 * _LONG)]
+        exact = len({sum(layer.solvable for layer in each.graded_layers) for each in (self.stack, *variants)}) == 1
+
+        def response(stack: Stack, light: Light) -> Response:
+            key = light.angles.tobytes(), light.wavelengths.tobytes(), light.polarization, exact
+            if key not in known:
+                plain = replace(
+                    light, on_design=light.on_design and exact, interpolates=False, tolerance=probe.tolerance
+                )
+                known[key] = plain, solve(self.stack, plain, probe.tolerance)[1]
+            plain, density = known[key]
+            own = plain if stack.incident == plain.incident else replace(plain, incident=stack.incident)
+            return respond(stack, own, density, probe.absorbers)
+
+        if exact not in known:
+            known[exact] = probe.responding(self.stack, partial(response, self.stack))
+        one, two = (probe.responding(self.stack, partial(response, variant)) for variant in variants)
         with np.errstate(invalid="ignore"):
-            changes = {name: each[1:] - each[0] for name, each in values.items()}
-            return {name: _finite(_turned(name, each)) / self._steps[:, None, None] for name, each in changes.items()}
+            return {
+                name: _finite(2 * _turned(name, one[name] - base) - _turned(name, two[name] - base) / 2)[0]
+                / (_LONG * self._steps[parameter])
+                for name, base in known[exact].items()
+            }
 
-    def _respond(self, wavelengths: Array, angles: Array, order: int, tolerance: float, side: str) -> Response:
-        stack, split = self.stack, self._model.split
-        light = light_on(stack, wavelengths, angles, side, order, tolerance)
-        exact = all(is_exact(layer, light) for layer in stack.graded_layers)
-        density = 1 if exact else solve(stack, light, tolerance)[1]
-        parts, one = _parts(stack, split, light, density), identity(light.shape)
-        before, behind = concatenate([one, prefixes(parts)]), concatenate([suffixes(parts), one])
-        wholes = [behind.take(np.s_[:1])]
-        for (_, first, width), variant in self._local:
-            assert first is not None
-            changed, whole = _parts(variant, split, light, density), before.take(first + 1)
-            for i in range(width):
-                whole = multiply(whole, changed.take(first + 1 + i))
-            wholes.append(multiply(whole, behind.take(first + 1 + width)))
-        return finish(stack, light, concatenate(wholes), density)
+
+def _parts(layers: Sequence[Layer], split: list[int], starts: Array, light: Light, density: int) -> tuple[Array, int]:
+    """The part in which each film lies, and the number of parts."""
+    sizes, within = np.ones(len(layers), int), np.zeros(starts[-1], int)
+    for i in split:
+        layer = layers[i]
+        assert isinstance(layer, Graded)
+        sizes[i], within[starts[i] : starts[i + 1]] = len(layer.profile.lengths), pieces_of(layer, light, density)
+    return (np.cumsum(sizes) - sizes).repeat(np.diff(starts)) + within, int(sizes.sum())
+
+
+def _owners(group: Group, part: Array) -> Array:
+    """For each film the parameter of the group that may change it, or −1."""
+    if group.first is None:
+        return np.full(len(part), group.parameters[0])
+    owners = np.full(max(part.max(initial=0), group.first.max()) + group.width + 2, -1)
+    for i in range(group.width):
+        owners[group.first + i] = group.parameters
+    return owners[part]
 
 
 def _turned(name: str, change: Array) -> Array:
@@ -119,4 +277,4 @@ def _turned(name: str, change: Array) -> Array:
 
 
 def _finite(values: Array) -> Array:
-    return values if np.isfinite(values).all() else np.where(np.isfinite(values), values, 0)
+    return values if np.isfinite(values.sum()) else np.where(np.isfinite(values), values, 0)

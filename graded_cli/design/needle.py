@@ -7,12 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from graded_cli.design.jacobian import Linearization
 from graded_cli.design.search import Candidate, Search
 from graded_cli.design.synthesized import Synthesized
 from graded_cli.errors import StackError
 from graded_cli.model.layers import Layer, Uniform, deposited
-from graded_cli.model.parameters import Group
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.solver.solve import check_light
@@ -42,7 +40,7 @@ class Films(Synthesized):
         super().__init__(needles.stack, needles.rates[[films[i].kind for i in self._free]], needles.fixed)
         self._needles = needles
         self.low, self.high = np.full(len(self._free), thinnest), self.limit / self.rates + 2 * thinnest
-        self.groups = [Group(np.arange(len(self._free)), np.array(self._free))]
+        self.groups, self.thicknesses = [], np.array(self._free, int)
 
     def with_thicknesses(self, x: Array) -> list[Film]:
         films = list(self.films)
@@ -140,8 +138,8 @@ class Needles:
                 probed += [Film(kind) for kind in range(len(self.materials)) if not film or kind != film.kind]
                 probed += [film._replace(thickness=film.thickness / slices)] if film else []
         model = Films(self, probed)
-        _, stack, excess = self._search.evaluate(model, model.start)
-        slopes = self._search.objective.slopes(Linearization(model, model.start, stack))
+        _, trial, excess = self._search.evaluate(model, model.start)
+        slopes = self._search.objective.slopes(trial)
         gradient = self._search.residuals(excess)[0] @ slopes / model.rates
         empty = model.start == 0
         # At the limit of thickness, a needle must do better than the film that it displaces.

@@ -50,11 +50,11 @@ class Objective:
             found |= {target: columns[target.quantity][..., pick] for target, pick in picks.items()}
         return [found[target] for target in self.targets]
 
-    def values(self, stack: Stack) -> list[Array]:
+    def values(self, stack: Stack | Linearization) -> list[Array]:
         """For each target, with shape (angles, wavelengths)."""
-        return self.each(lambda probe: probe.columns(stack))
+        return self.each(stack.columns if isinstance(stack, Linearization) else lambda probe: probe.columns(stack))
 
-    def excess(self, stack: Stack) -> Array:
+    def excess(self, stack: Stack | Linearization) -> Array:
         """Shape (2, points): in tolerances above the upper bound, and below the lower one."""
         return np.hstack([excess(*pair).reshape(2, -1) for pair in zip(self.targets, self.values(stack))])
 

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from graded_cli.design.jacobian import Linearization
+from graded_cli.design.jacobian import ROUGH, Linearization
 from graded_cli.design.objective import Objective
 from graded_cli.errors import StackError
 from graded_cli.model.parameters import Model
-from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
+from graded_cli.solver import pace
 
 # Least squares nears a bound from outside, so it aims this many tolerances inside.
 _MARGIN = 0.05
@@ -56,16 +56,16 @@ class Search:
         if elapsed > self._deadline * self._time_limit and self.best:
             raise Stop
 
-    def evaluate(self, model: Model, x: Array) -> tuple[Candidate, Stack, Array]:
+    def evaluate(self, model: Model, x: Array) -> tuple[Candidate, Linearization, Array]:
         self._tick()
-        stack = model.build(x)
-        excess = self.objective.excess(stack)
+        trial = Linearization(model, x, ROUGH)
+        excess = self.objective.excess(trial)
         beyond = excess.max(axis=0)
         misses = np.maximum(beyond, 0)
         candidate = Candidate(model, x.copy(), float(np.sqrt(misses @ misses / len(misses))), beyond, model.allows(x))
         if candidate.allowed and (self.best is None or self._rank(candidate) < self._rank(self.best)):
             self.best = candidate
-        return candidate, stack, excess
+        return candidate, trial, excess
 
     def _rank(self, candidate: Candidate) -> tuple[bool, float, float]:
         """Where there are bounds, meeting every target comes first. Then the merit decides, and then the room left."""
@@ -94,11 +94,11 @@ class Search:
         last: list[Any] = []
 
         def measure(x: Array) -> Array:
-            candidate, stack, excess = self.evaluate(model, x)
+            candidate, trial, excess = self.evaluate(model, x)
             misses, active = self.residuals(excess, margins)
             penalty, slopes = model.penalty(x)
             found = np.concatenate([misses * weights, penalty])
-            last[:] = x, stack, active * weights, slopes
+            last[:] = trial, active * weights, slopes
             tried[:] = [min([*tried, (found @ found, candidate)], key=lambda pair: pair[0])]
             return found
 
@@ -113,8 +113,8 @@ class Search:
                 return np.full(size, 1e50)
 
         def jacobian(angles: Array) -> Array:
-            x, stack, factors, penalty = last
-            slopes = self.objective.slopes(Linearization(model, x, stack)) * factors[:, None]
+            trial, factors, penalty = last
+            slopes = self.objective.slopes(trial) * factors[:, None]
             return np.vstack([slopes, penalty]) * (half * np.cos(start + angles))
 
         size = len(measure(x))
@@ -132,7 +132,8 @@ class Search:
             for stage, deadline in ((explore, 0.8 if self.objective.bounded.any() else 0.99), (Search._polish, 1)):
                 self._deadline = deadline
                 try:
-                    stage(self)
+                    with pace.expecting(np.inf):
+                        stage(self)
                 except Stop:
                     ending = "time limit"
         except KeyboardInterrupt:

@@ -43,9 +43,9 @@ class Model(ABC):
         return stack.layers, stack.back.layers if stack.back else ()
 
     def steps(self, x: Array) -> Array:
-        """Forward differences of this size are good to about seven digits."""
-        step = 3e-8 * np.maximum(np.abs(x), 0.05 * (self.high - self.low))
-        return np.where(x + step > self.high, -step, step)
+        """Differences of this size are good to six digits or more. There is room for some dozen of them."""
+        step = 5e-7 * np.maximum(np.abs(x), 0.05 * (self.high - self.low))
+        return np.where(x + 40 * step > self.high, -step, step)
 
     def penalty(self, x: Array) -> tuple[Array, Array]:
         """More residuals, and their Jacobian."""

@@ -80,6 +80,12 @@ class Films:
             media = tuple(media[i] for i in used.tolist())
         return replace(self, media=media, which=which, offsets=self.offsets[part], weights=self.weights[part])
 
+    def weighted(self, weights: Array) -> Films:
+        """The same media with other weights."""
+        other = Films(self.media, self.which, self.offsets, weights, self.together, self.dense)
+        other.__dict__["rows"] = self.rows
+        return other
+
     def blended(self, weights: Array) -> Films:
         """Other films of the same media, each with a weight for every row of their table."""
         zeros = np.zeros(len(weights), int)

@@ -46,14 +46,17 @@ def logarithm(x: Any) -> Array:
 
 
 class Face:
-    """A coherent coating, with the wave `entering` on one side and only the wave `leaving` on the other."""
+    """A coherent coating, with the wave `entering` on one side and only the wave `leaving` on the other.
 
-    def __init__(self, entering: Wave, matrix: Matrix, leaving: Wave) -> None:
-        self.entering = entering
+    It is the stack's coating of that number from the front, and is `turned` if lit from behind.
+    """
+
+    def __init__(self, entering: Wave, matrix: Matrix, leaving: Wave, coating: int = 0, turned: bool = False) -> None:
+        self.entering, self.leaving, self.coating, self.turned = entering, leaving, coating, turned
         front = leaving.carried(matrix)
         e, h = entering.h * front.e, entering.e * front.h
         with np.errstate(divide="ignore", invalid="ignore"):  # a slab at its critical angle has no entering wave
-            inverse = 1 / (e + h)
+            self.inverse = inverse = 1 / (e + h)
             self.r: Value = (e - h) * inverse
             # The leaving wave for a unit entering one is amplitude·exp(−scale).
             self.amplitude: Value = inverse * (2 * entering.e * entering.h)
@@ -78,6 +81,14 @@ class Response:
     face: Face | None = None
     surface: Wave | None = None  # of the substrate or half-space
     absorbed: dict[int, Array] = field(default_factory=dict)
+    slab: Slab | None = None
+
+    def faces(self, by_R: Any, by_log_T: Any) -> list[tuple[Face, Any, Any]]:
+        """The change by_R·dR + by_log_T·d log T, as such factors of each face's own |r|² and `log_power`."""
+        if self.slab:
+            return self.slab.faces(by_R, by_log_T)
+        assert self.face
+        return [(self.face, by_R, by_log_T)]
 
     @cached_property
     def T(self) -> Array:
@@ -126,8 +137,8 @@ class Slab:
         self.outside, self.inside = Wave(*light.incident_wave), Wave(*light.wave(stack.substrate))
         beyond = Wave(*light.wave(stack.back.exit))
         self.inward = Face(self.outside, front, self.inside)
-        self.outward = Face(self.inside, front.reversed(), self.outside)
-        far = Face(self.inside, back, beyond)
+        self.outward = Face(self.inside, front.reversed(), self.outside, turned=True)
+        self._far = far = Face(self.inside, back, beyond, coating=1)
         q = jet.value(light.q(stack.substrate))
         runs = np.real(q) > -np.imag(q)  # an evanescent wave crosses no thick slab
         log_pass = np.where(runs, 2 * jet.value(light.k) * np.imag(q) * stack.back.thickness, -np.inf)
@@ -150,4 +161,21 @@ class Slab:
             )
             log_T = stored + log_pass + far.log_power + logarithm(beyond.flux / self.outside.flux)
         lossless = is_real(front) and is_real(back) and not np.iscomplexobj(jet.value(light.index(stack.substrate)))
-        self.response = Response(np.minimum(R, 1), np.minimum(np.where(runs, log_T, -np.inf), 0), lossless)
+        self._powers = np.minimum(R, 1), np.minimum(np.where(runs, log_T, -np.inf), 0), lossless
+        self._logarithms = stored, 2 * log_pass - log_rest
+
+    @property
+    def response(self) -> Response:
+        return Response(*self._powers, slab=self)
+
+    def faces(self, by_R: Any, by_log_T: Any) -> list[tuple[Face, Any, Any]]:
+        stored, log_round = self._logarithms
+        out, far = (squared(jet.value(face.r)) for face in (self.outward, self._far))
+        round_trip = np.nan_to_num(np.exp(log_round))  # two passes, over 1 − R·R′
+        returned = by_R * np.nan_to_num(np.exp(self.log_returned + self.outward.log_power))
+        by_far = by_R * np.nan_to_num(np.exp(stored + log_round + self.outward.log_power))
+        return [
+            (self.inward, by_R, returned + by_log_T),
+            (self.outward, (returned + by_log_T) * far * round_trip, returned),
+            (self._far, by_far + by_log_T * out * round_trip, by_log_T),
+        ]

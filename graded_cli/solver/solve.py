@@ -85,7 +85,7 @@ def to_tolerance(
 
 
 def solve(stack: Stack, light: Light, tolerance: float, absorbers: Sequence[int] = ()) -> tuple[Response, int]:
-    return to_tolerance(stack, light, lambda density: _respond(stack, light, density, absorbers), _distance, tolerance)
+    return to_tolerance(stack, light, lambda density: respond(stack, light, density, absorbers), _distance, tolerance)
 
 
 def _distance(a: Response, b: Response) -> float:
@@ -111,7 +111,7 @@ def _slab(stack: Stack, light: Light, front: Matrix, density: int) -> Slab:
     return Slab(stack, light, front, transfer(stack.back.layers, light, density))
 
 
-def _respond(stack: Stack, light: Light, density: int, absorbers: Sequence[int]) -> Response:
+def respond(stack: Stack, light: Light, density: int, absorbers: Sequence[int]) -> Response:
     """`absorbers` are the numbers of the layers whose absorption is wanted."""
     count = len(stack.layers)
     cuts = sorted({0, count} | {min(number - side, count) for number in absorbers for side in (0, 1)})

@@ -5,57 +5,15 @@ import pytest
 from numpy.testing import assert_allclose
 
 import graded_cli as graded
-from graded_cli.design.jacobian import Linearization
-from graded_cli.design.objective import Objective
-from graded_cli.design.varied import Varied
-from tests.support import KINDS, LETTERS, example, is_half_space, random_layer, stack_of, text_of
+from tests.support import example, stack_of, text_of
 
-BOUNDS = {"thickness": [1, 400], "n": [1.2, 2.6], "optical_scale": [10, 200], "wavelength": [300, 900]}
 AR = {"n": 1.38, "thickness": 60, "name": "cap", "vary": {"thickness": [20, 180]}}
-
-
-def assert_jacobian(stack):
-    model, objective = Varied(stack), Objective(stack, stack.targets, 1e-11)
-    slopes = objective.slopes(Linearization(model, model.start))
-    for i, step in enumerate(1e-5 * np.diag(model.start)):
-        up, down = (objective.excess(model.build(model.start + sign * step))[0] for sign in (1, -1))
-        wanted = (up - down) / (2 * step[i])
-        assert_allclose(slopes[:, i], wanted, atol=2e-5 * np.abs(wanted).max(), err_msg=model.variables[i].path)
 
 
 def targets(*quantities, **light):
     return [
         {"quantity": name, "wavelengths": [450, 610, 730], "equals": 0, "tolerance": 1, **light} for name in quantities
     ]
-
-
-@pytest.mark.parametrize("kind", KINDS)
-def test_the_jacobian_agrees_with_central_differences(kind):
-    layer = random_layer(kind, 1)
-    free = layer["layers"][1] if kind == "repeat" else layer
-    if kind != "formula":
-        free["vary"] = {key: bounds for key, bounds in BOUNDS.items() if key in free}
-    materials = LETTERS | {"H": {"cauchy": [2, 0.02], "vary": {"cauchy": [[1.5, 2.5], [0, 0.1]]}}}
-    layers = [AR, {"n": "H", "thickness": 30}, layer] + ([] if is_half_space(layer) else [AR])
-    wanted = targets("R", "gdd_fs2") + targets("OD", "delta_deg", angle=40)
-    assert_jacobian(stack_of(*layers, materials=materials, targets=wanted))
-
-
-@pytest.mark.parametrize("lengths", ["optical_thickness", "depths"])
-@pytest.mark.parametrize("angle", [0, 30])
-def test_the_jacobian_of_a_spline_that_is_split_into_segments(lengths, angle):
-    sizes = [0, 60, 130, 170, 260] if lengths == "depths" else [90, 120, 100, 140]
-    spline = {"type": "sech-spline", "slopes": "flat", "n": [1.5, 2.1, 1.6, 2.2, 1.7], lengths: sizes}
-    spline["vary"] = {"n": [1, 3], lengths: [0, 500]}
-    stack = stack_of(spline, AR, spline, targets=targets("R", "gd_fs", angle=angle, polarization="p"))
-    assert_jacobian(stack)
-    assert len(Varied(stack).groups) <= 9
-
-
-def test_the_jacobian_with_absorption_by_layer_and_a_back():
-    lossy = AR | {"k": 0.1, "vary": {"k": [0, 1], "thickness": [1, 99]}}
-    for quantities in (["T"], ["A1"]):
-        assert_jacobian(stack_of(lossy, AR, back={"thickness": 1e6, "layers": [AR]}, targets=targets(*quantities)))
 
 
 def test_the_ideal_single_layer_is_found_and_the_file_kept(cli):
@@ -162,17 +120,6 @@ def test_the_dual_notch():
 def test_a_design_names_the_command_that_made_it(name):
     command = graded.examples()[name].read_text("utf-8").split()
     assert command[:3] == ["#", "graded", "optimize"] and command[3].removeprefix("stacks/")[:-5] in graded.examples()
-
-
-@pytest.mark.parametrize(
-    "layers",
-    [
-        "[{n: 2.3, thickness: &t 60, vary: {thickness: [20, 150]}}, {n: 1.4, qwot: 1}, {n: 2.3, thickness: *t}]",
-        "[{type: repeat, times: 2, layers: [&a {n: 2.3, thickness: 60, vary: {n: [2, 3]}}, {n: 1.4, qwot: 1}]}, *a]",
-    ],
-)
-def test_the_jacobian_of_a_value_that_an_alias_shares(layers):
-    assert_jacobian(graded.loads(f"substrate: 1.5\ntargets: [{{quantity: R, equals: 0}}]\nlayers: {layers}"))
 
 
 def test_other_waves_keep_their_units(cli):

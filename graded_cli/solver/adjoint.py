@@ -1,0 +1,135 @@
+"""Derivatives of a column by any number of parameters, from one walk through the films and one back.
+
+A column changes by Re(α·dr + β·d log a) for each coherent face, where r and a are its two amplitudes. That is a row
+vector times the change of the face's matrix, times the wave that leaves it, and the kernel sums it film by film.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import factorial, log
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from graded_cli.numerics import jet
+from graded_cli.numerics.jet import Array, Value
+from graded_cli.solver import pace
+from graded_cli.solver.films import Films, workspace
+from graded_cli.solver.light import Light
+from graded_cli.solver.pace import LANES
+from graded_cli.solver.quantities import AMPLITUDES, PHASES, POWERS, sides_of
+from graded_cli.solver.response import Face, Response
+
+
+class Seed(NamedTuple):
+    """The column changes by the term `order` of Re(by_r·dr + by_log·d log a) of this face."""
+
+    face: Face
+    by_r: Value
+    by_log: Value
+    order: int = 0
+
+
+def _of_powers(response: Response, by_R: Any, by_log_T: Any) -> Iterator[Seed]:
+    for face, by_reflectance, by_log_power in response.faces(by_R, by_log_T):
+        yield Seed(face, 2 * by_reflectance * np.conj(jet.value(face.r)), 2 * by_log_power)
+
+
+def _of_logarithm(response: Response, beam: str, factor: Any, order: int = 0) -> Seed:
+    """For Re(factor·log r), or the same of t."""
+    assert response.face
+    if beam == "reflected":
+        return Seed(response.face, factor / response.r, 0.0, order)
+    return Seed(response.face, 0.0, factor, order)
+
+
+def seeds_of(
+    respond: Callable[[str], Response], name: str, polarization: str, beam: str, normal: bool
+) -> Iterator[tuple[str, Seed]]:
+    """The counterpart of `columns_of`: each seed with its polarisation."""
+    sides = sides_of(polarization, normal)
+    if name in POWERS:
+        for side in sides:
+            response, share = respond(side), 1 / len(sides)
+            if name == "OD":
+                whole = np.logaddexp.reduce([respond(each).log_T for each in sides], axis=0)
+                weights = 0.0, -np.exp(response.log_T - whole) / log(10)
+            else:
+                share *= -1 if name == "A" else 1
+                weights = 0.0 if name == "T" else share, 0.0 if name == "R" else share * response.T
+            yield from ((side, seed) for seed in _of_powers(response, *weights))
+    elif name in AMPLITUDES:
+        response, part = respond(sides), 1.0 if name.endswith("re") else -1j
+        assert response.face
+        yield sides, Seed(response.face, *((part, 0.0) if name[0] == "r" else (0.0, part * response.t)))
+    elif name in PHASES:
+        order, unit = PHASES[name]
+        factor = 1j * factorial(order) * unit if order else -1j * np.degrees(1)
+        yield sides, _of_logarithm(respond(sides), beam, factor, order)
+    elif not normal:
+        s, p = (np.abs(jet.value(respond(side).r)) for side in "sp")
+        factor = np.degrees(1) * (1 / (s / p + p / s) if name == "psi_deg" else -1j)
+        yield from (
+            (side, _of_logarithm(respond(side), "reflected", sign * factor)) for side, sign in (("p", 1), ("s", -1))
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Coating:
+    """Films, and how they change: row i of `changes` names a film, a parameter, and the rows of the films' table
+    (the first and how many) that `amounts[i]` weighs. That is added to the film, or `inserted` in front of it."""
+
+    films: Films
+    changes: Array  # sorted by film
+    amounts: Array
+    inserted: bool
+
+    @cached_property
+    def reversed(self) -> Coating:
+        films, changes = self.films, self.changes[::-1].copy()
+        changes[:, 0] = len(films) - (not self.inserted) - changes[:, 0]
+        turned = replace(films, which=films.which[::-1], offsets=films.offsets[::-1], weights=films.weights[::-1])
+        return Coating(turned, changes, self.amounts[::-1].copy(), self.inserted)
+
+    def registers(self, terms: int) -> int:
+        """Of the kernel's workspace. It keeps the matrices too, as long as those fit the cache."""
+        keeps = self.inserted and len(self.films) * terms < 300
+        return (len(self.films) + 1) * (5 * terms + 2 if keeps else 2 * terms + 1)
+
+    def add_slopes(self, light: Light, seed: Seed, out: Array) -> None:
+        """`out` has shape (parameters, blocks, LANES)."""
+        kernels, films, (first, count, _) = pace.kernels(), self.films, self.films.rows
+        work = workspace(kernels.SCRATCH + self.registers(seed.order + 1))
+        weights, ends = np.ascontiguousarray(films.weights), _ends(seed, light.shape)
+        arguments = first, count, weights, self.changes, self.amounts, self.inserted, ends, out
+        kernels.slopes(work, *films.packed(light), *arguments)
+
+
+def blocks_of(shape: tuple[int, int]) -> int:
+    return -(-shape[0] * shape[1] // LANES)
+
+
+def _ends(seed: Seed, shape: tuple[int, int]) -> Array:
+    """The wave that leaves the face, and the row vector in front of it, as the kernel takes them."""
+    face, terms = seed.face, seed.order + 1
+
+    def cut(value: Value) -> Value:
+        return value if seed.order else jet.value(value)
+
+    r, inverse, by_r, by_log = map(cut, (face.r, face.inverse, seed.by_r, seed.by_log))
+    by_e = (by_r * (1 - r) - by_log) * (inverse * cut(face.entering.h))
+    by_h = (by_r * (1 + r) + by_log) * (inverse * (-1j * cut(face.entering.e)))
+    waves = shape[0] * shape[1]
+    values = np.zeros((4 * terms + 1, blocks_of(shape) * LANES), complex)
+    rows = values[:, :waves].reshape(-1, *shape)
+    for i, part in enumerate((face.leaving.e, -1j * cut(face.leaving.h), by_h, by_e)):
+        for n, term in enumerate(jet.terms(part, terms)[:terms]):
+            rows[i * terms + n] = term
+    rows[-1] = face.leaving.scale - face.scale
+    if not np.isfinite(values.sum()):  # a dark beam has no phase, and so no slope
+        values[:, ~np.isfinite(values).all(axis=0)] = 0
+    lanes = values.view(float).reshape(len(values), -1, LANES, 2).transpose(1, 0, 3, 2)
+    return np.ascontiguousarray(lanes).reshape(len(lanes), len(values), 2 * LANES)

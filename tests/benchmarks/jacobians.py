@@ -1,0 +1,72 @@
+"""Values and Jacobian, against release 1.0.0 in the same run."""
+
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+from io import BytesIO
+from pathlib import Path
+
+RELEASE = "5686d28"
+ROOT = Path(__file__).parents[2]
+
+# It runs in both versions, each in a process of its own.
+_TIMING = """
+import time
+import numpy as np
+import graded_cli as graded
+from graded_cli.design.jacobian import Linearization
+from graded_cli.design.objective import Objective
+from graded_cli.design.search import Search
+from graded_cli.design.varied import Varied
+
+def films(count, points, extra="", tail=""):
+    sizes = np.random.default_rng(41).uniform(40, 110, count)
+    free = "vary: {thickness: [1, 200]}"
+    layers = [f"{{n: {('Ta2O5', 'SiO2')[i % 2]}, thickness: {d}, {free}}}" for i, d in enumerate(sizes)]
+    light = f"wavelengths: {np.linspace(400, 800, points).tolist()}, angle: 45, polarization: [s, p], equals: 0"
+    targets = ", ".join(f"{{quantity: {name}, {light}}}" for name in ["R", *extra.split()])
+    return graded.loads(f"substrate: 1.52\\nlayers: [{', '.join(layers)}]\\ntargets: [{targets}]\\n{tail}")
+
+mirror = graded.load(graded.examples()["chirped-mirror-optimized"])
+for title, stack in {
+    "101 layers of Ta2O5 and SiO2, 400 wavelengths, s and p": films(101, 400),
+    "The same, with GDD": films(101, 400, "gdd_fs2"),
+    "The same, on a thick substrate": films(101, 400, tail="back: {thickness: 1mm}"),
+    "7 layers, 50 wavelengths": films(7, 50),
+    "A sech-spline with 235 free values, R and GDD": graded.edit(
+        mirror, {"layers.1.vary": "{n: [1, 3], optical_thickness: [1, 2000]}"}
+    ),
+}.items():
+    model, objective, times = Varied(stack), Objective(stack, stack.targets, 1e-8), []
+    search = Search(objective, 0, 1e9, None)
+    while len(times) < 12 or sum(times[1:]) < 1:
+        x = model.start * np.random.uniform(0.999, 1, len(model.start))
+        began = time.perf_counter()
+        trial = search.evaluate(model, x)[1]
+        objective.slopes(trial if isinstance(trial, Linearization) else Linearization(model, x, trial))
+        times.append(time.perf_counter() - began)
+    print(title, min(times), sep="|")
+"""
+
+
+def timings(folder):
+    environment = os.environ | {"PYTHONPATH": str(folder), "GRADED_KERNELS": "always", "OPENBLAS_NUM_THREADS": "1"}
+    lines = subprocess.check_output([sys.executable, "-c", _TIMING], env=environment, cwd=folder, text=True)
+    return {title: float(time) for title, time in (line.split("|") for line in lines.splitlines())}
+
+
+def main():
+    print("\n| Values and Jacobian | Now (ms) | 1.0.0 (ms) | Ratio |\n|---|---|---|---|")
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", RELEASE, "graded_cli", "stacks"], cwd=ROOT)
+        with tarfile.open(fileobj=BytesIO(archive)) as files:
+            files.extractall(folder, filter="data")
+        then = timings(folder)
+    for title, now in timings(ROOT).items():
+        print(f"| {title} | {now * 1e3:.3g} | {then[title] * 1e3:.3g} | {then[title] / now:.3g} |")
+
+
+if __name__ == "__main__":
+    main()
