@@ -12,8 +12,7 @@ from graded_cli.model.layers import Graded
 from graded_cli.model.parameters import Group, Model, spline_groups
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
-from graded_cli.stackfile.build import build, source_of
-from graded_cli.stackfile.document import Document
+from graded_cli.stackfile.build import Rebuilder, build, source_of
 from graded_cli.stackfile.nodes import Node, folded, uses
 from graded_cli.stackfile.variables import Variable
 
@@ -23,9 +22,9 @@ _OF_SEGMENTS = ("optical_thickness", "delay")
 
 class Varied(Model):
     def __init__(self, stack: Stack) -> None:
-        # Each build writes its values into the tree, so the model has a tree of its own.
-        self._document = _copied(source_of(stack).document)
-        found = {variable.node: variable for variable in source_of(build(self._document)).media.variables}
+        source = source_of(stack)
+        self._document = source.document
+        found = {variable.node: variable for variable in source.media.variables}
         for variable in found.values():
             if not variable.low <= variable.start <= variable.high:
                 raise variable.node.error(
@@ -39,6 +38,7 @@ class Varied(Model):
             )
         self.start, self.low, self.high = np.array([(each.start, each.low, each.high) for each in self.variables]).T
         self._stack = stack
+        self._rebuilt = Rebuilder(self._document, self.variables)
         self._plan()
 
     def _plan(self) -> None:
@@ -97,19 +97,14 @@ class Varied(Model):
         )
 
     def build(self, x: Array) -> Stack:
-        for variable, value in zip(self.variables, x.tolist()):
-            variable.node.value = repr(value)
-        return build(self._document, targets=False)
+        return self._rebuilt(x.tolist())
 
     def finished(self, x: Array) -> Stack:
-        for variable, value in zip(self.variables, x.tolist()):
-            variable.node.value, variable.node.compact = variable.written(value), True
-        return build(_copied(self._document))
+        root, nodes = copy.deepcopy((self._document.root, [variable.node for variable in self.variables]))
+        for variable, node, value in zip(self.variables, nodes, x.tolist()):
+            node.value, node.compact = variable.written(value), True
+        return build(replace(self._document, root=root))
 
 
 def is_thickness(variable: Variable) -> bool:
     return any(word in variable.path.rpartition("layers.")[2] for word in ("thickness", "depths"))
-
-
-def _copied(document: Document) -> Document:
-    return replace(document, root=copy.deepcopy(document.root))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,10 +18,14 @@ from graded_cli.reading.series import Series
 from graded_cli.solver.quantities import check_columns, column_name, is_power
 from graded_cli.stackfile import keys
 from graded_cli.stackfile.document import Document
-from graded_cli.stackfile.kinds import Fields
+from graded_cli.stackfile.kinds import Fields, Numbers, Table
 from graded_cli.stackfile.layers import LayerReader
 from graded_cli.stackfile.media import Media
 from graded_cli.stackfile.nodes import Node
+from graded_cli.stackfile.template import Reading, Template
+from graded_cli.stackfile.variables import Variable
+
+_VACUUM = Constant(1.0)
 
 
 @dataclass(frozen=True)
@@ -38,12 +42,16 @@ def source_of(stack: Stack) -> Source:
     return stack.source
 
 
-def _top(document: Document) -> Fields:
+def _top(document: Document, reading: Reading) -> Fields:
+    return reading.read(*reading.once(_table_and_root, document))
+
+
+def _table_and_root(document: Document) -> tuple[Table, Node]:
     root = document.root
     wave = "light"
     if isinstance(root.value, dict) and (written := root.find("wave")):
         wave = keys.WAVE.read(root.value[written], "wave")
-    return keys.for_wave(keys.STACK_KEYS, wave).read(_with_lists(root))
+    return keys.for_wave(keys.STACK_KEYS, wave), _with_lists(root)
 
 
 def _default_light(fields: Fields) -> dict[str, Any]:
@@ -54,33 +62,54 @@ def _default_light(fields: Fields) -> dict[str, Any]:
 
 def light_of(document: Document) -> tuple[Series, tuple[str, ...]]:
     """The angles and polarisations that a document asks for, without the work of building it."""
-    light = _default_light(_top(document))
+    light = _default_light(_top(document, Reading()))
     return light["angles"], light["polarizations"]
 
 
-def build(document: Document, targets: bool = True) -> Stack:
-    """An optimiser, which builds a document many times, leaves the `targets` out."""
-    fields = _top(document)
+def build(document: Document) -> Stack:
+    reading = Reading()
+    fields = _top(document, reading)
+    stack = _stack(document, fields, reading)
+    if "targets" not in fields:
+        return stack
+    return replace(stack, targets=tuple(target for each in fields["targets"] for target in _targets(each, stack)))
+
+
+class Rebuilder:
+    """A document's stack with other numbers for some of its variables, and with no targets and no source.
+
+    A material or layer is made anew only if no living stack has it with the same numbers.
+    """
+
+    def __init__(self, document: Document, variables: Sequence[Variable]) -> None:
+        self._document = document
+        self._template = Template([each.node for each in variables], [each.start for each in variables])
+        self(self._template.numbers)
+        self._template.first = False
+
+    def __call__(self, numbers: Numbers) -> Stack:
+        self._template.numbers = numbers
+        # Held, so that the next build finds its pieces even if the caller drops it.
+        self._last = _stack(self._document, _top(self._document, self._template), self._template)
+        return self._last
+
+
+def _stack(document: Document, fields: Fields, reading: Reading) -> Stack:
     wave = fields.get("wave", "light")
-    media = Media(document, fields.get("materials"), wave)
-    incident = (
-        media.material(fields["incident"], "incident") if "incident" in fields or wave != "light" else Constant(1.0)
-    )
+    media = Media(document, fields.get("materials"), wave, reading)
+    incident = media.incident(fields["incident"]) if "incident" in fields or wave != "light" else _VACUUM
     for name in media.definitions:
         media.named(name)
-    stated = fields.get("design", {})
-    design = Design(**stated, extrapolate=document.extrapolate)
-    if design.angle:
-        with located(fields.nodes["design"].place):
-            invariant = design.index(incident).real * abs(math.sin(math.radians(design.angle)))
-        design = replace(design, invariant=invariant)
-    reader = LayerReader(media, design, wave == "light" or "wavelength" in stated)
-    layers = reader.layers(fields.get("layers", []), "layers")
+    design = reading.piece(Design, fields.nodes.get("design"), _design, fields, media, incident)
+    reader = LayerReader(media, design, wave == "light" or "wavelength" in fields.get("design", {}))
+    layers = reader.listed(fields.get("layers", []), "layers")
     half_space = layers[-1] if layers and isinstance(layers[-1], HalfSpace) else None
-    substrate = _substrate(fields, media, reader.bulk)
-    back = _back(fields["back"], media, reader) if "back" in fields else None
-    synthesis = _synthesis(fields["synthesis"], media) if "synthesis" in fields else None
-    stack = Stack(
+    bulk = reader.bulk(fields["layers"][-1], f"layers.{len(layers)}") if half_space else None
+    substrate = _substrate(fields, media, bulk)
+    back = None
+    if "back" in fields:
+        back = reading.piece(Back, fields.nodes["back"], _back, fields["back"], media, reader, len(layers))
+    return Stack(
         layers[:-1] if half_space else layers,
         substrate,
         incident,
@@ -90,13 +119,21 @@ def build(document: Document, targets: bool = True) -> Stack:
         fields.get("name", ""),
         wave,
         media.reference[0] if media.reference else 1.0,
-        synthesis=synthesis,
-        source=Source(document, media),
+        synthesis=_synthesis(fields["synthesis"], media) if "synthesis" in fields else None,
+        source=None if isinstance(reading, Template) else Source(document, media),
         **_default_light(fields),
     )
-    if not targets or "targets" not in fields:
-        return stack
-    return replace(stack, targets=tuple(target for each in fields["targets"] for target in _targets(each, stack)))
+
+
+def _design(fields: Fields, media: Media, incident: Material) -> Design:
+    stated = fields.get("design", {})
+    design = Design(**stated, extrapolate=media.document.extrapolate)
+    if "angle" in stated:
+        media.reading.needs(fields.get("incident"))
+    if not design.angle:
+        return design
+    with located(fields.nodes["design"].place):
+        return replace(design, invariant=design.index(incident).real * abs(math.sin(math.radians(design.angle))))
 
 
 def _with_lists(node: Node) -> Node:
@@ -132,9 +169,9 @@ def _substrate(fields: Fields, media: Media, bulk: Material | None) -> Material:
     return bulk
 
 
-def _back(fields: Fields, media: Media, reader: LayerReader) -> Back:
-    beyond = media.material(fields["exit"], "back.exit") if "exit" in fields else Constant(1.0)
-    return Back(fields["thickness"], beyond, reader.layers(fields.get("layers", []), "back.layers"))
+def _back(fields: Fields, media: Media, reader: LayerReader, first: int) -> Back:
+    beyond = media.material(fields["exit"], "back.exit") if "exit" in fields else _VACUUM
+    return Back(fields["thickness"], beyond, reader.listed(fields.get("layers", []), "back.layers", first))
 
 
 def _targets(fields: Fields, stack: Stack) -> Iterator[Target]:

@@ -20,7 +20,7 @@ class Document:
     root: Node
     folder: Path = field(default=Path())  # that files are named from
     extrapolate: bool = False
-    files: dict[Any, Any] = field(default_factory=dict)  # those read so far, as an optimiser builds it many times
+    files: dict[Any, Any] = field(default_factory=dict)  # those read so far, as a sweep builds it many times
 
 
 def documents_in(

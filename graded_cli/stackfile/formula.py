@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from graded_cli import limits
 from graded_cli.errors import StackError, quoted
-from graded_cli.model.layers import Layer, Repeat
 
 _FACTOR = r"[0-9]+\.?[0-9]*|\.[0-9]+"
 _TOKEN = re.compile(
@@ -19,15 +18,24 @@ _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _SHAPE = "write it as in (HL)^10 2H 0.5L"
 
 
+class Letter(NamedTuple):
+    name: str
+    quarter_waves: float
+
+
+class Power(NamedTuple):
+    terms: tuple[Letter | Power, ...]
+    times: int
+
+
 @dataclass
 class _Group:
     factor: float
-    layers: list[Layer] = field(default_factory=list)
+    terms: list[Letter | Power] = field(default_factory=list)
     repeats: int = 1  # the most that any layer in it has so far
 
 
-def parse_formula(text: str, quarter_waves: Callable[[str, float], Layer]) -> tuple[Layer, ...]:
-    """`quarter_waves` makes the layer for a letter and a thickness."""
+def parse_formula(text: str) -> tuple[Letter | Power, ...]:
     digits = str.maketrans(_SUPERSCRIPTS, "0123456789")
     text = re.sub(f"[{_SUPERSCRIPTS}]+", lambda power: f"^{power[0].translate(digits)} ", text).strip()
     limits.check(sum(map(str.isalpha, text)), limits.LAYERS, "layers", "use powers")
@@ -50,11 +58,11 @@ def parse_formula(text: str, quarter_waves: Callable[[str, float], Layer]) -> tu
             groups.append(_Group(factor))
             limits.check(len(groups) - 1, limits.NESTING, "levels of nesting", "flatten the formula")
             continue
-        item = _Group(factor, [quarter_waves(token["letter"], factor)]) if token["letter"] else groups.pop()
+        item = _Group(factor, [Letter(token["letter"], factor)]) if token["letter"] else groups.pop()
         times = float(token["power"] or 1)
         limits.check(times * item.repeats, limits.REPEATS, "repeats", "use smaller powers")
-        groups[-1].layers += item.layers if times == 1 else [Repeat(tuple(item.layers), int(times), kind="repeat")]
+        groups[-1].terms += item.terms if times == 1 else [Power(tuple(item.terms), int(times))]
         groups[-1].repeats = max(groups[-1].repeats, int(times) * item.repeats)
     if len(groups) > 1 or not text:
         raise StackError(f"the formula {'has an open bracket' if text else 'is empty'}; {_SHAPE}")
-    return tuple(groups[0].layers)
+    return tuple(groups[0].terms)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 from graded_cli.errors import StackError, located, quoted, suggestion, warn
@@ -14,6 +14,9 @@ from graded_cli.reading.units import PLAIN, Dimension, is_number, parse_number
 from graded_cli.stackfile.nodes import Node, folded
 
 Schema = dict[str, Any]
+Numbers = Sequence[float]
+Slots = Mapping[Node, int]  # the nodes that numbers stand for, and the place of each among them
+Setter = Callable[[Numbers], Any]
 
 
 class Kind(ABC):
@@ -22,6 +25,22 @@ class Kind(ABC):
 
     @abstractmethod
     def schema(self) -> Schema: ...
+
+    def setter(self, value: Any, node: Node, key: str, slots: Slots) -> Setter | None:
+        """What gives a copy of the `value` that was read, with other numbers in it. None if it holds no slot."""
+        return None
+
+
+def _copier(value: Any, setters: Mapping[Any, Setter | None]) -> Setter | None:
+    changing = [(place, setter) for place, setter in setters.items() if setter]
+
+    def copied(numbers: Numbers) -> Any:
+        other = value.copy()
+        for place, setter in changing:
+            other[place] = setter(numbers)
+        return other
+
+    return copied if changing else None
 
 
 def text_of(node: Node, key: str, wanted: str) -> str:
@@ -45,6 +64,19 @@ class Number(Kind):
     def read(self, node: Node, key: str) -> float:
         number = self.written(node, key)
         return int(number) if self.whole else self.convert(number)
+
+    def setter(self, value: Any, node: Node, key: str, slots: Slots) -> Setter | None:
+        if node not in slots:
+            return None
+        slot = slots[node]
+
+        def checked(numbers: Numbers) -> float:
+            number = numbers[slot]
+            if self.low <= number <= self.high and math.isfinite(number) and not self.whole:
+                return self.convert(number)
+            return self.read(replace(node, value=repr(number)), key)  # refused in the words that a file gets
+
+        return checked
 
     def written(self, node: Node, key: str) -> float:
         text = node.value
@@ -118,11 +150,18 @@ class Many(Kind):
     def read(self, node: Node, key: str) -> Any:
         if self.word and isinstance(node.value, str) and folded(node.value) == self.word:
             return self.word
-        items = [] if node.value is None else [node] if self.bare and not isinstance(node.value, list) else node.value
+        items = self._items(node)
         if not isinstance(items, list) or not self.least <= len(items) <= self.most:
             found = f"has {len(items)} value{'s' * (len(items) != 1)}" if isinstance(items, list) else "is no list"
             raise node.error(f"{key} {found}; write {self.shape or 'each item on a line that starts with a dash'}")
         return [self.item.read(item, key) for item in items]
+
+    def _items(self, node: Node) -> Any:
+        return [] if node.value is None else [node] if self.bare and not isinstance(node.value, list) else node.value
+
+    def setter(self, value: Any, node: Node, key: str, slots: Slots) -> Setter | None:
+        items = enumerate(self._items(node)) if isinstance(value, list) else ()
+        return _copier(value, {i: self.item.setter(value[i], item, key, slots) for i, item in items})
 
     def schema(self) -> Schema:
         listed: Schema = {"type": "array" if self.least else ["array", "null"], "items": self.item.schema()}
@@ -186,6 +225,13 @@ class Table(Kind):
             fields[kept], fields.nodes[kept] = self.keys[name].read(item, name), item
         return fields
 
+    def setter(self, value: Fields, node: Node, key: str, slots: Slots) -> Setter | None:
+        setters = {}
+        for kept, item in value.nodes.items():
+            name = self.spelled(kept)
+            setters[kept] = self.keys[name].setter(value[kept], item, name, slots)
+        return _copier(value, setters)
+
     def spelled(self, kept: str) -> str:
         return next((key for key, name in self.renamed.items() if name == kept), kept)
 
@@ -200,6 +246,12 @@ class Fields(dict[str, Any]):
     def __init__(self, table: Table, node: Node) -> None:
         self.table, self.node = table, node
         self.nodes: dict[str, Node] = {}
+
+    def copy(self) -> Fields:
+        other = Fields(self.table, self.node)
+        other.update(self)
+        other.nodes = self.nodes
+        return other
 
     def __missing__(self, key: str) -> Any:
         raise self.node.error(f"{self.table.subject} has no {self.table.spelled(key)}; add it")

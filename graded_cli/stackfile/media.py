@@ -20,65 +20,95 @@ from graded_cli.stackfile.document import Document
 from graded_cli.stackfile.keys import INDEX, MATERIAL_KEYS, VALUES, medium_keys
 from graded_cli.stackfile.kinds import Fields, text_of
 from graded_cli.stackfile.nodes import Node
+from graded_cli.stackfile.template import Reading
 from graded_cli.stackfile.variables import Variable, variables_of
 
 _NUMERIC = frozenset("0123456789+-.−")
 _MOST_PARTS = 64  # of one mixture: each use evaluates them all
 
 
+def _data(document: Document, node: Node, read: Callable[..., Any], *options: Any) -> Any:
+    name = text_of(node, "file", "the name of a data file")
+    path = document.folder / os.path.expanduser(name)
+    if not os.path.exists(path):  # a stack written on Windows
+        path = document.folder / Path(os.path.expanduser(name).replace("\\", "/"))
+    key = (read, path, *options)
+    if key not in document.files:
+        try:
+            document.files[key] = read(path, *options)
+        except StackError as error:
+            raise node.error(str(error)) from None
+    return document.files[key]
+
+
 class Media:
     """Reads the materials of one document, each once, and collects what varies."""
 
-    def __init__(self, document: Document, definitions: Node | None, wave: str) -> None:
+    def __init__(self, document: Document, definitions: Node | None, wave: str, reading: Reading) -> None:
         if definitions and not isinstance(definitions.value, dict | None):
             raise definitions.error("materials must be a mapping; write name: material, as in H: 2.35")
-        self.document, self.wave = document, wave
+        self.document, self.wave, self.reading = document, wave, reading
         self.definitions: dict[str, Node] = (definitions and definitions.value) or {}
+        self._names = tuple(self.definitions)
         self.variables: list[Variable] = []
         self.reference: tuple[float, float | None] | None = None  # other waves: the incident value and speed
+        self._incident: Node | None = None
         self.read: dict[Node, Material] = {}
         self._open: list[Node] = []
 
     def collect(self, fields: Fields, path: str, layer: int | None = None) -> None:
+        """What varies in a mapping, and in the mappings that it holds or lists."""
+        if not self.reading.first:
+            return
         if "vary" in fields:
             self.variables += variables_of(fields, path, layer)
+        for key, value in fields.items():
+            if isinstance(value, Fields):
+                self.collect(value, f"{path}.{key}", layer)
+            elif isinstance(value, list) and value and isinstance(value[0], Fields):
+                for i, item in enumerate(value, 1):
+                    self.collect(item, f"{path}.{key}.{i}", layer)
 
     def file(self, node: Node, read: Callable[..., Any], *options: Any) -> Any:
         """A data file beside the stack file."""
-        name = text_of(node, "file", "the name of a data file")
-        path = self.document.folder / os.path.expanduser(name)
-        if not os.path.exists(path):  # a stack written on Windows
-            path = self.document.folder / Path(os.path.expanduser(name).replace("\\", "/"))
-        key = (read, path, *options)
-        if key not in self.document.files:
-            try:
-                self.document.files[key] = read(path, *options)
-            except StackError as error:
-                raise node.error(str(error)) from None
-        return self.document.files[key]
+        return self.reading.once(_data, self.document, node, read, *options)
+
+    def incident(self, node: Node) -> Material:
+        """To be read first: the media of other waves are relative to it."""
+        material = self.material(node, "incident")
+        self._incident = node
+        return material
 
     def material(self, node: Node, path: str, name: str = "") -> Material:
-        if node not in self.read:
-            if node in self._open:
-                raise node.error(f"the material {quoted(name or path)} is made from itself; break the circle")
-            if len(self._open) >= limits.NESTING:
-                raise node.error(f"materials are nested past the limit of {limits.NESTING} levels; flatten them")
-            self._open.append(node)
-            self.read[node] = self._build(node, path, name)
-            self._open.pop()
+        if node in self.read:
+            self.reading.needs(node)
+        elif self.wave != "light" and not self.reference and not self.reading.first:
+            self.read[node] = self._nested(node, path, name)  # sets the reference, which a kept one would not
+        else:
+            self.read[node] = self.reading.piece(node, node, self._nested, node, path, name)
         return self.read[node]
+
+    def _nested(self, node: Node, path: str, name: str) -> Material:
+        if node in self._open:
+            raise node.error(f"the material {quoted(name or path)} is made from itself; break the circle")
+        if len(self._open) >= limits.NESTING:
+            raise node.error(f"materials are nested past the limit of {limits.NESTING} levels; flatten them")
+        self._open.append(node)
+        material = self._build(node, path, name)
+        self._open.pop()
+        return material
 
     def named(self, name: str) -> Material:
         if name in self.definitions:
             return self.material(self.definitions[name], f"materials.{name}", name)
         if self.wave != "light":
             raise StackError(f"unknown medium {quoted(name)}; define it under materials")
-        return material_named(name, self.definitions)
+        return self.reading.once(material_named, name, self._names)
 
     def _build(self, node: Node, path: str, name: str) -> Material:
         key = path.rpartition(".")[2]
         if isinstance(node.value, dict):
-            fields = (MATERIAL_KEYS if self.wave == "light" else medium_keys(self.wave)).read(node)
+            fields = self.reading.read(MATERIAL_KEYS if self.wave == "light" else medium_keys(self.wave), node)
             self.collect(fields, path)
             with located(node.place):
                 if self.wave != "light":
@@ -89,9 +119,9 @@ class Media:
             return self.named(text)
         if text[:1] in _NUMERIC or text.lower() in ("nan", "inf"):
             if self.wave == "light":
-                return Constant(INDEX.read(node, key))
+                return Constant(self.reading.read(INDEX, node, key))
             with located(node.place):
-                return self.medium(VALUES[self.wave][1].read(node, key), None)
+                return self.medium(self.reading.read(VALUES[self.wave][1], node, key), None)
         with located(node.place):
             return self.named(text)
 
@@ -114,7 +144,7 @@ class Media:
                 )
             case "database":
                 with located(fields.nodes["database"].place):
-                    return database_material(fields["database"].strip(), fields.get("interpolation"))
+                    return self.reading.once(database_material, fields["database"].strip(), fields.get("interpolation"))
         mixture = Mixture(self.mix(fields, path), fields["fraction"])
         limits.check(mixture.parts, _MOST_PARTS, "materials in one mixture", "mix fewer")
         return mixture
@@ -128,6 +158,7 @@ class Media:
     def law(self, speeds: list[float] | None) -> Law:
         """For other waves than light. A speed that is left out is the incident medium's."""
         assert self.reference
+        self.reading.needs(self._incident)
         value, speed = self.reference
         if self.wave == "water":
             return ShallowWater(value)
@@ -140,4 +171,4 @@ class Media:
         """The first medium read is the incident one."""
         self.reference = self.reference or (value, speed)
         n, mu = self.law([speed] if speed else None).medium_of(value, 0.0)
-        return Constant(float(n), mu=float(mu))
+        return self.reading.shared(Constant, float(n), 0.0, float(mu))

@@ -21,7 +21,7 @@ class Variable:
     start: float
     low: float
     high: float
-    layer: int | None  # the index of the one top-level layer that depends on it
+    layer: int | None  # the top-level layer in which it is written, counting through the front and then the back
     dimension: Dimension
     unit: str  # as the user wrote it
 

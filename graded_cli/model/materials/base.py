@@ -53,6 +53,9 @@ class Constant(Material):
     def check(self, wavelengths: Array, extrapolate: bool) -> None:
         """A constant holds everywhere."""
 
+    def at(self, wavelength: float, extrapolate: bool = False) -> complex:
+        return complex(self.index(wavelength))
+
 
 class Shifted(Material):
     """Another material with constants added to its n and k, and its own permeability."""
