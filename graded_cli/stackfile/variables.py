@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from graded_cli.errors import quoted, suggestion
-from graded_cli.reading.units import Dimension, parse_number, unit_of
+from graded_cli.reading.units import Dimension, is_number, parse_number, unit_of
 from graded_cli.stackfile.keys import INDEX, MATERIAL
 from graded_cli.stackfile.kinds import Fields, Kind, Many, Number
 from graded_cli.stackfile.nodes import Node, folded
@@ -48,7 +48,7 @@ def variables_of(fields: Fields, path: str, layer: int | None) -> Iterator[Varia
             if low > high:
                 raise pair.error(f"the bounds of {key} are in the wrong order; write [lowest, highest]")
             if not (key in ("depths", "optical_depths", "delays") and leaf is node.value[0]):
-                start = kind.written(leaf, f"{key}, which varies")
+                start = kind.written(leaf, key if is_number(str(leaf.value)) else f"{key}, which varies")
                 yield Variable(label, leaf, start, low, high, layer, kind.dimension, unit_of(leaf.value))
 
 
