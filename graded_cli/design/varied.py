@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from graded_cli.errors import StackError
-from graded_cli.model.layers import Graded
+from graded_cli.model.layers import Graded, Uniform
 from graded_cli.model.parameters import Group, Model, spline_groups
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
@@ -42,7 +42,7 @@ class Varied(Model):
         self._plan()
 
     def _plan(self) -> None:
-        layers = self._stack.layers
+        layers = [layer for side in self.parts(self._stack) for layer in side]
         owned: dict[int, list[int]] = {}
         self.groups = []
         # What an alias leads to can act in several layers.
@@ -52,6 +52,13 @@ class Varied(Model):
                 self.groups.append(Group(np.array([i])))
             else:
                 owned.setdefault(variable.layer, []).append(i)
+        plain = [
+            layer
+            for layer, own in owned.items()
+            if isinstance(layers[layer], Uniform) and self.variables[own[0]].path.endswith(".thickness")
+        ]
+        if len(plain) == len(self.variables):
+            self.thicknesses = np.array(plain)
         self.split = frozenset(layer for layer, own in owned.items() if self._splits(layer, own))
         counts = [
             len(layer.profile.lengths) if i in self.split and isinstance(layer, Graded) else 1
@@ -79,7 +86,9 @@ class Varied(Model):
         return {folded(key): item.value for key, item in node.value.items()}
 
     def _splits(self, layer: int, own: list[int]) -> bool:
-        """Whether it is a spline in which each free value changes only the segments beside it."""
+        """Whether it is a spline of the front in which each free value changes only the segments beside it."""
+        if layer >= len(self._stack.layers):
+            return False
         entries = self._entries(layer)
         paths = [self.variables[i].path.split(".") for i in own]
         return (
