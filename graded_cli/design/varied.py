@@ -42,7 +42,7 @@ class Varied(Model):
         self._plan()
 
     def _plan(self) -> None:
-        layers = [layer for side in self.parts(self._stack) for layer in side]
+        layers = self._layers = [layer for side in self.parts(self._stack) for layer in side]
         owned: dict[int, list[int]] = {}
         self.groups = []
         # What an alias leads to can act in several layers.
@@ -68,7 +68,7 @@ class Varied(Model):
         for layer in self.split:
             by_key: dict[str, list[tuple[int, int]]] = {}
             for i in owned.pop(layer):
-                key, entry = self.variables[i].path.split(".")[2:]
+                key, entry = self.variables[i].path.split(".")[-2:]
                 by_key.setdefault(key, []).append((int(entry) - 1, i))
             for key, pairs in by_key.items():
                 entries, parameters = np.array(pairs).T
@@ -81,18 +81,18 @@ class Varied(Model):
             self.groups.append(Group(np.array([owned[layer][rank] for layer in some]), offsets[some]))
 
     def _entries(self, layer: int) -> dict[str, object]:
-        root = self._document.root
-        node = root.value[root.find("layers")].value[layer]
+        side = self._document.root
+        if layer >= len(self._stack.layers):
+            side, layer = side.value[side.find("back")], layer - len(self._stack.layers)
+        node = side.value[side.find("layers")].value[layer]
         return {folded(key): item.value for key, item in node.value.items()}
 
     def _splits(self, layer: int, own: list[int]) -> bool:
-        """Whether it is a spline of the front in which each free value changes only the segments beside it."""
-        if layer >= len(self._stack.layers):
-            return False
+        """Whether it is a spline in which each free value changes only the segments beside it."""
         entries = self._entries(layer)
-        paths = [self.variables[i].path.split(".") for i in own]
+        paths = [self.variables[i].path.removeprefix("back.").split(".") for i in own]
         return (
-            self._stack.layers[layer].kind == "sech-spline"
+            self._layers[layer].kind == "sech-spline"
             and str(entries.get("slopes")).lower() == "flat"
             and not {"mu", "speed", "thickness"} & entries.keys()
             and all(len(path) == 4 and path[2] in _OF_NODES + _OF_SEGMENTS for path in paths)

@@ -16,6 +16,7 @@ from graded_cli.stackfile import formula, kinds
 from graded_cli.stackfile.build import build, source_of
 from graded_cli.stackfile.document import Document
 from graded_cli.stackfile.layers import LAYER_KEYS
+from tests.design.test_jacobian import assert_jacobian
 from tests.support import KINDS, WAVELENGTHS, is_half_space, random_layer, stack_of
 
 MATERIALS = {
@@ -116,7 +117,7 @@ def read_afresh(stack, model, x):
 def spectrum(stack):
     light = {"angle": 20, "polarization": "p"} if stack.wave == "light" else {}
     wavelengths = WAVELENGTHS[:2] / 500 * BANDS.get(stack.wave, 500)
-    found = graded.spectrum(stack, wavelengths, **light)
+    found = graded.spectrum(stack, wavelengths, tolerance=1e-5, **light)
     return np.array([found.R, found.T])
 
 
@@ -221,3 +222,12 @@ def test_plain_thicknesses_are_named_through_the_front_and_the_back():
     for other in others:
         assert Varied(stack_of(free, other)).thicknesses is None
     assert Varied(graded.loads(f"{{substrate: 2, layers: [&a {json.dumps(free)}, *a]}}")).thicknesses is None
+
+
+def test_a_flat_spline_on_the_back_is_split_too():
+    spline = freed({"type": "sech-spline", "slopes": "flat", "n": [1.5, 2.1, 1.6], "optical_thickness": [90, 120]})
+    target = {"quantity": "T", "wavelengths": [450, 610], "equals": 0, "tolerance": 1}
+    back = {"thickness": 1e6, "layers": [freed({"n": 2, "thickness": 50}), spline]}
+    stack = stack_of(spline, back=back, targets=[target])
+    assert Varied(stack).split == {0, 2}
+    assert_jacobian(stack)
