@@ -79,11 +79,16 @@ def excess(target: Target, values: Array) -> Array:
     return np.where(np.isnan(values), _DARK, np.array([values - target.high, target.low - values]) / target.tolerance)
 
 
+def meets(target: Target, values: Array) -> Array:
+    """For each row of `values`, whose last two axes are the angles and the wavelengths."""
+    return excess(target, values).max(axis=(0, -2, -1)) <= (1 if np.all(target.low == target.high) else 0)
+
+
 def judge(target: Target, values: Array) -> Verdict:
     """`values` has shape (angles, wavelengths)."""
     beyond = excess(target, values).max(axis=0)
     angle, wavelength = np.unravel_index(beyond.argmax(), beyond.shape)
-    met = bool(beyond.max() <= (1 if np.all(target.low == target.high) else 0))
+    met = bool(meets(target, values))
     return Verdict(
         target,
         met,

@@ -3,28 +3,35 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from functools import cached_property, partial
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from graded_cli import limits
+from graded_cli.analysis.ensembles import ensemble_columns
+from graded_cli.analysis.probe import Probe
 from graded_cli.analysis.spectra import columns, numbers, wavelengths_for
 from graded_cli.design.jacobian import Linearization
 from graded_cli.design.objective import Objective
-from graded_cli.design.targets import judge
+from graded_cli.design.targets import meets
 from graded_cli.errors import RequestError
-from graded_cli.model.layers import Graded, Uniform, deposited
-from graded_cli.model.materials.base import shifted
+from graded_cli.model.ensemble import Coatings, Ensemble
+from graded_cli.model.layers import Graded, Layer, Uniform
 from graded_cli.model.parameters import Group, Model
 from graded_cli.model.stack import Stack, Target
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.units import ANGLE, FRACTION, LENGTH, PLAIN, Dimension, parse_number
-from graded_cli.solver.quantities import column_name
+from graded_cli.solver import pace
+from graded_cli.solver.quantities import column_name, derivative_order, sides_of
 from graded_cli.solver.solve import TOLERANCE
 
 PERCENTILES = (5, 50, 95)
-_VALUES = 8_000_000  # held at once, over all runs
+_VALUES = 32_000_000  # held at once for percentiles, over all runs
+_BATCH = 2_000_000  # deviates, or results, of the runs that are drawn together
 _MOST_RUNS = 1_000_000
 
 
@@ -51,15 +58,18 @@ class Errors(Model):
         self._thickness, self._index = Spread.parse(thickness_error, LENGTH), Spread.parse(index_error, PLAIN)
         if self._index.size and stack.wave != "light":
             raise RequestError(f"a {stack.wave} stack has no index to err in; use --thickness-error")
-        front, back = deposited(stack.layers), deposited(stack.back.layers if stack.back else ())
-        self.labels = [str(number) for number, _ in front] + [f"back.{number}" for number, _ in back]
-        self.layers, self._front = [layer for _, layer in front + back], len(front)
+        self.coatings = Coatings(stack)
+        self.places, self.layers = self.coatings.places, self.coatings.layers
         count = len(self.layers)
         if not count:
             raise RequestError("the stack has no finite layers that could err; add some")
         self.size, self.present = 2 * count, np.array([[self._thickness.size], [self._index.size]]) > 0
-        self.groups = [Group(offset + np.arange(len(front)), np.arange(len(front))) for offset in (0, count) if front]
-        self._indices = [self._mean_index(layer) if self._index.relative else 1.0 for layer in self.layers]
+        self.groups = [Group(offset + np.arange(count), np.arange(count)) for offset in (0, count)]
+        lengths = self.coatings.thicknesses if self._thickness.relative else np.ones(count)
+        indices = np.ones(count)
+        for alike in self.coatings.alike.values() if self._index.relative else ():
+            indices[alike] = self._mean_index(self.layers[alike[0]])
+        self._deviations = np.array([self._thickness.size * lengths, self._index.size * indices])
 
     def _mean_index(self, layer: Uniform | Graded) -> float:
         if isinstance(layer, Uniform):
@@ -70,24 +80,32 @@ class Errors(Model):
     def steps(self, x: Array) -> Array:
         return np.full(len(x), 1e-4)
 
-    def _made(self, layer: Uniform | Graded, thickness_deviate: float, index_deviate: float, index: float) -> Any:
-        change = thickness_deviate * self._thickness.size * (layer.thickness if self._thickness.relative else 1)
-        thickness, shift = max(layer.thickness + change, 0.0), index_deviate * self._index.size * index
-        if isinstance(layer, Uniform):
-            return Uniform(shifted(layer.material, shift), thickness)
-        profile = layer.profile.stretched(thickness / layer.thickness) if layer.thickness else layer.profile
-        return replace(layer, profile=profile, offset=layer.offset + shift)
+    def ensemble(self, x: Array) -> Ensemble:
+        """A run for each row of deviates."""
+        changes, shifts = (x.reshape(len(x), 2, -1) * self._deviations).swapaxes(0, 1)
+        return Ensemble(self.coatings, np.maximum(self.coatings.thicknesses + changes, 0), shifts)
 
     def build(self, x: Array) -> Stack:
-        layers = tuple(map(self._made, self.layers, *x.reshape(2, -1).tolist(), self._indices))
-        back = self._stack.back and replace(self._stack.back, layers=layers[self._front :])
-        return replace(self._stack, layers=layers[: self._front], back=back)
+        run = self.ensemble(x[None])
+        # A shifted graded layer is integrated. So must the unshifted one be, or their difference is the integrator's.
+        least = [1e-30 * (isinstance(layer, Graded) and self._index.size > 0) for layer in self.layers]
+        return self.coatings.made(run.thicknesses[0], run.shifts[0] + least)
 
-    def samples(self, runs: int, seed: int) -> Iterator[Stack]:
-        """The same seed gives the same stacks."""
-        limits.check(runs, _MOST_RUNS, "runs", "take fewer")
-        random = np.random.default_rng(seed)
-        return (self.build(random.normal(size=self.size)) for _ in range(runs))
+    def parts(self, stack: Stack) -> tuple[Sequence[Layer], Sequence[Layer]]:
+        written = Coatings(stack)
+        front = written.starts[len(stack.layers)]
+        return written.layers[:front], written.layers[front:]
+
+    def ensembles(self, runs: int, seed: int, values: int) -> Iterator[Ensemble]:
+        """The runs in batches that fit in memory with `values` results each. The same seed gives the same runs."""
+        random, batch = np.random.default_rng(seed), max(1, _BATCH // max(self.size, values))
+        for first in range(0, runs, batch):
+            yield self.ensemble(random.normal(size=(min(batch, runs - first), self.size)))
+
+
+def _waves(names: Sequence[str], wavelengths: Array, angles: Array, polarization: str) -> int:
+    sides = sides_of(polarization, not angles.any())
+    return len(wavelengths) * len(angles) * len(sides) * (1 + derivative_order(names))
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,8 +122,16 @@ class Tolerancing:
     seed: int = 0
     tolerance: float = TOLERANCE
 
+    @cached_property
     def _errors(self) -> Errors:
         return Errors(self.stack, self.thickness_error, self.index_error)
+
+    def _expecting(self, waves: int) -> AbstractContextManager[None]:
+        """The integrator counts its own work as it goes."""
+        if self.runs < 1:
+            raise RequestError("a study needs at least one run; take 500")
+        limits.check(self.runs, _MOST_RUNS, "runs", "take fewer")
+        return pace.expecting(self.runs * len(self._errors.layers) * waves)
 
     def bands(
         self,
@@ -117,35 +143,50 @@ class Tolerancing:
         beam: str = "reflected",
     ) -> dict[str, Array]:
         """Each column's nominal value and its percentiles: R, R_p05, R_p50, R_p95."""
-        errors, wavelengths = self._errors(), wavelengths_for(self.stack, wavelengths)
-        width = max(1, _VALUES // (self.runs * len(names) * len(numbers(angle, ANGLE))))
-        found = []
-        for first in range(0, len(wavelengths), width):
-            part = wavelengths[first : first + width]
-            nominal = columns(self.stack, names, part, angle, polarization, self.tolerance, beam=beam)
-            made = []
-            for stack in errors.samples(self.runs, self.seed):
-                made.append(list(columns(stack, names, part, angle, polarization, self.tolerance, beam=beam).values()))
-            # The nearest run, not a mean of two: that would be NaN between infinite densities.
-            spread: Array = np.percentile(made, PERCENTILES, axis=0, method="nearest")
-            block: dict[str, Array] = {}
-            for i, name in enumerate(nominal):
-                block |= {name: nominal[name]} | {
-                    f"{name}_p{share:02}": each[i] for share, each in zip(PERCENTILES, spread)
-                }
-            found.append(block)
-        return {name: np.concatenate([block[name] for block in found], axis=-1) for name in found[0]}
+        wavelengths, angles = wavelengths_for(self.stack, wavelengths), numbers(angle, ANGLE)
+        names = [column_name(name) for name in (names.split(",") if isinstance(names, str) else names)]
+        with self._expecting(_waves(names, wavelengths, angles, polarization)):
+            nominal = columns(self.stack, names, wavelengths, angle, polarization, self.tolerance, beam=beam)
+            names = list(nominal)
+            spread = np.empty((len(names), len(PERCENTILES), len(angles), len(wavelengths)))
+            room = max(1, _VALUES // (self.runs * len(names)))
+            width = min(len(wavelengths), room)
+            height = room // width
+            for i, j in product(range(0, len(angles), height), range(0, len(wavelengths), width)):
+                rows, part = slice(i, i + height), slice(j, j + width)
+                probe = Probe(names, wavelengths[part], angles[rows], polarization, beam, self.tolerance)
+                spread[:, :, rows, part] = self._percentiles(probe)
+        found: dict[str, Array] = {}
+        for (name, values), each in zip(nominal.items(), spread):
+            found[name] = values
+            found |= {f"{name}_p{share:02}": band.reshape(values.shape) for share, band in zip(PERCENTILES, each)}
+        return found
+
+    def _percentiles(self, probe: Probe) -> Array:
+        """With shape (columns, percentiles, angles, wavelengths)."""
+        made, first = np.empty((len(probe.names), len(probe.angles), len(probe.wavelengths), self.runs)), 0
+        for ensemble in self._errors.ensembles(self.runs, self.seed, made[..., 0].size):
+            for held, values in zip(made, ensemble_columns(ensemble, probe).values()):
+                held[..., first : first + len(ensemble)] = np.moveaxis(values, 0, -1)
+            first += len(ensemble)
+        made.sort()  # NaN goes last
+        # The nearest run, not a mean of two: that would be NaN between infinite densities.
+        nearest = np.percentile(np.arange(self.runs), PERCENTILES, method="nearest").astype(int)
+        return np.moveaxis(np.where(np.isnan(made[..., -1:]), np.nan, made[..., nearest]), -1, 1)
 
     def yields(self) -> tuple[float, list[float]]:
         """The share of the runs that meet every target, and the share for each."""
         if not self.stack.targets:
             return 1.0, []
-        objective = Objective(self.stack, self.stack.targets, self.tolerance)
-        samples = self._errors().samples(self.runs, self.seed)
-        met = np.array(
-            [[judge(*pair).met for pair in zip(objective.targets, objective.values(stack))] for stack in samples]
-        )
-        return float(met.all(axis=1).mean()), met.mean(axis=0).tolist()
+        targets = self.stack.targets
+        objective = Objective(self.stack, targets, self.tolerance)
+        waves = sum(_waves([each.quantity], each.wavelengths, each.angles, each.polarization) for each in targets)
+        whole, each = 0, np.zeros(len(targets))
+        with self._expecting(waves):
+            for ensemble in self._errors.ensembles(self.runs, self.seed, len(objective.bounded)):
+                met = np.array(list(map(meets, targets, objective.each(partial(ensemble_columns, ensemble)))))
+                whole, each = whole + int(met.all(axis=0).sum()), each + met.sum(axis=1)
+        return whole / self.runs, (each / self.runs).tolist()
 
     def sensitivity(
         self,
@@ -160,7 +201,7 @@ class Tolerancing:
 
         It is the change of the columns `names`. Without those it is that of the targets in tolerances, or else of R.
         """
-        errors, targets = self._errors(), self.stack.targets
+        errors, targets = self._errors, self.stack.targets
         if names or not targets:
             light = wavelengths_for(self.stack, wavelengths), numbers(angle, ANGLE), polarization
             columns(self.stack, names or ["R"], *light, beam=beam)  # refuses what does not exist
@@ -169,7 +210,7 @@ class Tolerancing:
         thickness, index = np.sqrt(np.mean(slopes**2, axis=0)).reshape(2, -1) * errors.present
         order = np.argsort(-np.hypot(thickness, index), kind="stable")
         table = {
-            "layer": np.array(errors.labels),
+            "layer": np.array([place.label for place in errors.places]),
             "position": np.arange(1, len(order) + 1),
             "sensitivity": np.hypot(thickness, index),
             "of_thickness": thickness,

@@ -6,7 +6,7 @@ import cmath
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 from graded_cli import limits
 from graded_cli.errors import StackError
@@ -134,8 +134,22 @@ def distinct(layers: tuple[Layer, ...]) -> list[Layer]:
     return found
 
 
-def deposited(layers: tuple[Layer, ...]) -> list[tuple[int, Uniform | Graded]]:
-    """The layers one by one, with repeats written out. Each has the number of the listed layer that it is part of."""
+class Place(NamedTuple):
+    """The identity of a deposited layer, which errors of manufacture do not change. Both counts start at 1."""
+
+    face: Literal["front", "back"]
+    number: int  # of the listed layer that it is part of
+    position: int  # on its face, with repeats written out
+
+    @property
+    def label(self) -> str:
+        return str(self.number) if self.face == "front" else f"back.{self.number}"
+
+
+def deposited(
+    layers: tuple[Layer, ...], face: Literal["front", "back"] = "front"
+) -> list[tuple[Place, Uniform | Graded]]:
+    """The layers of one face one by one, with repeats written out."""
 
     def count(layer: Layer) -> int:
         return layer.times * sum(map(count, layer.layers)) if isinstance(layer, Repeat) else 1
@@ -149,4 +163,5 @@ def deposited(layers: tuple[Layer, ...]) -> list[tuple[int, Uniform | Graded]]:
     limits.check(
         min(sum(map(count, layers)), 10**15), limits.LAYERS, "layers", "this job writes repeats out; use fewer"
     )
-    return [(number, part) for number, layer in enumerate(layers, 1) for part in parts(layer)]
+    found = ((number, part) for number, layer in enumerate(layers, 1) for part in parts(layer))
+    return [(Place(face, number, position), part) for position, (number, part) in enumerate(found, 1)]

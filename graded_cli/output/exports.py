@@ -133,7 +133,7 @@ def recipe(stack: Stack, materials: Sequence[Material] = ()) -> dict[str, Array]
     """Rows in the order of deposition. `fraction` is the share of the second material in `material`."""
     if stack.half_space:
         raise RequestError("a half-space is not deposited, so it has no recipe; export slices first")
-    films = [(number, film) for number, film in deposited(stack.layers) if film.thickness]
+    films = [(place.number, film) for place, film in deposited(stack.layers) if film.thickness]
     if not films:
         raise StackError("the stack has no layers to deposit; add some")
     if stack.back and stack.back.layers:

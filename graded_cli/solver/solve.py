@@ -102,7 +102,8 @@ def finish(stack: Stack, light: Light, front: Matrix, density: int) -> Response:
     """The response, given the matrix of the layers. It has one row for each element of that."""
     if stack.back:
         return _slab(stack, light, front, density).response
-    below = transfer(stack.half_space.layers, light, density) if stack.half_space else None
+    deep = stack.half_space
+    below = light.kept((deep, density), lambda: transfer(deep.layers, light, density), 4) if deep else None
     return coherent(stack, light, front, below)
 
 
@@ -111,23 +112,32 @@ def _slab(stack: Stack, light: Light, front: Matrix, density: int) -> Slab:
     return Slab(stack, light, front, transfer(stack.back.layers, light, density))
 
 
-def respond(stack: Stack, light: Light, density: int, absorbers: Sequence[int]) -> Response:
-    """`absorbers` are the numbers of the layers whose absorption is wanted."""
-    count = len(stack.layers)
+def respond(
+    stack: Stack,
+    light: Light,
+    density: int,
+    absorbers: Sequence[int],
+    between: Callable[[int, int], Matrix] | None = None,
+) -> Response:
+    """`absorbers` are the numbers of the layers whose absorption is wanted.
+
+    `between` gives other matrices, of any number of rows, for a slice of the front's and then the back's layers.
+    """
+    count, layers = len(stack.layers), (*stack.layers, *(stack.back.layers if stack.back else ()))
+    between = between or (lambda first, last: transfer(layers[first:last], light, density))
     cuts = sorted({0, count} | {min(number - side, count) for number in absorbers for side in (0, 1)})
-    spans = [transfer(stack.layers[a:b], light, density) for a, b in pairwise(cuts if count else [0, 0])]
+    spans = [between(a, b) for a, b in pairwise(cuts if count else [0, 0])]
     front = reduce(multiply, spans)
+    slab = Slab(stack, light, front, between(count, len(layers))) if stack.back else None
+    response = slab.response if slab else finish(stack, light, front, density)
     if not absorbers:
-        return finish(stack, light, front, density)
-    if stack.back:
-        slab = _slab(stack, light, front, density)
-        response = slab.response
+        return response
+    if slab:
         losses = _losses(slab.inward, spans, slab.inside)
         with np.errstate(invalid="ignore"):  # where nothing returns, the way out need not exist
             returned = _losses(slab.outward, [span.reversed() for span in spans[::-1]], slab.outside)[::-1]
             losses += np.nan_to_num(returned * np.exp(slab.log_returned))
     else:
-        response = finish(stack, light, front, density)
         assert response.face and response.surface
         losses = _losses(response.face, spans, response.surface)
     losses = np.maximum(losses / Wave(*light.incident_wave).flux, 0)

@@ -1,0 +1,239 @@
+"""The responses of an ensemble's runs to one block of light, with the work that they share done once.
+
+Uniform layers are films whose weights differ from run to run. A graded layer's matrix is an analytic function of its
+thickness and its shift of index, so it is computed at Chebyshev's nodes in those two and interpolated.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial, reduce
+from itertools import count, groupby
+from math import lgamma, log
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from graded_cli.model.ensemble import Ensemble, altered
+from graded_cli.model.layers import Graded, Uniform
+from graded_cli.model.materials.base import Material
+from graded_cli.numerics import jet
+from graded_cli.numerics.jet import Array
+from graded_cli.solver import media, pace
+from graded_cli.solver.chain import BLOCK, transfer
+from graded_cli.solver.films import Films
+from graded_cli.solver.interpolation import allowed_errors
+from graded_cli.solver.light import Light
+from graded_cli.solver.matrix import Matrix, concatenate, identity, multiply, product, squared_norm
+from graded_cli.solver.response import Response
+from graded_cli.solver.solve import integrates, respond, solve
+
+# From the thicknesses and shifts of some layers, with a row for each run, to a matrix for each run.
+Factor: TypeAlias = Callable[[Array, Array], Matrix]
+
+_PILOTS = 3  # runs that set the density of the integrator's steps for all
+_MOST_MEDIA = 16  # in one table of films
+_NODE_POINTS = 2_000_000  # nodes times waves, that all graded layers may hold together
+
+
+class Runs:
+    """After one call, others may come from several threads if it is `shared`."""
+
+    def __init__(self, ensemble: Ensemble, light: Light, tolerance: float, absorbers: Sequence[int] = ()) -> None:
+        self._ensemble, self._light, self._absorbers = ensemble, light, absorbers
+        pilots = range(min(_PILOTS, len(ensemble)) if integrates(ensemble.typical, light) else 0)
+        self._density = max((solve(ensemble.member(run), light, tolerance)[1] for run in pilots), default=1)
+        self._media: dict[Material, _Shifting] = {}
+        self._surfaces: dict[Graded, _Surface] = {}
+        self._factors: dict[tuple[int, int], list[tuple[slice, Factor]]] = {}
+        room = _NODE_POINTS // light.points
+        for key, indices in ensemble.coatings.alike.items():
+            shifts = ensemble.shifts[:, indices]
+            if isinstance(key, Material):
+                if medium := _shifting(key, float(np.abs(shifts).max()), light):
+                    self._media[key] = medium
+                continue
+            spans = _Span.of(ensemble.thicknesses[:, indices]), _Span.of(shifts)
+            if surface := _surface(key, spans, min(room, shifts.size // 2), light, self._density):
+                self._surfaces[key] = surface
+                room -= surface.size
+        # A layer that is solved run by run leaves skeletons in the light, and those depend on the order of the runs.
+        self.shared = len(self._media) + len(self._surfaces) == len(ensemble.coatings.alike)
+
+    def response(self, runs: slice) -> Response:
+        """With a row for each of these runs."""
+        between = partial(self._between, self._ensemble.thicknesses[runs], self._ensemble.shifts[runs])
+        return respond(self._ensemble.coatings.stack, self._light, self._density, self._absorbers, between)
+
+    def _between(self, thicknesses: Array, shifts: Array, first: int, last: int) -> Matrix:
+        span = self._ensemble.coatings.starts[first], self._ensemble.coatings.starts[last]
+        if span not in self._factors:
+            self._factors[span] = list(self._split(*span))
+        if not self._factors[span]:
+            return identity(self._light.shape).take(np.zeros(len(shifts), int))
+        return reduce(multiply, (factor(thicknesses[:, part], shifts[:, part]) for part, factor in self._factors[span]))
+
+    def _split(self, start: int, stop: int) -> Iterator[tuple[slice, Factor]]:
+        """Neighbours that take the same way make one factor."""
+        materials: set[Material] = set()
+        tables = 0
+
+        def way(layer: Uniform | Graded) -> int | _Surface | None:
+            nonlocal tables
+            if isinstance(layer, Graded):
+                return self._surfaces.get(layer)
+            if layer.material not in materials and len(materials) == _MOST_MEDIA:
+                materials.clear()
+                tables += 1
+            materials.add(layer.material)
+            return tables if layer.material in self._media else None
+
+        layers: Any
+        for key, layers in groupby(self._ensemble.coatings.layers[start:stop], way):
+            layers = list(layers)
+            part, start = slice(start, start + len(layers)), start + len(layers)
+            if key is None:
+                yield part, partial(self._singly, layers)
+            elif isinstance(key, _Surface):
+                yield part, key
+            else:
+                yield part, _Uniforms(layers, self._media, self._light)
+
+    def _singly(self, layers: Sequence[Uniform | Graded], thicknesses: Array, shifts: Array) -> Matrix:
+        made = (list(map(altered, layers, *run)) for run in zip(thicknesses.tolist(), shifts.tolist()))
+        return concatenate([transfer(each, self._light, self._density) for each in made])
+
+
+# A medium, and from shifts of the index to the weights of its rows, along a new last axis.
+_Shifting: TypeAlias = tuple[media.Medium, Callable[[Array], Any]]
+
+
+def _shifting(material: Material, reach: float, light: Light) -> _Shifting | None:
+    if not reach:
+        return material, lambda shifts: 1.0
+    if not material.dispersive:
+        index = light.index(material)
+        clear = media.Clear(np.iscomplexobj(index))
+        return clear, lambda shifts: clear.weights(index + shifts, material.mu)
+    medium = media.shifts_of(material, reach, light)
+    return (medium, lambda shifts: media.nodal_weights(shifts / reach, medium.rows)) if medium else None
+
+
+class _Uniforms:
+    """Uniform layers in a row."""
+
+    def __init__(self, layers: Sequence[Uniform], known: dict[Material, _Shifting], light: Light) -> None:
+        films = Films.of(layers)
+        materials: Any = films.media
+        each = [known[material] for material in materials]
+        self._films, self._light = replace(films, media=tuple(medium for medium, _ in each)), light
+        self._groups = [
+            (np.flatnonzero(films.which == i), media.rows_of(medium)[1], weigh)
+            for i, (medium, weigh) in enumerate(each)
+        ]
+
+    def __call__(self, thicknesses: Array, shifts: Array) -> Matrix:
+        films, light, runs = self._films, self._light, len(shifts)
+        weights = np.zeros((runs, len(films), max(width for _, width, _ in self._groups)))
+        for indices, width, weigh in self._groups:
+            weights[:, indices, :width] = thicknesses[:, indices, None] * weigh(shifts[:, indices])
+        if pace.compiled():
+            return films.products(light, len(films), weights.reshape(runs * len(films), -1))
+
+        def block(indices: Array) -> Matrix:
+            """The runs go as further angles, so that the elements are the layers."""
+            flat = weights[:, indices].swapaxes(0, 1).reshape(runs * len(indices), -1)
+            matrices = replace(films[indices.repeat(runs)], weights=flat).matrices(light)
+            return _reshaped(product(_reshaped(matrices, len(indices), light)), runs, light)
+
+        size = max(1, BLOCK // (runs * light.points))
+        return reduce(multiply, map(block, np.split(np.arange(len(films)), range(size, len(films), size))))
+
+
+def _reshaped(matrix: Matrix, elements: int, light: Light) -> Matrix:
+    shape = elements, -1, light.shape[1]
+    scale = None if matrix.scale is None else matrix.scale.reshape(shape)
+    return Matrix(jet.linear(lambda m: m.reshape(2, 2, *shape), matrix.entries), scale)
+
+
+class _Span(NamedTuple):
+    """The values within `half` of the `middle`."""
+
+    middle: float
+    half: float
+
+    @classmethod
+    def of(cls, values: Array) -> _Span:
+        return cls(float(values.max() + values.min()) / 2, float(np.ptp(values)) / 2)
+
+    def nodes(self, size: int) -> list[float]:
+        return (self.middle + self.half * media.chebyshev(size)[0]).tolist()
+
+    def weights(self, values: Array, size: int) -> Array:
+        return media.nodal_weights((values - self.middle) / (self.half or 1), size)
+
+
+class _Surface:
+    """A graded layer's matrix over a range of thicknesses and one of shifts."""
+
+    def __init__(self, layer: Graded, spans: Sequence[_Span], sizes: Sequence[int], light: Light, density: int) -> None:
+        self._spans, self._sizes, self._light, self.size = spans, sizes, light, sizes[0] * sizes[1]
+        thicknesses, shifts = (span.nodes(size) for span, size in zip(spans, sizes))
+        made = (altered(layer, thickness, shift) for thickness in thicknesses for shift in shifts)
+        entries, scale = concatenate([transfer([each], light, density) for each in made])
+        self._scale = None if scale is None else scale.max(axis=0)
+        self._entries = jet.linear(
+            np.ascontiguousarray, entries if scale is None else entries * np.exp(scale - self._scale)
+        )
+
+    def error(self) -> float:
+        """The last Chebyshev coefficients, relative to the least matrix at each wave: a stop band moves with errors."""
+        norms = squared_norm(jet.value(self._entries))
+        contrast, errors = np.sqrt(norms.max(axis=0) / norms.min(axis=0)), [0.0]
+        for term in jet.terms(self._entries):
+            values, largest = term.reshape(4, *self._sizes, -1), np.sqrt(squared_norm(term).max(axis=0))
+            for axis, size in enumerate(self._sizes, 1):
+                if size > 1:
+                    tail = np.abs(np.tensordot(media.chebyshev(size)[1][-2:], values, (1, axis))).max(axis=(0, 1, 2))
+                    errors.append(((tail / largest.ravel() + 1e-15) * contrast.ravel()).max())
+        return float(np.max(errors))
+
+    def __call__(self, thicknesses: Array, shifts: Array) -> Matrix:
+        return reduce(multiply, map(self._at, thicknesses.T, shifts.T))
+
+    def _at(self, *values: Array) -> Matrix:
+        along, across = (span.weights(each, size) for span, each, size in zip(self._spans, values, self._sizes))
+        weights = (along[:, :, None] * across[:, None]).reshape(len(along), -1)
+        shape = len(weights), *self._light.shape
+
+        def spread(term: Array) -> Array:
+            return (weights @ term.reshape(4, self.size, -1).view(float)).view(term.dtype).reshape(2, 2, *shape)
+
+        scale = None if self._scale is None else np.broadcast_to(self._scale, shape)
+        return Matrix(jet.linear(spread, self._entries), scale)
+
+
+def _nodes_for(phase: float, most: int) -> int:
+    """For exp(i·phase·x), whose n-th Chebyshev coefficient is below 2·(phase/2)ⁿ/n!."""
+    if not phase:
+        return 1
+    return 2 + next(n for n in count(1) if n > most or n * log(phase / 2) - lgamma(n + 1) < log(1e-12))
+
+
+def _surface(layer: Graded, spans: Sequence[_Span], most: int, light: Light, density: int) -> _Surface | None:
+    """Unless it takes more than `most` nodes."""
+    thickness, shift = spans
+    cells, k = layer.profile.cells, 2 * np.pi / light.wavelengths.min()
+    index = 1.1 * np.average(cells.high, weights=np.diff(cells.z) + 1e-300) + abs(layer.offset) + shift.half
+    # 1/N² has a pole where the shift cancels n, so a thin layer needs nodes too.
+    pole = 3 * shift.half / cells.low.min()
+    phases = np.array([k * index * thickness.half, 1.3 * k * shift.half * thickness.middle + pole])
+    for margin in (1, 3):
+        sizes = [_nodes_for(margin * phase, most) for phase in phases]
+        if sizes[0] * sizes[1] > most:
+            break
+        surface = _Surface(layer, spans, sizes, light, density)
+        if surface.error() <= allowed_errors(light)[1]:
+            return surface
+    return None
