@@ -20,8 +20,8 @@ from graded_cli.model.layers import Graded, Uniform
 from graded_cli.model.materials.base import Material
 from graded_cli.numerics import jet
 from graded_cli.numerics.jet import Array
-from graded_cli.solver import media, pace
-from graded_cli.solver.chain import BLOCK, transfer
+from graded_cli.solver import integrator, media, pace
+from graded_cli.solver.chain import BLOCK, is_exact, transfer
 from graded_cli.solver.films import Films
 from graded_cli.solver.interpolation import allowed_errors
 from graded_cli.solver.light import Light
@@ -233,6 +233,10 @@ def _surface(layer: Graded, spans: Sequence[_Span], most: int, light: Light, den
         sizes = [_nodes_for(margin * phase, most) for phase in phases]
         if sizes[0] * sizes[1] > most:
             break
+        if shift.half or shift.middle or not is_exact(layer, light):
+            # Counted ahead, so that the kernels serve from the first node on. Skeletons save about three quarters.
+            films = integrator.FILMS * integrator.step_counts(layer, light, density).sum()
+            pace.compiled(sizes[0] * sizes[1] * films * light.points / 4)
         surface = _Surface(layer, spans, sizes, light, density)
         if surface.error() <= allowed_errors(light)[1]:
             return surface

@@ -47,7 +47,7 @@ def test_a_batch_equals_a_loop_for_every_kind_of_layer(kind, errors, angle):
 @pytest.mark.parametrize("errors", [("2%", 0), (15, 0.02)])
 def test_a_batch_equals_a_loop_on_uniform_layers(errors):
     angles = [0.0, 45.0, 80.0]
-    slab = stack_of(MIRROR, METAL, {"n": "Ag", "thickness": 10}, substrate="N-BK7", back=BACK)
+    slab = stack_of(MIRROR, METAL, {"n": "Al", "thickness": 10}, substrate="N-BK7", back=BACK)
     assert_batch_equals_loop(slab, ["R", "OD", "A", "A1", "A2", "A3"], errors, angles, "unpolarized")
     assert_batch_equals_loop(stack_of(back=BACK), ["R", "T"], errors, angles, "p")
     assert_batch_equals_loop(stack_of(MIRROR, METAL), ["gd_fs", "tod_fs3", "psi_deg"], errors, angles, "p", within=1e-9)
@@ -65,6 +65,12 @@ def test_a_batch_equals_a_loop_on_mixed_and_repeated_graded_layers(errors, runs)
     assert_batch_equals_loop(stack_of(*layers), ["R", "A2", "gdd_fs2"], errors, [30.0], "p", runs, light, 1e-6)
     slab = stack_of(*layers, back={"thickness": 1e6, "layers": [MIXED]})
     assert_batch_equals_loop(slab, ["R", "T", "A2"], errors, [30.0], "p", runs, light, 2e-8)
+
+
+def test_a_batch_equals_a_loop_for_errors_as_large_as_the_layer():
+    assert_batch_equals_loop(stack_of(*PAIR), ["R"], (0, 0.4), [50.0], "p")
+    for layer in (MIXED, RAMP, {"type": "sech", "n": [1.6, 2.1], "thickness": 200}):
+        assert_batch_equals_loop(stack_of(PAIR[0], layer), ["R", "T"], ("60%", 0), runs=200, within=1e-7)
 
 
 def test_a_batch_equals_a_loop_on_the_real_rugate():
