@@ -20,7 +20,7 @@ from graded_cli.design.objective import Objective
 from graded_cli.design.targets import meets
 from graded_cli.errors import RequestError
 from graded_cli.model.ensemble import Coatings, Ensemble
-from graded_cli.model.layers import Graded, Layer, Uniform
+from graded_cli.model.layers import Graded, Layer, Uniform, deposited
 from graded_cli.model.parameters import Group, Model
 from graded_cli.model.stack import Stack, Target
 from graded_cli.numerics.jet import Array
@@ -86,15 +86,11 @@ class Errors(Model):
         return Ensemble(self.coatings, np.maximum(self.coatings.thicknesses + changes, 0), shifts)
 
     def build(self, x: Array) -> Stack:
-        run = self.ensemble(x[None])
-        # A shifted graded layer is integrated. So must the unshifted one be, or their difference is the integrator's.
-        least = [1e-30 * (isinstance(layer, Graded) and self._index.size > 0) for layer in self.layers]
-        return self.coatings.made(run.thicknesses[0], run.shifts[0] + least)
+        return self.ensemble(x[None]).member(0)
 
     def parts(self, stack: Stack) -> tuple[Sequence[Layer], Sequence[Layer]]:
-        written = Coatings(stack)
-        front = written.starts[len(stack.layers)]
-        return written.layers[:front], written.layers[front:]
+        front, back = ([layer for _, layer in deposited(tuple(face))] for face in super().parts(stack))
+        return front, back
 
     def ensembles(self, runs: int, seed: int, values: int) -> Iterator[Ensemble]:
         """The runs in batches that fit in memory with `values` results each. The same seed gives the same runs."""

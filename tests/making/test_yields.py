@@ -134,6 +134,7 @@ def test_an_absorber_behind_a_repeat_is_the_listed_one():
     assert graded.Tolerancing(stack).yields() == (1.0, [1.0])
 
 
+@pytest.mark.usefixtures("_either_way")
 @pytest.mark.parametrize("name", ["R", "A2"])
 def test_sensitivities_are_the_slopes_of_single_stacks(name):
     sech = {"type": "sech", "n": [1.6, 2.1], "thickness": 400}
