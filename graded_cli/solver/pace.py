@@ -60,7 +60,7 @@ def expecting(work: float) -> Iterator[None]:
 def kernels() -> Any:
     from numba.core import event
 
-    from graded_cli.solver import kernels
+    from graded_cli.solver import kernels, registers
 
     class FirstCompilation(event.Listener):  # type: ignore[misc]
         told = False
@@ -70,7 +70,7 @@ def kernels() -> Any:
                 if not self.told:
                     self.told = True
                     _announce(kernels.products.stats.cache_path)
-                kernels.compile_helpers()
+                registers.compile_helpers()
 
         def on_end(self, ended: Any) -> None:
             pass
