@@ -101,7 +101,7 @@ def converge(
 
     The error is that of the whole result, so resonances that amplify it get more steps.
     """
-    coarse, fine = (1, 2) if tolerance > 3e-8 else (2, 4)
+    coarse, fine = (1, 2) if tolerance > 3e-8 else (2, 5)
     previous, best, stalled = compute(coarse), np.inf, 0
     while True:
         result = compute(fine)

@@ -23,6 +23,7 @@ _WEIGHTS = (-1.0) ** np.arange(_NODES) * np.r_[0.5, np.ones(_NODES - 2), 0.5]
 # Gives the last three Chebyshev coefficients, which bound the error of the interpolant.
 _TAIL = np.cos(np.outer(_ANGLES, np.arange(_NODES - 3, _NODES))) * np.abs(_WEIGHTS)[:, None] * 2 / (_NODES - 1)
 _TOTAL_ERROR = 3e-11
+_SPREAD = 16384  # matrices at once, so that the basis is read once for several groups
 
 
 def suits(light: Light) -> bool:
@@ -97,10 +98,17 @@ class Band:
         """Multiply by elements given at the nodes, in the largest groups that interpolate well, if any do."""
         for groups in reversed(list(levels(elements))[elements.shape[0] > 1 :]):
             if groups.scale is None and (error := self._basis.error(groups.entries)) <= self._group_error:
-                for i in range(groups.shape[0]):
-                    self.append(Matrix(jet.linear(self._basis.spread, groups.entries[:, :, i : i + 1])), error)
+                batch = max(1, _SPREAD // self._light.points)
+                for first in range(0, groups.shape[0], batch):
+                    spread = Matrix(jet.linear(self._spread, groups.entries[:, :, first : first + batch]))
+                    for i in range(spread.shape[0]):
+                        self.append(spread.take(np.s_[i : i + 1]), error)
                 return True
         return False
+
+    def _spread(self, entries: Array) -> Array:
+        """Each group's entries lie together in memory."""
+        return np.moveaxis(self._basis.spread(np.moveaxis(entries, 2, 0)), 0, 2)
 
     def append(self, matrix: Matrix, error: float = 0.0) -> None:
         """Multiply by one element given at every wavelength."""

@@ -58,6 +58,9 @@ def identity(shape: tuple[int, ...]) -> Matrix:
 
 
 def squared_norm(entries: Array) -> Array:
+    if entries.dtype.kind == "c" and entries.strides[-1] == entries.itemsize:
+        parts = squared_norm(entries.view(float))
+        return parts[..., ::2] + parts[..., 1::2]
     if entries.dtype.kind == "c":
         return squared_norm(entries.real) + squared_norm(entries.imag)
     return np.einsum("ij...,ij...->...", entries, entries) + 1e-300

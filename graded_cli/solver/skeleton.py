@@ -17,15 +17,17 @@ from graded_cli.model.layers import Graded, Layer, Uniform, distinct
 from graded_cli.model.materials.base import Constant
 from graded_cli.numerics import jet
 from graded_cli.numerics.jet import Array, Value
+from graded_cli.reading.units import LIGHT_SPEED
 from graded_cli.solver import integrator, pace
 from graded_cli.solver.films import Films
 from graded_cli.solver.interpolation import allowed_errors
 from graded_cli.solver.light import Light
 
-_STAND_INS = 36
+_STAND_INS = 24
 _SPARES = 4
 _MOST_SOURCES = 8  # dispersive materials and mixes: each needs dimensions of its own
-_PHASE = 12.0  # by which the thickest stand-in changes over the band
+_PHASE = 18.0  # by which the thickest stand-in changes over the band
+_MOST_PHASE = 60.0  # of a stand-in, whose rounding grows with it
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,7 @@ class Skeleton:
     _inverse: Array  # from values at the nodes to coefficients
     _functions: Array  # at all wavelengths
     _at_spares: Array
+    _delay: float  # in fs: about that of all the layers, beside whose powers the errors of derivatives count
 
     def _coefficients(self, values: Array) -> Array:
         return values.reshape(-1, values.shape[-1])[:, :-_SPARES] @ self._inverse
@@ -47,7 +50,7 @@ class Skeleton:
         for order, term in enumerate(jet.terms(entries)):
             miss = self._coefficients(term) @ self._at_spares - term[..., -_SPARES:].reshape(-1, _SPARES)
             size = np.abs(term).max()
-            errors.append((2 * np.abs(miss).max() + 1e-15 * size) / (max(size, 1) if order else 1))
+            errors.append((2 * np.abs(miss).max() + 1e-15 * size) / (max(size, self._delay**order) if order else 1))
         return float(max(errors))
 
 
@@ -63,7 +66,9 @@ def skeleton_for(layers: Sequence[Layer], light: Light) -> Skeleton | None:
     thickness = sum(layer.thickness for layer in layers)
     key = (*sources, round(np.log2(thickness + 1e-9)))
     if key not in light.skeletons:
-        light.skeletons[key] = _skeleton(_stand_ins(_samples(plain, light), thickness, light), light)
+        light.skeletons[key] = _skeleton(
+            _stand_ins(_samples(plain, light), thickness, light), light, max(thickness / LIGHT_SPEED, 1)
+        )
     return light.skeletons[key]
 
 
@@ -102,7 +107,9 @@ def _stand_ins(samples: Films, thickest: float, light: Light) -> Array:
     )
     phases = np.sqrt(a * b + 0j) * (2 * np.pi / light.wavelengths[:: len(light.wavelengths) // 50])
     rate = max(
-        np.ptp(np.abs(phases), axis=-1).max() / _PHASE, np.abs(phases.imag).max() / 2, np.abs(phases).max() / 300
+        np.ptp(np.abs(phases), axis=-1).max() / _PHASE,
+        np.abs(phases.imag).max() / 2,
+        np.abs(phases).max() / _MOST_PHASE,
     )
     shares = _scattered(_STAND_INS, len(samples)) ** 3
     shares *= (np.sin(np.pi / 2 * (np.arange(_STAND_INS) + 1) / _STAND_INS) / shares.sum(axis=1))[:, None]
@@ -111,16 +118,18 @@ def _stand_ins(samples: Films, thickest: float, light: Light) -> Array:
     for row, start, width, weights in zip(dense, first, count, samples.weights):
         row[start : start + width] = weights[:width]
     films = samples.blended(shares @ dense * min(1.3 * thickest, 1 / max(rate, 1e-300)))
-    entries = (films.products(light, 1) if pace.compiled() else films.matrices(light)).entries
+    entries, scale = films.products(light, 1) if pace.compiled() else films.matrices(light)
+    if scale is not None:  # without it they are not smooth in the wavelength
+        entries = entries * np.exp(scale)
     terms = [term.reshape(4, -1, light.shape[1])[:3].reshape(-1, light.shape[1]) for term in jet.terms(entries)]
     rows = np.concatenate([term / (np.abs(term[:, ::16]).max() or 1) for term in terms]) if light.order else terms[0]
-    mixing = (_scattered(96 + 32 * light.order, len(rows)) - 0.5) * (12 / len(rows)) ** 0.5
+    mixing = (_scattered(72 + 24 * light.order, len(rows)) - 0.5) * (12 / len(rows)) ** 0.5
     return (mixing @ np.ascontiguousarray(rows).view(float)).view(rows.dtype)
 
 
-def _skeleton(rows: Array, light: Light) -> Skeleton | None:
+def _skeleton(rows: Array, light: Light, delay: float) -> Skeleton | None:
     """Each row in turn loses its part along those before it, and gives the wavelength at which it is then largest."""
-    enough = max(allowed_errors(light)[0] / 10, 3e-14)
+    enough = max(allowed_errors(light)[0] / 25, 3e-14)
     picks: list[int] = []
     inverse, settled = np.eye(len(rows), dtype=rows.dtype), 0
     for i, row in enumerate(rows):
@@ -134,7 +143,7 @@ def _skeleton(rows: Array, light: Light) -> Skeleton | None:
         if settled == _SPARES:
             rank = len(picks) - _SPARES
             nodes = light.at(light.wavelengths[picks])
-            return Skeleton(nodes, inverse[:rank, :rank].copy(), rows[:rank], rows[:rank, picks[rank:]])
+            return Skeleton(nodes, inverse[:rank, :rank].copy(), rows[:rank], rows[:rank, picks[rank:]], delay)
         row *= 1 / row[picks[-1]]
         inverse[:i, i] = -inverse[:i, :i] @ rows[:i, picks[-1]]
     return None
