@@ -11,6 +11,7 @@ from typing import Any, Protocol, Self
 import numpy as np
 
 from graded_cli.model.layers import Graded, Layer, Repeat, Uniform
+from graded_cli.numerics import jet
 from graded_cli.solver import integrator, interpolation, pace
 from graded_cli.solver.films import Films
 from graded_cli.solver.light import Light
@@ -142,6 +143,17 @@ def _basis(layers: Sequence[Layer], light: Light) -> interpolation.Basis | None:
     return skeleton_for(layers, light) if len(layers) + integrator.FILMS * steps >= _SKELETON_FROM else None
 
 
+def _by_few_nodes(block: Sequence[Elements], few: interpolation.Chebyshev, nodes: Light) -> Matrix:
+    """The factors at the nodes. The integrator's films are so thin that their first products need fewer still."""
+    thin = sum(len(run) for run in block if isinstance(run, Films) and run.together > 1)
+    if thin > 0.9 * sum(map(len, block)):
+        # The last coefficients are far above the error, so that of all groups stays below one group's of the band.
+        allowed = interpolation.allowed_errors(nodes)[0] / 4
+        if found := interpolation.largest_groups(_evaluate(block, few.nodes), few, allowed):
+            return Matrix(jet.linear(few.spread, found[0].entries))
+    return _evaluate(block, nodes)
+
+
 def transfer(layers: Sequence[Layer], light: Light, density: int) -> Matrix:
     """The matrix of these layers, by interpolation where that is both faster and as good."""
     layers = list(_unwrapped(layers))
@@ -149,8 +161,11 @@ def transfer(layers: Sequence[Layer], light: Light, density: int) -> Matrix:
     if basis is None:
         return direct(layers, light, density)
     band = interpolation.Band(light, basis)
-    size = BLOCK if pace.compiled() else max(64, BLOCK // basis.nodes.points)
+    nodes, few = basis.nodes, None
+    if light.smooth and light.tolerance and not pace.compiled():
+        few = nodes.kept("few nodes", lambda: interpolation.Chebyshev(nodes, interpolation.FEW_NODES))
+    size = BLOCK if pace.compiled() else max(64, BLOCK // (few.nodes if few else nodes).points)
     for block in _blocks(elements(layers, light, density), size):
-        if not band.extend(_evaluate(block, basis.nodes)):
+        if not band.extend(_by_few_nodes(block, few, nodes) if few else _evaluate(block, nodes)):
             band.append(product_of(block, light))
     return band.result(lambda wavelengths: product_of(elements(layers, light, density), light.at(wavelengths)))

@@ -7,7 +7,7 @@ So a group of layers needs its matrices at few wavelengths, however many are ask
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Protocol
 
 import numpy as np
@@ -18,10 +18,7 @@ from graded_cli.solver.light import Light
 from graded_cli.solver.matrix import Matrix, choose, identity, levels, multiply
 
 _NODES = 48
-_ANGLES = np.pi * np.arange(_NODES) / (_NODES - 1)
-_WEIGHTS = (-1.0) ** np.arange(_NODES) * np.r_[0.5, np.ones(_NODES - 2), 0.5]
-# Gives the last three Chebyshev coefficients, which bound the error of the interpolant.
-_TAIL = np.cos(np.outer(_ANGLES, np.arange(_NODES - 3, _NODES))) * np.abs(_WEIGHTS)[:, None] * 2 / (_NODES - 1)
+FEW_NODES = 16  # for a few radians of phase
 _TOTAL_ERROR = 3e-11
 _SPREAD = 16384  # matrices at once, so that the basis is read once for several groups
 
@@ -48,13 +45,23 @@ class Basis(Protocol):
         """The largest that spreading these would make."""
 
 
+@cache
+def _rule(count: int) -> tuple[Array, Array, Array]:
+    """The nodes' angles and weights, and what gives the last three coefficients, which bound the error."""
+    angles = np.pi * np.arange(count) / (count - 1)
+    weights = (-1.0) ** np.arange(count) * np.r_[0.5, np.ones(count - 2), 0.5]
+    tail = np.cos(np.outer(angles, np.arange(count - 3, count))) * np.abs(weights)[:, None] * 2 / (count - 1)
+    return angles, weights, tail
+
+
 class Chebyshev:
     """Where all materials are analytic in k, the nodes are known beforehand."""
 
-    def __init__(self, light: Light) -> None:
+    def __init__(self, light: Light, count: int = _NODES) -> None:
         self._k = 1 / light.wavelengths
         low, high = self._k.min(), self._k.max()
-        self.nodes = light.at(1 / ((high + low) / 2 + (high - low) / 2 * np.cos(_ANGLES)))
+        angles, self._weights, self._tail = _rule(count)
+        self.nodes = light.at(1 / ((high + low) / 2 + (high - low) / 2 * np.cos(angles)))
 
     @cached_property
     def _cauchy(self) -> tuple[Array, Array]:
@@ -62,10 +69,10 @@ class Chebyshev:
         kernel = np.subtract.outer(1 / self.nodes.wavelengths, self._k)
         with np.errstate(divide="ignore", invalid="ignore"):
             np.divide(1, kernel, out=kernel)
-            sums = _WEIGHTS @ kernel
+            sums = self._weights @ kernel
         on_node = np.flatnonzero(~np.isfinite(sums))  # there its value stands alone
         kernel[:, on_node] = np.isinf(kernel[:, on_node])
-        sums[on_node] = _WEIGHTS @ kernel[:, on_node]
+        sums[on_node] = self._weights @ kernel[:, on_node]
         return kernel, 1 / sums
 
     def spread(self, values: Array) -> Array:
@@ -73,14 +80,22 @@ class Chebyshev:
             real, imaginary = self.spread(np.array([values.real, values.imag]))
             return real + 1j * imaginary
         kernel, factors = self._cauchy
-        spread = (values * _WEIGHTS).reshape(-1, _NODES) @ kernel
+        spread = (values * self._weights).reshape(-1, len(self._weights)) @ kernel
         spread *= factors
         return spread.reshape(*values.shape[:-1], -1)
 
     def error(self, entries: Value) -> float:
-        values = jet.value(entries).reshape(-1, _NODES)
+        values = jet.value(entries).reshape(-1, len(self._weights))
         # Rounding is relative to the largest entry of the band, so a deep stop band spoils a group too.
-        return float(np.abs(values @ _TAIL).max() + 1e-15 * np.abs(values).max())
+        return float(np.abs(values @ self._tail).max() + 1e-15 * np.abs(values).max())
+
+
+def largest_groups(elements: Matrix, basis: Basis, allowed: float) -> tuple[Matrix, float] | None:
+    """The longest products of elements given at the nodes that interpolate well, and their error."""
+    for groups in reversed(list(levels(elements))[elements.shape[0] > 1 :]):
+        if groups.scale is None and (error := basis.error(groups.entries)) <= allowed:
+            return groups, error
+    return None
 
 
 class Band:
@@ -96,15 +111,16 @@ class Band:
 
     def extend(self, elements: Matrix) -> bool:
         """Multiply by elements given at the nodes, in the largest groups that interpolate well, if any do."""
-        for groups in reversed(list(levels(elements))[elements.shape[0] > 1 :]):
-            if groups.scale is None and (error := self._basis.error(groups.entries)) <= self._group_error:
-                batch = max(1, _SPREAD // self._light.points)
-                for first in range(0, groups.shape[0], batch):
-                    spread = Matrix(jet.linear(self._spread, groups.entries[:, :, first : first + batch]))
-                    for i in range(spread.shape[0]):
-                        self.append(spread.take(np.s_[i : i + 1]), error)
-                return True
-        return False
+        found = largest_groups(elements, self._basis, self._group_error)
+        if found is None:
+            return False
+        groups, error = found
+        batch = max(1, _SPREAD // self._light.points)
+        for first in range(0, groups.shape[0], batch):
+            spread = Matrix(jet.linear(self._spread, groups.entries[:, :, first : first + batch]))
+            for i in range(spread.shape[0]):
+                self.append(spread.take(np.s_[i : i + 1]), error)
+        return True
 
     def _spread(self, entries: Array) -> Array:
         """Each group's entries lie together in memory."""
