@@ -8,6 +8,11 @@ import graded_cli as graded
 from tests.support import WAVELENGTHS, stack_of
 
 
+@pytest.fixture(autouse=True, params=["never", "always"])
+def kernels(request, monkeypatch):
+    monkeypatch.setenv("GRADED_KERNELS", request.param)
+
+
 def fresnel(a, b):
     return abs((a - b) / (a + b)) ** 2
 
