@@ -56,10 +56,13 @@ class Probe:
         return iter(tiles)
 
     def _new_tiles(self, stack: Stack) -> Iterator[Tile]:
+        # A tile that held the probe would make a cycle, and keep its lights until the next collection.
+        wavelengths, angles, tolerance = self.wavelengths, self.angles, self.tolerance
+        order = derivative_order(self.names)
+
         def light(rows: Array, part: slice, lights: dict[str, Light], side: str) -> Light:
             if side not in lights:
-                order = derivative_order(self.names)
-                lights[side] = light_on(stack, self.wavelengths[part], self.angles[rows], side, order, self.tolerance)
+                lights[side] = light_on(stack, wavelengths[part], angles[rows], side, order, tolerance)
             return lights[side]
 
         for rows, part in blocks(stack, len(self.wavelengths), self.angles):
