@@ -90,7 +90,7 @@ def test_every_path_gives_the_same(monkeypatch, kind, case):
 
 
 @pytest.mark.parametrize("choice", ["never", "always"])
-@pytest.mark.parametrize(("name", "band"), [("R", (400, 800)), ("R", (630, 635)), ("gdd_fs2", (600, 670))])
+@pytest.mark.parametrize(("name", "band"), [("R", (400, 800)), ("R", (630, 635)), ("tod_fs3", (600, 670))])
 def test_a_real_coating_is_interpolated(monkeypatch, choice, name, band):
     monkeypatch.setenv("GRADED_KERNELS", choice)
     direct, product_of = [], chain.product_of
@@ -115,7 +115,7 @@ def test_a_small_command_never_imports_numba(arguments):
 
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="the cores cannot be chosen")
 def test_the_same_bytes_on_one_core_and_on_all():
-    arguments = "spectrum", RUGATE, "-w", "400:800", "--points", "5000", "-a", "20", "-p", "p"
+    arguments = "spectrum", RUGATE, "-w", "400:800", "--points", "4200", "-a", "20", "-p", "p"
     alone = "os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])"
     one, every = (run(*arguments, before=before, GRADED_KERNELS="always") for before in (alone, ""))
     assert one.stderr.endswith(b"True")
