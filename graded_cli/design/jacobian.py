@@ -35,7 +35,7 @@ from graded_cli.solver.variation import Misfit, changing, following, lay, pieces
 # Graded layers are integrated to these errors for their derivatives: for a result, and for the next step of a search.
 FINE, ROUGH = 1e-7, 3e-4
 _USES = 10  # of their steps, before those are checked again
-_LONG = 10  # steps in one of a difference of spectra, which has more rounding than one of films
+_LONG = 20  # steps in one of a difference of spectra, which has more rounding than one of films
 
 
 class _Plain(NamedTuple):
@@ -175,8 +175,7 @@ class Linearization:
                     coating = coatings[side][seed.face.coating]
                     if len(coating.changes):
                         (coating.reversed if seed.face.turned else coating).add_slopes(tile.light(side), seed, out)
-            values = out.reshape(self.size, -1)[:, : shape[0] * shape[1]]
-            found[name] = _finite(values).reshape(self.size, *shape)
+            found[name] = _finite(out).reshape(self.size, -1)[:, : shape[0] * shape[1]].reshape(self.size, *shape)
         return found
 
     def _density(self, light: Light) -> int:

@@ -19,6 +19,12 @@ from graded_cli.solver.solve import check_light
 _MOST_DERIVATIVES = 40_000_000
 
 
+def _positions(among: Array, wanted: Array) -> Array | slice:
+    """A slice if possible, as that copies nothing."""
+    found = np.searchsorted(among, wanted)
+    return slice(found[0], found[-1] + 1) if (np.diff(found) == 1).all() else found
+
+
 class Objective:
     """Targets that share their angles and polarisation are computed together."""
 
@@ -33,13 +39,12 @@ class Objective:
         self._lights = []
         for (_, side, beam), some in shared.items():
             wavelengths = np.unique(np.concatenate([target.wavelengths for target in some]))
-            picks = {target: np.searchsorted(wavelengths, target.wavelengths) for target in some}
+            picks = {target: _positions(wavelengths, target.wavelengths) for target in some}
             names = list(dict.fromkeys(target.quantity for target in some))
             self._lights.append((Probe(names, wavelengths, some[0].angles, side, beam, tolerance), picks))
         sizes = [len(target.angles) * len(target.wavelengths) for target in targets]
         self.bounded = np.repeat([bool(np.any(target.low != target.high)) for target in targets], sizes)
         self.starts = np.cumsum([0, *sizes[:-1]])
-        self._tolerances = np.repeat([target.tolerance for target in targets], sizes)
         self.wavelengths = np.unique(np.concatenate([target.wavelengths for target in targets]))
 
     def each(self, compute: Callable[[Probe], dict[str, Array]]) -> list[Array]:
@@ -63,4 +68,8 @@ class Objective:
         count = len(self.bounded) * linearization.size
         limits.check(count, _MOST_DERIVATIVES, "derivatives", "vary fewer values, or take fewer target points")
         each = self.each(linearization.derivatives)
-        return (np.hstack([slopes.reshape(len(slopes), -1) for slopes in each]) / self._tolerances).T
+        found = np.empty((linearization.size, len(self.bounded)))
+        for target, first, slopes in zip(self.targets, self.starts, each):
+            points = slopes.shape[1] * slopes.shape[2]
+            np.multiply(slopes.reshape(-1, points), 1 / target.tolerance, out=found[:, first : first + points])
+        return found.T

@@ -33,6 +33,8 @@ class Candidate(NamedTuple):
 
 
 class Search:
+    enough = 1e-7  # a merit that is as good as zero
+
     def __init__(
         self, objective: Objective, seed: int, time_limit: float, report: Callable[[float, float], None] | None
     ) -> None:
@@ -46,7 +48,7 @@ class Search:
     @property
     def satisfied(self) -> bool:
         """Nothing is left to gain."""
-        return self.best is not None and self.best.merit < 1e-7 and self._rank(self.best)[2] <= -_MARGIN / 2
+        return self.best is not None and self.best.merit < self.enough and self._rank(self.best)[2] <= -_MARGIN / 2
 
     def _tick(self) -> None:
         elapsed = time.monotonic() - self._began

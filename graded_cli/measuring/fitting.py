@@ -71,6 +71,7 @@ def fit(
     ending = survey.run(partial(_survey, model, _noise(wavelengths, measured)))
     assert survey.best
     final, x = Search(objective, seed, max(0.1 * time_limit, 1), report), survey.best.x
+    final.enough = 1e-13
     if ending != "interrupted":
         last = final.run(lambda search: search.refine(model, x, 100, 1e-13))
         ending, x = ending if last == "finished" else last, final.best.x if final.best else x

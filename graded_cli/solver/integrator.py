@@ -63,7 +63,7 @@ def films_between(layer: Graded, cell: Array, start: Array, stop: Array, light: 
         weights = media.nodal_weights((sample.n - middle) / half, medium.rows)
     else:  # every point is a row of its own, in media of sixteen steps
         parts = np.broadcast_arrays(layer.composition(sample), layer.offset - 1j * sample.k, mu)
-        each = [(part[i : i + 16].ravel() for part in parts) for i in range(0, len(cell), 16)]
+        each = [[part[i : i + 16].ravel() for part in parts] for i in range(0, len(cell), 16)]
         which, within = np.divmod(np.arange(len(cell)).repeat(FILMS), 16)
         found = tuple(media.Variants(layer.mix, fractions, offsets, mus, 4) for fractions, offsets, mus in each)
         return Films(found, which, 4 * within, shares.reshape(-1, 4), FILMS * density)

@@ -88,7 +88,7 @@ def products(
                 for column in range(1 if real else 2):
                     _carry(w, then + 8 * column, now + 8 * column, 4, 0, kind, terms)
                 now, then = then, now
-                if doublings > 2 or film % 4 == 0:
+                if doublings > 2 or film % 8 == 0:
                     _rescale(w, now, 4, 2 if real else 4, terms, _SCALE, doublings > 4)
             for i in range(min(LANES, waves - block * LANES)):
                 wave = block * LANES + i
@@ -122,6 +122,18 @@ def _by_coefficients(w: Array, row: int, column: int, kind: int, terms: int) -> 
     _times(w, _GB, _A, common, 1.0, True, mixed, terms)
 
 
+@_typed("void(W, f8[:, :, :, :, ::1], i8, i8, f8, i8, i8)")
+def _by_thickness(w: Array, table: Array, block: int, medium: int, amount: float, row: int, column: int) -> None:
+    """The commonest change in one loop: Re(B·q·e − A·p·h) for a thin film of one medium, without jets."""
+    for i in range(LANES):
+        j = LANES + i
+        a = complex(table[block, medium, 0, 0, i], table[block, medium, 0, 0, j])
+        b = complex(table[block, medium, 0, 1, i], table[block, medium, 0, 1, j])
+        lower = complex(w[row, i], w[row, j]) * complex(w[column, i], w[column, j])
+        upper = complex(w[row + 1, i], w[row + 1, j]) * complex(w[column + 1, i], w[column + 1, j])
+        w[_SS, i] = amount * (b * lower - a * upper).real
+
+
 @_entry
 def slopes(
     w: Array,
@@ -141,7 +153,7 @@ def slopes(
     The column goes from the back and is kept at every surface. The row comes from the front, and meets it there.
     `ends` holds their registers for each block: the column, the row in reverse order, and the row's scale.
     `changes` has rows of film, parameter, first row and count of rows, sorted by film, and `amounts` the weights.
-    They add to the film's A and B, or are `inserted` as a thin film in front of it.
+    They add to the film's A and B, or are `inserted` in front of it as a thin film of one row.
     """
     terms, films = (ends.shape[1] - 1) // 4, len(first)
     kind = _NEITHER if real else _BOTH
@@ -160,8 +172,9 @@ def slopes(
             doublings = _functions(w, kind, terms, False)
             here -= stride
             _carry(w, here, here + stride, terms, 0, kind, terms)
-            _copy(w, here + 2 * terms, here + stride + 2 * terms, 1, 1.0)
-            if doublings > 2 or film % 4 == 0:
+            for i in range(LANES):
+                w[here + 2 * terms, i] = w[here + stride + 2 * terms, i]
+            if doublings > 2 or film % 8 == 0:
                 scaled |= _rescale(w, here, terms, 2, terms, here + 2 * terms, doublings > 4)
             if kept:
                 for j, source in enumerate((_C, _UP, _LOW)):
@@ -181,19 +194,22 @@ def slopes(
                     doublings = _functions(w, kind, terms, due and not inserted)
             if due:
                 column = here if inserted else here + stride
-                if inserted:
+                if not inserted:
+                    _by_coefficients(w, row, column, kind, terms)
+                elif terms > 1:
                     _times(w, _GA, row + terms, column + terms, -1.0, False, _BOTH, terms)
                     _times(w, _GB, row, column, 1.0, False, _BOTH, terms)
-                else:
-                    _by_coefficients(w, row, column, kind, terms)
                 for i in range(LANES if scaled else 0):
                     growth = w[_GROWTH, i] if doublings > 4 and not inserted else 0.0
                     w[_FACTOR, i] = math.exp(w[_SCALE, i] + w[column + 2 * terms, i] + growth)
             while change < len(changes) and changes[change, 0] == film:
-                _combine(w, table, block, changes[change, 2], changes[change, 3], amounts, change, kind, terms)
-                for n in range(terms):
-                    _term(w, _SS, _A + n, _GA + terms - 1 - n, 1.0, n > 0, kind)
-                    _term(w, _SS, _B + n, _GB + terms - 1 - n, 1.0, True, kind)
+                if inserted and terms == 1:
+                    _by_thickness(w, table, block, changes[change, 2], amounts[change, 0], row, here)
+                else:
+                    _combine(w, table, block, changes[change, 2], changes[change, 3], amounts, change, kind, terms)
+                    for n in range(terms):
+                        _term(w, _SS, _A + n, _GA + terms - 1 - n, 1.0, n > 0, kind)
+                        _term(w, _SS, _B + n, _GB + terms - 1 - n, 1.0, True, kind)
                 parameter = changes[change, 1]
                 for i in range(LANES):
                     out[parameter, block, i] += w[_SS, i] * (w[_FACTOR, i] if scaled else 1.0)
@@ -201,5 +217,5 @@ def slopes(
             if film < films:
                 _carry(w, spare, row, terms, matrix, kind, terms)
                 row, spare = spare, row
-                if doublings > 2 or film % 4 == 0:
+                if doublings > 2 or film % 8 == 0:
                     scaled |= _rescale(w, row, terms, 2, terms, _SCALE, doublings > 4)

@@ -58,7 +58,7 @@ def timings(folder):
 
 
 def main():
-    print("\n| Values and Jacobian | Now (ms) | 1.0.0 (ms) | Ratio |\n|---|---|---|---|")
+    print("| Values and Jacobian | Now (ms) | 1.0.0 (ms) | Ratio |\n|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", RELEASE, "graded_cli", "stacks"], cwd=ROOT)
         with tarfile.open(fileobj=BytesIO(archive)) as files:

@@ -57,7 +57,7 @@ def best_of(count, function):
 
 
 def main():
-    """A row of the table of solvers. R is compared by its median over the runs, on the peers' indices."""
+    """R is compared by its median over the runs, on the peers' indices."""
     tabulated = coating("Ta2O5", "SiO2")
     own, _ = best_of(9, lambda: graded.Tolerancing(tabulated, runs=RUNS).yields())
     peers = {"NonlinearTMM": nonlinear_tmm, "tmm_faster": faster}
@@ -66,7 +66,8 @@ def main():
     seconds, spectra = timed[best]
     bands = graded.Tolerancing(coating(2.15, 1.47), runs=RUNS).bands(["R"], WAVELENGTHS, ANGLE, "unpolarized")
     apart = np.abs(bands["R_p50"] - np.percentile(spectra, 50, axis=0, method="nearest")).max()
-    title = "Yield of 61 tabulated layers: 500 runs, 401 wavelengths, unpolarized at 45°"
+    print("| Yield study | graded (ms) | Peer (ms) | Gain | Target | R differs by |\n|---|---|---|---|---|---|")
+    title = "61 tabulated layers: 500 runs, 401 wavelengths, unpolarized at 45°"
     print(f"| {title} | {own * 1e3:.3g} | {seconds * 1e3:.0f} ({best}) | {seconds / own:.3g} | 8 | {apart:.0e} |")
 
 

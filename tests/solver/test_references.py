@@ -181,3 +181,14 @@ def test_an_opaque_cell_is_one_gap():
     ((short, long, decay),) = graded.gaps(stack_of({"n": 0.2, "k": 3.4, "thickness": "100um"}), [500, 600])
     assert np.isnan([short, long]).all()
     assert_allclose(decay, 2 * np.pi * 3.4 * 1e5 / 500)
+
+
+def test_a_long_mixed_table_with_its_own_loss():
+    """Each of its points is a medium of its own, in blocks."""
+    depths, n, k = np.arange(6) * 200.0, np.array([1.6, 2.0, 1.7, 2.1, 1.55, 1.9]), np.array([1, 2, 0, 3, 1, 2]) / 100
+    layer = {"type": "table", "depths": depths, "n": n, "k": k}
+    plain, mixed = (
+        graded.spectrum(stack_of(layer | keys), WAVELENGTHS, 20, "p").r for keys in ({}, {"mix": [1.4, 2.3]})
+    )
+    wanted, _ = maxwell(lambda z: np.interp(z, depths, n - 1j * k), depths, 1, 1.52, WAVELENGTHS, 20, "p")
+    assert_allclose([plain, mixed], [wanted, wanted], atol=1e-8)
