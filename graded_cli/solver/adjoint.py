@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from graded_cli.numerics import jet
-from graded_cli.numerics.jet import Array, Value
+from graded_cli.numerics.jet import Array, Jet, Value
 from graded_cli.solver import pace
 from graded_cli.solver.films import Films, workspace
 from graded_cli.solver.light import Light
@@ -120,13 +120,13 @@ def _ends(seed: Seed, shape: tuple[int, int]) -> Array:
         return value if seed.order else jet.value(value)
 
     r, inverse, by_r, by_log = map(cut, (face.r, face.inverse, seed.by_r, seed.by_log))
-    by_e = (by_r * (1 - r) - by_log) * (inverse * cut(face.entering.h))
-    by_h = (by_r * (1 + r) + by_log) * (inverse * (-1j * cut(face.entering.e)))
-    waves = shape[0] * shape[1]
+    common = by_r * r + by_log
+    by_e = (by_r - common) * (inverse * cut(face.entering.h))
+    by_h = (by_r + common) * (inverse * (-1j * cut(face.entering.e)))
     values = np.zeros((4 * terms + 1, blocks_of(shape) * LANES), complex)
-    rows = values[:, :waves].reshape(-1, *shape)
-    for i, part in enumerate((face.leaving.e, -1j * cut(face.leaving.h), by_h, by_e)):
-        for n, term in enumerate(jet.terms(part, terms)[:terms]):
+    rows = values[:, : shape[0] * shape[1]].reshape(-1, *shape)
+    for i, part in enumerate((cut(face.leaving.e), -1j * cut(face.leaving.h), by_h, by_e)):
+        for n, term in enumerate(part.terms[:terms] if isinstance(part, Jet) else [part]):
             rows[i * terms + n] = term
     rows[-1] = face.leaving.scale - face.scale
     if not np.isfinite(values.sum()):  # a dark beam has no phase, and so no slope
