@@ -20,7 +20,7 @@ from graded_cli.solver import pace
 from graded_cli.solver.films import Films, workspace
 from graded_cli.solver.light import Light
 from graded_cli.solver.pace import LANES
-from graded_cli.solver.quantities import AMPLITUDES, PHASES, POWERS, sides_of
+from graded_cli.solver.quantities import AMPLITUDES, PHASES, POWERS, ellipsometric_pair, sides_of
 from graded_cli.solver.response import Face, Response
 
 
@@ -70,11 +70,9 @@ def seeds_of(
         factor = 1j * factorial(order) * unit if order else -1j * np.degrees(1)
         yield sides, _of_logarithm(respond(sides), beam, factor, order)
     elif not normal:
-        s, p = (np.abs(jet.value(respond(side).r)) for side in "sp")
-        factor = np.degrees(1) * (1 / (s / p + p / s) if name == "psi_deg" else -1j)
-        yield from (
-            (side, _of_logarithm(respond(side), "reflected", sign * factor)) for side, sign in (("p", 1), ("s", -1))
-        )
+        s, p = map(np.abs, ellipsometric_pair(respond, beam, normal))
+        factor = np.degrees(1) * (1 / (s / p + p / s) if name == "psi_deg" else np.where(np.isnan(s), 0, -1j))
+        yield from ((side, _of_logarithm(respond(side), beam, sign * factor)) for side, sign in (("p", 1), ("s", -1)))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

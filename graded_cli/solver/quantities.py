@@ -24,6 +24,7 @@ PHASES = {"phase_deg": (0, 1.0), "gd_fs": (1, 1.0), "gdd_fs2": (2, 1.0), "tod_fs
     "tod_s3": (3, 1e-45),
 }
 ELLIPSOMETRIC = ("psi_deg", "delta_deg")
+CYCLIC = ("phase_deg", "delta_deg")
 COLUMNS = (*POWERS, *AMPLITUDES, *PHASES, *ELLIPSOMETRIC)
 # Below this r is rounding error, and has no phase.
 _ZERO = 1e-13
@@ -81,6 +82,17 @@ def sides_of(polarization: str, normal: bool) -> str:
     return "s" if normal else "sp" if polarization == "unpolarized" else polarization
 
 
+def ellipsometric_pair(respond: Callable[[str], Response], beam: str, normal: bool) -> tuple[Array, Array]:
+    """Amplitudes with tan Ψ·exp(iΔ) = p/s. Those of t share a factor, as t itself may underflow."""
+    s, p = respond("s"), respond("s" if normal else "p")
+    if beam == "reflected":
+        return jet.value(s.r), -jet.value(p.r)
+    log_s, log_p = s.log_whole_t, p.log_whole_t
+    larger = np.maximum(log_s.real, log_p.real)
+    with np.errstate(invalid="ignore"):
+        return np.exp(log_s - larger), np.exp(log_p - larger)
+
+
 def columns_of(
     respond: Callable[[str], Response], names: Sequence[str], polarization: str, beam: str, normal: bool
 ) -> dict[str, Array]:
@@ -116,10 +128,11 @@ def columns_of(
                 if order
                 else np.degrees(np.where(term == -np.pi, np.pi, term))
             )
-        r_s, r_p = (jet.value(respond("s" if normal else side).r) for side in "sp")
+        s, p = ellipsometric_pair(respond, beam, normal)
         if name == "psi_deg":
-            return np.where(np.abs(r_s) + np.abs(r_p) > _ZERO, np.degrees(np.arctan2(np.abs(r_p), np.abs(r_s))), np.nan)
-        delta = np.degrees(np.angle(-r_p * np.conj(r_s))) % 360
-        return np.where(np.minimum(np.abs(r_s), np.abs(r_p)) > _ZERO, np.where(delta > 360 - 1e-12, 0, delta), np.nan)
+            return np.where(np.abs(s) + np.abs(p) > _ZERO, np.degrees(np.arctan2(np.abs(p), np.abs(s))), np.nan)
+        delta = np.degrees(np.angle(p * np.conj(s))) % 360
+        lit = np.minimum(np.abs(s), np.abs(p)) > (_ZERO if beam == "reflected" else 0)
+        return np.where(lit, np.where(delta > 360 - 1e-12, 0, delta), np.nan)
 
     return {name: column(name) for name in names}

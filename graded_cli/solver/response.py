@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -82,6 +83,24 @@ class Response:
     surface: Wave | None = None  # of the substrate or half-space
     absorbed: dict[int, Array] = field(default_factory=dict)
     slab: Slab | None = None
+    # The whole electric field of the leaving wave over that of the entering one, for an `amplitude` of 1.
+    whole: Callable[[], Array] | None = None
+
+    @property
+    def guide(self) -> Array:
+        """log|t|² of each coherent face, summed. It stays finite under total reflection."""
+        if self.slab:
+            return self.slab.inward.log_power + self.slab.far.log_power
+        assert self.face
+        return self.face.log_power
+
+    @property
+    def log_whole_t(self) -> Array:
+        """Of the whole electric fields, and NaN where no beam leaves."""
+        assert self.face and self.whole
+        with np.errstate(all="ignore"):
+            found = np.log(jet.value(self.face.amplitude) * self.whole() + 0j) - self.face.scale
+        return np.where(self.log_T > -np.inf, found, np.nan)
 
     def faces(self, by_R: Any, by_log_T: Any) -> list[tuple[Face, Any, Any]]:
         """The change by_R·dR + by_log_T·d log T, as such factors of each face's own |r|² and `log_power`."""
@@ -126,7 +145,16 @@ def coherent(stack: Stack, light: Light, front: Matrix, half_space: Matrix | Non
     # T is what enters a half-space. Without loss that is what reaches its bulk, and there it is free of rounding.
     gauge = bulk if half_space is None or is_real(half_space) else surface
     log_T = face.log_power + (logarithm(gauge.flux / face.entering.flux) + 2 * gauge.scale)
-    return Response(np.minimum(squared(jet.value(face.r)), 1), np.minimum(log_T, 0), is_real(front), face, surface)
+    R = np.minimum(squared(jet.value(face.r)), 1)
+    whole = partial(_whole_field, stack, light)
+    return Response(R, np.minimum(log_T, 0), is_real(front), face, surface, whole=whole)
+
+
+def _whole_field(stack: Stack, light: Light) -> Any:
+    """A p wave has a unit H, and so an E of µ/N."""
+    if light.polarization == "s":
+        return 1.0
+    return jet.value(light.incident_index / light.index(stack.substrate)) * stack.substrate.mu / stack.incident.mu
 
 
 class Slab:
@@ -138,7 +166,7 @@ class Slab:
         beyond = Wave(*light.wave(stack.back.exit))
         self.inward = Face(self.outside, front, self.inside)
         self.outward = Face(self.inside, front.reversed(), self.outside, turned=True)
-        self._far = far = Face(self.inside, back, beyond, coating=1)
+        self.far = far = Face(self.inside, back, beyond, coating=1)
         q = jet.value(light.q(stack.substrate))
         runs = np.real(q) > -np.imag(q)  # an evanescent wave crosses no thick slab
         log_pass = np.where(runs, 2 * jet.value(light.k) * np.imag(q) * stack.back.thickness, -np.inf)
@@ -170,12 +198,12 @@ class Slab:
 
     def faces(self, by_R: Any, by_log_T: Any) -> list[tuple[Face, Any, Any]]:
         stored, log_round = self._logarithms
-        out, far = (squared(jet.value(face.r)) for face in (self.outward, self._far))
+        out, far = (squared(jet.value(face.r)) for face in (self.outward, self.far))
         round_trip = np.nan_to_num(np.exp(log_round))  # two passes, over 1 − R·R′
         returned = by_R * np.nan_to_num(np.exp(self.log_returned + self.outward.log_power))
         by_far = by_R * np.nan_to_num(np.exp(stored + log_round + self.outward.log_power))
         return [
             (self.inward, by_R, returned + by_log_T),
             (self.outward, (returned + by_log_T) * far * round_trip, returned),
-            (self._far, by_far + by_log_T * out * round_trip, by_log_T),
+            (self.far, by_far + by_log_T * out * round_trip, by_log_T),
         ]

@@ -126,3 +126,9 @@ def test_the_outer_media():
 )
 def test_a_value_that_an_alias_shares(layers):
     assert_jacobian(graded.loads(f"substrate: 1.5\ntargets: [{{quantity: R, equals: 0}}]\nlayers: {layers}"))
+
+
+@pytest.mark.parametrize("kind", ["uniform", "sech", "repeat", "tanh-half-space"])
+def test_ellipsometry_of_the_transmitted_beam(kind):
+    wanted = targets("psi_deg", "delta_deg", angle=55, beam="transmitted")
+    assert_jacobian(stack_of(AR, freed(kind, 5, k=0.01), targets=wanted))
