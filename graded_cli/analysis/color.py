@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
 import numpy as np
 
-from graded_cli.analysis.spectra import columns
-from graded_cli.errors import RequestError
+from graded_cli.analysis.probe import Probe
+from graded_cli.analysis.spectra import columns, guided, numbers
+from graded_cli.errors import RequestError, warn
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
+from graded_cli.numerics.quadrature import Sample, rule
+from graded_cli.reading.units import ANGLE
 from graded_cli.solver.solve import TOLERANCE
 
 COLUMNS = ("X", "Y", "Z", "x", "y", "L", "a", "b", "hex")
 WAVELENGTHS = np.arange(380.0, 781.0)
+# The standard's sum in steps of 1 nm stands while it is this near the integral, which joins its weights linearly.
+_SUM_HOLDS = 1e-3
 # CIE 15:2004, the relative power of D65 from 380 to 780 nm in steps of 10 nm, between which it is linear.
 _D65 = """49.9755 54.6482 82.7549 91.486 93.4318 86.6823 104.865 117.008 117.812 114.861 115.923 108.811 109.354 107.802
 104.79 107.689 104.405 104.046 100 96.3342 95.788 88.6856 90.0062 89.5991 87.6987 83.2886 83.6992 80.0268 80.2146
@@ -28,6 +34,21 @@ def _weights() -> Array:
     observer = np.array([CIE_1931_2DEG[int(wavelength)] for wavelength in WAVELENGTHS])
     weights = observer * np.interp(WAVELENGTHS, WAVELENGTHS[::10], np.array(_D65.split(), float))[:, None]
     return weights / weights[:, 1].sum()
+
+
+def _integrated(stack: Stack, probe: Probe, cone: float) -> Array:
+    """XYZ at the probe's one angle. The spectrum is held level beyond its wavelengths."""
+    low, high = probe.wavelengths[[0, -1]]
+
+    def sample(wavelengths: Array) -> Sample:
+        return guided(stack, replace(probe, wavelengths=np.clip(wavelengths, low, high)), cone)
+
+    # The first panels end at the kinks of D65.
+    found = rule(sample, WAVELENGTHS[::10], max(probe.tolerance, 1e-5))
+    if found.rough > 1e-4:
+        warn("there are too many narrow features to follow, so the colour is rough; give a thick plate as `back`")
+    weights = np.array([np.interp(found.nodes, WAVELENGTHS, each) for each in _weights().T]) * found.weights
+    return weights @ found.values[0] / weights.sum(axis=1) * _weights().sum(axis=0)
 
 
 def color(
@@ -56,6 +77,13 @@ def color(
     name = "R" if beam == "reflected" else "T"
     power = np.atleast_2d(columns(stack, [name], grid, angle, polarization, tolerance, beam=beam, cone=cone)[name])
     xyz = np.array([np.interp(WAVELENGTHS, grid, row) for row in power]) @ _weights()
+    for i, axis in enumerate(numbers(angle, ANGLE)):
+        whole = _integrated(stack, Probe([name], grid, np.array([axis]), polarization, beam, tolerance), cone)
+        miss = np.max(np.abs(xyz[i] - whole) / np.maximum(whole, 1e-12 + whole.max() / 100))
+        if wavelengths is None and miss > _SUM_HOLDS:
+            xyz[i] = whole
+        elif miss > 0.05:
+            warn("these wavelengths are too far apart for the spectrum, so the colour is wrong; leave -w out")
     # Scaled from this sum's white to the library's, which differs in the fourth digit, so that grey has a = b = 0.
     shades = [Color("xyz-d65", row.tolist()) for row in xyz / _weights().sum(axis=0) * xy_to_xyz(WHITES["2deg"]["D65"])]
     lab = np.array([shade.convert("lab-d65").coords() for shade in shades])

@@ -2,69 +2,95 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from itertools import pairwise
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
+from graded_cli.analysis.probe import Probe
 from graded_cli.errors import RequestError, warn
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
+from graded_cli.numerics.quadrature import Sample, resolve
 from graded_cli.solver.quantities import is_power
 
-Grid = Callable[[Sequence[str], Array, str], dict[str, Array]]
-
-_MOST_RINGS = 512
+_MOST_PANELS = 512  # for each wavelength
 
 
-def cone_average(
-    stack: Stack, grid: Grid, names: Sequence[str], axes: Array, polarization: str, cone: float, tolerance: float
-) -> dict[str, Array]:
-    """`cone` is the half-angle. Each ray is s or p in its own plane of incidence, so only its angle matters."""
-    if stack.wave != "light" or not all(map(is_power, names)):
+@dataclass(frozen=True)
+class Cone:
+    """In degrees. Each ray is s or p in its own plane of incidence, so only its angle matters."""
+
+    axis: float
+    half_angle: float
+
+    @cached_property
+    def ends(self) -> Array:
+        """The angles between which the rings of equal incidence are whole, or are arcs."""
+        axis, half = abs(self.axis), self.half_angle
+        return np.unique([max(axis - half, 0), abs(axis - half), axis + half])
+
+    @property
+    def edges(self) -> Array:
+        """Of the variable that `rings` takes."""
+        return np.linspace(0, 1, len(self.ends))
+
+    def rings(self, x: Array) -> tuple[Array, Array]:
+        """Angles of incidence, and the share of the cone per unit of x. Any rule from 0 to 1 gives a rule of rays."""
+        axis, half, ends = np.radians(abs(self.axis)), np.radians(self.half_angle), np.radians(self.ends)
+        part, along = np.divmod(x * (len(ends) - 1), 1)
+        start, width = ends[part.astype(int)], np.diff(ends)[part.astype(int)]
+        if axis:  # this substitution smooths the square-root ends of the arcs
+            angles, rate = start + width * np.sin(np.pi / 2 * along) ** 2, np.pi / 2 * np.sin(np.pi * along)
+            inside = np.sin((half + axis - angles) / 2) * np.sin((half - axis + angles) / 2)
+            rate *= 2 / np.pi * np.arcsin(np.sqrt(np.clip(inside / (np.sin(angles) * np.sin(axis)), 1e-30, 1)))
+        else:
+            angles, rate = width * along, np.ones(len(x))
+        radius = np.sin(half / 2)
+        return np.degrees(angles), rate * (len(ends) - 1) * (width / radius) * (np.sin(angles) / radius) / 2
+
+
+def cone_average(stack: Stack, probe: Probe, half_angle: float) -> dict[str, Array]:
+    """The probe's columns, around each of its angles."""
+    if stack.wave != "light" or not all(map(is_power, probe.names)):
         raise RequestError("a cone of rays has no single phase, and is for light only; ask for R, T, A or OD")
-    if not (cone > 0 and np.abs(axes).max() + cone <= 90):
+    if not (half_angle > 0 and np.abs(probe.angles).max() + half_angle <= 90):
         raise RequestError("the cone must stay in front of the surface; keep angle + cone between 0° and 90°")
-    rows = [_average(grid, names, abs(axis), polarization, cone, max(tolerance, 1e-6)) for axis in axes]
-    return {name: np.array([row[name] for row in rows]) for name in names}
+    if half_angle < 1e-9:  # its ends would round to one angle
+        return probe.columns(stack)
+    rows = np.array([_average(stack, probe, Cone(axis, half_angle)) for axis in probe.angles])
+    return dict(zip(probe.names, rows.swapaxes(0, 1)))
 
 
-def _average(
-    grid: Grid, names: Sequence[str], axis: float, polarization: str, cone: float, tolerance: float
-) -> dict[str, Array]:
-    previous, count = None, 8
-    while True:
-        angles, weights = _rings(np.radians(axis), np.radians(cone), count)
-        sums = [
-            _weighted(grid(names, np.degrees(angles[i : i + 16]), polarization), weights[i : i + 16])
-            for i in range(0, len(angles), 16)
-        ]
-        result = {name: (np.logaddexp if name == "OD" else np.add).reduce([s[name] for s in sums]) for name in names}
-        powers = np.array([np.exp(result[name]) if name == "OD" else result[name] for name in names])
-        change = np.inf if previous is None else np.abs(powers - previous).max()
-        if change <= tolerance or count >= _MOST_RINGS:
-            if change > 1e-4:
-                warn(f"the average over the cone is good to about {change:.0e} only, as it has very narrow features")
-            return {name: 0.0 - values / np.log(10) if name == "OD" else values for name, values in result.items()}
-        previous, count = powers, 2 * count
+def _average(stack: Stack, probe: Probe, cone: Cone) -> Array:
+    """With shape (columns, wavelengths). OD is summed as log T, and judged in relative terms."""
+    dense, count = np.array([name == "OD" for name in probe.names]), len(probe.wavelengths)
 
+    def sample(x: Array, members: Array) -> Sample:
+        angles, shares = cone.rings(x)
+        values, guide = replace(probe, wavelengths=probe.wavelengths[members], angles=angles).guided(stack)
+        values[dense] = np.log(shares)[:, None] - np.log(10) * values[dense]
+        values[~dense] *= shares[:, None]
+        return Sample(values, guide)
 
-def _weighted(columns: dict[str, Array], weights: Array) -> dict[str, Array]:
-    """The weighted sum of each power. For OD it is the logarithm of that of T."""
-    return {
-        name: np.logaddexp.reduce(np.log(weights)[:, None] - np.log(10) * values) if name == "OD" else weights @ values
-        for name, values in columns.items()
-    }
+    def judged(values: Array) -> Array:
+        logs = np.maximum(values[dense], -1e300)
+        return np.concatenate([values[~dense], np.exp(logs - logs.max(axis=-2, keepdims=True))])
 
-
-def _rings(axis: float, cone: float, count: int) -> tuple[Array, Array]:
-    """Angles of incidence, and the share of the cone at each."""
-    points, weights = np.polynomial.legendre.leggauss(count)
-    turn = np.pi * (points + 1) / 2  # this substitution smooths the square-root ends of the arcs
-    edges = sorted({max(axis - cone, 0), abs(axis - cone), axis + cone})
-    angles = np.concatenate([a + (b - a) * np.sin(turn / 2) ** 2 for a, b in pairwise(edges)])
-    shares = np.concatenate([(b - a) * np.sin(turn) * weights for a, b in pairwise(edges)]) * np.sin(angles)
-    if axis:
-        inside = np.sin((cone + axis - angles) / 2) * np.sin((cone - axis + angles) / 2)
-        shares *= np.arcsin(np.sqrt(np.clip(inside / (np.sin(angles) * np.sin(axis)), 1e-30, 1)))
-    return angles, shares / shares.sum()
+    tolerance = max(probe.tolerance, 1e-6)
+    # No power is above 1, so a panel can be wrong by its share at most.
+    finest = 1e-11 if dense.any() else tolerance / 100
+    sums, logs = np.zeros((len(dense) - dense.sum(), count)), np.full((dense.sum(), count), -np.inf)
+    whole, rough = np.zeros((2, count))
+    for panel in resolve(sample, cone.edges, tolerance, count=count, finest=finest, most=_MOST_PANELS, judged=judged):
+        members, share = panel.members, panel.weights @ cone.rings(panel.nodes)[1]
+        sums[:, members] += panel.weights @ panel.values[~dense]
+        part = np.logaddexp.reduce(np.log(panel.weights)[:, None] + panel.values[dense], axis=1)
+        logs[:, members] = np.logaddexp(logs[:, members], part)
+        whole[members] += share
+        rough[members] += share * panel.rough
+    if rough.max() > 1e-4:
+        warn("the cone holds too many narrow features to follow, so its average is rough; give a thick plate as `back`")
+    found = np.empty((len(dense), count))
+    found[~dense], found[dense] = sums / whole, (np.log(whole) - logs) / np.log(10)
+    return found

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
+from graded_cli.numerics.quadrature import Sample
 from graded_cli.solver.light import Light
-from graded_cli.solver.quantities import absorber, columns_of, derivative_order
+from graded_cli.solver.quantities import absorber, columns_of, derivative_order, sides_of
 from graded_cli.solver.response import Response
 from graded_cli.solver.solve import TOLERANCE, blocks, light_on, solve
 
@@ -95,3 +96,14 @@ class Probe:
         """With shape (angles, wavelengths)."""
         found = self.responding(stack, lambda light: solve(stack, light, self.tolerance, self.absorbers)[0])
         return {name: values[0] for name, values in found.items()}
+
+    def guided(self, stack: Stack) -> Sample:
+        """The columns as one array, and the guide that shows a quadrature where their narrow features are."""
+
+        def compute(tile: Tile) -> dict[str, Array]:
+            respond = cache(lambda side: solve(stack, tile.light(side), self.tolerance, self.absorbers)[0])
+            guide = np.sum([respond(side).guide for side in sides_of(self.polarization, tile.normal)], axis=0)
+            return columns_of(respond, self.names, self.polarization, self.beam, tile.normal) | {"guide": guide}
+
+        found = self.gather(stack, compute)
+        return Sample(np.array([found[name][0] for name in self.names]), found["guide"][0])

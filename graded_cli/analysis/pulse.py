@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import log, pi
 
 import numpy as np
 
-from graded_cli.analysis.spectra import columns
+from graded_cli.analysis.probe import Probe
+from graded_cli.analysis.spectra import columns, guided
 from graded_cli.errors import RequestError, located, warn
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
+from graded_cli.numerics.quadrature import Sample, rule
 from graded_cli.reading.units import LIGHT_SPEED
 from graded_cli.solver.quantities import check_columns
-from graded_cli.solver.solve import TOLERANCE
+from graded_cli.solver.solve import TOLERANCE, check_light
 
 _REACH = 5.3  # standard deviations of the spectral amplitude, beyond which the power is below 1e-12
 _MOST_POINTS = 2**18
@@ -64,6 +66,12 @@ def pulse(
             material.check(2 * pi * LIGHT_SPEED / np.array([low, high]), stack.design.extrapolate)
     power, amplitude = ("R", "r") if beam == "reflected" else ("T", "t")
     names = [power, f"{amplitude}_re", f"{amplitude}_im", "gd_fs"]
+    ends, angles = 2 * pi * LIGHT_SPEED / np.array([high, low]), np.array([angle], float)
+    check_light(stack, ends, angles, tolerance)
+    probe = Probe([power, "gd_fs"], ends, angles, polarization, beam, tolerance)
+    share, delay = _moments(stack, probe, carrier, width, chirp, bounces)
+    if not share > 1e-27:
+        raise RequestError(f"no light is {beam} around {center:g} nm; try the other --beam")
     count = 256
     while True:
         omega = np.linspace(low, high, count)
@@ -72,15 +80,15 @@ def pulse(
         phase = np.arctan2(found[names[2]], found[names[1]])
         outgoing = spectrum * found[power] ** (bounces / 2) * np.exp(1j * bounces * phase)
         energy = np.abs(outgoing) ** 2
-        if not energy.sum() > 1e-25:
-            raise RequestError(f"no light is {beam} around {center:g} nm; try the other --beam")
         delays = bounces * np.nan_to_num(found["gd_fs"]) + chirp * (omega - carrier)
-        delay = float(delays @ energy / energy.sum())
         pulses = [_in_time(omega, spectrum, 0.0), _in_time(omega, outgoing, delay)]
         # The window is wide enough when its outer half is dark, and no delay of any weight wraps around it.
         window = 2 * pi / (omega[1] - omega[0])
         spill = max(np.roll(each, len(each) // 4)[: len(each) // 2].sum() / each.sum() for _, each in pulses)
         spill = max(spill, energy[np.abs(delays - delay) > window / 4].sum() / energy.sum())
+        # A resonance between the points leaves no trace in the window, but the energy that it passes is missing.
+        missed = abs(energy.sum() / (np.abs(spectrum) ** 2).sum() / share - 1)
+        spill = max(spill, min(missed, 1) if missed > max(1e-4, 10 * tolerance) else 0)
         if spill < 1e-8 or count >= _MOST_POINTS:
             break
         count *= 4
@@ -94,9 +102,27 @@ def pulse(
     # One grid from zero, without the dark stretch between the pulses.
     time = step * np.unique(np.concatenate([np.arange(a // step, b // step + 2) for a, b in lit]))
     incident, leaving = (_resample(time, *each) / peak for each in pulses)
-    return Pulse(
-        time, incident, leaving, durations[0], durations[1], delay, energy.sum() / (np.abs(spectrum) ** 2).sum()
-    )
+    return Pulse(time, incident, leaving, durations[0], durations[1], delay, share)
+
+
+def _moments(
+    stack: Stack, probe: Probe, carrier: float, width: float, chirp: float, bounces: int
+) -> tuple[float, float]:
+    """The share of the energy that leaves, and its mean delay, between the probe's two wavelengths."""
+
+    def sample(omega: Array) -> Sample:
+        (power, delay), guide = guided(stack, replace(probe, wavelengths=2 * pi * LIGHT_SPEED / omega))
+        incident = np.exp(-(((omega - carrier) / width) ** 2))
+        delays = bounces * np.nan_to_num(delay) + chirp * (omega - carrier)
+        return Sample(np.array([incident, incident * power**bounces, delays]), guide)
+
+    high, low = 2 * pi * LIGHT_SPEED / probe.wavelengths
+    edges = np.linspace(low, high, 9)
+    # The guide resolves the delays, which jump at the rows of a table.
+    found = rule(sample, edges, max(probe.tolerance, 1e-7), lambda values: values[:2])
+    incident, energy, delays = found.values
+    total = energy @ found.weights
+    return float(total / (incident @ found.weights)), float((energy * delays) @ found.weights / (total or 1))
 
 
 def _in_time(omega: Array, spectrum: Array, delay: float) -> tuple[Array, Array]:

@@ -36,6 +36,6 @@ def color(**given: Any) -> int:
       graded color coating.yaml
       graded color coating.yaml -a 0:60:15 --beam transmitted
 
-    Without -w, the spectrum is taken from 380 to 780 nm in steps of 1 nm.
+    Without -w, the spectrum is taken from 380 to 780 nm in steps of 1 nm, or finer where it has narrow features.
     """
     return run(partial(_rows, given["beam"], given["cone"]), given)
