@@ -12,9 +12,9 @@ from graded_cli.errors import StackError, located
 from graded_cli.model.stack import Stack, Target
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.units import wavelength_or_frequency
+from graded_cli.solver.quantities import CYCLIC
 from graded_cli.solver.solve import TOLERANCE
 
-_CIRCULAR = ("phase_deg", "delta_deg")
 _DARK = 1e4  # the miss, in tolerances, of a value that does not exist
 
 
@@ -68,13 +68,13 @@ def require_targets(stack: Stack) -> None:
 
 
 def wrapped(quantity: str, difference: Array) -> Array:
-    return (difference + 180) % 360 - 180 if quantity in _CIRCULAR else difference
+    return (difference + 180) % 360 - 180 if quantity in CYCLIC else difference
 
 
 def excess(target: Target, values: Array) -> Array:
     """How far the values lie above the target's upper bound, and below its lower one: negative where they keep it."""
     values = np.minimum(values, 1e100)  # the OD under total reflection
-    if target.quantity in _CIRCULAR and np.isfinite(target.low).all() and np.isfinite(target.high).all():
+    if target.quantity in CYCLIC and np.isfinite(target.low).all() and np.isfinite(target.high).all():
         middle = (target.low + target.high) / 2
         values = middle + wrapped(target.quantity, values - middle)
     return np.where(np.isnan(values), _DARK, np.array([values - target.high, target.low - values]) / target.tolerance)

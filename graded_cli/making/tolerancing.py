@@ -17,7 +17,7 @@ from graded_cli.analysis.probe import Probe
 from graded_cli.analysis.spectra import columns, numbers, wavelengths_for
 from graded_cli.design.jacobian import Linearization
 from graded_cli.design.objective import Objective
-from graded_cli.design.targets import meets
+from graded_cli.design.targets import meets, wrapped
 from graded_cli.errors import RequestError
 from graded_cli.model.ensemble import Coatings, Ensemble
 from graded_cli.model.layers import Graded, Layer, Uniform, deposited
@@ -26,7 +26,7 @@ from graded_cli.model.stack import Stack, Target
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.units import ANGLE, FRACTION, LENGTH, PLAIN, Dimension, parse_number
 from graded_cli.solver import pace
-from graded_cli.solver.quantities import column_name, derivative_order, sides_of
+from graded_cli.solver.quantities import CYCLIC, column_name, derivative_order, sides_of
 from graded_cli.solver.solve import TOLERANCE
 
 PERCENTILES = (5, 50, 95)
@@ -155,6 +155,9 @@ class Tolerancing:
         found: dict[str, Array] = {}
         for (name, values), each in zip(nominal.items(), spread):
             found[name] = values
+            if name in CYCLIC:  # the band goes on the turn of the nominal value
+                apart = np.nan_to_num(each[1] - values.reshape(each[1].shape))
+                each -= 360 * np.round(apart / 360)
             found |= {f"{name}_p{share:02}": band.reshape(values.shape) for share, band in zip(PERCENTILES, each)}
         return found
 
@@ -165,6 +168,11 @@ class Tolerancing:
             for held, values in zip(made, ensemble_columns(ensemble, probe).values()):
                 held[..., first : first + len(ensemble)] = np.moveaxis(values, 0, -1)
             first += len(ensemble)
+        for name, held in zip(probe.names, made):
+            if name in CYCLIC:  # the circle is cut opposite the runs' mean direction
+                turns = np.radians(held)
+                mean = np.degrees(np.arctan2(np.sin(turns).sum(axis=-1), np.cos(turns).sum(axis=-1)))[..., None]
+                held[...] = mean + wrapped(name, held - mean)
         made.sort()  # NaN goes last
         # The nearest run, not a mean of two: that would be NaN between infinite densities.
         nearest = np.percentile(np.arange(self.runs), PERCENTILES, method="nearest").astype(int)
