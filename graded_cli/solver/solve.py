@@ -11,6 +11,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from graded_cli.errors import RequestError, warn
+from graded_cli.model.layers import Uniform
+from graded_cli.model.materials.base import Material
+from graded_cli.model.materials.bulk import check_use
 from graded_cli.model.stack import Stack
 from graded_cli.numerics import jet
 from graded_cli.numerics.jet import Array
@@ -42,6 +45,12 @@ def check_light(stack: Stack, wavelengths: Array, angles: Array, tolerance: floa
             material.check(part, stack.design.extrapolate)
         if np.min(np.imag(stack.incident.index(part))) < -1e-4:
             warn("the incident medium absorbs; its k is ignored")
+    thickest: dict[Material, float] = {stack.substrate: stack.back.thickness} if stack.back else {}
+    for layer in stack.distinct_layers if stack.dispersive_materials else ():
+        if isinstance(layer, Uniform):
+            thickest[layer.material] = max(layer.thickness, thickest.get(layer.material, 0))
+    for material, thickness in thickest.items():
+        check_use(material, thickness, wavelengths)
 
 
 def light_on(

@@ -120,7 +120,8 @@ def _page(key: str, name: str, interpolation: str) -> Dispersive:
         span = n.span
     k = loss and Tabulated(loss, interpolation, loss)
     reference = " ".join(re.sub(r"<[^>]*>", "", document.get("REFERENCES", "")).split())
-    return Dispersive(name, n, span, k, source=f"refractiveindex.info, {key}: {reference}")
+    film = bool(re.search(r"(?i)\bfilms?\b|monolayer", f"{key} {document.get('COMMENTS', '')}"))
+    return Dispersive(name, n, span, k, source=f"refractiveindex.info, {key}: {reference}", page=key, film=film)
 
 
 def _file_of(key: str) -> Path:

@@ -22,6 +22,8 @@ class Dispersive(Material):
     n_span: tuple[float, float] = (0.0, np.inf)
     k: Tabulated | None = None
     source: str = ""
+    page: str = ""  # of the database
+    film: bool = False  # that page was measured on a thin film
 
     @property
     def smooth(self) -> bool:  # type: ignore[override]
