@@ -145,16 +145,26 @@ def explore(stack: Stack, search: Search) -> None:
         else:
             share, spread = search.random.uniform((0.6, -0.7), (1, 0.7)) if start else (1, 0.3)
             xi, n = _fourier(stack, _as_seen(stack, wavelengths), deepest * share, spread)
-        depths, values = _nodes(xi, n, wavelengths[-1] * (0.5 if np.ptp(np.sign(np.diff(n))) == 2 else 0.15))
-        if len(depths) > 4 * _MOST_SEGMENTS:
-            raise StackError(
-                f"the start has {len(depths):,} nodes, past the limit of {4 * _MOST_SEGMENTS:,}; use fewer"
-            )
-        model = Spline(stack, len(depths) - 1, wavelengths, mix)
-        x = model.within_limit(np.r_[values, np.diff(depths)])
-        if not model.allows(x):
-            raise StackError("max_optical_thickness leaves no room for the segments; raise it, or lower min_thickness")
-        found, previous = search.refine(model, x, 100, 1e-6), np.inf
-        while found.merit < 0.97 * previous and not search.satisfied:
-            found, previous = search.refine(model, found.x, 100, 1e-6), found.merit
-        stale, record, start = 0 if found.merit < 0.98 * record else stale + 1, min(record, found.merit), start + 1
+        try:
+            merit = _descend(stack, search, xi, n)
+        except StackError:
+            if not start:
+                raise
+            merit = np.inf  # a later start that fails is one without gain
+        stale, record, start = 0 if merit < 0.98 * record else stale + 1, min(record, merit), start + 1
+
+
+def _descend(stack: Stack, search: Search, xi: Array, n: Array) -> float:
+    """The merit that refining this profile reaches."""
+    wavelengths, mix = search.objective.wavelengths, mix_of(stack)
+    depths, values = _nodes(xi, n, wavelengths[-1] * (0.5 if np.ptp(np.sign(np.diff(n))) == 2 else 0.15))
+    if len(depths) > 4 * _MOST_SEGMENTS:
+        raise StackError(f"the start has {len(depths):,} nodes, past the limit of {4 * _MOST_SEGMENTS:,}; use fewer")
+    model = Spline(stack, len(depths) - 1, wavelengths, mix)
+    x = model.within_limit(np.r_[values, np.diff(depths)])
+    if not model.allows(x):
+        raise StackError("max_optical_thickness leaves no room for the segments; raise it, or lower min_thickness")
+    found, previous = search.refine(model, x, 100, 1e-6), np.inf
+    while found.merit < 0.97 * previous and not search.satisfied:
+        found, previous = search.refine(model, found.x, 100, 1e-6), found.merit
+    return found.merit
