@@ -25,11 +25,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return status
     except KeyboardInterrupt:
         status = 130
-    except BrokenPipeError:
-        status = 0
     except OSError as error:
-        print(f"graded: {error.filename or 'output'}: {error.strerror or error}", file=sys.stderr)
-        status = 1
+        from graded_cli.output.files import is_closed_pipe
+
+        status = 0 if is_closed_pipe(error) else 1
+        if status:
+            print(f"graded: {error.filename or 'output'}: {error.strerror or error}", file=sys.stderr)
     with suppress(OSError, ValueError):  # or Python would try to flush again as it ends, and complain
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return status
@@ -41,13 +42,14 @@ def _run(arguments: Sequence[str] | None) -> int:
     from graded_cli.commands.group import graded
     from graded_cli.errors import RequestError, StackError, StackWarning
     from graded_cli.output.files import ClosedPipe, OutputError
+    from graded_cli.output.plain import plain_errors
     from graded_cli.output.progress import tell
     from graded_cli.solver import pace
 
     pace.restart()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
+            stream.reconfigure(errors=plain_errors())
     told: set[str] = set()
 
     def show(message: object, category: type[Warning], *place: object) -> None:

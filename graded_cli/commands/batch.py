@@ -76,6 +76,8 @@ def _in_parallel(jobs: Iterator[_Job], count: int, workers: int, *arguments: Any
     import signal
     from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 
+    if sys.platform == "win32":
+        workers = min(workers, 61)  # it cannot wait for more
     pool = ProcessPoolExecutor(workers, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_DFL))
     waiting: deque[Any] = deque()
     try:

@@ -118,9 +118,16 @@ def one_stack(path: str | None, sets: Sequence[tuple[str, str]], extrapolate: bo
 
 
 def sweep_values(path: str, text: str, points: int = POINTS) -> Any:
-    """A series in whichever units it is written in, or a list of words such as E,H."""
-    if text[0] not in "0123456789+-.":
-        return [word.strip() for word in text.split(",")]
+    """A series in whichever units it is written in, or a list with words in it, such as E,H or 1.5,MgF2."""
+    items = [item.strip() for item in text.split(",")]
+    numeric = [item.startswith(tuple("0123456789+-.")) for item in items]
+    if any(item and not number for item, number in zip(items, numeric)):
+        words: list[str] = []
+        for item, number in zip(items, numeric):
+            words += (
+                [f"{value:.15g}" for value in sweep_values(path, item, points)] if number and ":" in item else [item]
+            )
+        return words
     errors = []
     for dimension in (
         units.LENGTH,

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import logging
+import os
 import textwrap
 import warnings
+from importlib import import_module
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -29,8 +31,19 @@ _STYLE: Any = {
 }
 
 
-def save_figure(chart: Chart, title: str, caption: str, stream: BinaryIO, kind: str) -> None:
+def _load_matplotlib() -> None:
+    """Files need no back end, and the one that a notebook names in MPLBACKEND may not be installed here."""
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
+    backend = os.environ.pop("MPLBACKEND", None)
+    try:
+        import_module("matplotlib")
+    finally:
+        if backend is not None:
+            os.environ["MPLBACKEND"] = backend
+
+
+def save_figure(chart: Chart, title: str, caption: str, stream: BinaryIO, kind: str) -> None:
+    _load_matplotlib()
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 

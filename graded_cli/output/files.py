@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import os
 import stat
 import sys
@@ -19,13 +20,19 @@ class ClosedPipe(BaseException):
     """The reader has seen enough, which is no failure."""
 
 
+def is_closed_pipe(error: OSError, piped: bool = True) -> bool:
+    """Windows reports one as EINVAL, as it does a bad file name."""
+    invalid = sys.platform == "win32" and piped and error.errno == errno.EINVAL and not error.filename
+    return invalid or isinstance(error, BrokenPipeError)
+
+
 @contextmanager
 def writing(name: str) -> Iterator[None]:
     try:
         yield
-    except BrokenPipeError:
-        raise ClosedPipe from None
     except OSError as error:
+        if is_closed_pipe(error, name == "standard output"):
+            raise ClosedPipe from None
         cure = "free some space" if error.errno in (27, 28, 122) else "check the folder and its permissions"
         raise OutputError(f"{name}: cannot write ({error.strerror or error}); {cure}") from None
 

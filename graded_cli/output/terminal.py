@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 import sys
-import unicodedata
 from typing import Any
 
 import numpy as np
@@ -17,12 +16,10 @@ from graded_cli.errors import printable
 from graded_cli.numerics.jet import Array
 from graded_cli.output.charts import Chart, Curve, Panel, View, axes, label, split
 from graded_cli.output.delimited import Block
+from graded_cli.output.plain import plain
 
 _COLORS = ("blue", "red", "green", "magenta", "yellow", "cyan")
 _MARKS = "+xo*#@"
-_PLAIN = str.maketrans("┌┐└┘─│°×–‾▁Ψ", "++++-|ox---Y") | str.maketrans(
-    {"µ": "u", "μ": "u", "Δ": "D", "±": "+-", "≥": ">=", "≤": "<="}
-)
 
 
 class Screen:
@@ -38,7 +35,7 @@ class Screen:
         text = "".join(self._parts)
         if self._unicode:
             return text
-        return unicodedata.normalize("NFKD", text.translate(_PLAIN)).encode("ascii", "replace").decode()
+        return plain(text)
 
     def _print(self, thing: Any, **options: Any) -> None:
         with self._console.capture() as capture:
