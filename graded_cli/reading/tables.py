@@ -3,14 +3,11 @@
 from __future__ import annotations
 
 import csv
-import io
 import math
 import re
 import unicodedata
-import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +17,7 @@ from graded_cli.errors import StackError, quoted
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.cells import MISSING, CellReader, looks_numeric
 from graded_cli.reading.text import decode, read_file
+from graded_cli.reading.workbooks import is_workbook, sheet_rows
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _COMMENT = ("#", "!", "//")
@@ -40,15 +38,20 @@ class Block:
     scaled: list[bool]  # whether each column's cells had percent signs, and so are fractions now
 
 
-def read_table(path: Path, data: bytes | None = None) -> list[Block]:
-    """The blocks of a file, or of `data` under that name. Titles, comments and trailers are passed over."""
+def read_table(path: Path, data: bytes | None = None, sheet: str | None = None) -> list[Block]:
+    """The blocks of a file, or of `data` under that name. Titles, comments and trailers are passed over.
+
+    `sheet` is a title or a number. Without it, a workbook with several tables raises `SheetError`.
+    """
     if data is None:
         data = read_file(path, limits.DATA_BYTES, "data file")
     name = str(path)
-    if data.startswith(b"PK\x03\x04"):
-        blocks = _blocks(_sheet_rows(data, name), CellReader(), name)
+    if is_workbook(data):
+        blocks = _blocks(enumerate(sheet_rows(data, name, sheet), 1), CellReader(), name)
     elif data.startswith(b"\xd0\xcf\x11\xe0"):
         raise StackError("this is an old binary Excel file; save it as xlsx or CSV", name)
+    elif sheet is not None:
+        raise StackError(f"this is one table, with no sheet {quoted(sheet)} to pick; leave the name out", name)
     else:
         blocks = _text_blocks(decode(data, name), name)
     if not blocks:
@@ -100,33 +103,6 @@ def _numeric_row(cells: list[str]) -> list[str]:
 def _score(cells: list[str]) -> float:
     """How well a separator fits a line: the share of its cells that are numbers."""
     return len(_numeric_row(cells)) / max(1, sum(cell.lower() not in MISSING for cell in cells))
-
-
-def _sheet_rows(data: bytes, name: str) -> list[Row]:
-    import zipfile
-
-    from openpyxl import load_workbook
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            size = sum(entry.file_size for entry in archive.infolist())
-        limits.check(size, 4 * limits.DATA_BYTES, "unpacked bytes", "save the table as CSV")
-        with warnings.catch_warnings(action="ignore"):
-            book = load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            sheets = {}
-            for sheet in book.worksheets:
-                sheet.reset_dimensions()  # some writers state them wrongly
-                cells = islice(sheet.iter_rows(values_only=True), 2**20)
-                rows = [["" if cell is None else str(cell).strip() for cell in row] for row in cells]
-                if sheet.sheet_state == "visible" and sum(bool(_numeric_row(row)) for row in rows) > 1:
-                    sheets[sheet.title] = rows
-    except StackError as error:
-        raise StackError(error.message, name) from None
-    except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
-        raise StackError(f"not a readable xlsx file ({error}); save it again, or as CSV", name) from None
-    if len(sheets) > 1:
-        raise StackError(f"the sheets {', '.join(map(quoted, sheets))} all hold tables; save one by itself", name)
-    return list(enumerate(next(iter(sheets.values()), []), 1))
 
 
 def _blocks(rows: Iterable[Row], reader: CellReader, name: str) -> list[Block]:
