@@ -41,6 +41,7 @@ if TYPE_CHECKING:
     from graded_cli.stackfile.loading import load as load
     from graded_cli.stackfile.loading import load_all as load_all
     from graded_cli.stackfile.loading import loads as loads
+    from graded_cli.stackfile.loading import material_of as material_of
     from graded_cli.stackfile.schema import schema as schema
 
 _MODULES = {
@@ -61,7 +62,7 @@ _MODULES = {
     "output.exports": "export",
     "reading.spectra": "read_spectrum",
     "model.stack": "Stack",
-    "stackfile.loading": "dumps edit examples load load_all loads",
+    "stackfile.loading": "dumps edit examples load load_all loads material_of",
     "stackfile.schema": "schema",
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}

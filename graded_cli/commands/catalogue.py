@@ -12,21 +12,30 @@ import numpy as np
 
 from graded_cli.commands import options
 from graded_cli.commands.batch import show
-from graded_cli.commands.inputs import protect
+from graded_cli.commands.inputs import protect, read_inputs
 from graded_cli.commands.lighting import AXES, Lighting
 from graded_cli.errors import RequestError, StackError, quoted
 from graded_cli.model.materials import database
 from graded_cli.model.materials.lookup import index_of, look_up
 from graded_cli.model.materials.tabulated import INTERPOLATIONS
+from graded_cli.model.stack import Stack
 from graded_cli.output.files import print_text
 from graded_cli.output.progress import Progress
+from graded_cli.reading.headings import COLUMNS
 from graded_cli.reading.series import Series
 from graded_cli.reading.units import AXIS_UNITS
-from graded_cli.stackfile.loading import example_path, examples
+from graded_cli.stackfile.build import build
+from graded_cli.stackfile.document import only
+from graded_cli.stackfile.loading import example_path, examples, material_of
 
 
 def _table(names: str, rows: Any) -> dict[str, Any]:
     return dict(zip(names.split(), map(np.array, zip(*rows))))
+
+
+def _stack_in(path: str, extrapolate: bool) -> Stack:
+    (read,) = read_inputs([path], extrapolate)
+    return build(only([*read.errors, *(document for _, document in read.documents)], "keep one"))
 
 
 def _complete(ctx: click.Context, param: click.Parameter, start: str) -> list[str]:
@@ -60,23 +69,40 @@ def example(name: str | None, form: str | None) -> None:
 @click.argument("name", required=False, metavar="[NAME|FILE]")
 @click.option("--search", metavar="TEXT", help="List database pages; with -w, those that cover the range.")
 @click.option("--unit", type=click.Choice(AXIS_UNITS), help="Of a file's first column, where the file does not say.")
+@click.option("--columns-are", type=click.Choice(tuple(COLUMNS)), help="What a file's unnamed columns hold.")
+@click.option("--name", "pick", metavar="TEXT", help="One glass of a catalogue, or one sheet of a workbook.")
+@click.option("--stack", metavar="FILE", help="The stack that defines NAME; - is standard input.")
 @click.option("--interpolation", type=click.Choice(INTERPOLATIONS), help="Between a table's rows; smooth by default.")
 @options.axis
 @options.extrapolate
 @options.output
 def material(
-    name: str | None, search: str | None, unit: str | None, interpolation: str | None, extrapolate: bool, **given: Any
+    name: str | None,
+    search: str | None,
+    unit: str | None,
+    columns_are: str | None,
+    pick: str | None,
+    stack: str | None,
+    interpolation: str | None,
+    extrapolate: bool,
+    **given: Any,
 ) -> None:
-    """n and k of a short name, a database page or a file. Alone, it lists the short names.
+    """n and k of a short name, a database page, a file or a stack's material. Alone, it lists the short names.
 
     \b
       graded material Ta2O5 -w 400:800:50
       graded material main/Au/Johnson
       graded material --search ZrO2 -w 400:1100
+      graded material schott.agf --name N-SF11
+      graded material porous --stack coating.yaml
     """
-    if interpolation and not name:
-        raise RequestError("--interpolation goes with a material; name one, or leave it out")
-    protect(given["outputs"], name)
+    choices = {"--unit": unit, "--columns-are": columns_are, "--name": pick, "--interpolation": interpolation}
+    for option, value in (choices | {"--stack": stack}).items():
+        if value is not None and not name:
+            raise RequestError(f"{option} goes with a material; name one, or leave it out")
+        if value is not None and stack and option in choices:
+            raise RequestError(f"{option} does not go with --stack; put it beside the material in the stack file")
+    protect(given["outputs"], name, stack)
     lighting = Lighting.taken_from(given)
     asked = lighting.wavelengths or lighting.frequencies
     if search is not None:
@@ -94,7 +120,10 @@ def material(
         rows = [(short, database.SHORT_NAMES[short], *each.span, each.kind) for short, each in known.items()]
         show(_table("material page from_nm to_nm n_from", rows), given)
     else:
-        chosen = look_up(Path(name) if os.path.exists(name) else name, unit, interpolation)
+        if stack:
+            chosen = material_of(_stack_in(stack, extrapolate), name)
+        else:
+            chosen = look_up(Path(name) if os.path.exists(name) else name, unit, interpolation, columns_are, pick)
         low, high = chosen.span
         if not asked:
             lighting = replace(
@@ -102,7 +131,7 @@ def material(
             )
         axis, values, wavelengths = lighting.axis(None)
         index = index_of(chosen, wavelengths, extrapolate=extrapolate)
-        notes = [f"Known from {low:g} to {high:g} nm. Source: {chosen.source}"] if chosen.dispersive else []
+        notes = [f"Known from {low:g} to {high:g} nm. Source: {chosen.source or stack}"] if chosen.dispersive else []
         show({axis: values, "n": index.real, "k": -index.imag}, given, name, notes, x=AXES)
 
 

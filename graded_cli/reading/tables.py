@@ -6,7 +6,7 @@ import csv
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,15 +16,15 @@ from graded_cli import limits
 from graded_cli.errors import StackError, quoted
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.cells import MISSING, CellReader, looks_numeric
+from graded_cli.reading.headings import UNIT_WORD, is_axis, spaced_headings, words_of
 from graded_cli.reading.text import decode, read_file
-from graded_cli.reading.workbooks import is_workbook, sheet_rows
+from graded_cli.reading.workbooks import is_old_workbook, is_workbook, sheet_rows
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
-_COMMENT = ("#", "!", "//")
-_WORD = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[][^)\]]{0,30}[)\]])?|\S+')
-_UNIT_WORD = re.compile(r"(?i)nm\.?|[uµμ]m|eV|Å|%")
+_COMMENT = ("#", "!", "//", "% ")
 
 Row = tuple[int, list[str]]
+Refit = Callable[[Row, int], list[str]]  # a row of text, as headings for so many columns
 
 
 @dataclass(frozen=True)
@@ -48,18 +48,18 @@ def read_table(path: Path, data: bytes | None = None, sheet: str | None = None) 
     name = str(path)
     if is_workbook(data):
         blocks = _blocks(enumerate(sheet_rows(data, name, sheet), 1), CellReader(), name)
-    elif data.startswith(b"\xd0\xcf\x11\xe0"):
+    elif is_old_workbook(data):
         raise StackError("this is an old binary Excel file; save it as xlsx or CSV", name)
     elif sheet is not None:
         raise StackError(f"this is one table, with no sheet {quoted(sheet)} to pick; leave the name out", name)
     else:
-        blocks = _text_blocks(decode(data, name), name)
+        blocks = text_blocks(decode(data, name), name)
     if not blocks:
         raise StackError("no rows of numbers; a table needs at least two columns", name)
     return blocks
 
 
-def _text_blocks(text: str, name: str) -> list[Block]:
+def text_blocks(text: str, name: str) -> list[Block]:
     lines = text.split("\n")
     # Instruments that mark their data may have bare numbers in the header.
     first = next((i for i, line in enumerate(lines[:1000]) if line.strip() == "#DATA"), 0)
@@ -67,13 +67,24 @@ def _text_blocks(text: str, name: str) -> list[Block]:
     separator = max(_SEPARATORS, key=lambda mark: sum(_score(_cells(line, mark)) for line in sample))
     reader = CellReader.for_cells(cell for line in sample for cell in _numeric_row(_cells(line, separator)))
 
+    marks = (*_COMMENT, ";") if separator in " \t" else _COMMENT
+
+    def bare(line: str) -> str:
+        return line.lstrip().lstrip("#!/;% ") if line.lstrip().startswith(marks) else line
+
     def rows() -> Iterator[Row]:
         for number, line in enumerate(lines):
-            cells = _cells(line, separator)
-            remark = number < first or line.lstrip().startswith(_COMMENT)
-            yield number + 1, ["#", *_cells(line.lstrip("#!/ "), separator)] if remark else cells
+            remark = number < first or line.lstrip().startswith(marks)
+            yield number + 1, ["#", *_cells(bare(line), separator)] if remark else _cells(line, separator)
 
-    return _blocks(rows(), reader, name)
+    def refit(row: Row, width: int) -> list[str]:
+        line = bare(lines[row[0] - 1])
+        # Over rows with another separator, a line of words is a title unless it names an index.
+        if separator == " " or (len(row[1]) == 1 and re.search(r"(?i)\s(n|(e|eps|ε)[1₁])(\s|$)", line)):
+            return spaced_headings(line, width)
+        return row[1]
+
+    return _blocks(rows(), reader, name, refit)
 
 
 def _cells(line: str, separator: str) -> list[str]:
@@ -81,15 +92,7 @@ def _cells(line: str, separator: str) -> list[str]:
         line = re.sub(r"(?<=\d)\s+#\s.*", "", line)
     if separator == " ":
         words = line.split()
-        if all(map(looks_numeric, words)):
-            return words
-        cells: list[str] = []
-        for word in _WORD.findall(line):  # a unit belongs to the heading before it
-            if cells and _UNIT_WORD.fullmatch(word):
-                cells[-1] += " " + word
-            else:
-                cells.append(word.strip('"'))
-        return cells
+        return words if all(map(looks_numeric, words)) else words_of(line)
     if '"' in line and len(line) < csv.field_size_limit():
         return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
     return [cell.strip() for cell in line.split(separator)]
@@ -105,9 +108,9 @@ def _score(cells: list[str]) -> float:
     return len(_numeric_row(cells)) / max(1, sum(cell.lower() not in MISSING for cell in cells))
 
 
-def _blocks(rows: Iterable[Row], reader: CellReader, name: str) -> list[Block]:
+def _blocks(rows: Iterable[Row], reader: CellReader, name: str, refit: Refit = lambda row, _: row[1]) -> list[Block]:
     blocks: list[Block] = []
-    current = _Gatherer([], name)
+    current = _Gatherer([], name, refit)
     text: list[Row] = []
     for line, cells in rows:
         if not any(cells):
@@ -119,7 +122,7 @@ def _blocks(rows: Iterable[Row], reader: CellReader, name: str) -> list[Block]:
             continue
         if text and not current.continues_after(text):
             blocks += current.finish()
-            current = _Gatherer([cells[1:] if cells[0] == "#" else cells for _, cells in text], name)
+            current = _Gatherer([(at, cells[1:] if cells[0] == "#" else cells) for at, cells in text], name, refit)
         text = []
         current.add(line, cells, numbers)
     blocks += current.finish()
@@ -130,8 +133,10 @@ def _blocks(rows: Iterable[Row], reader: CellReader, name: str) -> list[Block]:
 class _Gatherer:
     """Collects the rows of one block."""
 
-    def __init__(self, above: list[list[str]], name: str) -> None:
-        self.above, self.name = above, name
+    def __init__(self, text: list[Row], name: str, refit: Refit) -> None:
+        self.text, self.name, self.refit = text, name, refit
+        self.above = [cells for _, cells in text]
+        self.percent: list[bool] = []  # for each row
         self.rows: list[list[float]] = []
         self.lines: list[int] = []
         self.last: list[str] = []
@@ -139,6 +144,7 @@ class _Gatherer:
 
     def add(self, line: int, cells: list[str], numbers: list[float]) -> None:
         self.last = cells
+        self.percent.append(len(cells) > 1 and cells[1].endswith("%"))
         self.rows.append(numbers)
         self.lines.append(line)
         for column, number in enumerate(numbers):
@@ -167,7 +173,12 @@ class _Gatherer:
         if not self.rows:
             return []
         width = max(map(len, self.rows))
+        if width * len(self.rows) > limits.DATA_BYTES // 2:
+            longest = max(range(len(self.rows)), key=lambda row: len(self.rows[row]))
+            raise StackError("this row is far longer than the others; mend it", f"{self.name}:{self.lines[longest]}")
         values = np.array([row + [math.nan] * (width - len(row)) for row in self.rows])
+        if turned := self.turned(values):
+            return [turned]
         filled = np.isfinite(values).sum(axis=0)
         for column, words in self.words.items():
             if filled[column] > len(words):
@@ -177,9 +188,23 @@ class _Gatherer:
         kept: list[int] = np.flatnonzero(filled).tolist()
         if len(kept) < 2:
             return []
-        headings = _headings(self.above, kept, width)
+        headings = _headings([self.refit(row, width) for row in self.text[-3:]], kept, width)
         scaled = [column < len(self.last) and self.last[column].endswith("%") for column in kept]
         return [Block(headings, values[:, kept], np.array(self.lines), self.above, scaled)]
+
+    def turned(self, values: Array) -> Block | None:
+        """A table laid out in rows: each starts with a name of its own, and the first is a sorted axis."""
+        names = [unicodedata.normalize("NFKC", word) for _, word in self.words.get(0, [])]
+        if not 1 < len(set(names)) == len(values) or not is_axis(names[0]):
+            return None
+        steps = np.diff(values[0, np.isfinite(values[0])])
+        if not ((steps > 0).all() or (steps < 0).all()):
+            return None
+        for column, words in self.words.items():
+            if column:
+                raise StackError(f"{quoted(words[0][1])} is not a number; mend it", f"{self.name}:{words[0][0]}")
+        values = values.T[np.isfinite(values).any(axis=0)]
+        return Block(names, values, np.full(len(values), self.lines[0]), self.above, self.percent)
 
 
 def _headings(above: list[list[str]], kept: list[int], width: int) -> list[str]:
@@ -189,6 +214,6 @@ def _headings(above: list[list[str]], kept: list[int], width: int) -> list[str]:
     rows = [[unicodedata.normalize("NFKC", row[i]) if i < len(row) else "" for i in kept] for row in rows]
     if not rows:
         return [""] * len(kept)
-    if len(rows) > 1 and all(not cell or cell[0] in "([-1" or _UNIT_WORD.fullmatch(cell) for cell in rows[-1]):
-        return [f"{name} {unit.strip('-1')}".strip() for name, unit in zip(*rows[-2:])]
+    if len(rows) > 1 and all(not cell or cell[0] in "([-1" or UNIT_WORD.fullmatch(cell) for cell in rows[-1]):
+        return [f"{name} {unit if unit.strip('-1') else ''}".strip() for name, unit in zip(*rows[-2:])]
     return rows[-1] if sum(map(bool, rows[-1])) >= 2 else [""] * len(kept)

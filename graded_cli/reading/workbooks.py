@@ -30,6 +30,10 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith(b"PK\x03\x04")
 
 
+def is_old_workbook(data: bytes) -> bool:
+    return data.startswith(b"\xd0\xcf\x11\xe0")
+
+
 def sheet_rows(data: bytes, name: str, wanted: str | None) -> list[list[str]]:
     """The sheet of that title or number, or else the only one that holds a table."""
     import zipfile

@@ -9,6 +9,7 @@ from graded_cli.model.materials.mixtures import RULES
 from graded_cli.model.materials.tabulated import INTERPOLATIONS
 from graded_cli.model.stack import BEAMS, POLARIZATIONS, WAVES
 from graded_cli.reading import units
+from graded_cli.reading.headings import COLUMNS
 from graded_cli.stackfile.kinds import Choice, Kind, Later, Many, Number, SeriesOf, Table, Text
 
 NUMBER = Number()
@@ -38,6 +39,8 @@ MATERIAL_KEYS = Table(
         "sellmeier": Many(Many(NUMBER, 2, 2, shape="[[B, C], [B, C], ...]"), 1, 12, shape="[[B, C], [B, C], ...]"),
         "file": TEXT,
         "unit": UNIT,
+        "columns": Choice(tuple(COLUMNS)),
+        "name": TEXT,
         "database": TEXT,
         "interpolation": Choice(INTERPOLATIONS),
         "mix": MIX,

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from graded_cli.errors import StackError, quoted, suggestion
+from graded_cli.model.materials.base import Material
 from graded_cli.model.stack import Stack
 from graded_cli.stackfile.build import build, source_of
 from graded_cli.stackfile.document import documents_in, documents_of, only, sound
@@ -47,6 +48,13 @@ def edit(stack: Stack, values: Mapping[str, Any]) -> Stack:
         text = value if isinstance(value, str) else json.dumps(value, default=lambda array: array.tolist())
         document = with_value(document, path, text, "edit")
     return build(document)
+
+
+def material_of(stack: Stack, name: str) -> Material:
+    """A material that the stack defines, or else the short name, for `index_of`."""
+    if stack.wave != "light":
+        raise StackError(f"the media of {stack.wave} waves have no n and k; show them with graded profile")
+    return source_of(stack).media.named(name)
 
 
 def examples() -> dict[str, Path]:

@@ -11,9 +11,8 @@ from graded_cli import limits
 from graded_cli.errors import StackError, located, quoted
 from graded_cli.model.materials.base import Constant, Material, shifted
 from graded_cli.model.materials.database import database_material
-from graded_cli.model.materials.dispersive import from_file
 from graded_cli.model.materials.formulas import cauchy, sellmeier
-from graded_cli.model.materials.lookup import material_named
+from graded_cli.model.materials.lookup import file_material, material_named
 from graded_cli.model.materials.mixtures import Mix, Mixture
 from graded_cli.model.profiles.laws import Impedance, Law, ShallowWater
 from graded_cli.stackfile.document import Document
@@ -126,7 +125,7 @@ class Media:
             return self.named(text)
 
     def _base(self, fields: Fields, path: str, name: str) -> Material:
-        fields.only_with("file", "unit")
+        fields.only_with("file", "unit", "columns", "name")
         fields.only_with("mix", "fraction", "rule")
         source = fields.one_of("n", "cauchy", "sellmeier", "file", "database", "mix")
         if "interpolation" in fields and source not in ("file", "database"):
@@ -139,9 +138,8 @@ class Media:
             case "cauchy" | "sellmeier":
                 return (cauchy if source == "cauchy" else sellmeier)(name or path, fields[source])
             case "file":
-                return self.file(
-                    fields.nodes["file"], from_file, fields.get("unit"), fields.get("interpolation", "smooth")
-                )
+                choices = map(fields.get, ("unit", "interpolation", "columns", "name"))
+                return self.file(fields.nodes["file"], file_material, *choices)
             case "database":
                 with located(fields.nodes["database"].place):
                     return self.reading.once(database_material, fields["database"].strip(), fields.get("interpolation"))

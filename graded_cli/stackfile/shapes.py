@@ -107,7 +107,7 @@ def _ramp(sketch: Sketch) -> Profile:
 
 def read_profile(path: Any, unit: str | None, data: bytes | None = None) -> tuple[Array, Array, Array | None]:
     """Depths, n and k of a file, from front to back."""
-    from graded_cli.reading.columns import read_indices
+    from graded_cli.reading.indices import read_indices
 
     columns = read_indices(path, unit, depths=True, data=data)
     order = -1 if (np.diff(columns["n"].x) <= 0).all() else 1

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
@@ -82,22 +81,3 @@ def _with_loss(n: Array, k: Array) -> Array:
     index = np.empty(np.shape(k), complex)
     index.real, index.imag = n, 0.0 - k
     return index[()]
-
-
-def from_file(path: Path, unit: str | None = None, interpolation: str = "smooth") -> Dispersive:
-    from graded_cli.reading.columns import read_indices
-
-    columns = read_indices(path, unit)
-    for role, (x, y, lines) in columns.items():
-        order = np.argsort(x, kind="stable")
-        # Rounded wavelengths repeat with nearly equal values. Unequal ones are two data sets run together.
-        clash = (np.diff(x[order]) == 0) & (np.abs(np.diff(y[order])) > 0.05 * np.abs(y).max())
-        if clash.any():
-            row = order[1:][clash][0]
-            raise StackError(
-                f"{x[row]:g} nm is given twice, with different {role}; keep one row, or head the second block k",
-                f"{path}:{lines[row]}",
-            )
-    loss = columns["k"][:2] if "k" in columns and columns["k"].y.any() else None
-    n = Tabulated(columns["n"][:2], interpolation, loss)
-    return Dispersive(path.name, n, n.span, loss and Tabulated(loss, interpolation, loss), source=str(path))

@@ -12,11 +12,12 @@ import numpy as np
 from graded_cli.errors import StackError, quoted, suggestion
 from graded_cli.model.materials.base import Material
 from graded_cli.model.materials.database import COMMON_NAMES, SHORT_NAMES, common_material, database_material
-from graded_cli.model.materials.dispersive import from_file
 from graded_cli.model.materials.tabulated import INTERPOLATIONS
 from graded_cli.numerics.jet import Array
+from graded_cli.reading.headings import COLUMNS
+from graded_cli.reading.units import AXIS_UNITS
 
-_EXTENSIONS = (".csv", ".tsv", ".txt", ".dat", ".nk", ".xlsx", ".asc")
+_EXTENSIONS = (".csv", ".tsv", ".txt", ".dat", ".nk", ".xlsx", ".asc", ".mat", ".agf", ".yml", ".yaml")
 
 
 def material_named(name: str, others: Iterable[str] = ()) -> Material:
@@ -30,22 +31,39 @@ def material_named(name: str, others: Iterable[str] = ()) -> Material:
 
 
 def look_up(
-    name: Material | str | os.PathLike[str], unit: str | None = None, interpolation: str | None = None
+    material: Material | str | os.PathLike[str],
+    unit: str | None = None,
+    interpolation: str | None = None,
+    columns: str | None = None,
+    name: str | None = None,
 ) -> Material:
     """A short name, a page of the database, or a file."""
-    if interpolation not in (None, *INTERPOLATIONS):
-        raise StackError(f"unknown interpolation {quoted(str(interpolation))}; use smooth or linear")
-    if isinstance(name, Material):
-        material = name
-    elif not isinstance(name, str) or name.lower().endswith(_EXTENSIONS):
-        return from_file(Path(name), unit, interpolation or "smooth")
-    elif "/" in name or name in SHORT_NAMES:
-        return database_material(SHORT_NAMES.get(name, name), interpolation, name)
-    else:
-        material = material_named(name)
+    choices = (
+        ("interpolation", interpolation, INTERPOLATIONS),
+        ("columns", columns, COLUMNS),
+        ("unit", unit, AXIS_UNITS),
+    )
+    for key, given, known in choices:
+        if given is not None and given not in known:
+            raise StackError(f"unknown {key} {quoted(str(given))}; use {' or '.join(known)}")
+    if isinstance(material, os.PathLike) or (isinstance(material, str) and material.lower().endswith(_EXTENSIONS)):
+        return file_material(Path(material), unit, interpolation, columns, name)
+    if unit or columns or name:
+        raise StackError(f"{'unit' if unit else 'columns' if columns else 'name'} goes with a file; leave it out")
+    if isinstance(material, str):
+        if "/" in material or material in SHORT_NAMES:
+            return database_material(SHORT_NAMES.get(material, material), interpolation, material)
+        material = material_named(material)
     if interpolation:
         raise StackError("interpolation goes with a file or a table of the database; name one, or leave it out")
     return material
+
+
+def file_material(path: Path, *choices: str | None) -> Material:
+    """`from_file`, with the readers imported only now."""
+    from graded_cli.model.materials.files import from_file
+
+    return from_file(path, *choices)
 
 
 def index_of(
@@ -55,12 +73,15 @@ def index_of(
     unit: str | None = None,
     extrapolate: bool = False,
     interpolation: str | None = None,
+    columns: str | None = None,
+    name: str | None = None,
 ) -> Array:
     """N = n − ik of a short name, a database page or a file, at wavelengths in nm.
 
-    A table's `interpolation` is "smooth", the default, or "linear".
+    A table's `interpolation` is "smooth", the default, or "linear". Its unnamed `columns` are "nk" or "epsilon".
+    `name` picks a glass of a catalogue or a sheet of a workbook.
     """
-    material = look_up(material, unit, interpolation)
+    material = look_up(material, unit, interpolation, columns, name)
     wavelengths = np.atleast_1d(np.asarray(wavelengths, dtype=float))
     if not ((wavelengths > 0) & (wavelengths < np.inf)).all():
         raise StackError("wavelengths must be finite and above zero; give them in nm")

@@ -29,10 +29,11 @@ class Tabulated:
     """The curve of rows in any order, made when first needed. Rows that share a wavelength are averaged.
 
     Rows are kept as they are where the material's `k`, which may be these very rows, makes it opaque.
+    Values that were converted no longer show their digits, and come with the `rounding` of each row.
     """
 
-    def __init__(self, rows: Rows, interpolation: str, k: Rows | None) -> None:
-        self._given, self._interpolation, self._k = rows, interpolation, k
+    def __init__(self, rows: Rows, interpolation: str, k: Rows | None, rounding: Array | None = None) -> None:
+        self._given, self._interpolation, self._k, self._rounding = rows, interpolation, k, rounding
         self.span = (float(rows[0].min()), float(rows[0].max()))
 
     def __call__(self, wavelengths: Value) -> Value:
@@ -47,7 +48,8 @@ class Tabulated:
         x = -1 / wavelengths
         if len(x) >= SHORTEST_RUN and (x[1:] > x[:-1]).all():
             order = np.argsort(self._given[0], kind="stable")
-            units = last_digit(self._given[1][order])[self._given[0][order].searchsorted(wavelengths)]
+            units = last_digit(self._given[1][order]) if self._rounding is None else self._rounding[order]
+            units = units[self._given[0][order].searchsorted(wavelengths)]
             close = wavelengths[1:] < _SPARSE * wavelengths[:-1]
             free = (values > _TINY) & (units < _COARSE) & np.r_[True, close] & np.r_[close, True]
             if self._k is not None:
