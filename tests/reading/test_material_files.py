@@ -128,7 +128,7 @@ def test_known_values(saved, text, wavelength, index):
         (SAMPLES["sopra"].replace("3  3", "3  999999999999"), "film:5: .*intervals"),
         (SAMPLES["sopra records"].replace("POINTS*4", "POINTS*9"), "4 of its 9 points"),
         (SAMPLES["sentech"].replace("End of", "En"), "film:3: .*End of array"),
-        (PAGE + "x: " + "[" * 100000, "nested too deeply"),
+        (PAGE + "x: " + "[" * 100 + "]" * 100, "nested too deeply"),
         (CATALOGUE, "2 glasses; pick one with name"),
     ],
     ids=lambda value: value[:20],

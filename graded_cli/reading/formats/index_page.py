@@ -28,10 +28,13 @@ def read(text: str, name: str) -> Contents:
         if re.fullmatch("tabulated (n|k|nk)", kind) and "data" in entry:
             rows, first = entry["data"]
             blocks.append(rows_under(["um", *kind.split()[1]], rows.split("\n"), first, name))
+            if kind.endswith("k"):  # the site has one sign convention, but fits leave k a little below zero
+                blocks[-1].values[:, -1] = blocks[-1].values[:, -1].clip(0)
         elif re.fullmatch("formula [1-9]", kind) and not formula:
             number = int(kind[-1])
             values = numbers_in(entry.get("coefficients", ("", 0))[0].split(), place)
-            if not 0 < len(values) <= (most := _MOST_COEFFICIENTS.get(number, 17)):
+            most = _MOST_COEFFICIENTS.get(number, 17)
+            if not 0 < len(values) <= most:
                 raise StackError(f"{kind} takes 1 to {most} coefficients; download the page again", place)
             span = span_of(entry.get("wavelength_range", entry.get("range", ("", 0)))[0].split(), place)
             formula = Coefficients(number, tuple(values), span, place)
