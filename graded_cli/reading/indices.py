@@ -21,13 +21,13 @@ _PERMITTIVITY = re.compile(r"(?<![a-z])eps|ε|permitt|dielectric (f|c)|^e[ _]?([
 _IMAGINARY = re.compile(
     r"(?:(?<![a-z])e|eps[a-z]*|ε|ivity)[ _]?2|''|′′|\"|(?<![a-z])i(m|mag\w*)?(?![a-z])|(eps|ε)i(m|mag)?$", re.I
 )
-_ALPHA = re.compile(r"alpha|α|^abs\w*[ ._]*coef|^absorption(?! index)", re.I)
+_ALPHA = re.compile(r"alpha|α|^abs\w*[ ._]*coef|^absorption.*(/|m\^?[-−]1)", re.I)
 _ERROR = re.compile(r"(?<![a-z])(err(or)?|sigma|std\w*|uncert\w*)(?![a-z])|±|σ", re.I)
 _MEASURED = re.compile(r"^%? ?[rt][sp]?(?![a-z])|transmi|reflect|absor[bp]t?ance|^abs$|psi|ψ|delta|angle|aoi|^<", re.I)
 _DEPTH = re.compile(r"depth|thick|position", re.I)
 _ROLES = {
-    "k": re.compile(r"extinct|kappa|κ|imag|absorption index|^im\W*n\W*$|^k(?![a-z])|[ _,(]k\)?$", re.I),
-    "n": re.compile(r"refract|^index$|^ri$|^real|^n(?![a-z.])|[ _,(]n\)?$", re.I),
+    "k": re.compile(r"extinct|^e\.c\.$|kappa|κ|imag|absorption index|^im\W*n\W*$|^k(?![a-z])|[ _,(]k\)?$", re.I),
+    "n": re.compile(r"refract|^index$|^r\.?i\.?$|^real|^n(?![a-z.])|[ _,(]n\)?$", re.I),
 }
 
 

@@ -22,6 +22,7 @@ from graded_cli.reading.workbooks import is_old_workbook, is_workbook, sheet_row
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _COMMENT = ("#", "!", "//", "% ")
+_MOST_NAMED_ROWS = 1000  # of a table laid out in rows
 
 Row = tuple[int, list[str]]
 Refit = Callable[[Row, int], list[str]]  # a row of text, as headings for so many columns
@@ -144,7 +145,8 @@ class _Gatherer:
 
     def add(self, line: int, cells: list[str], numbers: list[float]) -> None:
         self.last = cells
-        self.percent.append(len(cells) > 1 and cells[1].endswith("%"))
+        if len(self.percent) < _MOST_NAMED_ROWS:
+            self.percent.append(any(cell.endswith("%") and looks_numeric(cell) for cell in cells))
         self.rows.append(numbers)
         self.lines.append(line)
         for column, number in enumerate(numbers):
@@ -194,14 +196,17 @@ class _Gatherer:
 
     def turned(self, values: Array) -> Block | None:
         """A table laid out in rows: each starts with a name of its own, and the first is a sorted axis."""
-        names = [unicodedata.normalize("NFKC", word) for _, word in self.words.get(0, [])]
-        if not 1 < len(set(names)) == len(values) or not is_axis(names[0]):
+        first = min(self.words, default=0)
+        names = [unicodedata.normalize("NFKC", word) for _, word in self.words.get(first, [])]
+        if not 1 < len(set(names)) == len(values) <= _MOST_NAMED_ROWS:
+            return None
+        if not is_axis(names[0]) or np.isfinite(values[:, :first]).any():
             return None
         steps = np.diff(values[0, np.isfinite(values[0])])
         if not ((steps > 0).all() or (steps < 0).all()):
             return None
         for column, words in self.words.items():
-            if column:
+            if column != first:
                 raise StackError(f"{quoted(words[0][1])} is not a number; mend it", f"{self.name}:{words[0][0]}")
         values = values.T[np.isfinite(values).any(axis=0)]
         return Block(names, values, np.full(len(values), self.lines[0]), self.above, self.percent)

@@ -56,6 +56,7 @@ SAMPLES = {
     "row of units": "wavelength,n,α\nnm,-,1/cm\n" + rows("{nm},{n},{alpha}"),
     "other columns": "nm,n,n error,Penetration depth (nm),k\n" + rows("{nm},{n},0.01,{i},{k}"),
     "in rows": across("nm", "{nm}") + across("n", "{n}") + across("k", "{k}"),
+    "in indented rows": across(",nm", "{nm}") + across(",R.I.", "{n}") + across(",k", "{k}"),
     "in spaced rows": across("Energy (eV)", "{ev}", " ") + across("e1", "{e1}", " ") + across("e2", "{e2}", " "),
 }
 # Schott's data for N-BK7.

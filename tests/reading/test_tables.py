@@ -36,6 +36,7 @@ def assert_clean(path):
     assert_allclose(graded.index_of(path, wavelengths), n - 1j * k, atol=1e-12)
 
 
+@pytest.mark.filterwarnings("ignore:.*taking 3 unnamed columns")
 @pytest.mark.parametrize("name", SAVED)
 def test_an_ordinary_table(tmp_path, name):
     (tmp_path / "film.csv").write_bytes(SAVED[name])
