@@ -28,12 +28,15 @@ if TYPE_CHECKING:
     from graded_cli.making.tolerancing import Tolerancing as Tolerancing
     from graded_cli.measuring.fitting import Fitted as Fitted
     from graded_cli.measuring.fitting import fit as fit
+    from graded_cli.measuring.fitting import fit_scans as fit_scans
     from graded_cli.model.description import layer_table as layer_table
     from graded_cli.model.description import profile as profile
     from graded_cli.model.materials.database import search as search
     from graded_cli.model.materials.lookup import index_of as index_of
     from graded_cli.model.stack import Stack as Stack
     from graded_cli.output.exports import export as export
+    from graded_cli.reading.scans import Scan as Scan
+    from graded_cli.reading.spectra import read_scans as read_scans
     from graded_cli.reading.spectra import read_spectrum as read_spectrum
     from graded_cli.stackfile.loading import dumps as dumps
     from graded_cli.stackfile.loading import edit as edit
@@ -46,7 +49,7 @@ if TYPE_CHECKING:
 
 _MODULES = {
     "model.description": "layer_table profile",
-    "measuring.fitting": "Fitted fit",
+    "measuring.fitting": "Fitted fit fit_scans",
     "design.optimize": "Optimized optimize",
     "design.splining": "spline",
     "design.targets": "check_targets",
@@ -60,7 +63,8 @@ _MODULES = {
     "analysis.pulse": "Pulse pulse",
     "analysis.spectra": "Spectrum columns spectrum",
     "output.exports": "export",
-    "reading.spectra": "read_spectrum",
+    "reading.scans": "Scan",
+    "reading.spectra": "read_scans read_spectrum",
     "model.stack": "Stack",
     "stackfile.loading": "dumps edit examples load load_all loads material_of",
     "stackfile.schema": "schema",

@@ -4,6 +4,9 @@ from graded_cli.errors import StackError
 
 STACK_BYTES = 16 * 2**20
 DATA_BYTES = 64 * 2**20
+# Repeat counts let a few bytes of JCAMP-DX stand for any number of points.
+UNPACKED_POINTS = 4_000_000
+SCANS = 10_000
 NESTING = 32
 LAYERS = 1_000_000
 REPEATS = 1_000_000_000

@@ -25,7 +25,8 @@ COMMANDS = {
     "spline": "convert",
     "export": "convert",
     "optimize": "optimize",
-    "fit": "optimize",
+    "data": "data",
+    "fit": "fit",
     "tolerance": "tolerance",
 }
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -17,7 +17,8 @@ from graded_cli.design.varied import Varied
 from graded_cli.errors import RequestError, StackError, warn
 from graded_cli.model.stack import Stack, Target
 from graded_cli.numerics.jet import Array
-from graded_cli.solver.quantities import check_columns, column_name
+from graded_cli.reading.scans import Scan
+from graded_cli.solver.quantities import ELLIPSOMETRIC, check_columns, column_name
 from graded_cli.solver.solve import TOLERANCE
 
 _SURVEY_POINTS = 300
@@ -32,7 +33,7 @@ class Fitted:
     values: dict[str, float]
     errors: dict[str, float]
     at_bound: list[str]
-    model: Array  # at the measured wavelengths
+    model: Array  # at the measured wavelengths, scan after scan
     rms: float
     ending: str
 
@@ -54,21 +55,62 @@ def fit(
     wavelengths, measured = np.asarray(wavelengths, float), np.asarray(measured, float)
     if wavelengths.ndim != 1 or wavelengths.shape != measured.shape or not np.isfinite(measured).all():
         raise RequestError("the data need one finite value for each wavelength; drop the gaps")
-    model, quantity, angles = Varied(stack), column_name(quantity), np.array([angle], float)
+    scan = Scan("", quantity, angle, polarization, wavelengths, measured)
+    return fit_scans(stack, [scan], seed, time_limit, tolerance, report=report)
+
+
+def lit(scan: Scan, stack: Stack) -> Scan:
+    """The scan, with the stack's angle and polarisation where it has none."""
+    needs_side = scan.polarization is None and scan.quantity not in ELLIPSOMETRIC
+    if (scan.angle is None and stack.angles.size() > 1) or (needs_side and len(stack.polarizations) > 1):
+        raise RequestError("a measurement has one angle and one polarisation; pick them with -a and -p")
+    angle = float(stack.angles.values()[0]) if scan.angle is None else scan.angle
+    return replace(scan, angle=angle, polarization=stack.polarizations[0] if needs_side else scan.polarization)
+
+
+def _target(scan: Scan, stack: Stack) -> Target:
+    scan = lit(scan, stack)
+    quantity, angles, side = column_name(scan.quantity or ""), np.array([scan.angle], float), scan.polarization
+    check_columns(stack, [quantity], angles, side or "unpolarized", "reflected")
+    return Target(quantity, scan.wavelengths, angles, side or "unpolarized", scan.values, scan.values, 1.0)
+
+
+def _thinned(targets: Sequence[Target], seed: int) -> list[Target]:
+    """A random part of the points, which cannot alias the fringes as an even part could."""
+    sizes = [len(target.wavelengths) for target in targets]
+    kept = np.zeros(sum(sizes), bool)
+    kept[np.random.default_rng(seed).permutation(len(kept))[:_SURVEY_POINTS]] = True
+    return [
+        replace(target, wavelengths=target.wavelengths[some], low=target.low[some], high=target.high[some])
+        for target, some in zip(targets, np.split(kept, np.cumsum(sizes)[:-1]))
+        if some.any()
+    ]
+
+
+def fit_scans(
+    stack: Stack,
+    scans: Sequence[Scan],
+    seed: int = 0,
+    time_limit: float = TIME_LIMIT,
+    tolerance: float = TOLERANCE,
+    *,
+    report: Callable[[float, float], None] | None = None,
+) -> Fitted:
+    """As `fit`, for scans of one quantity. Each is at its own angle and polarisation, or else at the stack's."""
+    if len({scan.quantity for scan in scans}) != 1 or scans[0].quantity is None:
+        raise RequestError("the scans must be of one known quantity; pick it with quantity= in read_scans")
+    model = Varied(stack)
+    wavelengths, measured = np.hstack([(scan.wavelengths, scan.values) for scan in scans])
     if len(measured) <= len(model.start):
         raise StackError(f"{len(measured)} points cannot fix {len(model.start)} values; give more data, or vary fewer")
-    check_columns(stack, [quantity], angles, polarization, "reflected")
-    whole = Target(quantity, wavelengths, angles, polarization, measured, measured, 1.0)
+    targets = [_target(scan, stack) for scan in scans]
     try:
-        objective = Objective(stack, [whole], tolerance)
+        objective = Objective(stack, targets, tolerance)
     except StackError as error:
         span = f"{wavelengths.min():g} to {wavelengths.max():g} nm"
         raise type(error)(f"the data run from {span} (-w picks a part), and {error.message}") from None
-    # The survey takes a random part of the points, which cannot alias the fringes as an even part could.
-    some = np.sort(np.random.default_rng(seed).permutation(len(measured))[:_SURVEY_POINTS])
-    part = replace(whole, wavelengths=wavelengths[some], low=measured[some], high=measured[some])
-    survey = Search(Objective(stack, [part], tolerance), seed, 0.9 * time_limit, report)
-    ending = survey.run(partial(_survey, model, _noise(wavelengths, measured)))
+    survey = Search(Objective(stack, _thinned(targets, seed), tolerance), seed, 0.9 * time_limit, report)
+    ending = survey.run(partial(_survey, model, _noise(objective, measured)))
     assert survey.best
     final, x = Search(objective, seed, max(0.1 * time_limit, 1), report), survey.best.x
     final.enough = 1e-13
@@ -76,23 +118,24 @@ def fit(
         last = final.run(lambda search: search.refine(model, x, 100, 1e-13))
         ending, x = ending if last == "finished" else last, final.best.x if final.best else x
     found = _result(model, objective, x, ending)
-    scatter = _noise(wavelengths, measured - found.model)
-    if found.rms > 3 * scatter + 1e-6 and len(measured) > 10:
+    scatter = _noise(objective, measured - found.model)
+    if found.rms > 3 * scatter + 1e-6 and len(measured) - 3 * len(scans) > 7:
         cure = "check back, the angle, the bounds and the materials" if ending == "finished" else "let it run longer"
         warn(f"the residual is far above the noise of {scatter:.2g}, so the errors are too small to trust; {cure}")
     return found
 
 
-def _noise(wavelengths: Array, values: Array) -> float:
-    """The standard deviation of what is not smooth, from third differences."""
-    differences = np.diff(values[np.argsort(wavelengths)], 3)
+def _noise(objective: Objective, values: Array) -> float:
+    """The standard deviation of what is not smooth, from third differences within each scan."""
+    parts = zip(objective.targets, np.split(values, objective.starts[1:]))
+    differences = np.concatenate([np.diff(part[np.argsort(target.wavelengths)], 3) for target, part in parts])
     return float(np.median(np.abs(differences))) / (0.6745 * 20**0.5) if len(differences) else 0.0
 
 
 def _orders(model: Varied, search: Search) -> Array:
     """About how many interference orders each parameter sweeps between its bounds."""
     slopes = search.objective.slopes(Linearization(model, model.start))
-    swing = max(float(np.std(search.objective.values(model.build(model.start))[0])), 1e-9)
+    swing = max(float(np.std(np.hstack(search.objective.values(model.build(model.start))))), 1e-9)
     by_slope = np.sqrt(np.mean(slopes**2, axis=0)) * (model.high - model.low) / (2 * np.pi * swing)
     thickness = np.array([variable.path.endswith("thickness") for variable in model.variables])
     return np.maximum(by_slope, thickness * 4 * (model.high - model.low) / search.objective.wavelengths[0])
@@ -103,13 +146,15 @@ class _Sampler:
 
     def __init__(self, model: Varied, search: Search) -> None:
         self._model, self._search = model, search
-        (target,) = search.objective.targets
-        k = 1 / target.wavelengths
-        self._trends = np.linalg.qr(np.vander((k - k.mean()) / (np.ptp(k) or 1), 4))[0]
-        self._measured, self._fringes = target.low, self._detrended(target.low)
+        targets = search.objective.targets
+        wavenumbers = [1 / target.wavelengths for target in targets]
+        self._trends = [np.linalg.qr(np.vander((k - k.mean()) / (np.ptp(k) or 1), 4))[0] for k in wavenumbers]
+        self._measured = np.concatenate([target.low for target in targets])
+        self._fringes = self._detrended(self._measured)
 
     def _detrended(self, values: Array) -> Array:
-        values = values - self._trends @ (values @ self._trends)
+        parts = np.split(values, self._search.objective.starts[1:])
+        values = np.concatenate([part - trends @ (part @ trends) for part, trends in zip(parts, self._trends)])
         return values / (np.linalg.norm(values) + 1e-12)
 
     def scores(self, points: Array) -> Array:
@@ -177,7 +222,7 @@ def _result(model: Varied, objective: Objective, x: Array, ending: str) -> Fitte
     errors[(np.abs(directions[blind]) > 1e-3).any(axis=0)] = np.inf
     paths = [variable.path for variable in model.variables]
     at_bound = [path for path, room in zip(paths, np.minimum(x - model.low, model.high - x) / span) if room < 1e-5]
-    curve, rms = objective.values(linearization.stack)[0][0], float(np.sqrt(np.mean(residuals**2)))
+    curve, rms = np.hstack(objective.values(linearization.stack))[0], float(np.sqrt(np.mean(residuals**2)))
     return Fitted(
         model.finished(x), dict(zip(paths, x.tolist())), dict(zip(paths, errors.tolist())), at_bound, curve, rms, ending
     )

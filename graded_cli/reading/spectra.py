@@ -1,28 +1,29 @@
-"""Measured spectra, as spectrophotometers save them."""
+"""The one way to read measurements: choose among a file's scans, and supply what it does not state."""
 
 from __future__ import annotations
 
 import os
-import re
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from graded_cli.errors import StackError, quoted, suggestion, warn
+from graded_cli import limits
+from graded_cli.errors import RequestError, StackError, quoted, suggestion, warn
 from graded_cli.numerics.jet import Array
-from graded_cli.reading.columns import is_axis, wavelengths_of
-from graded_cli.reading.tables import Block, read_table
+from graded_cli.reading.formats.measured import File
+from graded_cli.reading.meanings import ELLIPSOMETRIC
+from graded_cli.reading.scans import NAME_THEM, Column, Scan, columns_in, scans_of
+from graded_cli.reading.series import Series
+from graded_cli.reading.text import read_file
+from graded_cli.reading.units import ANGLE, AXIS_UNITS, LENGTH, Dimension
 
 SCALES = ("fraction", "percent", "absorbance")
-_QUANTITIES = {
-    "OD": r"absorbance|^abs\b|^od$|optical dens",
-    "T": r"transmi|^%? ?t(?![a-z_])",
-    "R": r"reflect|^%? ?r(?![a-z_])",
-    "A": r"absorptance|^a$",
-    "psi_deg": r"^psi|^ψ",
-    "delta_deg": r"^delta|^δ",
-}
+_SAME_ANGLE = 0.005  # degrees: half the last digit that instruments show
+
+Numbers = float | Sequence[float] | str | Series
 
 
 class Measured(NamedTuple):
@@ -33,59 +34,164 @@ class Measured(NamedTuple):
     values: Array
 
 
-class _Scan(NamedTuple):
-    block: Block
-    axis: int
-    column: int
-    name: str
-    heading: str
-    quantity: str | None
+def read_scans(
+    path: str | os.PathLike[str],
+    *,
+    quantity: str | None = None,
+    scan: str | None = None,
+    angle: Numbers | None = None,
+    polarization: str | Sequence[str] | None = None,
+    wavelengths: Numbers | None = None,
+    unit: str | None = None,
+    scale: str | None = None,
+    sheet: str | None = None,
+    columns: Sequence[str] | None = None,
+    data: bytes | None = None,
+) -> list[Scan]:
+    """The scans of a file, or of `data` under that name, as `graded data` lists them.
 
-
-def _scans(block: Block) -> list[_Scan]:
-    axes = [i for i, heading in enumerate(block.headings) if is_axis(heading) and not _quantity(heading)] or [0]
-    marked = [row[0] for row in block.above if row]
-    # PerkinElmer puts the units on the two lines after #GR, and Cary the scans' names over their headings.
-    stated = marked[marked.index("GR") + 2] if "GR" in marked[:-2] else ""
-    titles = block.above[-2] if len(axes) > 1 and len(block.above) > 1 else []
+    `quantity`, `angle` and `polarization` select among those that the file states, or supply them where it states none.
+    `scan` is a name or a number, `wavelengths` a range to keep, and `columns` a heading for each column of numbers.
+    Absorbance becomes T, unless OD is asked for.
+    """
+    name = str(path)
+    sides = [polarization] if isinstance(polarization, str) else list(polarization or ())
+    for word, choices in [(unit, AXIS_UNITS), (scale, SCALES), *((side, ("s", "p", "unpolarized")) for side in sides)]:
+        if word is not None and word not in choices:
+            raise RequestError(f"unknown choice {quoted(word)}; {suggestion(word, choices)}")
+    file = File(name, read_file(Path(path), limits.DATA_BYTES, "data file") if data is None else data, sheet)
+    found = columns_in(file, columns)
     scans = []
-    for column, heading in enumerate(block.headings):
-        if column not in axes and not re.search(r"(?i)^aoi|angle", heading):
-            axis = max((i for i in axes if i < column), default=axes[0])
-            heading = heading or stated
-            # A is absorptance beside R or T, and absorbance on its own.
-            alone = heading.upper() == "A" and not {"R", "T"} & set(map(_quantity, block.headings))
-            name = titles[axis] if axis < len(titles) and titles[axis] else heading
-            scans.append(_Scan(block, axis, column, name, heading, "OD" if alone else _quantity(heading)))
-    return scans
+    for column in _by_name(found, scan, quantity, name) if scan else _by_quantity(found, quantity, name):
+        held = column.meaning.quantity
+        kind = quantity or ("T" if held == "OD" or (scale == "absorbance" and held is None) else held)
+        scans += scans_of(column, kind, unit, scale, name)
+    if not scans:
+        raise StackError("no value is above zero, so there is no OD; ask for T", name)
+    if angle is not None:
+        scans = _at_angles(scans, _series(angle, ANGLE), name)
+    if sides:
+        scans = _polarized(scans, sides, name)
+    if scale and all(each.quantity in ELLIPSOMETRIC for each in scans):
+        raise RequestError("Ψ and Δ are angles, and have no scale; leave --scale out", name)
+    return scans if wavelengths is None else _within(scans, *_series(wavelengths, LENGTH).extremes, name)
 
 
-def _quantity(heading: str) -> str | None:
-    return next((name for name, words in _QUANTITIES.items() if re.search(words, heading.strip(), re.I)), None)
+def _series(given: Numbers, dimension: Dimension) -> Series:
+    if isinstance(given, str):
+        return Series.parse(given, dimension)
+    return given if isinstance(given, Series) else Series(tuple((float(each),) for each in np.ravel(given)))
 
 
-def _pick(scans: list[_Scan], wanted: str | None, quantity: str | None, name: str) -> _Scan:
-    names = [scan.name or str(i) for i, scan in enumerate(scans, 1)]
-    if wanted in names:
-        return scans[names.index(wanted)]
-    if wanted:
-        if not (wanted.isdecimal() and len(wanted) < 9 and 1 <= int(wanted) <= len(scans)):
+def _listed(words: Sequence[str]) -> str:
+    distinct = list(dict.fromkeys(words))
+    return ", ".join(distinct[:20]) + ", ..." * (len(distinct) > 20)
+
+
+def _holds(column: Column, quantity: str) -> bool:
+    kin = ("T", "OD") if quantity in ("T", "OD") else (quantity,)
+    return column.meaning.quantity in kin or column.heading == quantity
+
+
+def _by_name(columns: list[Column], wanted: str, quantity: str | None, name: str) -> list[Column]:
+    if named := [column for column in columns if column.name == wanted]:
+        return [column for column in named if quantity and _holds(column, quantity)] or named
+    if not (wanted.isdecimal() and len(wanted) < 9 and 1 <= int(wanted) <= len(columns)):
+        cure = suggestion(wanted, [column.name for column in columns])
+        raise StackError(f"no scan {quoted(wanted)} among the file's {len(columns)}; {cure}", name)
+    return [columns[int(wanted) - 1]]
+
+
+def _by_quantity(columns: list[Column], quantity: str | None, name: str) -> list[Column]:
+    known = [column for column in columns if column.meaning.quantity or column.heading == quantity]
+    unknown = [column for column in columns if not column.meaning.quantity and column.heading != quantity]
+    if not known:
+        bare = [column for column in unknown if not column.heading]
+        if len({id(column.table) for column in bare}) < len(bare):
+            block = bare[0].table.block
+            row = ", ".join(f"{value:g}" for value in block.values[0, :10])
             raise StackError(
-                f"no scan {quoted(wanted)} among the file's {len(scans)}; {suggestion(wanted, names)}", name
+                f"{len(block.headings)} columns have no headings, and start {row}; pick a --scan, or {NAME_THEM}",
+                f"{name}:{block.lines[0]}",
             )
-        return scans[int(wanted) - 1]
-    kin = {"T", "OD"} if quantity in ("T", "OD") else {quantity}
-    fitting = [scan for scan in scans if not quantity or scan.quantity in {*kin, None} or scan.heading == quantity]
-    if not fitting and len(scans) == 1 and scans[0].heading.upper() == quantity:
-        return scans[0]
+        return unknown
+    # tan Ψ and cos Δ say nothing new beside Ψ and Δ themselves.
+    direct = {(each.meaning.quantity, each.meaning.angle) for each in known if each.meaning.form not in ("tan", "cos")}
+    known = [
+        each
+        for each in known
+        if each.meaning.form not in ("tan", "cos") or (each.meaning.quantity, each.meaning.angle) not in direct
+    ]
+    fitting = [column for column in known if not quantity or _holds(column, quantity)]
+    if not fitting and len(columns) == 1 and columns[0].heading.upper() == quantity:
+        return columns
     if not fitting:
-        held = ", ".join(dict.fromkeys(scan.heading for scan in scans))
-        raise StackError(f"the file holds {held}, not {quantity}; leave --quantity out, or insist with --scan 1", name)
-    fitting = [scan for scan in fitting if "baseline" not in scan.name.lower()] or fitting
-    if len(fitting) > 1:
-        listed = ", ".join(names[:20])
-        warn(f"{name} has several scans ({listed}); taking {quoted(fitting[0].name or '1')}; pick another with --scan")
-    return fitting[0]
+        held = _listed([quoted(column.heading or column.name) for column in columns])
+        raise StackError(f"the file holds {held}, not {quantity}; leave --quantity out, or insist with --scan", name)
+    if unknown:
+        seen = _listed([quoted(column.name) for column in unknown])
+        warn(f"{name}: passing over {seen}, of no known quantity; --scan picks a column, and --columns names them all")
+    return fitting
+
+
+def _at_angles(scans: list[Scan], asked: Series, name: str) -> list[Scan]:
+    if all(scan.angle is None for scan in scans):
+        if asked.size() > 1:
+            raise RequestError("the file states no angle, and a scan has only one; give one with -a", name)
+        return [replace(scan, angle=asked.parts[0][0]) for scan in scans]
+    angles = np.array([scan.angle for scan in scans], float)
+    kept = np.zeros(len(scans), bool)
+    for part in asked.parts:
+        matching = np.abs(angles - angles.clip(min(part[:2]), max(part[:2]))) <= _SAME_ANGLE
+        if len(part) == 3:
+            matching &= np.abs(angles - part[0] - np.round((angles - part[0]) / part[2]) * part[2]) <= _SAME_ANGLE
+        if not matching.any():
+            held = _listed([f"{angle:g}°" for angle in angles[np.isfinite(angles)]])
+            wanted = ":".join(f"{each:g}" for each in part)
+            raise StackError(f"the file has scans at {held}, and none at {wanted}°; pick among those with -a", name)
+        kept |= matching
+    return [scan for scan, keep in zip(scans, kept) if keep]
+
+
+def _polarized(scans: list[Scan], sides: list[str], name: str) -> list[Scan]:
+    if held := [scan.polarization for scan in scans if scan.polarization]:
+        if missing := [side for side in sides if side not in held]:
+            raise StackError(f"the file has {_listed(held)} light, not {missing[0]}; pick among those with -p", name)
+        return [scan for scan in scans if scan.polarization in sides]
+    if len(sides) > 1:
+        raise RequestError("the file states no polarisation, and a scan has only one; give one with -p", name)
+    if all(scan.quantity in ELLIPSOMETRIC for scan in scans):
+        warn("Ψ and Δ compare p with s light, so -p changes nothing; leave it out")
+    return [scan if scan.quantity in ELLIPSOMETRIC else replace(scan, polarization=sides[0]) for scan in scans]
+
+
+def _within(scans: list[Scan], low: float, high: float, name: str) -> list[Scan]:
+    kept = []
+    for scan in scans:
+        if (used := (scan.wavelengths >= low) & (scan.wavelengths <= high)).any():
+            noise = None if scan.noise is None else scan.noise[used]
+            kept.append(replace(scan, wavelengths=scan.wavelengths[used], values=scan.values[used], noise=noise))
+    if not kept:
+        first, last = min(scan.wavelengths[0] for scan in scans), max(scan.wavelengths[-1] for scan in scans)
+        raise StackError(f"the data run from {first:g} to {last:g} nm; give -w in that range", name)
+    return kept
+
+
+def first_measurement(scans: Sequence[Scan], name: str) -> list[Scan]:
+    """Of the first quantity, the first scan at each angle and polarisation. A baseline is no measurement."""
+    scans = [scan for scan in scans if "baseline" not in scan.name.lower()] or scans
+    if scans[0].quantity is None:
+        raise StackError(
+            "the file does not say what was measured; give --quantity R, T, A, OD, psi_deg or delta_deg", name
+        )
+    taken: dict[str, Scan] = {}
+    for scan in scans:
+        if scan.quantity == scans[0].quantity:
+            taken.setdefault(scan.light, scan)
+    if len(taken) < len(scans):
+        held, used = (_listed([quoted(scan.name) for scan in some]) for some in (scans, taken.values()))
+        warn(f"{name} has several scans ({held}); taking {used}; pick another with --scan or --quantity")
+    return list(taken.values())
 
 
 def read_spectrum(
@@ -97,28 +203,9 @@ def read_spectrum(
     data: bytes | None = None,
 ) -> Measured:
     """One scan, by its name or number, sorted by wavelength. Absorbance becomes T, unless OD is asked for."""
-    name = str(path)
-    scans = [each for block in read_table(Path(path), data) for each in _scans(block)]
-    if not scans:
-        raise StackError("no column holds a measurement; give wavelengths, and R or T beside them", name)
-    found = _pick(scans, scan, quantity, name)
-    wavelengths, values = wavelengths_of(found.block, found.axis, unit, name), found.block.values[:, found.column]
-    known = np.flatnonzero(np.isfinite(wavelengths) & np.isfinite(values))
-    if not len(known):
-        raise StackError("no row has both a wavelength and a value; check the columns", name)
-    known = known[np.argsort(wavelengths[known], kind="stable")]
-    wavelengths, values = wavelengths[known], values[known]
-    held = "OD" if scale == "absorbance" else found.quantity
-    quantity = quantity or ("T" if held == "OD" else held)
-    if quantity is None:
-        raise StackError("the file does not say what was measured; give --quantity R or --quantity T", name)
-    if quantity in ("R", "T") and held == "OD" and scale in (None, "absorbance"):
-        return Measured(quantity, wavelengths, 10.0 ** -np.maximum(values, -10))
-    if quantity in ("R", "T", "A") or (quantity == "OD" and held == "T"):
-        # A few noisy points above 1 do not make percentages of fractions.
-        marked = "%" in found.heading or "percent" in found.heading.lower() or np.percentile(values, 90) > 1.5
-        if scale == "percent" or (scale is None and marked and not found.block.scaled[found.column]):
-            values = values / 100
-        if quantity == "OD":
-            return Measured(quantity, wavelengths[values > 0], -np.log10(values[values > 0]))
-    return Measured(quantity, wavelengths, values)
+    scans = read_scans(path, quantity=quantity, scan=scan, unit=unit, scale=scale, data=data)
+    first, *others = first_measurement(scans, str(path))
+    if others:
+        warn(f"{path} has several angles or polarisations; taking {first.light or 'the first'}; read_scans gives all")
+    assert first.quantity
+    return Measured(first.quantity, first.wavelengths, first.values)

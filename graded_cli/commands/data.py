@@ -1,0 +1,80 @@
+"""graded data."""
+
+from __future__ import annotations
+
+from contextlib import ExitStack
+from pathlib import Path
+
+import click
+import numpy as np
+
+from graded_cli.commands import options
+from graded_cli.commands.batch import open_sinks, with_standard_output
+from graded_cli.commands.inputs import piped, protect
+from graded_cli.commands.measured import Selection, selecting, shown_name
+from graded_cli.errors import RequestError, printable, warn
+from graded_cli.output.delimited import Block
+from graded_cli.output.sinks import FIGURES
+from graded_cli.reading.formats.listed import COLUMNS
+from graded_cli.reading.scans import Scan
+
+_TABLE_ROWS = 40  # more are plotted at a terminal
+
+
+def _rows(scan: Scan) -> Block:
+    angle, noise = (np.nan if value is None else value for value in (scan.angle, scan.noise))
+    cells = scan.name, scan.quantity or "", angle, scan.polarization or "", scan.wavelengths, scan.values, noise
+    return {name: np.broadcast_to(cell, scan.values.shape) for name, cell in zip(COLUMNS, cells)}
+
+
+def _curves(scans: list[Scan]) -> list[Block]:
+    """Against the angle if there is one wavelength."""
+    by_angle = len({w for scan in scans for w in scan.wavelengths[[0, -1]]}) == 1
+    by_angle = by_angle and all(scan.angle is not None for scan in scans)
+    quantities = {scan.quantity or "value" for scan in scans}
+    x, y = "angle_deg" if by_angle else "wavelength_nm", "value" if len(quantities) > 1 else quantities.pop()
+    blocks = []
+    for scan in scans:
+        rows = _rows(scan)
+        label = scan.name if by_angle or scan.light in scan.name else f"{scan.name}, {scan.light}"
+        blocks.append({"scan": np.full(len(scan.values), label), x: rows[x], y: scan.values})
+    return blocks
+
+
+def _note(scan: Scan) -> str:
+    what = ", ".join(filter(None, [scan.quantity or "no stated quantity", scan.light]))
+    span = f"{scan.wavelengths[0]:g} to {scan.wavelengths[-1]:g} nm"
+    return f"{printable(scan.name)}: {what}; {len(scan.values)} points from {span}"
+
+
+@click.command()
+@click.argument("file", required=False, type=options.PATH)
+@selecting
+@options.output
+def data(file: str | None, selection: Selection, outputs: tuple[str, ...], form: str | None, log: bool) -> None:
+    """What the program reads in a measured file.
+
+    \b
+      graded data scan.csv
+      graded data vase.dat --quantity psi_deg -a 70 -o psi.png
+      graded data bare.txt --columns nm,angle,psi,delta
+
+    Powers are fractions. What the file does not state is left empty.
+    """
+    if file is None and not piped():
+        raise RequestError("no file given; name a measured file, or pipe one in")
+    file = file or "-"
+    path = Path(shown_name(file))
+    names = [name.replace("{name}", "stdin" if file == "-" else path.stem) for name in outputs]
+    protect(names, file)
+    scans = selection.read(file)
+    if any(scan.quantity is None for scan in scans):
+        warn(f"{path} does not say what was measured; give --quantity R, T, A, OD, psi_deg or delta_deg")
+    many = sum(len(scan.values) for scan in scans) > _TABLE_ROWS
+    with ExitStack() as closing:
+        for sink in open_sinks(closing, with_standard_output(names, form), form):
+            drawn = sink.format in (*FIGURES, "plot") or (sink.format == "auto" and many)
+            sink.titles, sink.notes = [path.name], [_note(scan) for scan in scans[:_TABLE_ROWS] if drawn]
+            for block in _curves(scans) if drawn else map(_rows, scans):
+                sink.add(block)
+            sink.finish(("wavelength_nm", "angle_deg") if drawn else (), log)

@@ -1,0 +1,69 @@
+"""The options by which every command reads measured files."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from functools import wraps
+from typing import Any
+
+import click
+
+from graded_cli import limits
+from graded_cli.commands import options
+from graded_cli.commands.inputs import STDIN, standard_input
+from graded_cli.reading.scans import Scan
+from graded_cli.reading.series import Series
+from graded_cli.reading.spectra import SCALES, read_scans
+from graded_cli.reading.units import AXIS_UNITS, LENGTH
+from graded_cli.solver.quantities import column_name
+
+
+def shown_name(file: str) -> str:
+    return STDIN if file == "-" else file
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The arguments of `read_scans`."""
+
+    quantity: str | None
+    scan: str | None
+    unit: str | None
+    scale: str | None
+    sheet: str | None
+    columns: list[str] | None
+    wavelengths: Series | None
+    angle: Series | None
+    polarization: tuple[str, ...] | None
+
+    def read(self, file: str) -> list[Scan]:
+        piped = standard_input(limits.DATA_BYTES, "data file") if file == "-" else None
+        return read_scans(shown_name(file), data=piped, **vars(self))
+
+
+_OPTIONS = options.combined(
+    click.option("--quantity", type=options.Parsed("column", column_name), help="What was measured, such as R or T."),
+    click.option("--scan", metavar="NAME|N", help="Which of several scans in the file."),
+    click.option("--unit", type=click.Choice(AXIS_UNITS), help="Of the wavelengths, where the file does not say."),
+    click.option("--scale", type=click.Choice(SCALES), help="Of the values, where the file does not say."),
+    click.option("--sheet", metavar="NAME", help="Which sheet of a workbook."),
+    click.option(
+        "--columns",
+        type=options.Parsed("list", lambda text: [name.strip() or "-" for name in text.split(",")]),
+        help="What the file's columns hold, as in nm,angle,psi,delta. A - passes one over.",
+    ),
+    click.option("-w", "--wavelengths", type=options.series(LENGTH), help="Use only this range of the data."),
+    options.direction,
+)
+
+
+def selecting(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Adds the options, which the command gets as one argument, `selection`."""
+
+    @wraps(command)
+    def bundled(**given: Any) -> Any:
+        selection = Selection(**{field.name: given.pop(field.name) for field in fields(Selection)})
+        return command(selection=selection, **given)
+
+    return _OPTIONS(bundled)

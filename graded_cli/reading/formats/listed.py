@@ -1,0 +1,50 @@
+"""Tables whose rows say in words what they hold, as this program writes them."""
+
+from __future__ import annotations
+
+import csv
+import re
+from dataclasses import replace
+
+from graded_cli.errors import StackError
+from graded_cli.reading.formats.measured import File, Line, Table
+from graded_cli.reading.tables import Block
+
+COLUMNS = ("scan", "quantity", "angle_deg", "polarization", "wavelength_nm", "value", "noise")
+_SIDE = re.compile(r"(?i)(?<![^\s,;|\"])(s|p|unpolarized)(?![^\s,;|\"])")
+
+
+def read(file: File) -> list[Table] | None:
+    """The output of `graded data`."""
+    start = file.find("[,\t]".join(COLUMNS))
+    if start is None:
+        return None
+    separator = "\t" if "\t" in file.lines[start][1] else ","
+    scans: dict[tuple[str, str, str, bool, bool], list[Line]] = {}
+    for number, line in file.lines[start + 1 :]:
+        cells = next(csv.reader([line[:10_000]], delimiter=separator))
+        if len(cells) != len(COLUMNS):
+            raise file.error(f"the row has {len(cells)} cells, not {len(COLUMNS)}; mend or delete it", number)
+        name, quantity, angle, side, wavelength, value, noise = cells
+        row = "\t".join([wavelength, value, *filter(None, (angle, noise))])
+        scans.setdefault((name, quantity, side, bool(angle), bool(noise)), []).append((number, row))
+    tables = []
+    for (name, quantity, side, tilted, noisy), rows in scans.items():
+        block = file.table(rows, ["nm", f"{quantity} {side}".strip(), *["angle"] * tilted, *["noise"] * noisy])
+        tables.append(Table(replace(block, scaled=[bool(quantity)] * len(block.headings)), ["", name, "", ""]))
+    return tables
+
+
+def polarizations(file: File, block: Block) -> list[str]:
+    """That of each row, if a column of words gives it."""
+    if not any(re.fullmatch(r"(?i)pol(\.|ari[sz]ation)?", cell) for row in block.above[-2:] for cell in row):
+        return []
+    if file.is_workbook:
+        raise StackError("a column of polarisations is read only from text; save the sheet as CSV", file.name)
+    lines, sides = dict(file.lines), []
+    for number in block.lines.tolist():
+        found = _SIDE.findall(lines[number])
+        if len(found) != 1:
+            raise file.error("the row's polarisation is not clear; write s, p or unpolarized", number)
+        sides.append(found[0].lower())
+    return sides

@@ -1,0 +1,46 @@
+"""The table of the formats of measurements."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from graded_cli.errors import StackError
+from graded_cli.reading.formats import (
+    accurion,
+    avantes,
+    cary,
+    horiba,
+    jasco,
+    jcamp,
+    listed,
+    ocean,
+    perkinelmer,
+    sentech_spectra,
+    woollam_data,
+)
+from graded_cli.reading.formats.measured import File, Table
+
+# Each gives None for a file that is not its own. The first that knows a file reads it.
+FORMATS: tuple[Callable[[File], list[Table] | None], ...] = (
+    jcamp.read,
+    woollam_data.read,
+    sentech_spectra.read,
+    horiba.read,
+    accurion.read,
+    jasco.read,
+    avantes.read,
+    ocean.read,
+    perkinelmer.read,
+    listed.read,
+    cary.read,
+    woollam_data.read_bare,
+)
+
+
+def tables_of(file: File) -> list[Table]:
+    if file.sheet is not None and not file.is_workbook:
+        raise StackError("this is no workbook, so it has no sheets; leave the sheet out", file.name)
+    file = replace(file, data=avantes.without_padding(file.data))
+    known = next(filter(None, (read(file) for read in FORMATS)), None)
+    return known or [Table(block, polarizations=listed.polarizations(file, block)) for block in file.blocks]

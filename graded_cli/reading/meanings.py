@@ -1,0 +1,60 @@
+"""What the heading over a measured column says."""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+from graded_cli.reading.headings import unit_in
+from graded_cli.reading.units import AXIS_UNITS
+
+ELLIPSOMETRIC = ("psi_deg", "delta_deg")
+VOCABULARY = (
+    f"a unit ({', '.join(AXIS_UNITS)}), angle, R, T, A, Rs, Rp, Ts, Tp, %R, %T, absorbance, psi, delta, "
+    "tan psi, cos delta, noise, or - to pass one over"
+)
+_QUANTITIES = {
+    "OD": r"absorbance|^abs\b|^od$|optical dens",
+    "T": r"transmi|^%? ?(t[spu]?|[spu]t)(?![a-z_])|^t_([spu](?![a-z])|\d)",
+    "R": r"reflect|^%? ?(r[spu]?|[spu]r)(?![a-z_])|^r_([spu](?![a-z])|\d)",
+    "A": r"absorptance|^a( [spu]\w*)?$",
+    "psi_deg": r"^(tan[ _(]*)?(psi|ψ)",
+    "delta_deg": r"^(cos[ _(]*)?(delta|del\b|δ(?![a-z]))",
+}
+_NOISE = re.compile(r"(?<![a-z])(err(or)?s?|sigma|std(ev)?|sd|noise|uncertainty)(?![a-z])|[σ±]")
+_SIDE = re.compile(r"^%? ?(?:[rt]_?([spu])|([spu])[rt])(?![a-z])|(?<![a-z.])([sp]|unpol\w*)(?![a-z.])")
+_ANGLE = re.compile(r"(?<![\d.,])(\d+(?:[.,]\d+)?)[ _]?(?:°|deg)")
+
+
+class Meaning(NamedTuple):
+    role: str  # axis, angle, noise, value or skip
+    quantity: str | None = None
+    form: str = ""  # tan, cos, rad or percent
+    angle: float | None = None
+    polarization: str | None = None
+
+
+def meaning_of(heading: str) -> Meaning:
+    text = heading[:200].strip().lower()
+    if text == "-" or re.match(r"band ?width|slit", text):
+        return Meaning("skip")
+    bare = _NOISE.sub("", text).strip(" ._()")
+    noise = bool(_NOISE.search(text))
+    quantity = next((name for name, words in _QUANTITIES.items() if re.search(words, bare if noise else text)), None)
+    form = "percent" if "%" in text or "percent" in text else "rad" if re.search(r"(?<![a-z])rad", text) else ""
+    if noise:
+        return Meaning("noise", quantity, form)
+    stated = _ANGLE.search(text)
+    if not quantity and not stated and re.search(r"^aoi|angle|^theta|^θ|incidence", text):
+        return Meaning("angle", form=form)
+    if not quantity and (re.search(r"wave|^wl|lambda|λ|energy|photon", text) or unit_in(text)):
+        return Meaning("axis")
+    side = _SIDE.search(text) if quantity and quantity not in ELLIPSOMETRIC else None
+    letter = side and "".join(side.groups(""))[0]
+    return Meaning(
+        "value",
+        quantity,
+        text[:3] if quantity in ELLIPSOMETRIC and text.startswith(("tan", "cos")) else form,
+        float(stated[1].replace(",", ".")) if stated else None,
+        "unpolarized" if letter == "u" else letter,
+    )

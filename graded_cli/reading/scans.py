@@ -1,0 +1,186 @@
+"""All the scans that a measured file holds."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from graded_cli import limits
+from graded_cli.errors import StackError, located, quoted, warn
+from graded_cli.numerics.jet import Array
+from graded_cli.reading.columns import stated_unit, wavelengths_of
+from graded_cli.reading.formats.measured import File, Table
+from graded_cli.reading.formats.measurements import tables_of
+from graded_cli.reading.meanings import ELLIPSOMETRIC, VOCABULARY, Meaning, meaning_of
+from graded_cli.reading.units import AXIS_UNITS
+
+NAME_THEM = f"name the columns in order with --columns, each as {VOCABULARY}"
+_LONGEST = 3400  # nm. Spectrophotometers end before this, and infrared spectra in cm⁻¹ go past it.
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """One quantity at one angle and polarisation, by rising wavelength. What is not known is None.
+
+    Powers are fractions, and angles are in degrees. `noise` is the standard deviation of each value.
+    """
+
+    name: str
+    quantity: str | None
+    angle: float | None
+    polarization: str | None
+    wavelengths: Array
+    values: Array
+    noise: Array | None = None
+
+    @property
+    def light(self) -> str:
+        """The angle and the polarisation in words."""
+        return ", ".join(filter(None, ["" if self.angle is None else f"{self.angle:g}°", self.polarization]))
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """A column of values, and the positions of those that go with it. It holds a scan for each of its angles."""
+
+    name: str
+    table: Table
+    meaning: Meaning
+    values: int
+    axis: int
+    angles: int | None
+    noise: int | None
+
+    @property
+    def heading(self) -> str:
+        return self.table.block.headings[self.values]
+
+
+def columns_in(file: File, names: Sequence[str] | None) -> list[Column]:
+    """Every column of values. `names` replace the file's headings."""
+    tables = tables_of(file)
+    if names:
+        for name in names:
+            if meaning_of(name) == Meaning("value"):
+                raise StackError(f"{quoted(name)} names no kind of column; give {VOCABULARY}", file.name)
+        if wrong := [table.block for table in tables if len(table.block.headings) != len(names)]:
+            raise file.error(
+                f"there are {len(wrong[0].headings)} columns of numbers, and --columns names {len(names)}; name each",
+                wrong[0].lines[0],
+            )
+        tables = [replace(table, block=replace(table.block, headings=list(names))) for table in tables]
+    for assumed in () if names else file.assumed:
+        warn(f"{file.name}: {assumed}; if that is wrong, name them with --columns")
+    found = [column for table in tables for column in _columns(table, file)]
+    if not found:
+        raise StackError(f"no column holds a measurement; {NAME_THEM}", file.name)
+    return [replace(column, name=column.name or str(number)) for number, column in enumerate(found, 1)]
+
+
+def _columns(table: Table, file: File) -> Iterator[Column]:
+    headings = table.block.headings
+    with located(file.name):
+        limits.check(len(headings), limits.SCANS, "columns", "save fewer scans in one file")
+    meanings = [meaning_of(heading) for heading in headings]
+    if all(each.role != "axis" for each in meanings):
+        if meanings[0].role != "value" or meanings[0].quantity:
+            seen = ", ".join(map(quoted, headings[:20]))
+            raise file.error(f"none of the columns {seen} is a wavelength; {NAME_THEM}", table.block.lines[0])
+        meanings[0] = Meaning("axis")
+    axes, angles, errors, values = (
+        [i for i, each in enumerate(meanings) if each.role == role] for role in ("axis", "angle", "noise", "value")
+    )
+    if len(angles) > len(axes):
+        seen = ", ".join(quoted(headings[i]) for i in angles[:20])
+        raise file.error(f"any of {seen} could be the angle of incidence; {NAME_THEM}", table.block.lines[0])
+    noise: dict[int, int] = {}
+    for i in errors:
+        owners = [j for j in values if j < i and meanings[i].quantity in (None, meanings[j].quantity)]
+        # Unnamed errors that stand together are in the order of their values.
+        run = 1 if meanings[i].quantity else next(n for n in range(len(errors) + 1) if i + n not in errors)
+        if len(owners) >= run:
+            noise[owners[-run]] = i
+    held = {each.quantity for each in meanings}
+    for i in values:
+        meaning = meanings[i]
+        # A is absorptance beside R or T, and absorbance on its own.
+        if headings[i].upper() == "A" and not {"R", "T"} & held and not table.block.scaled[i]:
+            meaning = meaning._replace(quantity="OD")
+        axis = max((j for j in axes if j < i), default=axes[0])
+        angle = angles[axes.index(axis)] if len(angles) == len(axes) else angles[0] if angles else None
+        name = table.titles[i] if table.titles else ""
+        yield Column(name or headings[i], table, meaning, i, axis, angle, noise.get(i))
+
+
+def scans_of(column: Column, quantity: str | None, unit: str | None, scale: str | None, name: str) -> list[Scan]:
+    """A column as `quantity`, split by its angles and polarisations."""
+    block = column.table.block
+    wavelengths = _wavelengths(column, unit, name)
+    rows = np.flatnonzero(np.isfinite(wavelengths) & np.isfinite(block.values[:, column.values]))
+    if not len(rows):
+        raise StackError(f"no row has both a wavelength and a value of {quoted(column.name)}; check the columns", name)
+    with np.errstate(all="ignore"):
+        values, slope = _converted(column, rows, quantity, scale, name)
+        noise = None if column.noise is None else np.abs(slope * block.values[rows, column.noise])
+    angles = np.full(len(rows), column.meaning.angle or 0.0)
+    if column.angles is not None:
+        angles = block.values[rows, column.angles]
+        angles = np.degrees(angles) if meaning_of(block.headings[column.angles]).form == "rad" else angles
+    if (bad := ~(np.abs(angles) <= 90)).any():
+        raise StackError(
+            "the angle of incidence is missing or past 90°; mend the row, or name the columns with --columns",
+            f"{name}:{block.lines[rows[bad][0]]}",
+        )
+    sides = np.array(column.table.polarizations)[rows].tolist() if column.table.polarizations else None
+    groups: dict[tuple[float, str | None], list[int]] = {}
+    for i in np.flatnonzero(np.isfinite(values)).tolist():
+        side = None if quantity in ELLIPSOMETRIC else sides[i] if sides else column.meaning.polarization
+        groups.setdefault((angles[i], side), []).append(i)
+    with located(name):
+        limits.check(len(groups), limits.SCANS, "angles", "check the column of angles, or split the file")
+    stated, scans = column.angles is not None or column.meaning.angle is not None, []
+    for (angle, side), members in groups.items():
+        some = np.array(members)[np.argsort(wavelengths[rows[members]], kind="stable")]
+        points = wavelengths[rows[some]], values[some], None if noise is None else noise[some]
+        scans.append(Scan(column.name, quantity, float(angle) if stated else None, side, *points))
+    return scans
+
+
+def _wavelengths(column: Column, unit: str | None, name: str) -> Array:
+    block = column.table.block
+    x, heading = block.values[:, column.axis], block.headings[column.axis]
+    if not unit and not stated_unit(block, column.axis):
+        low, high = np.fmin.reduce(x), np.fmax.reduce(x)
+        called = re.search(r"(?i)wave|wl|lambda|λ|energy|photon", heading)
+        if not called and low > 0 and (low < 100 or high > _LONGEST):
+            seen = f"{quoted(heading)}, " * bool(heading) + f"from {low:g} to {high:g}"
+            raise StackError(f"the first column, {seen}, has no clear unit; give --unit {', '.join(AXIS_UNITS)}", name)
+    return wavelengths_of(block, column.axis, unit, name)
+
+
+def _converted(column: Column, rows: Array, quantity: str | None, scale: str | None, name: str) -> tuple[Array, Array]:
+    """The values, and their derivatives by the file's numbers, which carry the noise over."""
+    block, form = column.table.block, column.meaning.form
+    values, one = block.values[rows, column.values], np.ones(len(rows))
+    held = "OD" if scale == "absorbance" else column.meaning.quantity
+    if quantity in ELLIPSOMETRIC:
+        if form == "tan":
+            return np.degrees(np.arctan(values)), np.degrees(1 / (1 + values**2))
+        if form == "cos":
+            if (bad := np.abs(values) > 1.05).any():  # noise carries a cosine a little past 1
+                raise StackError("cos Δ is past ±1; mend or delete the row", f"{name}:{block.lines[rows[bad][0]]}")
+            warn(f"{name}: cos Δ does not give the sign of Δ; taking Δ from 0 to 180°")
+            return np.degrees(np.arccos(values.clip(-1, 1))), np.degrees(1 / np.sqrt(1 - values**2))
+        return (np.degrees(values), np.degrees(one)) if form == "rad" else (values, one)
+    if quantity in ("R", "T") and held == "OD" and scale in (None, "absorbance"):
+        values = 10.0 ** -np.maximum(values, -10)
+        return values, np.log(10) * values
+    power = quantity in ("R", "T", "A") or (quantity == "OD" and held == "T")
+    # A few noisy points above 1 do not make percentages of fractions.
+    marked = power and (form == "percent" or np.percentile(values, 90) > 1.5) and not block.scaled[column.values]
+    if scale == "percent" or (scale is None and marked):
+        values, one = values / 100, one / 100
+    return (-np.log10(values), one / (np.log(10) * values)) if power and quantity == "OD" else (values, one)
