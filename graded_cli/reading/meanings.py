@@ -47,7 +47,8 @@ def meaning_of(heading: str) -> Meaning:
     stated = _ANGLE.search(text)
     if not quantity and not stated and re.search(r"^aoi|angle|^theta|^θ|incidence", text):
         return Meaning("angle", form=form)
-    if not quantity and (re.search(r"wave|^wl|lambda|λ|energy|photon", text) or unit_in(text)):
+    other_length = re.search(r"thick|depth|position|rough|^[xyz]_?pos", text)
+    if not quantity and not other_length and (re.search(r"wave|^wl|lambda|λ|energy|photon", text) or unit_in(text)):
         return Meaning("axis")
     side = _SIDE.search(text) if quantity and quantity not in ELLIPSOMETRIC else None
     letter = side and "".join(side.groups(""))[0]

@@ -14,6 +14,7 @@ from graded_cli.numerics.jet import Array
 from graded_cli.reading.columns import stated_unit, wavelengths_of
 from graded_cli.reading.formats.measured import File, Table
 from graded_cli.reading.formats.measurements import tables_of
+from graded_cli.reading.headings import is_axis
 from graded_cli.reading.meanings import ELLIPSOMETRIC, VOCABULARY, Meaning, meaning_of
 from graded_cli.reading.units import AXIS_UNITS
 
@@ -86,7 +87,7 @@ def _columns(table: Table, file: File) -> Iterator[Column]:
         limits.check(len(headings), limits.SCANS, "columns", "save fewer scans in one file")
     meanings = [meaning_of(heading) for heading in headings]
     if all(each.role != "axis" for each in meanings):
-        if meanings[0].role != "value" or meanings[0].quantity:
+        if meanings[0].role != "value" or meanings[0].quantity or is_axis(headings[0]):
             seen = ", ".join(map(quoted, headings[:20]))
             raise file.error(f"none of the columns {seen} is a wavelength; {NAME_THEM}", table.block.lines[0])
         meanings[0] = Meaning("axis")

@@ -65,6 +65,8 @@ def read_scans(
     for column in _by_name(found, scan, quantity, name) if scan else _by_quantity(found, quantity, name):
         held = column.meaning.quantity
         kind = quantity or ("T" if held == "OD" or (scale == "absorbance" and held is None) else held)
+        if scale == "absorbance" and kind not in ("R", "T", "OD"):
+            raise RequestError(f"absorbance gives R, T or OD, not {kind}; pick one with --quantity", name)
         scans += scans_of(column, kind, unit, scale, name)
     if not scans:
         raise StackError("no value is above zero, so there is no OD; ask for T", name)
@@ -106,6 +108,8 @@ def _by_quantity(columns: list[Column], quantity: str | None, name: str) -> list
     known = [column for column in columns if column.meaning.quantity or column.heading == quantity]
     unknown = [column for column in columns if not column.meaning.quantity and column.heading != quantity]
     if not known:
+        if {"n", "k"} <= {column.heading for column in unknown}:
+            raise StackError("the columns are n and k, not a measurement; read the file with graded material", name)
         bare = [column for column in unknown if not column.heading]
         if len({id(column.table) for column in bare}) < len(bare):
             block = bare[0].table.block

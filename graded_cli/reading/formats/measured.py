@@ -11,6 +11,7 @@ from pathlib import Path
 from graded_cli.errors import StackError
 from graded_cli.reading.tables import Block, read_table
 from graded_cli.reading.text import decode
+from graded_cli.reading.workbooks import SheetError, is_old_workbook, is_workbook
 
 Line = tuple[int, str]  # counted from 1
 _HEAD = 1000  # lines in which a format shows itself
@@ -32,7 +33,7 @@ class File:
 
     @cached_property
     def is_workbook(self) -> bool:
-        return self.data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+        return is_workbook(self.data) or is_old_workbook(self.data)
 
     @cached_property
     def lines(self) -> list[Line]:
@@ -42,7 +43,10 @@ class File:
 
     @cached_property
     def blocks(self) -> list[Block]:
-        return read_table(Path(self.name), self.data, sheet=self.sheet)
+        try:
+            return read_table(Path(self.name), self.data, self.sheet)
+        except SheetError as error:
+            raise StackError(f"{error.message} with --sheet", error.place) from None
 
     def find(self, pattern: str) -> int | None:
         """The position in `lines` of the first that starts so."""

@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from graded_cli.errors import quoted, warn
-from graded_cli.reading.headings import unit_in
 from graded_cli.reading.formats.measured import File, Line, Table
+from graded_cli.reading.headings import unit_in
 
 _ELLIPSOMETRY = ["angle", "psi", "delta", "psi error", "delta error"]
 _ROW = re.compile(r'[\s"]*([A-Za-z]\w*)?[\s,;"]*(.*)')
