@@ -43,8 +43,8 @@ def _curves(scans: list[Scan]) -> list[Block]:
 
 def _note(scan: Scan) -> str:
     what = ", ".join(filter(None, [scan.quantity or "no stated quantity", scan.light]))
-    span = f"{scan.wavelengths[0]:g} to {scan.wavelengths[-1]:g} nm"
-    return f"{printable(scan.name)}: {what}; {len(scan.values)} points from {span}"
+    span = " to ".join(dict.fromkeys(f"{end:g}" for end in scan.wavelengths[[0, -1]]))
+    return f"{printable(scan.name)}: {what}; {len(scan.values)} points at {span} nm"
 
 
 @click.command()

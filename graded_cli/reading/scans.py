@@ -99,11 +99,14 @@ def _columns(table: Table, file: File) -> Iterator[Column]:
         raise file.error(f"any of {seen} could be the angle of incidence; {NAME_THEM}", table.block.lines[0])
     noise: dict[int, int] = {}
     for i in errors:
-        owners = [j for j in values if j < i and meanings[i].quantity in (None, meanings[j].quantity)]
+        kin = [j for j in values if meanings[i].quantity in (None, meanings[j].quantity)]
+        owners = kin if len(kin) == 1 else [j for j in kin if j < i]
         # Unnamed errors that stand together are in the order of their values.
         run = 1 if meanings[i].quantity else next(n for n in range(len(errors) + 1) if i + n not in errors)
-        if len(owners) >= run:
+        if len(owners) >= run and owners[-run] not in noise:
             noise[owners[-run]] = i
+        else:
+            warn(f"{file.name}: passing over {quoted(headings[i])}; put it right after the column whose noise it is")
     held = {each.quantity for each in meanings}
     for i in values:
         meaning = meanings[i]

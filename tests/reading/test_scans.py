@@ -99,7 +99,7 @@ def test_each_format_and_its_listing(name, cli):
 def test_noise_follows_its_value():
     assert [scan.noise[0] for scan in read(FILES["wvase"][0])] == [0.1, 0.2, 0.002]
     assert [scan.noise[0] for scan in read("nm,psi,delta,err,err\n500,20,150,1,2\n")] == [1, 2]
-    assert_allclose(read("nm,%R,sigma\n500,20,1\n")[0].noise, 0.01)
+    assert_allclose(read("sigma,nm,%R\n1,500,20\n")[0].noise, 0.01)
     assert_allclose(read("nm,Abs,sigma\n500,1,1e-4\n")[0].noise, 0.1 - 10**-1.0001, rtol=1e-3)
 
 
