@@ -22,6 +22,7 @@ from graded_cli.reading.workbooks import is_old_workbook, is_workbook, sheet_row
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _COMMENT = ("#", "!", "//", "% ")
+_ERROR_CELL = re.compile(r"\s*#(N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)")  # a spreadsheet's, and no comment
 _MOST_NAMED_ROWS = 1000  # of a table laid out in rows
 
 Row = tuple[int, list[str]]
@@ -75,7 +76,7 @@ def text_blocks(text: str, name: str) -> list[Block]:
 
     def rows() -> Iterator[Row]:
         for number, line in enumerate(lines):
-            remark = number < first or line.lstrip().startswith(marks)
+            remark = number < first or (line.lstrip().startswith(marks) and not _ERROR_CELL.match(line))
             yield number + 1, ["#", *_cells(bare(line), separator)] if remark else _cells(line, separator)
 
     def refit(row: Row, width: int) -> list[str]:
