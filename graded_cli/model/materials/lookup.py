@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from graded_cli.errors import StackError, quoted, suggestion
+from graded_cli.errors import StackError, quoted, suggestion, warn
 from graded_cli.model.materials.base import Material
 from graded_cli.model.materials.database import COMMON_NAMES, SHORT_NAMES, common_material, database_material
 from graded_cli.model.materials.tabulated import INTERPOLATIONS
@@ -48,8 +48,10 @@ def look_up(
             raise StackError(f"unknown {key} {quoted(str(given))}; use {' or '.join(known)}")
     if isinstance(material, os.PathLike) or (isinstance(material, str) and material.lower().endswith(_EXTENSIONS)):
         return file_material(Path(material), unit, interpolation, columns, name)
-    if unit or columns or name:
-        raise StackError(f"{'unit' if unit else 'columns' if columns else 'name'} goes with a file; leave it out")
+    if columns or name:
+        raise StackError(f"{'columns' if columns else 'name'} goes with a file; leave it out")
+    if unit:
+        warn("the unit has no effect, as it is that of a file's first column; leave it out")
     if isinstance(material, str):
         if "/" in material or material in SHORT_NAMES:
             return database_material(SHORT_NAMES.get(material, material), interpolation, material)
