@@ -109,7 +109,7 @@ def _cut(stack: Stack, cutter: Cutter, density: float) -> Stack:
     return replace(stack, layers=every(stack.deep_layers), half_space=None, back=back)
 
 
-def _response(stack: Stack, lights: Lights, tolerance: float) -> Array:
+def response(stack: Stack, lights: Lights, tolerance: float) -> Array:
     """r and t, or behind a thick substrate the powers."""
     wavelengths, angles, polarizations = lights
     sides = {side for word in polarizations for side in sides_of(word, not angles.any())}
@@ -122,11 +122,11 @@ def _response(stack: Stack, lights: Lights, tolerance: float) -> Array:
 
 
 def _within(stack: Stack, cutter: Cutter, lights: Lights, tolerance: float, cure: str) -> tuple[Stack, float]:
-    exact = _response(stack, lights, max(tolerance / 100, 1e-11))
+    exact = response(stack, lights, max(tolerance / 100, 1e-11))
     density, best = 2.0, np.inf
     while True:
         cut = _cut(stack, cutter, density)
-        error = float(np.abs(_response(cut, lights, tolerance) - exact).max())
+        error = float(np.abs(response(cut, lights, tolerance) - exact).max())
         if error <= 0.98 * tolerance:
             return cut, error
         if error > 0.9 * best and density > 40:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -12,7 +11,7 @@ import numpy as np
 
 from graded_cli import limits
 from graded_cli.analysis.spectra import numbers, wavelengths_for
-from graded_cli.errors import RequestError, StackError, located, printable, suggestion, warn
+from graded_cli.errors import RequestError, StackError, located, suggestion, warn
 from graded_cli.making.equivalents import Lights, material_pair, sliced, two_material
 from graded_cli.model import depths
 from graded_cli.model.description import joined
@@ -21,6 +20,7 @@ from graded_cli.model.materials.base import Constant, Material, Shifted
 from graded_cli.model.materials.mixtures import Mix, Mixture
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
+from graded_cli.output import zemax
 from graded_cli.output.delimited import Delimited
 from graded_cli.reading.units import ANGLE
 from graded_cli.stackfile.build import source_of
@@ -32,7 +32,6 @@ from graded_cli.stackfile.write import changed, dump
 FORMS = {"slices": 1e-4, "zemax": 1e-3, "recipe": 0.0, "two-material": 1e-2}
 _DEPTH = "depth_from_substrate_nm"
 _THINNEST = 0.3  # nm: one layer of atoms
-_ZEMAX_ROWS = 101  # of a dispersive material
 
 
 def export(
@@ -56,7 +55,9 @@ def export(
         raise RequestError(f"a {stack.wave} stack is no coating, so it cannot be exported; use graded profile")
     media = source_of(stack).media
     pair = [media.material(Node(str(name), "--materials"), "materials") for name in materials]
-    if any(part.dispersive for part in pair) and not all(layer.mix for layer in stack.graded_layers):
+    if pair and to in ("slices", "zemax"):
+        warn(f"--materials has no effect on {to}, whose layers keep their own; it is for two-material and recipe")
+    elif any(part.dispersive for part in pair) and not all(layer.mix for layer in stack.graded_layers):
         warn(
             "a graded layer has no mix, so its spectrum leaves out the dispersion of these materials; "
             f"give it, or the synthesis, mix: [{', '.join(map(str, materials))}]"
@@ -68,9 +69,13 @@ def export(
     angles = stack.angles.values() if angle is None else numbers(angle, ANGLE)
     lights: Lights = wavelengths_for(stack, wavelengths), angles, polarizations or stack.polarizations
     tolerance = tolerance or FORMS[to]
-    cut, error = (
-        two_material(stack, lights, tolerance, pair) if to == "two-material" else sliced(stack, lights, tolerance)
-    )
+    coating = zemax.coating(stack, lights, tolerance) if to == "zemax" else None
+    if coating:
+        cut, error = coating.stack, coating.error
+    elif to == "two-material":
+        cut, error = two_material(stack, lights, tolerance, pair)
+    else:
+        cut, error = sliced(stack, lights, tolerance)
     if stack.half_space and (any(layer.offset or layer.mix for layer in stack.half_space.layers)):
         warn("what the half-space absorbs counts as T in the original, and as A in its slices; R is the same")
     slivers = sum(0 < layer.thickness < _THINNEST for layer in cut.distinct_layers) if to == "two-material" else 0
@@ -83,7 +88,7 @@ def export(
         f"Uniform layers within {error:.1e} of the original in {kept}, "
         f"from {lights[0].min():g} to {lights[0].max():g} nm and {angles.min():g} to {angles.max():g} degrees."
     )
-    return _zemax(cut, lights[0], note) if to == "zemax" else _stack_file(stack, cut, note, folder)
+    return zemax.text(coating, note) if coating else _stack_file(stack, cut, note, folder)
 
 
 def _stack_file(stack: Stack, cut: Stack, note: str, folder: Path | None) -> str:
@@ -100,33 +105,6 @@ def _stack_file(stack: Stack, cut: Stack, note: str, folder: Path | None) -> str
     text = dump(changed(document, **entries), note, folder)
     limits.check(len(text.encode()), limits.STACK_BYTES, "bytes in a stack file", "raise --tolerance")
     return text
-
-
-def _zemax(stack: Stack, wavelengths: Array, note: str) -> str:
-    title = re.sub(r"[^A-Z0-9]+", "_", stack.name.upper()).strip("_")[:14].strip("_") or "GRADED"
-    # Zemax lists the outermost layer first, on either face.
-    coatings: dict[str, list[Any]] = {title: deposited(stack.layers)}
-    if stack.back and stack.back.layers:
-        coatings[f"{title}_BACK"] = deposited(stack.back.layers)[::-1]
-    names: dict[Material, str] = {}
-    lines = []
-    for name, films in coatings.items():
-        lines += ["", f"COAT {name}"]
-        for _, film in films:
-            material = names.setdefault(film.material, f"{title[:8]}_{len(names) + 1}")
-            lines += [f"{material} {film.thickness / 1000:.10g} 1"] if film.thickness else []
-    heading = [f"! {printable(stack.name).encode('ascii', 'replace').decode()}".strip(), f"! {note}"]
-    for substance, name in names.items():
-        if substance.mu != 1:
-            raise StackError("a Zemax coating file has no magnetic materials; export slices")
-        rows = np.unique(np.linspace(wavelengths.min(), wavelengths.max(), _ZEMAX_ROWS if substance.dispersive else 2))
-        indices = substance.index(rows) + 0j * rows
-        heading += [
-            "",
-            f"MATE {name}",
-            *(f"{w / 1000:.10g} {n.real:.10g} {n.imag + 0:.10g}" for w, n in zip(rows, indices)),
-        ]
-    return "\n".join([*heading, *lines, ""])
 
 
 def recipe(stack: Stack, materials: Sequence[Material] = ()) -> dict[str, Array]:

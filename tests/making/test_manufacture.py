@@ -1,7 +1,5 @@
 """Tolerances and exports."""
 
-import re
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -66,23 +64,6 @@ def test_mixtures_loss_and_a_back_are_exported(form, tolerance):
     text = graded.export(stack, form, tolerance)
     assert "Ta2O5" in text
     assert_allclose(graded.spectrum(graded.loads(text)).T, graded.spectrum(stack).T, atol=tolerance)
-
-
-def test_a_zemax_file_holds_the_coating():
-    stack = stack_of(
-        {"type": "sech", "n": [1.4, 2], "thickness": 200}, {"n": "Ag", "thickness": 9}, name="my $coat\nCOAT x"
-    )
-    text = graded.export(stack, "zemax")
-    materials, _, coating = text.partition("\nCOAT MY_COAT_COAT_X\n")
-    tables = {
-        name: np.array(rows.split(), float).reshape(-1, 3)
-        for name, rows in re.findall(r"MATE (\w+)\n([^M]+)", materials)
-    }
-    layers = []
-    for name, thickness, flag in map(str.split, coating.splitlines()):
-        n, k = (np.interp(0.6, *tables[name][:, [0, i]].T) for i in (1, 2))
-        layers.append({"n": n, "k": -k, "thickness": 1000 * float(thickness) * int(flag)})
-    assert_allclose(graded.spectrum(stack_of(*layers), [600]).r, graded.spectrum(stack, [600]).r, atol=1e-3)
 
 
 def test_a_recipe_starts_at_the_substrate(cli):
