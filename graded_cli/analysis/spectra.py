@@ -17,7 +17,7 @@ from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.numerics.quadrature import Sample
 from graded_cli.reading.series import Series
-from graded_cli.reading.units import ANGLE, LENGTH, Dimension, wavelength_or_frequency
+from graded_cli.reading.units import ANGLE, WAVELENGTH, Dimension, wavelength_or_frequency
 from graded_cli.solver.quantities import (
     AMPLITUDES,
     check_columns,
@@ -42,7 +42,7 @@ def numbers(given: Any, dimension: Dimension) -> Array:
 def wavelengths_for(stack: Stack, wavelengths: Any) -> Array:
     """None stands for the stack's own."""
     if wavelengths is not None:
-        return numbers(wavelengths, LENGTH)
+        return numbers(wavelengths, WAVELENGTH)
     if stack.wave != "light" and not stack.frequencies:
         raise RequestError("the stack names no frequencies; add some, as in frequencies: 1GHz:10GHz, or use -f")
     return wavelength_or_frequency(stack.frequencies.values()) if stack.frequencies else stack.wavelengths.values()

@@ -16,6 +16,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from graded_cli import limits
+from graded_cli.commands import idle
 from graded_cli.commands.inputs import Input, edited, protect, read_inputs, sweep_values
 from graded_cli.commands.lighting import Lighting
 from graded_cli.errors import RequestError, StackError, StackWarning, quoted, warn
@@ -26,6 +27,8 @@ from graded_cli.output.sinks import EXTENSIONS, Sink
 from graded_cli.solver import pace
 from graded_cli.stackfile.build import build
 from graded_cli.stackfile.document import Document
+
+_NO_LOG = "without a plot of powers or other positive values; add --format plot or -o FILE.png, or leave it out"
 
 
 class Note(NamedTuple):
@@ -123,14 +126,17 @@ def with_standard_output(outputs: Sequence[str], form: str | None) -> list[str]:
 def show(block: Block, options: dict[str, Any], title: str = "", notes: Sequence[str] = (), **view: Any) -> None:
     """Send one table, which comes from no batch, to the outputs."""
     with ExitStack() as closing:
-        for sink in open_sinks(closing, with_standard_output(options["outputs"], options["form"]), options["form"]):
+        sinks = open_sinks(closing, with_standard_output(options["outputs"], options["form"]), options["form"])
+        for sink in sinks:
             sink.titles, sink.notes = [title], list(notes)
             sink.add(block)
             sink.finish(log=options.get("log", False), **view)
+    if not any(sink.logarithmic for sink in sinks):
+        idle.options(_NO_LOG, "log")
 
 
-def run(compute: Compute, options: dict[str, Any], **view: Any) -> int:
-    """The exit status. `view` says how to plot the rows."""
+def run(compute: Compute, options: dict[str, Any], unread: Sequence[str] = (), **view: Any) -> int:
+    """The exit status. `unread` are keys of the stack's light that `compute` never uses. `view` is for plots."""
     lighting, sets, form = Lighting.taken_from(options), options["sets"], options["form"]
     view["log"] = options.get("log", False)
     sweeps = {path: sweep_values(path, text, lighting.points) for path, text in options["sweeps"]}
@@ -140,7 +146,12 @@ def run(compute: Compute, options: dict[str, Any], **view: Any) -> int:
     documents = [document for file in inputs for _, document in file.documents]
     count = len(documents) * prod(map(len, sweeps.values()))
     limits.check(count, limits.ROWS, "rows", "sweep fewer values")
-    lighting = lighting.for_batch([_edited_if_possible(document, sets) for document in documents], count)
+    documents = [_edited_if_possible(document, sets) for document in documents]
+    lighting = lighting.for_batch(documents, count)
+    idle.edits(sets, {path: len(values) for path, values in sweeps.items()}, unread)
+    lighting.check_points(documents, [options.get("at") or "", *(text for _, text in options["sweeps"])], unread)
+    if count == 1:
+        idle.options("on one stack; it shares out the stacks of a batch or a sweep", "jobs")
     outputs = with_standard_output(options["outputs"], form)
     protect(outputs, *options["stacks"])
     templates = [name for name in outputs if "{name}" in name]
@@ -170,6 +181,8 @@ def run(compute: Compute, options: dict[str, Any], **view: Any) -> int:
                         report.take(job, items, labelled | dict.fromkeys(own, inputs[i].size > 1), progress)
                     report.finish(own, view)
         report.finish(shared, view)
+    if not report.status and not report.logarithmic:
+        idle.options(_NO_LOG, "log")
     return report.status
 
 
@@ -186,6 +199,7 @@ class _Report:
     def __init__(self, count: int, sweeps: dict[str, Any]) -> None:
         self.status, self._count, self._done = 0, count, 0
         self._swept = [path for path, values in sweeps.items() if len(values) > 1]
+        self.logarithmic = False
         self._spoilt: set[Sink] = set()
         self._told: set[str] = set()
 
@@ -244,3 +258,4 @@ class _Report:
         for sink in sinks:
             if sink not in self._spoilt:
                 sink.finish(**view)
+                self.logarithmic |= sink.logarithmic

@@ -10,7 +10,7 @@ from typing import Any
 import click
 import numpy as np
 
-from graded_cli.commands import options
+from graded_cli.commands import idle, options
 from graded_cli.commands.batch import show
 from graded_cli.commands.inputs import protect, read_inputs
 from graded_cli.commands.lighting import AXES, Lighting
@@ -53,6 +53,7 @@ def example(name: str | None, form: str | None) -> None:
       graded example rugate-notch-30 | graded spectrum
     """
     if name:
+        idle.options("on a stack, which is printed as it is; it is for the list", "form")
         try:
             print_text(example_path(name).read_text("utf-8"))
         except StackError as error:
@@ -105,6 +106,12 @@ def material(
     protect(given["outputs"], name, stack)
     lighting = Lighting.taken_from(given)
     asked = lighting.wavelengths or lighting.frequencies
+    if asked and (name or search is not None):
+        idle.points([asked])
+    elif not name:
+        idle.options("on this list; name a material, or give --search with -w", *idle.AXIS)
+    if not name:
+        idle.options("on a list; name a material", "unit", "extrapolate")
     if search is not None:
         if name:
             raise RequestError("both a name and --search are given; keep one, and quote a search of several words")

@@ -38,4 +38,4 @@ def color(**given: Any) -> int:
 
     Without -w, the spectrum is taken from 380 to 780 nm in steps of 1 nm, or finer where it has narrow features.
     """
-    return run(partial(_rows, given["beam"], given["cone"]), given)
+    return run(partial(_rows, given["beam"], given["cone"]), given, unread=("wavelengths", "frequencies"))

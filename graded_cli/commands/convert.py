@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from graded_cli import limits
-from graded_cli.commands import options
+from graded_cli.commands import idle, options
 from graded_cli.commands.inputs import STDIN, one_stack, protect, standard_input
 from graded_cli.commands.lighting import Lighting
 from graded_cli.commands.texts import command_line, text_outputs
@@ -81,6 +81,12 @@ def export(**given: Any) -> None:
     protect(given["outputs"], given["stack"])
     tolerance = given.pop("tolerance")
     lighting = Lighting.taken_from(given)
+    idle.edits(given["sets"], {})
+    if given["to"] == "recipe":
+        idle.options("on a recipe, which is exact and at the design wavelength; leave it out", "tolerance", *idle.LIGHT)
+    else:
+        axis = lighting.wavelengths or lighting.frequencies or stack.frequencies or stack.wavelengths
+        idle.points([axis], [lighting.angle or stack.angles])
 
     def text(folder: Path | None) -> str:
         with located(source_of(stack).document.root.source), Progress():

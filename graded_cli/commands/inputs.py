@@ -130,7 +130,7 @@ def sweep_values(path: str, text: str, points: int = POINTS) -> Any:
         return words
     errors = []
     for dimension in (
-        units.LENGTH,
+        units.WAVELENGTH if "wavelength" in path.lower() else units.LENGTH,
         units.ANGLE,
         units.FREQUENCY,
         units.TIME,

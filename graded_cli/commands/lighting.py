@@ -11,6 +11,7 @@ import numpy as np
 
 from graded_cli import limits
 from graded_cli.analysis.spectra import wavelengths_for
+from graded_cli.commands import idle
 from graded_cli.errors import RequestError, StackError
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
@@ -18,7 +19,7 @@ from graded_cli.output.delimited import Block
 from graded_cli.reading.series import POINTS, Series
 from graded_cli.reading.units import wavelength_or_frequency
 from graded_cli.solver.solve import TOLERANCE, check_light
-from graded_cli.stackfile.build import light_of
+from graded_cli.stackfile.build import axis_of, light_of
 from graded_cli.stackfile.document import Document
 
 AXES = ("wavelength_nm", "frequency_hz")
@@ -54,6 +55,17 @@ class Lighting:
         sides = set(self.polarization or [side for _, sides in asked for side in sides])
         several = len(set(angles)) > 1 or any(series.size(self.points) > 1 for series in angles)
         return replace(self, keys=("angle_deg",) * several + ("polarization",) * (len(sides) > 1), runs=runs)
+
+    def check_points(self, documents: Sequence[Document], texts: Sequence[str], unread: Sequence[str]) -> None:
+        """Warn if no series of the run takes --points or --spacing. `texts` are those of sweeps and depths."""
+        if not idle.typed("points", "spacing"):
+            return
+        axes, angles = [self.wavelengths or self.frequencies], [self.angle]
+        for document in documents:
+            with suppress(StackError):
+                axes += [] if axes[0] or "wavelengths" in unread else [axis_of(document)]
+                angles += [] if self.angle or "angle" in unread else [light_of(document)[0]]
+        idle.points(axes, angles, texts)
 
     def axis(self, stack: Stack | None) -> tuple[str, Array, Array]:
         """Its column, its values, and those as wavelengths."""

@@ -15,7 +15,7 @@ from graded_cli.commands.inputs import STDIN, standard_input
 from graded_cli.reading.scans import Scan
 from graded_cli.reading.series import Series
 from graded_cli.reading.spectra import SCALES, read_scans
-from graded_cli.reading.units import AXIS_UNITS, LENGTH
+from graded_cli.reading.units import AXIS_UNITS, WAVELENGTH
 from graded_cli.solver.quantities import column_name
 
 
@@ -53,7 +53,7 @@ _OPTIONS = options.combined(
         type=options.Parsed("list", lambda text: [name.strip() or "-" for name in text.split(",")]),
         help="What the file's columns hold, as in nm,angle,psi,delta. A - passes one over.",
     ),
-    click.option("-w", "--wavelengths", type=options.series(LENGTH), help="Use only this range of the data."),
+    click.option("-w", "--wavelengths", type=options.series(WAVELENGTH), help="Use only this range of the data."),
     options.direction,
 )
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from graded_cli.commands import options
+from graded_cli.commands import idle, options
 from graded_cli.commands.inputs import one_stack
 from graded_cli.commands.spectrum import size_note
 from graded_cli.commands.texts import command_line, text_outputs
@@ -49,6 +49,7 @@ def optimize(**given: Any) -> None:
     The new stack is printed. Its merit and the targets that it meets or misses go to standard error.
     """
     stem, stack = one_stack(given["stack"], given["sets"], given["extrapolate"])
+    idle.edits(given["sets"], {})
     with text_outputs(given["outputs"], stem) as send:
         with located(source_of(stack).document.root.source), Progress("optimizing") as progress:
             search = given["seed"], given["time_limit"], given["tolerance"]

@@ -100,7 +100,10 @@ points = click.option(
 )
 axis = combined(
     click.option(
-        "-w", "--wavelengths", type=series(units.LENGTH), help="In nm: 550, 532,1064, 400:800 or 400:800:0.5."
+        "-w",
+        "--wavelengths",
+        type=series(units.WAVELENGTH),
+        help="In nm: 550, 532,1064, 400:800 or 400:800:0.5. Or with units, such as um, eV, keV or cm-1.",
     ),
     click.option("-f", "--frequencies", type=series(units.FREQUENCY), help="In place of -w, as in 1GHz:10GHz:0.1GHz."),
     points,

@@ -11,7 +11,7 @@ import click
 import numpy as np
 
 from graded_cli.analysis.field import field_blocks
-from graded_cli.commands import options
+from graded_cli.commands import idle, options
 from graded_cli.commands.batch import Item, run
 from graded_cli.commands.lighting import Lighting
 from graded_cli.commands.spectrum import size_note
@@ -62,7 +62,7 @@ def profile(**given: Any) -> int:
       graded profile notch.yaml --z --at 0:500:10 -c n,k,layer
     """
     axes = _DEPTHS if given["z"] else _DEPTHS[::-1]
-    return run(partial(_profile, given["columns"], given["at"], given["z"]), given, x=axes)
+    return run(partial(_profile, given["columns"], given["at"], given["z"]), given, unread=idle.LIGHT, x=axes)
 
 
 def _field(at: str | None, stack: Stack, lighting: Lighting) -> Iterator[Item]:

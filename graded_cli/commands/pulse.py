@@ -14,7 +14,7 @@ from graded_cli.commands import options
 from graded_cli.commands.batch import Item, Note, run
 from graded_cli.commands.lighting import Lighting
 from graded_cli.model.stack import Stack
-from graded_cli.reading.units import DISPERSION, DURATION, LENGTH
+from graded_cli.reading.units import DISPERSION, DURATION, WAVELENGTH
 
 
 def _rows(
@@ -35,7 +35,7 @@ def _rows(
 
 
 @click.command()
-@click.option("--center", type=options.number("nm", LENGTH, True), help="Wavelength [the design's].")
+@click.option("--center", type=options.number("nm", WAVELENGTH, True), help="Wavelength [the design's].")
 @click.option("--duration", type=options.number("fs", DURATION, True), default=10.0, help="FWHM without chirp [10].")
 @click.option(
     "--chirp", type=options.number("fs2", DISPERSION), default=0.0, help="GDD that the pulse arrives with [0]."
@@ -53,4 +53,9 @@ def pulse(**given: Any) -> int:
       graded pulse mirror.yaml --center 800 --duration 10 --chirp 200 --bounces 4
     """
     shape = given["duration"], given["chirp"], given["bounces"]
-    return run(partial(_rows, given["center"], shape, given["beam"]), given, x=("time_fs",))
+    return run(
+        partial(_rows, given["center"], shape, given["beam"]),
+        given,
+        unread=("wavelengths", "frequencies"),
+        x=("time_fs",),
+    )

@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from graded_cli.analysis.spectra import columns
-from graded_cli.commands import options
+from graded_cli.commands import idle, options
 from graded_cli.commands.batch import Item, Note, run
 from graded_cli.commands.lighting import AXES, Lighting
 from graded_cli.model.stack import Stack
@@ -50,6 +50,7 @@ def _run(given: dict[str, Any], *defaults: str) -> int:
     if given["beam"] == "transmitted" and "T" not in defaults:
         defaults = ("T", *defaults[1:])
     chosen = [column_name(name) for name in given["columns"] or () if name not in AXES]
+    idle.columns(chosen or defaults)
     return run(partial(_rows, chosen, defaults, given["beam"], given["cone"]), given, x=AXES)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from graded_cli.commands import options
+from graded_cli.commands import idle, options
 from graded_cli.commands.batch import Item, Note, run
 from graded_cli.commands.lighting import AXES, Lighting
 from graded_cli.design.targets import wanted
@@ -24,10 +24,12 @@ def _spread(name: str, dimension: Dimension) -> options.Parsed:
 
 
 def _rows(
-    names: list[str], study: dict[str, Any], beam: str, ranked: bool, stack: Stack, lighting: Lighting
+    names: list[str], study: dict[str, Any], beam: str, ranked: bool, light: list[str], stack: Stack, lighting: Lighting
 ) -> Iterator[Item]:
     tolerancing = Tolerancing(stack, **study, tolerance=lighting.tolerance)
     if ranked:
+        if stack.targets and not names:
+            idle.tell(light, "on a ranking by the targets, which keep their own light; rank by columns with -c")
         angles, (side, *others) = lighting.directions(stack)
         if others:
             raise RequestError("a ranking is for one polarisation; pick s, p or unpolarized")
@@ -72,5 +74,11 @@ def tolerance(**given: Any) -> int:
         "seed": given["seed"],
     }
     names = [column_name(name) for name in given["columns"] or () if name not in AXES]
-    compute = partial(_rows, names, study, given["beam"], given["sensitivity"])
+    if names:
+        idle.columns(names)
+    if given["sensitivity"]:
+        if not names:
+            idle.options("on a ranking by R or by the targets; choose a phase or a delay with -c", "beam")
+        idle.options("with --sensitivity, which draws no stacks; leave it out", "runs", "seed")
+    compute = partial(_rows, names, study, given["beam"], given["sensitivity"], idle.typed(*idle.LIGHT))
     return run(compute, given, x=() if given["sensitivity"] else AXES)

@@ -41,6 +41,7 @@ class Sink:
         self.titles: list[str] = []
         self.notes: list[str] = []
         self.caption = ""  # under the title of a figure
+        self.logarithmic = False  # whether it has drawn on such a scale
         self._blocks: list[Block] = []
         self._rows = 0
         self._writer: Delimited | Json | None = None
@@ -75,15 +76,21 @@ class Sink:
         self.destination.commit()
 
     def _draw(self, table: Block, x: tuple[str, ...], log: bool, backdrop: bool) -> None:
-        from graded_cli.output.charts import View, chart
+        from graded_cli.output.charts import Chart, View, chart
 
         view = View(x, log, backdrop)
+
+        def drawn() -> Chart:
+            found = chart(table, view)
+            self.logarithmic = any(panel.log for panel in found.panels)
+            return found
+
         title = self.titles[0] if len(set(self.titles)) == 1 else ""
         if self.format in FIGURES:
             from graded_cli.output.figures import save_figure
 
             with writing(self.destination.name):
-                save_figure(chart(table, view), title, self.caption, self.destination.stream, self.format)
+                save_figure(drawn(), title, self.caption, self.destination.stream, self.format)
             return
         from graded_cli.output.terminal import Screen
 
@@ -91,7 +98,7 @@ class Sink:
         if title:
             screen.line(title, "bold")
         if self.format == "plot" or (self.format == "auto" and self._rows > _FEW and set(x) & set(list(table)[:-1])):
-            screen.plot(chart(table, view))
+            screen.plot(drawn())
             screen.summary(table, view)
         else:
             limits.check(self._rows, _TABLE_ROWS, "rows in a table", "use --format csv")

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import repeat
 
 import numpy as np
 
 from graded_cli import limits
 from graded_cli.errors import StackError, quoted
 from graded_cli.numerics.jet import Array
-from graded_cli.reading.units import Dimension, parse_number, unit_of
+from graded_cli.reading.units import Dimension, bare_number, parse_number, reciprocal_of, unit_of
 
 POINTS = 501
 SPACINGS = ("linear", "frequency", "log")
@@ -18,20 +20,33 @@ SPACINGS = ("linear", "frequency", "log")
 
 @dataclass(frozen=True)
 class Series:
-    """Each part is (value,), (start, stop) or (start, stop, step)."""
+    """Each part is (value,), (start, stop) or (start, stop, step).
+
+    A part in eV or cm-1 stays in that unit, so that its steps are even there. Its wavelengths are scale/value.
+    """
 
     parts: tuple[tuple[float, ...], ...]
+    scales: tuple[float, ...] = ()
 
     @classmethod
     def parse(cls, text: str, dimension: Dimension) -> Series:
-        series = cls(tuple(_part(part, dimension) for part in text.split(",")))
+        parts, scales = zip(*(_part(part, dimension) for part in text.split(",")))
+        series = cls(parts, scales if any(scales) else ())
         series.size()
         return series
 
     @property
     def extremes(self) -> tuple[float, float]:
-        ends = [end for part in self.parts for end in part[:2]]
+        ends = [scale / end if scale else end for part, scale in self._scaled() for end in part[:2]]
         return min(ends), max(ends)
+
+    @property
+    def is_open(self) -> bool:
+        """Whether a part has no step, and so takes a number of points."""
+        return any(len(part) == 2 for part in self.parts)
+
+    def _scaled(self) -> Iterator[tuple[tuple[float, ...], float]]:
+        return zip(self.parts, self.scales or repeat(0.0))
 
     def size(self, points: int = POINTS) -> int:
         total = sum(_count(part, points) for part in self.parts)
@@ -41,21 +56,38 @@ class Series:
     def values(self, points: int = POINTS, spacing: str = "linear") -> Array:
         """`points` and `spacing` apply to the parts that have no step."""
         self.size(points)
-        return np.concatenate([_values(part, points, spacing) for part in self.parts])
+        in_energy = "linear" if spacing == "frequency" else spacing
+        return np.concatenate(
+            [
+                scale / _values(part, points, in_energy) if scale else _values(part, points, spacing)
+                for part, scale in self._scaled()
+            ]
+        )
 
 
-def _part(text: str, dimension: Dimension) -> tuple[float, ...]:
+def _part(text: str, dimension: Dimension) -> tuple[tuple[float, ...], float]:
     words = text.split(":")
     if len(words) > 3 or not all(word.strip() for word in words):
         raise StackError(f"{quoted(text)} is not a series; write 550, 532,1064, START:STOP or START:STOP:STEP")
-    part = tuple(parse_number(word, dimension) for word in words)
+    scales = [reciprocal_of(unit_of(word), dimension) for word in words] if dimension.reciprocal else [0.0]
+    if any(scales) and not all(scales):
+        unit = unit_of(words[scales.index(max(scales))])
+        raise StackError(
+            f"in {quoted(text)} only some values are in {unit}; give each that unit, as in 1{unit}:3{unit}"
+        )
+    if scales[0]:
+        for end in words[:2]:
+            parse_number(end, dimension)  # refuses an end that has no wavelength
+        part = tuple(bare_number(word) * (scales[0] / scale) for word, scale in zip(words, scales))
+    else:
+        part = tuple(parse_number(word, dimension) for word in words)
     if len(part) > 1 and not unit_of(words[0]) and part[0] and unit_of(words[1]):
         alike = parse_number(words[0] + unit_of(words[1]), dimension)
         if alike != part[0] and alike < part[1]:
             raise StackError(f"in {quoted(text)} only some values have a unit; give each its own")
     if len(part) == 3 and (part[2] == 0 or (part[1] > part[0] and part[2] < 0)):
         raise StackError(f"the step of {quoted(text)} never reaches the stop; make it positive")
-    return part
+    return part, scales[0]
 
 
 def _count(part: tuple[float, ...], points: int) -> float:

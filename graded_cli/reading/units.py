@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from graded_cli.errors import StackError, quoted
@@ -18,11 +19,15 @@ _NUMBER = re.compile(r"([+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+))(?:[eE]([+-]?[0-9]
 
 
 class Dimension(NamedTuple):
-    """`units` gives each unit as a power of ten of the unit that a bare number has."""
+    """`units` gives each unit as a power of ten of the unit that a bare number has.
+
+    `reciprocal` units count photons or waves: each has the wavelength in nm that 1 of it stands for.
+    """
 
     noun: str
     example: str
     units: dict[str, int]
+    reciprocal: Mapping[str, float] = {}
 
 
 PLAIN = Dimension("a number", "1.38", {})
@@ -31,6 +36,10 @@ LENGTH = Dimension(
     "120 (nm) or 1.55um",
     {"nm": 0, "um": 3, "μm": 3, "mm": 6, "cm": 7, "m": 9, "km": 12, "pm": -3, "Å": -1, "A": -1}
     | {"micron": 3, "microns": 3, "angstrom": -1},
+)
+WAVELENGTH = LENGTH._replace(
+    reciprocal={"eV": PHOTON_ENERGY, "keV": PHOTON_ENERGY / 1000, "meV": PHOTON_ENERGY * 1000}
+    | dict.fromkeys(("cm-1", "cm^-1", "cm⁻¹", "/cm"), 1e7)
 )
 ANGLE = Dimension("an angle", "45", {"deg": 0, "°": 0})
 FREQUENCY = Dimension("a frequency", "2.4GHz", {"Hz": 0, "kHz": 3, "MHz": 6, "GHz": 9, "THz": 12, "PHz": 15})
@@ -63,6 +72,17 @@ def unit_of(text: str) -> str:
     return match[3] if match else ""
 
 
+def reciprocal_of(unit: str, dimension: Dimension) -> float:
+    """The wavelength of 1 eV, 1 cm-1 and the like, and 0 for any other unit."""
+    return dimension.reciprocal.get({"ev": "eV", "kev": "keV"}.get(unit.lower(), unit), 0.0)
+
+
+def bare_number(text: str) -> float:
+    """The number before the unit."""
+    match = _split(text)
+    return parse_number(f"{match[1]}e{match[2] or 0}" if match else text)
+
+
 def parse_number(text: str, dimension: Dimension = PLAIN) -> float:
     match = _split(text)
     if re.match(r"\s*[+-]?\d+,\d", text):
@@ -72,11 +92,16 @@ def parse_number(text: str, dimension: Dimension = PLAIN) -> float:
     if not match:
         raise StackError(f"{quoted(text)} is not {dimension.noun}; write a finite value such as {dimension.example}")
     digits, exponent, unit = match.groups()
+    if unit and (scale := reciprocal_of(unit, dimension)):
+        if bare_number(text) < 1e-20:
+            raise StackError(f"{quoted(text)} has no wavelength; give a value above zero")
+        return scale / bare_number(text)
     power = dimension.units.get(unit) if unit else 0
     if power is None and unit[0] not in "mM":  # milli and mega differ only in case
         power = {name.lower(): power for name, power in dimension.units.items()}.get(unit.lower())
     if power is None:
-        cure = f"the units are {', '.join(dimension.units)}" if dimension.units else "write it without a unit"
+        known = [*dimension.units, *list(dimension.reciprocal)[:4]]
+        cure = f"the units are {', '.join(known)}" if known else "write it without a unit"
         cure += f", as in {dimension.example}"
         if re.match(r"[-+–] ?\d", unit):
             cure = "write loss as in {n: 2.1, k: 0.01}" if unit[-1] in "ij" else "write a range as START:STOP"

@@ -39,6 +39,11 @@ def is_power(name: str) -> bool:
     return name in POWERS or absorber(name) is not None
 
 
+def has_beam(name: str) -> bool:
+    """Whether the column differs between the reflected and the transmitted beam."""
+    return name in PHASES or name in ELLIPSOMETRIC
+
+
 def column_name(text: str) -> str:
     """The column that a user means, in any letter case. r and t are no columns, as they could be amplitudes."""
     name = {column.lower(): column for column in COLUMNS}.get(text.lower().replace("-", "_"), text.upper())

@@ -15,7 +15,7 @@ from graded_cli.model.layers import Design, HalfSpace
 from graded_cli.model.materials.base import Constant, Material
 from graded_cli.model.stack import Back, Stack, Synthesis, Target
 from graded_cli.reading.series import Series
-from graded_cli.solver.quantities import check_columns, column_name, is_power
+from graded_cli.solver.quantities import check_columns, column_name, has_beam, is_power
 from graded_cli.stackfile import keys
 from graded_cli.stackfile.document import Document
 from graded_cli.stackfile.kinds import Fields, Numbers, Table
@@ -64,6 +64,12 @@ def light_of(document: Document) -> tuple[Series, tuple[str, ...]]:
     """The angles and polarisations that a document asks for, without the work of building it."""
     light = _default_light(_top(document, Reading()))
     return light["angles"], light["polarizations"]
+
+
+def axis_of(document: Document) -> Series | None:
+    """The wavelengths or frequencies that a document names."""
+    fields = _top(document, Reading())
+    return fields.get("frequencies") or fields.get("wavelengths")
 
 
 def build(document: Document) -> Stack:
@@ -189,6 +195,8 @@ def _targets(fields: Fields, stack: Stack) -> Iterator[Target]:
         quantity, wavelengths, angles = column_name(text.strip()), wavelengths_for(lit, None), lit.angles.values()
         if is_power(quantity) and quantity != "OD" and max(low, high if high < np.inf else 0) > 1:
             raise StackError(f"{quantity} is a fraction, so it cannot pass 1; write a percentage as in 99%")
+        if beam != "reflected" and not has_beam(quantity):
+            fields.idle(f"on {quantity}, as it picks the beam for phases, delays, psi_deg and delta_deg", "beam")
         for side in lit.polarizations:
             check_columns(stack, [quantity], angles, side, beam)
             yield Target(quantity, wavelengths, angles, side, low, high, tolerance, beam, place, bool(lit.frequencies))

@@ -18,6 +18,7 @@ LOSS = Number(low=0, high=1e6)
 SHARE = Number(units.FRACTION, 0, 1)
 LENGTH = Number(units.LENGTH, 0, 1e18)
 POSITIVE_LENGTH = Number(units.LENGTH, 1e-6, 1e18)
+WAVELENGTH = replace(POSITIVE_LENGTH, dimension=units.WAVELENGTH)
 ANGLE = Number(units.ANGLE, -90, 90)
 FREQUENCY = Number(units.FREQUENCY, 1e-12, 1e23)
 TEXT = Text()
@@ -54,7 +55,7 @@ _TARGET = Table(
     "a target",
     {
         "quantity": TEXT,
-        "wavelengths": SeriesOf(POSITIVE_LENGTH),
+        "wavelengths": SeriesOf(WAVELENGTH),
         "frequencies": SeriesOf(FREQUENCY),
         "equals": _LEVEL,
         "at_least": _LEVEL,
@@ -86,14 +87,14 @@ STACK_KEYS = Table(
         "layers": LAYERS,
         "name": TEXT,
         "wave": WAVE,
-        "wavelengths": SeriesOf(POSITIVE_LENGTH),
+        "wavelengths": SeriesOf(WAVELENGTH),
         "frequencies": SeriesOf(FREQUENCY),
         "angle": SeriesOf(ANGLE),
         "polarization": Many(POLARIZATION, 1, 3, bare=True, shape="s, p or unpolarized"),
         "design": Table(
             "design",
             {
-                "wavelength": POSITIVE_LENGTH,
+                "wavelength": WAVELENGTH,
                 "angle": Number(units.ANGLE, -89.9999, 89.9999),
                 "polarization": Choice(("s", "p"), {"te": "s", "tm": "p"}),
             },

@@ -266,6 +266,13 @@ class Fields(dict[str, Any]):
             raise self.node.error(f"{self.table.subject} has no {options[0]}; give one of {', '.join(options)}")
         return given[0]
 
+    def idle(self, reason: str, *keys: str) -> None:
+        """Warn of those keys that are given. `reason` ends the sentence "key has no effect …"."""
+        for key in keys:
+            if key in self:
+                place = (self.nodes[key].key or self.nodes[key]).place
+                warn(f"{place}: {self.table.spelled(key)} has no effect {reason}; take it out")
+
     def only_with(self, owner: str, *keys: str) -> None:
         for key in keys:
             if key in self and owner not in self:

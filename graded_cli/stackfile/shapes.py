@@ -63,6 +63,13 @@ class Sketch:
 def _darboux(sketch: Sketch) -> Profile:
     fields = sketch.fields
     listed = fields["steps"] if "steps" in fields.table.keys else []
+    for step in listed if sketch.media.reading.first else ():
+        if (
+            fields.get("shape", 0.0) + step["p"] <= 0
+            and step.get("function") == "sinh"
+            and "vary" not in {*step, *fields}
+        ):
+            step.idle("unless shape + p is above zero", "function")
     steps = [Step(step["p"], step.get("gamma", 0.0), step.get("function", "cosh")) for step in listed]
     return sketch.sized(Darboux(sketch.law, sketch.form, sketch.values, fields.get("shape", 0.0), steps))
 
@@ -93,6 +100,8 @@ def _spline(sketch: Sketch) -> Profile:
 def _rugate(sketch: Sketch) -> Profile:
     fields, periods = sketch.fields, sketch.fields["periods"]
     sketch.count(2 * periods - 1)
+    if sketch.media.reading.first and fields.get("apodization", "none") == "none":
+        fields.idle("without an apodization", "ramps", "stretch")
     options = {key: fields[key] for key in ("apodization", "ramps", "stretch") if key in fields}
     nodes = rugate.rugate_nodes(sketch.values.tolist(), periods, fields.get("base", [sketch.values.mean()]), **options)
     widths = rugate.rugate_widths(np.array(fields["wavelength"]), periods)
@@ -136,6 +145,8 @@ def _table(sketch: Sketch) -> Profile:
 
 
 def _tanh(sketch: Sketch) -> Any:
+    if sketch.media.reading.first and sketch.form != "E":
+        sketch.fields.idle("here, as 1/tanh is coth and both forms give one profile", "form")
     return half_space.tanh_half_space(sketch.law, sketch.form, sketch.values, sketch.fields["optical_scale"])
 
 
@@ -206,7 +217,7 @@ SHAPES = {
         {
             "n": _values(2, "[low, high]"),
             "periods": Number(low=1, whole=True),
-            "wavelength": Many(POSITIVE_LENGTH, 1, bare=True, shape="one value, or a list for a chirp"),
+            "wavelength": Many(keys.WAVELENGTH, 1, bare=True, shape="one value, or a list for a chirp"),
             "apodization": Choice(rugate.WINDOWS),
             "stretch": Number(low=1e-6),
             "ramps": Many(keys.SHARE, 2, 2, shape="[front, back], as shares of the layer"),

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from graded_cli.errors import quoted, suggestion
-from graded_cli.reading.units import Dimension, is_number, parse_number, unit_of
+from graded_cli.reading.units import Dimension, is_number, parse_number, reciprocal_of, unit_of
 from graded_cli.stackfile.keys import INDEX, MATERIAL
 from graded_cli.stackfile.kinds import Fields, Kind, Many, Number
 from graded_cli.stackfile.nodes import Node, folded
@@ -27,7 +27,8 @@ class Variable:
 
     def written(self, value: float) -> str:
         """To ten digits and in the user's unit, unless that would pass a bound."""
-        text = f"{value / parse_number('1' + self.unit, self.dimension):.10g}{self.unit}"
+        one = parse_number("1" + self.unit, self.dimension)
+        text = f"{one / value if reciprocal_of(self.unit, self.dimension) else value / one:.10g}{self.unit}"
         return text if self.low <= parse_number(text, self.dimension) <= self.high else repr(value)
 
 
@@ -45,6 +46,8 @@ def variables_of(fields: Fields, path: str, layer: int | None) -> Iterator[Varia
             raise bounds.key_error(f"{key} has no value to start from; give one beside vary")
         for label, leaf, kind, pair in _leaves(f"{path}.{key}", node, fields.table.keys[key], bounds):
             low, high = (kind.written(end, f"a bound of {key}") for end in pair.value)
+            if all(reciprocal_of(unit_of(end.value), kind.dimension) for end in pair.value):
+                low, high = high, low  # the lowest energy is the longest wavelength
             if low > high:
                 raise pair.error(f"the bounds of {key} are in the wrong order; write [lowest, highest]")
             if not (key in ("depths", "optical_depths", "delays") and leaf is node.value[0]):

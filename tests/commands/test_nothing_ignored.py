@@ -1,0 +1,376 @@
+"""Every option and every key changes what a run gives, or draws a message. A new one fails until it has a line here."""
+
+import re
+import shlex
+from pathlib import Path
+
+import click
+import pytest
+
+from graded_cli.commands.group import COMMANDS, graded
+from graded_cli.design.search import Search
+from graded_cli.stackfile import keys
+from graded_cli.stackfile.kinds import Many, Table
+from graded_cli.stackfile.layers import LAYER_KEYS
+
+FILES = {
+    "stack.yaml": """
+substrate: 1.52
+wavelengths: 500:600:50
+angle: 20
+polarization: s
+materials: {H: 2.1, L: 1.4}
+layers: [{n: 1.38, thickness: 90, vary: {thickness: [50, 150]}}, {type: ramp, n: [1.5, 2], thickness: 150}]
+targets: [{quantity: R, at_most: 0.05}]
+""",
+    "index.csv": "400,1.5\n500,1.7\n600,1.6\n700,1.9\n",
+    "other.csv": "400,1.6\n500,1.7\n600,1.8\n700,1.7\n",
+    "scan.csv": "nm,R,T\n500,0.04,0.9\n550,0.03,0.95\n600,0.05,0.93\n",
+}
+# What a command needs in order to run, if anything.
+NEEDS = {
+    "color": "-w 380:780:100",
+    "export": "--to slices --tolerance 0.01",
+    "fit": "stack.yaml scan.csv --quantity R --time-limit 1e-9",
+    "optimize": "--time-limit 1e-9",
+    "material": "index.csv --unit nm",
+    "pulse": "--duration 30",
+    "spline": "index.csv",
+    "tolerance": "--runs 3",
+}
+# "[command] --option": "its value | what else both runs need". A line with no command serves all that have the option.
+OPTIONS = {
+    "--angle": "40",
+    "--at": "10",
+    "--beam": "transmitted",
+    "--bounces": "2",
+    "--center": "600",
+    "--chirp": "100",
+    "--columns": "T",
+    "profile --columns": "k",
+    "--cone": "2 | -w 550",
+    "color --cone": "2",
+    "gd --cone": "2 | -w 550 -c R",
+    "gdd --cone": "2 | -w 550 -c R",
+    "--duration": "40",
+    "--extrapolate": "| --set substrate={file:\\ index.csv,unit:\\ um}",
+    "material --extrapolate": "| -w 900",
+    "profile --extrapolate": "| --set layers.1={n:\\ Ta2O5,qwot:\\ 1} --set design.wavelength=9000",
+    "--format": "json",
+    "--frequencies": "500THz",
+    "color --frequencies": "380THz:790THz:41THz | !",
+    "color --wavelengths": "380:780:50",
+    "--gaps": "",
+    "--index-error": "0.01",
+    "--interpolation": "linear",
+    "--jobs": "2",
+    "--log": "",
+    "--materials": "1.3,2.2 | --to recipe",
+    "--max-error": "0.5",
+    "--max-nodes": "2",
+    "--output": "out.csv",
+    "fit --output": "out.yaml",
+    "--points": "7",
+    "--polarization": "p",
+    "--quantity": "T",
+    "--runs": "4",
+    "--scale": "percent",
+    "--scan": "T | ! stack.yaml scan.csv --time-limit 1e-9",
+    "--search": "ZrO2 | !",
+    "--seed": "1",
+    "--sensitivity": "",
+    "--set": "layers.2.thickness=170",
+    "--spacing": "log",
+    "--substrate": "1.7",
+    "--sweep": "layers.1.thickness=80,90",
+    "--targets": "| --set targets.1.at_most=0",
+    "--thickness-error": "2%",
+    "--time-limit": "2e-9",
+    "--to": "recipe",
+    "--tolerance": "0.1 | --set layers.2.thickness=900",
+    "--unit": "um",
+    "--wavelengths": "520:600:40",
+    "--z": "",
+}
+
+LAYERS = {
+    "uniform": "n: 2, thickness: 99",
+    "sech-spline": "n: [1.5, 2, 1.7], thickness: 99",
+    "darboux": "n: [1.5, 2], thickness: 99, steps: [{p: 1, gamma: 1}]",
+    "rugate": "n: [1.5, 2], periods: 2, wavelength: 550, apodization: linear",
+    "table": "n: [1.5, 2, 1.7], depths: [0, 40, 99]",
+    "tanh-half-space": "n: [1.5, 2], optical_scale: 50",
+    "darboux-half-space": "n: 2, steps: [{optical_scale: 50, gamma: 1}]",
+    "diffuse-interface": "n: [2.2, 1.8, 1.5], optical_thickness: 50, optical_scale: 50",
+    "repeat": "times: 2, layers: [{n: 2, thickness: 50}]",
+    "formula": "formula: HL",
+}
+ANY_LAYER = "n: [1.5, 2], thickness: 99"
+NEEDLE = "synthesis={method: needle, materials: [1.4, 2.1], max_optical_thickness: 300}; layers=null; optimize"
+RUGATE = "synthesis={method: rugate, n: [1.5, 2], max_optical_thickness: 300}; layers=null; optimize"
+# "[table] key": "one value > another; other.key=value; the command, if it is not spectrum". ~ is the key's own mapping.
+KEYS = {
+    "angle": "0 > 30",
+    "apodization": "none > linear",
+    "at_least": "0.1 > 0.2; ~at_most=null; check",
+    "at_most": "0.1 > 0.2; check",
+    "back": "null > {thickness: 1mm}",
+    "base": "1.6 > 1.7",
+    "beam": "reflected > transmitted; ~quantity=gd_fs; check",
+    "cauchy": "[1.5] > [1.6]; ~n=null",
+    "database": "main/Ag/Johnson > main/Au/Johnson; ~n=null",
+    "depths": "[0, 40, 99] > [0, 60, 99]; ~thickness=null",
+    "design": "null > {wavelength: 600}; layers.1={n: 2, qwot: 1}",
+    "design angle": "0 > 30; layers.1={n: 2, qwot: 1}",
+    "design polarization": "s > p; polarization=null",
+    "design wavelength": "500 > 600; layers.1={n: 2, qwot: 1}",
+    "equals": "0.1 > 0.2; ~at_most=null; check",
+    "exit": "1 > 1.3",
+    "file": "index.csv > other.csv; ~n=null; ~depths=null; ~unit=nm",
+    "form": "E > H",
+    "formula": "HL > LH",
+    "fraction": "0.2 > 0.4; ~n=null; ~mix=[1.4, 2]",
+    "frequencies": "500THz > 600THz",
+    "targets frequencies": "500THz > 600THz; check",
+    "function": "cosh > sinh",
+    "gamma": "1 > 2",
+    "incident": "1 > 1.3",
+    "interpolation": "linear > cubic",
+    "material interpolation": "linear > smooth; ~n=null; ~database=main/Ag/Johnson",
+    "k": "0 > 0.1",
+    "law": "linear > quintic",
+    "layers": "[] > [{n: 2, thickness: 70}]",
+    "materials": "{H: 2} > {H: 2.2}; layers.1.n=H",
+    "max_optical_thickness": f"100 > 300; {NEEDLE}",
+    "method": f"needle > rugate; {NEEDLE}; refused",
+    "min_thickness": f"0 > 120; {NEEDLE}",
+    "mix": "null > [1.1, TiO2]",
+    "material mix": "[1.4, 2] > [1.4, 2.2]; ~n=null; ~fraction=0.5",
+    "material rule": "bruggeman > linear-index; ~n=null; ~fraction=0.5; ~mix=[1.4, 2]",
+    "mu": "1 > 1.1",
+    "n": "[1.5, 2] > [1.6, 2]",
+    "uniform n": "2 > 2.1",
+    "material n": "2 > 2.1",
+    "darboux-half-space n": "2 > 2.1",
+    "diffuse-interface n": "[2.2, 1.8, 1.5] > [2.3, 1.8, 1.5]",
+    "table n": "[1.5, 2, 1.7] > [1.6, 2, 1.7]",
+    "name": "a > b; check --format table",
+    "optical_depths": "[0, 40, 99] > [0, 60, 99]; ~thickness=null",
+    "optical_scale": "50 > 60",
+    "optical_thickness": "50 > 60",
+    "p": "1 > 2",
+    "periods": "2 > 3",
+    "polarization": "s > p",
+    "quantity": "R > T; check",
+    "qwot": "1 > 2",
+    "ramps": "[0.5, 0.5] > [0.2, 0.2]",
+    "rule": "bruggeman > linear-index; ~mix=[1.1, TiO2]",
+    "sellmeier": "[[1, 0.01]] > [[1.1, 0.01]]; ~n=null",
+    "shape": "0 > 1",
+    "slopes": "[0, 0] > [0.2, 0]",
+    "steps": "[{p: 1}] > [{p: 2}]",
+    "darboux-half-space steps": "[{optical_scale: 50, gamma: 1}] > [{optical_scale: 60, gamma: 1}]",
+    "stretch": "1 > 2",
+    "substrate": "1.5 > 1.6",
+    "synthesis": "null > {method: needle, materials: [1.4, 2.1], max_optical_thickness: 300}; optimize",
+    "synthesis materials": f"[1.4, 2.1] > [1.3, 2.1]; {NEEDLE}",
+    "synthesis mix": f"null > [1.1, TiO2]; {RUGATE}",
+    "synthesis n": f"[1.5, 2] > [1.4, 2]; {RUGATE}",
+    "synthesis rule": f"bruggeman > linear-index; {RUGATE}; ~mix=[1.1, TiO2]",
+    "targets": "null > [{quantity: R, at_most: 0}]; check",
+    "targets angle": "0 > 30; check",
+    "targets polarization": "s > p; check",
+    "targets wavelengths": "500 > 600; check",
+    "thickness": "50 > 60",
+    "back thickness": "1mm > 2mm; substrate={n: 1.5, k: 1e-5}",
+    "times": "2 > 3",
+    "tolerance": "0.01 > 0.1; ~at_most=0; optimize",
+    "type": "repeat > formula; refused",
+    "unit": "nm > um; ~n=null; ~depths=null; ~file=index.csv; refused",
+    "vary": "{k: [0, 0.1]} > {k: [0, 0.01]}; ~k=0.05; targets.1.at_most=0; optimize",
+    "steps vary": "{gamma: [0.5, 2]} > {gamma: [1.5, 2]}; targets.1.at_most=0; optimize",
+    "wave": "light > line; refused",
+    "wavelength": "500 > 600",
+    "wavelengths": "500 > 600",
+}
+# The words that only other waves have: "the path: one value > another".
+WAVE_KEYS = {
+    "delay": "layers.1.delay: 1ns > 2ns",
+    "delays": "layers.2.delays: [0, 1ns] > [0, 2ns]",
+    "delay_scale": "layers.4.delay_scale: 1ns > 2ns",
+    "frequency": "design.frequency: 100MHz > 200MHz",
+    "impedance": "layers.1.impedance: 60 > 70",
+    "speed": "incident.speed: 1e8 > 2e8",
+    "water_depth": "layers.1.water_depth: 2m > 3m",
+}
+LINE = """
+wave: line
+frequencies: 130MHz
+design: {frequency: 100MHz}
+incident: {impedance: 50}
+layers:
+- {impedance: 60, qwot: 1}
+- {type: sech-spline, impedance: [60, 70], delays: [0, 1ns]}
+- {impedance: 80, thickness: 1m}
+- {type: tanh-half-space, impedance: [70, 90], delay_scale: 1ns}
+"""
+WATER = "{wave: water, frequencies: 0.1Hz, incident: 9m, substrate: 4m, layers: [{water_depth: 2m, thickness: 9m}]}"
+
+
+@pytest.fixture
+def outcome(cli, monkeypatch):
+    """The status, then all that a user sees, less the echo of what was typed.
+
+    Searches are cut short to save time, so what they are handed counts as part of the output.
+    """
+    for name, text in FILES.items():
+        Path(name).write_text(text)
+    handed, start = [], Search.__init__
+
+    def noted(search, objective, seed, time_limit, *rest):
+        stack = objective.stack
+        synthesis = stack.synthesis and vars(stack.synthesis)
+        handed.append((seed, time_limit, objective.tolerance, synthesis))
+        start(search, objective, seed, time_limit, *rest)
+
+    monkeypatch.setattr(Search, "__init__", noted)
+
+    def run(*arguments):
+        handed.clear()
+        done = cli(*arguments)
+        echo = r"(?m)^# .*" if arguments[0] in ("optimize", "fit", "spline") else r"(?m)^# graded .*"
+        return done.status, (re.sub(echo, "", done.out), *handed) if done.out else "", done.err
+
+    return run
+
+
+def every_option():
+    for name in COMMANDS:
+        for parameter in graded.get_command(click.Context(graded), name).params:
+            if isinstance(parameter, click.Option):
+                yield name, max(parameter.opts, key=len)
+
+
+def every_key():
+    """The table's name, the key, the path of its mapping, and the edits that put that mapping in the stack."""
+
+    def walk(name, table, path, edits):
+        for key, kind in table.keys.items():
+            yield pytest.param(name, key, path, edits, id=f"{path}{name}-{key}")
+            if isinstance(kind, Table):
+                yield from walk(key, kind, f"{path}{key}.", ["back.thickness=1mm"] * (key == "back"))
+            elif isinstance(kind, Many) and isinstance(kind.item, Table):
+                yield from walk(key, kind.item, f"{path}{key}.1.", edits)
+
+    yield from walk("stack", keys.STACK_KEYS, "", [])
+    yield from walk("material", keys.MATERIAL_KEYS, "substrate.", ["substrate={n: 1.5}"])
+    for name, table in LAYER_KEYS.items():
+        edits = [f"layers=[{{type: {name}, {LAYERS.get(name, ANY_LAYER)}}}]"]
+        yield from walk(name, table, "layers.1.", edits + ["substrate=null"] * bool(re.search("half|diffuse", name)))
+
+
+@pytest.mark.parametrize(("command", "flag"), list(every_option()))
+def test_an_option_has_an_effect(outcome, command, flag):
+    """A ! before the other arguments drops those of NEEDS."""
+    entry = OPTIONS.get(f"{command} {flag}", OPTIONS.get(flag))
+    assert entry is not None, f"add a line for {flag} to OPTIONS"
+    value, _, more = entry.partition("|")
+    base = [command, *shlex.split(more.replace("!", "") if "!" in more else f"{NEEDS.get(command, '')} {more}")]
+    before, after = outcome(*base), outcome(*base, flag, *value.split())
+    assert before != after and 0 in (before[0], after[0]) and "Usage:" not in before[2] + after[2], after[2]
+
+
+@pytest.mark.parametrize(("table", "key", "path", "edits"), list(every_key()))
+def test_a_key_has_an_effect(outcome, table, key, path, edits):
+    """`refused` marks a key whose other value needs other keys as well, and is refused without them."""
+    entry = KEYS.get(f"{table} {key}", KEYS.get(key))
+    assert entry, f"add a line for {key} to KEYS"
+    values, *more = entry.split("; ")
+    command = next((words for words in more if "=" not in words and words != "refused"), "spectrum").split()
+    edits = [*edits, *(each.replace("~", path) for each in more if "=" in each)]
+    if key == "type":
+        values = f"{table} > {'ramp' if table == 'formula' else 'formula'}"
+    before, after = (
+        outcome(
+            *command,
+            *NEEDS.get(command[0], "").split(),
+            *(f"--set={edit}" for edit in [*edits, f"{path}{key}={value}"]),
+        )
+        for value in values.split(" > ")
+    )
+    assert before != after and before[0] == 0 and (after[0] == 0 or "refused" in more), before[2] + after[2]
+
+
+def other_waves_keys():
+    tables = [keys.STACK_KEYS, keys.STACK_KEYS.keys["design"], *LAYER_KEYS.values()]
+    for wave in keys.VALUES:
+        yield from keys.medium_keys(wave).keys.keys() - keys.MATERIAL_KEYS.keys.keys()
+        for table in tables:
+            yield from keys.for_wave(table, wave).keys.keys() - table.keys.keys()
+
+
+@pytest.mark.parametrize("key", sorted(set(other_waves_keys())))
+def test_a_key_of_other_waves_has_an_effect(cli, key):
+    path, values = WAVE_KEYS[key].split(": ")
+    stack = WATER if key == "water_depth" else LINE
+    before, after = (cli("spectrum", f"--set={path}={value}", stack=stack).rows for value in values.split(" > "))
+    assert before != after
+
+
+@pytest.mark.parametrize(
+    ("base", "idle"),
+    [
+        ("spectrum -c R,T", "--beam transmitted"),
+        ("spectrum -c psi_deg", "--polarization p"),
+        ("spectrum", "--log"),
+        ("gd -c phase_deg --format plot", "--log"),
+        ("spectrum", "--points 7"),
+        ("spectrum -a 0:10 -w 550", "--spacing log"),
+        ("spectrum -a 30", "--set angle=10"),
+        ("spectrum --set substrate=2 --set angle=5", "--set angle=5"),
+        ("profile", "--set angle=10"),
+        ("color", "--set wavelengths=500"),
+        ("tolerance --sensitivity", "--runs 9"),
+        ("tolerance --sensitivity", "--wavelengths 700"),
+        ("export --to recipe --materials 1.3,2.2", "--angle 9"),
+        ("export --to zemax", "--materials 1.3,2.2"),
+        ("example sech", "--format json"),
+        ("material", "--wavelengths 500"),
+    ],
+)
+def test_an_idle_option_draws_a_warning_and_changes_nothing(outcome, base, idle):
+    before, after = outcome(*base.split()), outcome(*base.split(), *idle.split())
+    assert before[0] == 0 and before[:2] == after[:2] and "warning" not in before[2]
+    assert re.search(f"warning: .*{idle.split()[0]}", after[2])
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "spectrum -w 500:600 --points 7 --spacing log --log --format plot",
+        "spectrum --set wavelengths=500:600 --points 7 --spacing log",
+        "spectrum --sweep substrate=1.5:1.6 --points 3",
+        "profile --at 0:90 --points 3",
+    ],
+)
+def test_an_option_in_use_draws_no_warning(outcome, line):
+    assert outcome(*line.split())[::2] == (0, "")
+
+
+@pytest.mark.parametrize("line", ["angle=0,9 -a 5", "wavelengths=500,600 -f 500THz", "polarization=s,p -p s"])
+def test_a_sweep_that_would_label_rows_wrongly_is_refused(outcome, line):
+    status, out, err = outcome("spectrum", "--sweep", *line.split())
+    assert (status, out) == (2, "") and "would replace" in err
+
+
+@pytest.mark.parametrize(
+    ("edit", "key"),
+    [
+        ("targets.1.beam=transmitted", "beam"),
+        ("layers.2={type: rugate, n: [1.5, 2], periods: 2, wavelength: 550, stretch: 2}", "stretch"),
+        ("layers.2={type: darboux, n: [1.5, 2], thickness: 99, steps: [{p: -0.1, function: sinh}]}", "function"),
+    ],
+)
+def test_an_idle_key_draws_a_warning(outcome, edit, key):
+    status, _, err = outcome("spectrum", "--set", edit)
+    assert status == 0 and f"{key} has no effect" in err
