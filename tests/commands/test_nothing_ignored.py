@@ -8,6 +8,7 @@ import click
 import pytest
 
 from graded_cli.commands.group import COMMANDS, graded
+from graded_cli.design.objective import Objective
 from graded_cli.design.search import Search
 from graded_cli.stackfile import keys
 from graded_cli.stackfile.kinds import Many, Table
@@ -88,6 +89,7 @@ OPTIONS = {
     "--time-limit": "2e-9",
     "--to": "recipe",
     "--tolerance": "0.1 | --set layers.2.thickness=900",
+    "export --tolerance": "1e-4",
     "--unit": "um",
     "--wavelengths": "520:600:40",
     "--z": "",
@@ -172,7 +174,7 @@ KEYS = {
     "darboux-half-space steps": "[{optical_scale: 50, gamma: 1}] > [{optical_scale: 60, gamma: 1}]",
     "stretch": "1 > 2",
     "substrate": "1.5 > 1.6",
-    "synthesis": "null > {method: needle, materials: [1.4, 2.1], max_optical_thickness: 300}; optimize",
+    "synthesis": "{method: rugate, n: [1.5, 2], max_optical_thickness: 300} > null; layers=null; optimize; refused",
     "synthesis materials": f"[1.4, 2.1] > [1.3, 2.1]; {NEEDLE}",
     "synthesis mix": f"null > [1.1, TiO2]; {RUGATE}",
     "synthesis n": f"[1.5, 2] > [1.4, 2]; {RUGATE}",
@@ -187,8 +189,8 @@ KEYS = {
     "tolerance": "0.01 > 0.1; ~at_most=0; optimize",
     "type": "repeat > formula; refused",
     "unit": "nm > um; ~n=null; ~depths=null; ~file=index.csv; refused",
-    "vary": "{k: [0, 0.1]} > {k: [0, 0.01]}; ~k=0.05; targets.1.at_most=0; optimize",
-    "steps vary": "{gamma: [0.5, 2]} > {gamma: [1.5, 2]}; targets.1.at_most=0; optimize",
+    "vary": "{k: [0, 0.1]} > {k: [0, 0.01]}; ~k=0.05; targets.1.at_most=0; optimize; refused",
+    "steps vary": "{gamma: [0.5, 2]} > {gamma: [1.5, 2]}; targets.1.at_most=0; optimize; refused",
     "wave": "light > line; refused",
     "wavelength": "500 > 600",
     "wavelengths": "500 > 600",
@@ -225,15 +227,19 @@ def outcome(cli, monkeypatch):
     """
     for name, text in FILES.items():
         Path(name).write_text(text)
-    handed, start = [], Search.__init__
+    handed = []
 
-    def noted(search, objective, seed, time_limit, *rest):
-        stack = objective.stack
-        synthesis = stack.synthesis and vars(stack.synthesis)
-        handed.append((seed, time_limit, objective.tolerance, synthesis))
-        start(search, objective, seed, time_limit, *rest)
+    def note(kind, summary):
+        start = kind.__init__
 
-    monkeypatch.setattr(Search, "__init__", noted)
+        def noted(self, *arguments):
+            handed.append(summary(*arguments))
+            start(self, *arguments)
+
+        monkeypatch.setattr(kind, "__init__", noted)
+
+    note(Search, lambda objective, seed, time_limit, *rest: (seed, time_limit))
+    note(Objective, lambda stack, targets, *rest: (stack.synthesis and vars(stack.synthesis), rest[:1]))
 
     def run(*arguments):
         handed.clear()
@@ -282,7 +288,7 @@ def test_an_option_has_an_effect(outcome, command, flag):
 
 @pytest.mark.parametrize(("table", "key", "path", "edits"), list(every_key()))
 def test_a_key_has_an_effect(outcome, table, key, path, edits):
-    """`refused` marks a key whose other value needs other keys as well, and is refused without them."""
+    """`refused` marks a key whose effect is that its second value is refused."""
     entry = KEYS.get(f"{table} {key}", KEYS.get(key))
     assert entry, f"add a line for {key} to KEYS"
     values, *more = entry.split("; ")

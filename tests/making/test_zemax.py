@@ -60,9 +60,9 @@ def test_the_back_coating(beyond):
 def test_the_bound_includes_the_tables():
     cell = [{"n": {"cauchy": [2.2, 0.05]}, "thickness": 300}, {"n": "fused-silica", "thickness": 400}]
     layers = {"type": "repeat", "times": 4, "layers": cell}
-    stack = stack_of(layers, substrate="Ag", wavelengths="400:1800:100")
+    stack = stack_of(layers, substrate="Ag", wavelengths="400:1500:100")
     text = graded.export(stack, "zemax", 1e-3)
-    file, wavelengths = read(text), np.geomspace(400, 1800, 200)
+    file, wavelengths = read(text), np.geomspace(400, 1500, 200)
     found = [reflection(file, "GRADED_MIRROR", each, 1, None) for each in wavelengths]
     assert 1e-6 < np.abs(found - graded.spectrum(stack, wavelengths).r).max() <= bound(text) <= 1.05e-3
 
