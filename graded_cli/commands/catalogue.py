@@ -111,7 +111,7 @@ def material(
     elif not name:
         idle.options("on this list; name a material, or give --search with -w", *idle.AXIS)
     if not name:
-        idle.options("on a list; name a material", "unit", "extrapolate")
+        idle.options("on a list; name a material", "extrapolate")
     if search is not None:
         if name:
             raise RequestError("both a name and --search are given; keep one, and quote a search of several words")
