@@ -33,6 +33,7 @@ targets: [{quantity: R, at_most: 0.05}]
 # What a command needs in order to run, if anything.
 NEEDS = {
     "color": "-w 380:780:100",
+    "data": "scan.csv --quantity R",
     "export": "--to slices --tolerance 0.01",
     "fit": "stack.yaml scan.csv --quantity R --time-limit 1e-9",
     "optimize": "--time-limit 1e-9",
@@ -86,6 +87,8 @@ OPTIONS = {
     "--seed": "1",
     "--sensitivity": "",
     "--set": "layers.2.thickness=170",
+    "--sheet": "other",
+    "data --scan": "T | ! scan.csv",
     "--spacing": "log",
     "--substrate": "1.7",
     "--sweep": "layers.1.thickness=80,90",
