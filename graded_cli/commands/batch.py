@@ -131,6 +131,11 @@ def show(block: Block, options: dict[str, Any], title: str = "", notes: Sequence
             sink.titles, sink.notes = [title], list(notes)
             sink.add(block)
             sink.finish(log=options.get("log", False), **view)
+    check_log(sinks)
+
+
+def check_log(sinks: Iterable[Sink]) -> None:
+    """Warn of --log if none of these finished sinks used it."""
     if not any(sink.logarithmic for sink in sinks):
         idle.options(_NO_LOG, "log")
 

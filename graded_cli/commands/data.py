@@ -9,7 +9,7 @@ import click
 import numpy as np
 
 from graded_cli.commands import options
-from graded_cli.commands.batch import open_sinks, with_standard_output
+from graded_cli.commands.batch import check_log, open_sinks, with_standard_output
 from graded_cli.commands.inputs import piped, protect
 from graded_cli.commands.measured import Selection, selecting, shown_name
 from graded_cli.errors import RequestError, printable, warn
@@ -72,9 +72,11 @@ def data(file: str | None, selection: Selection, outputs: tuple[str, ...], form:
         warn(f"{path} does not say what was measured; give --quantity R, T, A, OD, psi_deg or delta_deg")
     many = sum(len(scan.values) for scan in scans) > _TABLE_ROWS
     with ExitStack() as closing:
-        for sink in open_sinks(closing, with_standard_output(names, form), form):
+        sinks = open_sinks(closing, with_standard_output(names, form), form)
+        for sink in sinks:
             drawn = sink.format in (*FIGURES, "plot") or (sink.format == "auto" and many)
             sink.titles, sink.notes = [path.name], [_note(scan) for scan in scans[:_TABLE_ROWS] if drawn]
             for block in _curves(scans) if drawn else map(_rows, scans):
                 sink.add(block)
             sink.finish(("wavelength_nm", "angle_deg") if drawn else (), log)
+    check_log(sinks)
