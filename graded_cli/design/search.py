@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from graded_cli.design.descent import Point, descend
 from graded_cli.design.jacobian import ROUGH, Linearization
 from graded_cli.design.objective import Objective
 from graded_cli.errors import StackError
@@ -30,6 +31,7 @@ class Candidate(NamedTuple):
     merit: float
     beyond: Array  # at each point, in tolerances past its target
     allowed: bool = True  # it keeps the model's constraints
+    cost: float = np.inf  # the sum of squares that was refined, which aims a little inside the bounds
 
 
 class Search:
@@ -42,7 +44,7 @@ class Search:
         self.objective, self.random = objective, np.random.default_rng(seed)
         self.best: Candidate | None = None
         self._began, self._time_limit, self._report = time.monotonic(), time_limit, report
-        self._reported = 0.0
+        self._reported, self.evaluations = 0.0, 0
         self._deadline = 1.0  # as a share of the time limit
 
     @property
@@ -60,6 +62,7 @@ class Search:
 
     def evaluate(self, model: Model, x: Array) -> tuple[Candidate, Linearization, Array]:
         self._tick()
+        self.evaluations += 1
         trial = Linearization(model, x, ROUGH)
         excess = self.objective.excess(trial)
         beyond = excess.max(axis=0)
@@ -82,50 +85,43 @@ class Search:
         return above - below, ~bounded | (above > 0) | (below > 0)
 
     def refine(
-        self, model: Model, x: Array, evaluations: int, gain: float, margins: Any = _MARGIN, weights: Any = 1.0
+        self,
+        model: Model,
+        x: Array,
+        evaluations: int,
+        gain: float,
+        margins: Any = _MARGIN,
+        weights: Any = 1.0,
+        rival: float = np.inf,
     ) -> Candidate:
-        """From x to a local minimum, or until a step lowers the sum of squares by less than the share `gain`."""
-        from scipy.optimize import least_squares
+        """From x to a local minimum, or until a step lowers the sum of squares by less than the share `gain`.
 
-        # Each parameter runs between its bounds as the sine of an angle. SciPy's own handling of bounds
-        # creeps when many are touched, as the indices of a rugate are; this does not.
-        middle, half = (model.high + model.low) / 2, (model.high - model.low) / 2
-        share = model.scales() / (2 * half)
-        start = np.arcsin(np.clip((x - middle) / half, 0.002 * share - 1, 1 - 0.002 * share))
-        tried: list[tuple[float, Candidate]] = []
-        last: list[Any] = []
+        It gives up if it is too slow to pass the `rival` cost.
+        """
+        kept: list[Candidate] = []
 
-        def measure(x: Array) -> Array:
+        def measure(x: Array) -> Point:
             candidate, trial, excess = self.evaluate(model, x)
             misses, active = self.residuals(excess, margins)
-            penalty, slopes = model.penalty(x)
-            found = np.concatenate([misses * weights, penalty])
-            last[:] = trial, active * weights, slopes
-            tried[:] = [min([*tried, (found @ found, candidate)], key=lambda pair: pair[0])]
-            return found
+            misses = misses * weights
+            cost = float(misses @ misses)
+            if not kept or cost < kept[0].cost:
+                kept[:] = [candidate._replace(cost=cost)]
+            return Point(x, misses, cost, lambda: self.objective.slopes(trial) * (active * weights)[:, None])
 
-        def residuals(angles: Array) -> Array:
+        def attempt(x: Array) -> Point | None:
             if self.satisfied:
                 raise _Done
             try:
-                return measure(np.clip(middle + half * np.sin(start + angles), model.low, model.high))
+                return measure(x)
             except StackError:  # no such stack exists, so the step is refused
-                if not angles.any():
-                    raise _Done from None
-                return np.full(size, 1e50)
+                return None
 
-        def jacobian(angles: Array) -> Array:
-            trial, factors, penalty = last
-            slopes = self.objective.slopes(trial) * factors[:, None]
-            return np.vstack([slopes, penalty]) * (half * np.cos(start + angles))
-
-        size = len(measure(x))
+        start = measure(np.clip(x, model.low, model.high))
         if len(x):
-            scale = share / np.maximum(np.cos(start), np.sqrt(share))
-            options = {"ftol": gain, "xtol": 1e-12, "gtol": 1e-13, "x_scale": scale, "max_nfev": evaluations}
             with suppress(_Done), np.errstate(all="ignore"):
-                least_squares(residuals, np.zeros_like(x), jacobian, **options)
-        return tried[0][1]
+                descend(attempt, model, start, evaluations, gain, rival)
+        return kept[0]
 
     def run(self, explore: Callable[[Search], object]) -> str:
         """Explore, then try to close the bounds that are still passed. Returns why it ended."""
@@ -160,4 +156,4 @@ class Search:
 
 
 class _Done(Exception):
-    """There is no slope to follow."""
+    """Nothing is left to gain."""

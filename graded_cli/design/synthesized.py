@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,7 @@ from graded_cli.numerics.jet import Array
 from graded_cli.stackfile.build import build, source_of
 from graded_cli.stackfile.write import changed
 
-# The penalty starts this share inside the limit, and is stiff enough to hold most designs within it.
-_INSIDE = 2e-4
-_STIFFNESS = 1000.0
+_INSIDE = 1e-7  # of a limit, which leaves room for the rounding of the file
 
 
 class Synthesized(Model):
@@ -29,18 +28,31 @@ class Synthesized(Model):
     def optical_thickness(self, x: Array) -> float:
         return self.fixed + float(self.rates @ x)
 
-    def penalty(self, x: Array) -> tuple[Array, Array]:
-        over = self.optical_thickness(x) / self.limit - (1 - _INSIDE)
-        weight = _STIFFNESS * (over > 0)
-        return np.array([weight * over]), weight * self.rates[None] / self.limit
+    def totals(self) -> list[tuple[Array, float, float]]:
+        """Each sum that is limited: the rates of the parameters, what is fixed, and the limit."""
+        return [(self.rates, self.fixed, self.limit)]
+
+    @cached_property
+    def _limits(self) -> tuple[Array, Array]:
+        finite = [(rates, limit * (1 - _INSIDE) - fixed) for rates, fixed, limit in self.totals() if limit < np.inf]
+        rows = np.array([rates for rates, _ in finite]).reshape(len(finite), len(self.low))
+        return rows, np.array([room for _, room in finite])
+
+    def limits(self) -> tuple[Array, Array]:
+        return self._limits
 
     def allows(self, x: Array) -> bool:
-        return self.optical_thickness(x) <= self.limit * (1 - 1e-8)
+        rows, most = self._limits
+        return bool((rows @ x <= most * (1 + _INSIDE / 2)).all())
 
     def within_limit(self, x: Array) -> Array:
-        """Shrunk to fit, if need be."""
-        room, used = self.limit * (1 - _INSIDE) - self.fixed, float(self.rates @ x)
-        return np.clip(np.where(self.rates > 0, x * min(1, room / (used or 1)), x), self.low, self.high)
+        """Shrunk towards the lower bounds to fit, if need be and if that can be done."""
+        x = np.clip(x, self.low, self.high)
+        for rates, most in zip(*self._limits):
+            if rates @ x > most:
+                share = max(most - rates @ self.low, 0) / (rates @ (x - self.low) or 1)
+                x = np.where(rates > 0, self.low + share * (x - self.low), x)
+        return x
 
     @abstractmethod
     def layers(self, x: Array) -> list[Any]:

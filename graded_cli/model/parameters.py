@@ -47,12 +47,12 @@ class Model(ABC):
         step = 5e-7 * np.maximum(np.abs(x), 0.05 * (self.high - self.low))
         return np.where(x + 40 * step > self.high, -step, step)
 
-    def penalty(self, x: Array) -> tuple[Array, Array]:
-        """More residuals, and their Jacobian."""
-        return np.empty(0), np.empty((0, len(x)))
+    def limits(self) -> tuple[Array, Array]:
+        """A matrix and a vector: no row times x may pass its entry."""
+        return np.empty((0, len(self.low))), np.empty(0)
 
     def allows(self, x: Array) -> bool:
-        """Whether the constraints that the penalty stands for are kept."""
+        """Whether this stack may be a result."""
         return True
 
     def scales(self) -> Array:

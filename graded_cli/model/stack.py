@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -52,6 +53,12 @@ class Synthesis:
     n: tuple[float, ...] = ()
     min_thickness: float = 0.0
     mix: Mix | None = None
+    max_thickness: float = math.inf
+    max_layers: float = math.inf
+    thinnest: tuple[float, ...] = ()  # for each material
+    thickest: tuple[float, ...] = ()
+    between: tuple[int, int] | None = None  # the slice of the listed layers that may change
+    mirrored: bool = False  # the back is coated as the front is
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ from graded_cli.analysis.spectra import wavelengths_for
 from graded_cli.errors import StackError, located
 from graded_cli.model.layers import Design, HalfSpace
 from graded_cli.model.materials.base import Constant, Material
-from graded_cli.model.stack import Back, Stack, Synthesis, Target
+from graded_cli.model.stack import Back, Stack, Target
 from graded_cli.reading.series import Series
 from graded_cli.solver.quantities import check_columns, column_name, has_beam, is_power
 from graded_cli.stackfile import keys
@@ -22,6 +22,7 @@ from graded_cli.stackfile.kinds import Fields, Numbers, Table
 from graded_cli.stackfile.layers import LayerReader
 from graded_cli.stackfile.media import Media
 from graded_cli.stackfile.nodes import Node
+from graded_cli.stackfile.synthesis import read_synthesis
 from graded_cli.stackfile.template import Reading, Template
 from graded_cli.stackfile.variables import Variable
 
@@ -125,7 +126,7 @@ def _stack(document: Document, fields: Fields, reading: Reading) -> Stack:
         fields.get("name", ""),
         wave,
         media.reference[0] if media.reference else 1.0,
-        synthesis=_synthesis(fields["synthesis"], media) if "synthesis" in fields else None,
+        synthesis=read_synthesis(fields["synthesis"], media, layers, bool(back)) if "synthesis" in fields else None,
         source=None if isinstance(reading, Template) else Source(document, media),
         **_default_light(fields),
     )
@@ -202,23 +203,3 @@ def _targets(fields: Fields, stack: Stack) -> Iterator[Target]:
             yield Target(quantity, wavelengths, angles, side, low, high, tolerance, beam, place, bool(lit.frequencies))
     except StackError as error:
         raise fields.nodes["quantity"].error(error.message) from None
-
-
-def _synthesis(fields: Fields, media: Media) -> Synthesis:
-    method, thickest = fields["method"], fields["max_optical_thickness"]
-    own, other = ("materials", "n") if method == "needle" else ("n", "materials")
-    cure = "change one of them" if method == "needle" else "name its two materials with mix: [A, B]"
-    fields.only_with("mix", "rule")
-    if other in fields:
-        raise fields.nodes[other].key_error(f"the {method} method takes {own}, not {other}; {cure}")
-    if method == "rugate":
-        if not fields["n"][0] < fields["n"][1]:
-            raise fields.nodes["n"].error("the index range is empty; write [lowest, highest]")
-        mix = media.mix(fields, "synthesis") if "mix" in fields else None
-        return Synthesis(method, thickest, (), tuple(fields["n"]), fields.get("min_thickness", 0.0), mix)
-    if "mix" in fields:
-        raise fields.nodes["mix"].key_error("the needle method mixes nothing; take mix out")
-    materials = tuple(media.material(node, "synthesis.materials") for node in fields["materials"])
-    if len(set(materials)) < len(materials):
-        raise fields.nodes["materials"].error("a material is listed twice; give different ones")
-    return Synthesis(method, thickest, materials, min_thickness=fields.get("min_thickness", 0.0))

@@ -75,7 +75,12 @@ _SYNTHESIS = Table(
         "mix": MIX,
         "rule": RULE,
         "max_optical_thickness": POSITIVE_LENGTH,
-        "min_thickness": LENGTH,
+        "min_thickness": Many(LENGTH, 1, 16, bare=True, shape="one length, or one for each material"),
+        "max_thickness": POSITIVE_LENGTH,
+        "max_layers": Number(low=1, high=2000, whole=True),
+        "max_layer_thickness": Many(POSITIVE_LENGTH, 1, 16, bare=True, shape="one length, or one for each material"),
+        "between": Many(TEXT, 2, 2, shape="[first, last], as numbers or names of layers"),
+        "back": Choice(("mirror",)),
     },
 )
 WAVE = Choice(WAVES)

@@ -1,0 +1,138 @@
+"""Levenberg–Marquardt within bounds and linear limits, by Cholesky's factors of the normal equations."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from graded_cli.model.parameters import Model
+from graded_cli.numerics.jet import Array
+
+_HORIZON = 25  # steps at the present pace, in which a rival must be within reach
+
+
+class Point(NamedTuple):
+    """`jacobian` has a row for each residual."""
+
+    x: Array
+    residuals: Array
+    cost: float
+    jacobian: Callable[[], Array]
+
+
+class _Region:
+    """The steps that are allowed from a point, in units of the model's scales."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.scales = model, model.scales()
+        self._rows, self._most = model.limits()
+        self._scaled = self._rows * self.scales
+        self._pushes = np.zeros(len(self._most))  # Lagrange's multipliers at the last step
+
+    def step(self, x: Array, matrix: Array, gradient: Array) -> Array | None:
+        """Towards the least of gradient·s + s·matrix·s/2. None if that has no minimum."""
+        from scipy.linalg.lapack import dposv
+
+        low, high = (self.model.low - x) / self.scales, (self.model.high - x) / self.scales
+        room, pull = np.maximum(self._most - self._rows @ x, 0), gradient + self._pushes @ self._scaled
+        held = ((low >= 0) & (pull > 0)) | ((high <= 0) & (pull < 0))
+        step = np.zeros(len(x))
+        for _ in range(6):
+            free = np.flatnonzero(~held)
+            if not len(free):
+                break
+            whole = len(free) == len(x)
+            rows = self._scaled if whole else self._scaled[:, free]
+            step[free] = 0
+            right = -gradient if whole else -(gradient + matrix @ step)[free]
+            _, solved, failed = dposv(matrix if whole else matrix[free][:, free], np.vstack([right, rows]).T)
+            if failed:
+                return None
+            self._pushes = _multipliers(rows @ solved[:, 1:], rows @ solved[:, 0] + self._scaled @ step - room)
+            step[free] = solved[:, 0] - solved[:, 1:] @ self._pushes
+            outside = (step < low) | (step > high)
+            if not outside.any():
+                break
+            step, held = np.clip(step, low, high), held | outside
+        used = self._scaled @ step
+        over = used > room + 1e-12 * self._most
+        return step * (room[over] / used[over]).min() if over.any() else step
+
+    def moved(self, x: Array, step: Array) -> Array:
+        """A step to a bound ends exactly on it."""
+        x, low, high = x + step * self.scales, self.model.low, self.model.high
+        near = 1e-13 * self.scales
+        return np.where(x < low + near, low, np.where(x > high - near, high, x))
+
+
+def _multipliers(coupling: Array, excess: Array) -> Array:
+    """Those at or above zero that take the excess of a few limits away."""
+    pushes = np.zeros(len(excess))
+    for _ in range(0 if (excess <= 0).all() else 1 if len(excess) == 1 else 30):
+        for i in np.flatnonzero(coupling.diagonal() > 0):
+            pushes[i] = max(0, pushes[i] + (excess[i] - coupling[i] @ pushes) / coupling[i, i])
+    return pushes
+
+
+def _curvature(known: Array, step: Array, change: Array, own: Array) -> Array:
+    """Dennis, Gay and Welsch's secant update of Σ residual·∇²residual, which Gauss and Newton leave out.
+
+    `change` is that of the gradient over the step, and `own` the part of it that is due to this sum.
+    """
+    rise, guess = change @ step, known @ step
+    if rise <= 0:
+        return known
+    size = min(1.0, abs(step @ own) / (abs(step @ guess) or 1))
+    miss = own - size * guess
+    half = np.outer(miss / rise - change * (miss @ step / (2 * rise**2)), change)
+    return size * known + half + half.T
+
+
+def descend(
+    measure: Callable[[Array], Point | None], model: Model, start: Point, evaluations: int, gain: float, rival: float
+) -> None:
+    """Until steps lower the cost by less than the share `gain`, or too slowly ever to pass the `rival` cost.
+
+    `measure` gives None where there is no stack. The caller keeps the best point.
+    """
+    region, point, size = _Region(model), start, len(start.x)
+    jacobian = point.jacobian() * region.scales
+    gradient, second = point.residuals @ jacobian, np.zeros((size, size))
+    damping, rise, secant, costs = 0.0, 2.0, False, [point.cost]
+    plain = jacobian.T @ jacobian
+    while evaluations > 0 and point.cost > 0 and gradient.any() and np.isfinite(plain.trace()):
+        # The first step goes a third of a scale at most.
+        damping = damping or max(np.abs(gradient).max() * 3, 1e-6 * plain.trace() / size)
+        matrix = plain + second if secant else plain.copy()
+        matrix.flat[:: size + 1] += damping
+        step = region.step(point.x, matrix, gradient)
+        if step is None:
+            secant, damping = False, damping * (1 if secant else 10)
+            continue
+        linear, extra = -(2 * gradient + plain @ step) @ step, step @ second @ step
+        promised, trial = linear - secant * extra, None
+        if np.abs(step).max() < 1e-14 or not damping < 1e300:
+            return
+        if promised > 0:
+            trial, evaluations = measure(region.moved(point.x, step)), evaluations - 1
+        if trial:
+            won = point.cost - trial.cost
+            secant = abs(won - linear + extra) < abs(won - linear)
+        if not trial or trial.cost >= point.cost:
+            if promised > 0 and linear < 1e-15 * point.cost:
+                return
+            damping, rise = damping * rise, 2 * rise
+            continue
+        quality = (point.cost - trial.cost) / promised
+        damping, rise = max(damping * max(0.2, 1 - (2 * quality - 1) ** 3), 1e-15 * plain.trace()), 2.0
+        point = trial
+        costs.append(point.cost)
+        pace = np.log(costs[-4] / (point.cost or 1e-300)) / 3 if len(costs) > 3 else np.inf
+        if evaluations <= 0 or pace < gain or (len(costs) > 5 and np.log(point.cost / rival) > _HORIZON * pace):
+            return
+        before, old = point.residuals @ jacobian, gradient
+        jacobian = point.jacobian() * region.scales
+        gradient, plain = point.residuals @ jacobian, jacobian.T @ jacobian
+        second = _curvature(second, step, gradient - old, gradient - before)
