@@ -64,7 +64,7 @@ def test_crossing(cli, kind, feature):
 @pytest.mark.parametrize("name", graded.examples())
 def test_every_example_runs(cli, name):
     text = cli("example", name).out
-    run = cli("spectrum", "--points", 20, stdin=text)
+    run = cli("spectrum", stdin=text)
     assert run.err == "" and np.isfinite(run.column("R")).all()
     assert cli("check", stdin=text).status == cli("profile", "--at", 0, stdin=text).status == 0
 
