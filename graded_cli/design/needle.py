@@ -1,240 +1,259 @@
-"""Needle synthesis with gradual growth, and hops between the designs that it finds."""
+"""Needle synthesis: where films go in, which go out, and the other hops between designs."""
 
 from __future__ import annotations
 
-from dataclasses import replace
-from typing import Any, NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 
+from graded_cli.design import starts
+from graded_cli.design.evolution import Explorer, P
+from graded_cli.design.films import Film, Films, Plant, tidy
 from graded_cli.design.search import Candidate, Search
-from graded_cli.design.synthesized import Synthesized
-from graded_cli.errors import StackError
-from graded_cli.model.layers import Layer, Uniform, deposited
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
-from graded_cli.solver.solve import check_light
-from graded_cli.stackfile.build import source_of
-from graded_cli.stackfile.describe import Describer
 
-_PATIENCE = 40  # hops without gain before a fresh start
-_STARTS = 12  # fresh starts without gain before the end
-_PROBES = 400  # depths at which needles are tried
+_PROBES = 500  # needles that are tried at once
 
 
-class Film(NamedTuple):
-    """`kind` counts the synthesis materials from 0. A layer of anything else is kept as it is, as −1 − its index."""
-
-    kind: int
-    thickness: float = 0.0
-    name: str = ""
-
-
-class Films(Synthesized):
-    """The parameters are the thicknesses of the free films."""
-
-    def __init__(self, needles: Needles, films: list[Film], thinnest: float = 0.0) -> None:
-        self.films = films
-        self._free = [i for i, film in enumerate(films) if film.kind >= 0]
-        self.start = np.array([films[i].thickness for i in self._free])
-        super().__init__(needles.stack, needles.rates[[films[i].kind for i in self._free]], needles.fixed)
-        self._needles = needles
-        self.low, self.high = np.full(len(self._free), thinnest), self.limit / self.rates + 2 * thinnest
-        self.groups, self.thicknesses = [], np.array(self._free, int)
-
-    def with_thicknesses(self, x: Array) -> list[Film]:
-        films = list(self.films)
-        for i, thickness in zip(self._free, x.tolist()):
-            films[i] = Film(films[i].kind, thickness, films[i].name)
-        return films
-
-    def _layer(self, film: Film) -> Layer:
-        if film.kind < 0:
-            return self.stack.layers[-1 - film.kind]
-        return Uniform(self._needles.materials[film.kind], film.thickness, name=film.name)
-
-    def build(self, x: Array) -> Stack:
-        return replace(self.stack, layers=tuple(map(self._layer, self.with_thicknesses(x))))
-
-    def steps(self, x: Array) -> Array:
-        return 1e-8 * self.scales()
-
-    def scales(self) -> Array:
-        return self._needles.wavelength / 4 / self.rates
-
-    def allows(self, x: Array) -> bool:
-        return super().allows(x) and bool((x >= self._needles.thinnest).all())
-
-    def layers(self, x: Array) -> list[Any]:
-        root, describer = source_of(self.stack).document.root, Describer(self.stack)
-        nodes = root.value[key].children() if (key := root.find("layers")) else []
-        films = self.with_thicknesses(np.array([float(f"{thickness:.9g}") for thickness in x]))
-        written = [nodes[-1 - film.kind] if film.kind < 0 else describer.layer(self._layer(film)) for film in films]
-        return written + nodes[len(self.stack.layers) :]
-
-
-class Needles:
+class Needles(Explorer):
     def __init__(self, stack: Stack, search: Search) -> None:
-        assert stack.synthesis
-        self.stack, self._search, self._random = stack, search, search.random
-        self.materials, self.limit = stack.synthesis.materials, stack.synthesis.max_optical_thickness
-        wavelengths = search.objective.wavelengths
-        self.wavelength = 2 / (1 / wavelengths[0] + 1 / wavelengths[-1])
-        self.thinnest = max(stack.synthesis.min_thickness, 1e-4 * self.wavelength)
-        probe = replace(stack, layers=tuple(Uniform(material, 1) for material in self.materials))
-        check_light(probe, wavelengths, np.zeros(1))
-        self.rates = np.array([stack.design.normal_index(material) for material in self.materials])
-        if not self.rates.min() > 1e-6:
-            raise StackError("the design ray does not propagate in a synthesis material; lower the design angle")
-        self._given = [film for i, layer in enumerate(stack.layers) for film in self._films_of(i, layer)]
-        self.fixed = sum(
-            stack.layers[-1 - film.kind].optical_thickness(stack.design) for film in self._given if film.kind < 0
-        )
-        if self.fixed >= self.limit:
-            raise StackError("the layers of other materials already fill max_optical_thickness; raise it")
+        super().__init__(stack, search)
+        self.plant = plant = Plant(stack, search.objective.wavelengths)
+        self.most_layers = plant.synthesis.max_layers
+        self._needles: tuple[Candidate, Films, list[tuple[int, float]]] | None = None
 
-    def _films_of(self, index: int, layer: Layer) -> list[Film]:
-        parts: list[Any] = [part for _, part in deposited((layer,))]
-        if not all(isinstance(part, Uniform) and part.material in self.materials for part in parts):
-            return [Film(-1 - index)]
-        return [
-            Film(self.materials.index(part.material), part.thickness, part.name * (part is layer)) for part in parts
-        ]
+    def given(self) -> list[Film]:
+        return tidy(self.plant.given)
 
-    def _tidy(self, films: list[Film], thinnest: float) -> list[Film]:
-        """Without thin films, and with neighbours of one material joined."""
-        kept: list[Film] = []
-        for film in films:
-            if film.kind >= 0 and film.thickness < thinnest:
-                continue
-            if kept and kept[-1].kind == film.kind:
-                film = Film(film.kind, kept[-1].thickness + film.thickness, kept.pop().name or film.name)
-            kept.append(film)
-        return kept
+    def model_of(self, design: list[Film]) -> tuple[Films, Array]:
+        model = Films(self.plant, design, True, self.most_layers)
+        return model, model.within_limit(model.start)
 
-    def _settle(self, films: list[Film], evaluations: int = 25, gain: float = 1e-3) -> Candidate:
-        """Refine, and drop the films that vanish."""
-        films = self._tidy(films, 0)
+    def design_of(self, candidate: Candidate) -> list[Film]:
+        return candidate.model.with_thicknesses(candidate.x)
+
+    def fresh(self) -> list[Film]:
+        kept = [film for film in self.plant.given if film.kind < 0]
+        at = self._place(kept)
+        room = self.most_layers - self.plant.fixed_layers
+        return kept[:at] + starts.start(self.plant, self.search.objective.targets, room, self.random) + kept[at:]
+
+    def patience(self, design: list[Film]) -> float:
+        return 16 + len(design) ** 2 / 2
+
+    def settle(self, design: list[Film], rival: float = np.inf) -> Candidate:
+        """Refine, and drop the films that vanish or are too many. Those that are too thin go, or are held."""
+        plant, films = self.plant, self._fitted(tidy(design))
+        firm = self.random.random() < P.get("FIRM", 0.5)
         while True:
-            model = Films(self, films)
-            found = self._search.refine(model, model.within_limit(model.start), evaluations, gain)
-            kept = self._tidy(model.with_thicknesses(found.x), max(self.thinnest / 2, 1e-3 * self.wavelength))
-            if len(kept) == len(films):
-                break
-            films = kept
-        if found.allowed:
-            return found
-        model = Films(self, kept, self.thinnest)
-        return self._search.refine(model, model.within_limit(model.start * (1 - 1e-3)), evaluations, gain)
+            model = Films(plant, films, firm and plant.count(films) <= self.most_layers, self.most_layers)
+            found = self.search.refine(
+                model, model.within_limit(model.start), int(P.get("IT", 100)), P.get("GAIN", 1e-3), rival=rival
+            )
+            if found.allowed:
+                if model.count() not in self.front or found.merit < self.front[model.count()].merit:
+                    self.front[model.count()] = self.found(found)
+                return found
+            if found.cost > rival:
+                return found
+            refined = self.design_of(found)
+            films = tidy(refined, plant.thinnest * self.random.uniform(0.2, 0.8))
+            if len(films) == len(refined) and (plant.count(films) > self.most_layers or model.low.any()):
+                films = self._without(found, greed=8)
+            firm = firm or len(films) == len(refined)
 
-    def _needle(self, current: Candidate, greedy: bool) -> list[Film] | None:
-        """The films with a thin one put in where the merit falls fast."""
-        films = current.model.with_thicknesses(current.x)
-        spacing = max(self.wavelength / 30, self.limit / _PROBES)
-        probed: list[Film] = []
-        for film in [*films, None]:
-            slices = 1 + int(film.thickness * self.rates[film.kind] / spacing) if film and film.kind >= 0 else 1
-            for _ in range(slices):
-                probed += [Film(kind) for kind in range(len(self.materials)) if not film or kind != film.kind]
-                probed += [film._replace(thickness=film.thickness / slices)] if film else []
-        model = Films(self, probed)
-        _, trial, excess = self._search.evaluate(model, model.start)
-        slopes = self._search.objective.slopes(trial)
-        gradient = self._search.residuals(excess)[0] @ slopes / model.rates
-        empty = model.start == 0
-        # At the limit of thickness, a needle must do better than the film that it displaces.
-        gradient -= gradient[~empty].mean() if (~empty).any() else 0
-        padded = np.r_[np.inf, gradient[empty], np.inf]
-        dips = np.flatnonzero(empty)[(padded[1:-1] < 0) & (padded[1:-1] <= np.minimum(padded[:-2], padded[2:]))]
-        if not len(dips):
-            return None
-        chances = np.sqrt(-gradient[dips])
-        pick = dips[chances.argmax()] if greedy else self._random.choice(dips, p=chances / chances.sum())
-        x = model.start.copy()
-        x[pick] = max(self.thinnest, self.wavelength * (0.01 if greedy else 0.04) / model.rates[pick])
-        return self._tidy(model.with_thicknesses(x), 1e-300)
+    def _place(self, films: list[Film]) -> int:
+        """Where something may go in: at either end, or anywhere."""
+        first, last = self.plant.margins[0], len(films) - self.plant.margins[1]
+        return int(self.random.choice([first, last, *self.random.integers(first, last + 1, 3)]))
 
-    def _film(self, quarter_waves: float, unlike: int = -1) -> Film:
-        kind = int(self._random.choice([kind for kind in range(len(self.materials)) if kind != unlike]))
-        return Film(kind, quarter_waves * self.wavelength / 4 / self.rates[kind])
+    def _fitted(self, films: list[Film]) -> list[Film]:
+        """With a stretch cut out if they are far too thick, as shrinking all would move the whole spectrum."""
+        at = self._place(films)
+        while self.plant.fullness(films) > 1.004:
+            free = np.array([i for i, film in enumerate(films) if film.kind >= 0])
+            i = int(free[np.abs(free - at + 0.25).argmin()])
+            share = (self.plant.fullness(films) - 1) / self.plant.fullness(films[i : i + 1])
+            rest = [films[i]._replace(thickness=films[i].thickness * (1 - share))] if share < 1 else []
+            films, at = films[:i] + rest + films[i + 1 :], i
+        return tidy(films)
 
-    def _grown(self, current: Candidate, added: float) -> list[Film]:
-        """With this much more optical thickness, as films of about a quarter wave or as one thick film."""
-        films = current.model.with_thicknesses(current.x)
-        at = int(self._random.choice([0, len(films), int(self._random.integers(len(films) + 1))]))
-        typical = self._random.choice([1.0, 1.0, 2.0, 4.0])
-        quarter_waves, kind = 4 * added / self.wavelength, films[at - 1].kind if at else -1
-        while quarter_waves > 0:
-            size = typical * self._random.uniform(0.7, 1.3)
-            films.insert(at, self._film(min(size, quarter_waves), kind))
-            at, kind, quarter_waves = at + 1, films[at].kind, quarter_waves - size
+    def _linear(self, model: Films, x: Array) -> tuple[Array, Array]:
+        """The residuals that respond, and their slopes for a quarter wave of each film."""
+        _, trial, excess = self.search.evaluate(model, x)
+        residuals, active = self.search.residuals(excess)
+        if not len(x):
+            return residuals[active], np.empty((active.sum(), 0))
+        return residuals[active], self.search.objective.slopes(trial)[active] * model.scales()
+
+    def _without(self, current: Candidate, greed: float) -> list[Film]:
+        """A film goes that the others can best make up for, to first order (Hassibi and Stork's brain surgeon)."""
+        model, films = current.model, self.design_of(current)
+        slopes = self._linear(model, current.x)[1]
+        normal = slopes.T @ slopes
+        inverse = np.linalg.inv(normal + np.eye(len(normal)) * (1e-3 * normal.trace() / len(normal) + 1e-100))
+        costs = (current.x / model.scales()) ** 2 / inverse.diagonal()
+        pick = int(np.argsort(costs)[int(len(costs) * self.random.random() ** greed)])
+        gone = films.pop(at := model.free[pick])
+        if 0 < at < len(films) and films[at].kind >= 0 and self.random.random() < 0.7:  # its phase stays
+            more = gone.thickness / self.plant.quarters[gone.kind] * self.plant.quarters[films[at].kind]
+            films[at] = films[at]._replace(thickness=films[at].thickness + more)
+        return tidy(films)
+
+    def _probed(self, films: list[Film]) -> list[Film]:
+        """The films in slices, with an empty film of every other material between those."""
+        plant, kinds = self.plant, range(len(self.plant.materials))
+        quarters = [film.thickness / plant.quarters[film.kind] if film.kind >= 0 else 0 for film in films]
+        spacing = max(0.12 * plant.wavelengths[0] / plant.wavelength, sum(quarters) * (len(kinds) - 1) / _PROBES)
+        first, last = plant.margins[0], len(films) - plant.margins[1]
+        probed = films[:first]
+        for film, size in zip(films[first:last], quarters[first:last]):
+            slices = 1 + int(size / spacing + self.random.random())
+            others = [Film(kind) for kind in kinds if kind != film.kind]
+            probed += [*others, Film(film.kind, film.thickness / slices, film.name)] * slices
+        return probed + [Film(kind) for kind in kinds] + films[last:]
+
+    def _best_needles(self, current: Candidate) -> tuple[Films, list[tuple[int, float]]]:
+        """Empty films, and thicknesses for the best of them. Each is judged by its gain when all others give way."""
+        model = Films(self.plant, self._probed(self.design_of(current)))
+        residuals, slopes = self._linear(model, model.start)
+        own, empty = self._linear(current.model, current.x)[1], np.flatnonzero(model.start == 0)
+        new, (rows, most) = slopes[:, empty], current.model.limits()
+        for row, whole, limit in zip(rows, model.limits()[0], most):
+            if row @ current.x > 0.999 * limit:  # a needle must do better than the film that it displaces
+                row = row * current.model.scales()
+                new = new - np.outer(own @ row / (row @ row), (whole * model.scales())[empty])
+                own = own - np.outer(own @ row / (row @ row), row)
+        damping = P.get("DAMP", 3) * current.cost + 1e-100
+        normal, coupling = own.T @ own + damping * np.eye(own.shape[1]), own.T @ new
+        giving = np.linalg.solve(normal, coupling)
+        pull = -(residuals @ new)
+        stiffness = (new * new).sum(axis=0) - (coupling * giving).sum(axis=0) + damping * 0.1
+        gains, ranked = np.where(pull > 0, pull**2 / stiffness, 0), []
+        for kind in range(len(self.plant.materials)):
+            some = np.flatnonzero(model.kinds[empty] == kind)
+            padded = np.r_[0, gains[some], 0]
+            ranked += some[(padded[1:-1] > padded[:-2]) & (padded[1:-1] >= padded[2:])].tolist()
+        best = sorted(ranked, key=lambda i: -gains[i])[:10]
+        sizes = np.clip(pull / stiffness, 0.02, 0.3) * model.scales()[empty]
+        sizes = np.maximum(sizes, self.plant.thinnest[model.kinds[empty]])
+        return model, [(model.free[empty[i]], float(sizes[i])) for i in best]
+
+    def _needle(self, current: Candidate, mate: list[Film] | None) -> list[Film]:
+        if not self._needles or self._needles[0] is not current:
+            self._needles = current, *self._best_needles(current)
+        _, probed, best = self._needles
+        if not best:
+            return self._grown(current, mate)
+        at, thickness = best.pop(int(len(best) * self.random.random() ** 3))
+        films = list(probed.films)
+        films[at] = Film(films[at].kind, thickness)
+        return _displacing(self.plant, films, at)
+
+    def _thinned(self, current: Candidate, mate: list[Film] | None) -> list[Film]:
+        return self._without(current, greed=2)
+
+    def _exchanged(self, current: Candidate, mate: list[Film] | None) -> list[Film]:
+        """One film out, and a needle in."""
+        return self._needle(self.settle(self._without(current, greed=3), 2 * current.cost), mate)
+
+    def _wavelength(self) -> float:
+        """In units of the central one."""
+        return float(self.random.choice(self.plant.wavelengths)) / self.plant.wavelength
+
+    def _half_wave(self, current: Candidate, mate: list[Film] | None) -> list[Film]:
+        """A half wave more or less in one film leaves the spectrum near that wavelength as it is."""
+        x, size = current.x.copy(), 2 * self._wavelength() * current.model.scales()
+        if (x > size).any() and self.random.random() < 0.5:
+            i = self.random.choice(np.flatnonzero(x > size))
+            x[i] -= size[i]
+            if self.random.random() < 0.5:
+                return current.model.with_thicknesses(x)
+        i = self.random.integers(len(x))
+        x[i] += size[i]
+        return current.model.with_thicknesses(x)
+
+    def _stretch(self, films: list[Film], longest: int) -> slice:
+        first, last = self.plant.margins[0], len(films) - self.plant.margins[1]
+        length = 2 * int(self.random.integers(1, longest + 1))
+        start = int(np.clip(self._place(films) - length // 2, first, max(last - length, first)))
+        return slice(start, min(start + length, last))
+
+    def _grown(self, current: Candidate, mate: list[Film] | None) -> list[Film]:
+        """With a few films twice, or with new ones of about a quarter wave."""
+        films = self.design_of(current)
+        part = self._stretch(films, 2)
+        more = [Film(film.kind, film.thickness) for film in films[part] if film.kind >= 0]
+        if len(more) < 2 or self.random.random() < 0.5:
+            part = slice(at := self._place(films), at)
+            kinds = starts.alternating(self.plant, int(self.random.integers(1, 5)), self.random)
+            sizes = self._wavelength() * self.random.choice([0.5, 1, 1, 2]) * self.random.uniform(0.7, 1.3, len(kinds))
+            more = [Film(kind, size * self.plant.quarters[kind]) for kind, size in zip(kinds, sizes)]
+        return films[: part.stop] + more + films[part.stop :]
+
+    def _cut(self, current: Candidate, mate: list[Film] | None) -> list[Film]:
+        """Without a few films, whose room may go elsewhere."""
+        films = self.design_of(current)
+        part = self._stretch(films, 2)
+        rest = tidy(films[: part.start] + [film for film in films[part] if film.kind < 0] + films[part.stop :])
+        model = Films(self.plant, rest)
+        return self._grown(current._replace(model=model, x=model.start), mate) if self.random.random() < 0.7 else rest
+
+    def _shaken(self, current: Candidate, mate: list[Film] | None) -> list[Film]:
+        count = len(current.x)
+        near = np.abs(np.arange(count) - self.random.integers(count)) <= self.random.choice([1, 3, 8, count])
+        size = self.random.uniform(0.3, 1.5) / np.sqrt(near.sum())
+        x = np.abs(current.x + near * size * self.random.normal(size=count) * current.model.scales())
+        return current.model.with_thicknesses(x)
+
+    def _swapped(self, current: Candidate, mate: list[Film] | None) -> list[Film]:
+        """One film in another material, with the same phase."""
+        films, quarters = self.design_of(current), self.plant.quarters
+        i = int(self.random.choice(current.model.free))
+        kind = int(self.random.choice([kind for kind in range(len(quarters)) if kind != films[i].kind]))
+        films[i] = Film(kind, films[i].thickness * quarters[kind] / quarters[films[i].kind])
         return films
 
-    def _needled(self, current: Candidate) -> Candidate:
-        while not self._search.satisfied and (films := self._needle(current, greedy=True)):
-            found = self._settle(films)
-            if found.merit > 0.99 * current.merit:
-                return min(current, found, key=_merit)
-            current = found
-        return current
+    def _crossed(self, current: Candidate, mate: list[Film] | None) -> list[Film]:
+        """The front of one design on the back of another."""
+        if not mate or self.plant.fixed_layers:
+            return self._shaken(current, mate)
+        front, back = (self.design_of(current), mate)[:: self.random.choice([1, -1])]
+        share = self.random.random()
+        return (
+            front[: round(share * len(front))] + back[max(round(share * len(back)) + self.random.integers(-1, 2), 0) :]
+        )
 
-    def _grow(self, current: Candidate) -> Candidate:
-        """Needles until they stop helping, then more thickness, and so on up to the limit."""
-        failures = 0
-        while failures < 2 and not self._search.satisfied:
-            current = self._needled(current)
-            used = current.model.optical_thickness(current.x)
-            if used > 0.97 * self.limit:
+    def hop(self, current: Candidate, mate: list[Film] | None) -> list[Film]:
+        full = self.plant.count(current.model.films) >= self.most_layers - 1
+        roomy = self.plant.fullness(self.design_of(current)) < 0.95 and not full
+        some = float(len(current.x) > 0)
+        moves: dict[Callable[[Candidate, list[Film] | None], list[Film]], float] = {
+            self._needle: 2 if full else 5,
+            self._grown: 4 if roomy else 1,
+            self._half_wave: some * (2 if roomy else 1),
+            self._exchanged: some * 2 * full,
+            self._thinned: some,
+            self._cut: some * 1.5,
+            self._shaken: some,
+            self._swapped: some * (len(self.plant.materials) > 2) * 2,
+            self._crossed: some,
+        }
+        chances = np.array(list(moves.values()))
+        move = list(moves)[self.random.choice(len(moves), p=chances / chances.sum())]
+        self.move = move.__name__
+        return move(current, mate)
+
+
+def _displacing(plant: Plant, films: list[Film], at: int) -> list[Film]:
+    """The needle takes its phase out of the films on both sides."""
+    for side in (range(at - 1, -1, -1), range(at + 1, len(films))):
+        quarters = films[at].thickness / plant.quarters[films[at].kind] / 2
+        for i in side:
+            if films[i].kind < 0 or quarters <= 0:
                 break
-            added = min(self.limit - used, max(self.wavelength / 2, 0.4 * used) * (1 + failures))
-            found = self._needled(min((self._settle(self._grown(current, added)) for _ in range(3)), key=_merit))
-            failures = failures + 1 if found.merit > 0.99 * current.merit else 0
-            current = min(current, found, key=_merit)
-        return current
-
-    def _hop(self, current: Candidate) -> list[Film]:
-        films = current.model.with_thicknesses(current.x)
-        free = [i for i, film in enumerate(films) if film.kind >= 0]
-        move = self._random.integers(5) if free else 4
-        if move == 0:
-            return self._needle(current, greedy=False) or films
-        if move < 4:
-            # A stretch is cut out. What it frees goes elsewhere: as a half wave, which barely shifts the centre.
-            first = int(self._random.choice(free))
-            gone = range(first, first + int(self._random.integers(1, 4)))
-            films = [film for i, film in enumerate(films) if i not in gone or film.kind < 0]
-        model = Films(self, self._tidy(films, 0))
-        room = self.limit - model.optical_thickness(model.start)
-        if move == 1 and len(model.start):
-            x = model.start.copy()
-            pick = self._random.integers(len(x))
-            x[pick] += self.wavelength / 2 / model.rates[pick]
-            return model.with_thicknesses(x)
-        if move == 2:
-            return model.films
-        added = min(max(room, self.wavelength / 4), self.wavelength * self._random.uniform(0.5, 2))
-        return self._grown(current._replace(model=model, x=model.start), added)
-
-    def explore(self) -> None:
-        search, stale_starts, record = self._search, 0, np.inf
-        films = self._given
-        bare = Films(self, [film for film in films if film.kind < 0])
-        empty = search.evaluate(bare, bare.start)[0]
-        while stale_starts < _STARTS and not search.satisfied:
-            current, stale = self._grow(self._settle(films)), 0
-            while stale < _PATIENCE and not search.satisfied:
-                found = self._settle(self._hop(current))
-                stale = 0 if found.merit < 0.998 * current.merit else stale + 1
-                current = min(current, found, key=_merit)
-            current = self._settle(current.model.with_thicknesses(current.x), 200, 1e-7)
-            stale_starts = 0 if current.merit < 0.998 * record else stale_starts + 1
-            record = min(record, current.merit)
-            films = self._grown(empty, (self.limit - self.fixed) * self._random.uniform(0.3, 1))
-
-
-def explore(stack: Stack, search: Search) -> None:
-    Needles(stack, search).explore()
-
-
-def _merit(candidate: Candidate) -> float:
-    return candidate.merit
+            size = plant.quarters[films[i].kind]
+            taken = min(quarters, 0.9 * films[i].thickness / size)
+            films[i], quarters = films[i]._replace(thickness=films[i].thickness - taken * size), quarters - taken
+    return films

@@ -29,7 +29,7 @@ class Objective:
     """Targets that share their angles and polarisation are computed together."""
 
     def __init__(self, stack: Stack, targets: Sequence[Target], tolerance: float) -> None:
-        self.targets = targets
+        self.targets, self.tolerance = targets, tolerance
         shared: dict[Any, list[Target]] = {}
         for target in targets:
             with located(target.place):

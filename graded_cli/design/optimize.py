@@ -6,30 +6,33 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-import numpy as np
-
-from graded_cli.design import needle, rugates
+from graded_cli.design import rugates
+from graded_cli.design.evolution import Evolution
+from graded_cli.design.hopping import Hops
+from graded_cli.design.needle import Needles
 from graded_cli.design.objective import Objective
-from graded_cli.design.search import Search
+from graded_cli.design.search import Candidate, Search
 from graded_cli.design.targets import Verdict, check_targets, merit, require_targets
-from graded_cli.design.varied import Varied
-from graded_cli.errors import StackError, warn
+from graded_cli.errors import RequestError, StackError, warn
 from graded_cli.model.stack import Stack
 from graded_cli.solver.solve import TOLERANCE
 from graded_cli.stackfile.build import source_of
 
 TIME_LIMIT = 60.0
-_PATIENCE = 10  # restarts without gain before the end
 
 
 @dataclass(frozen=True, eq=False)
 class Optimized:
-    """`ending` is `finished`, `time limit` or `interrupted`. Only a finished run is repeatable."""
+    """`ending` is `finished`, `time limit` or `interrupted`. Only a finished run is repeatable.
+
+    `front` has, if that was asked for, the best design for each number of layers that gains on fewer.
+    """
 
     stack: Stack
     merit: float
     verdicts: list[Verdict]
     ending: str
+    front: tuple[Optimized, ...] = ()
 
 
 def optimize(
@@ -39,39 +42,43 @@ def optimize(
     tolerance: float = TOLERANCE,
     *,
     report: Callable[[float, float], None] | None = None,
+    watch: Callable[[float, float, int], None] | None = None,
+    jobs: int = 1,
+    front: bool = False,
 ) -> Optimized:
-    """The best stack found. `report` is called now and then with the share of the time used and the best merit."""
+    """The best stack found, by `jobs` processes.
+
+    `report` is called now and then with the share of the time used and the best merit, and `watch` with the number of
+    layers too.
+    """
     require_targets(stack)
-    # A mixed rugate is integrated at every step of the search, which needs no more digits than its targets have.
-    mixed = stack.synthesis and stack.synthesis.method == "rugate" and rugates.mix_of(stack)
-    rough = min(1e-4, *(target.tolerance / 100 for target in stack.targets)) if mixed else 0
-    search = Search(Objective(stack, stack.targets, max(tolerance, rough)), seed, time_limit, report)
-    if not stack.synthesis:
-        explore = partial(_restarts, Varied(stack))
-    elif stack.synthesis.method == "rugate":
-        explore = partial(rugates.explore, stack)
-    else:
-        explore = partial(needle.explore, stack)
+    method = stack.synthesis.method if stack.synthesis else None
+    if front and method != "needle":
+        raise RequestError("only needle synthesis trades layers for merit; add synthesis: {method: needle, ...}")
     if stack.synthesis and source_of(stack).media.variables:
         warn("synthesis sets its own bounds, and ignores vary; to refine those values, add --set synthesis=null")
-    ending = search.run(explore)
-    assert search.best
-    best = search.best.model.finished(search.best.x)
-    verdicts = check_targets(best, tolerance)
-    return Optimized(best, merit(verdicts), verdicts, ending)
+
+    def tell(share: float, best: Candidate) -> None:
+        if report:
+            report(share, best.merit)
+        if watch:
+            watch(share, best.merit, best.model.count() or len(stack.layers))
+
+    # A mixed rugate is integrated at every step of the search, which needs no more digits than its targets have.
+    mixed = method == "rugate" and rugates.mix_of(stack)
+    rough = min(1e-4, *(target.tolerance / 100 for target in stack.targets)) if mixed else 0
+    search = Search(Objective(stack, stack.targets, max(tolerance, rough)), seed, time_limit, tell)
+    evolution = Evolution(stack, Needles if method else Hops, jobs)
+    explore = partial(rugates.explore, stack) if method == "rugate" else evolution.explore
+    stages = [(explore, 0.5), (evolution.trade, 0.95)] if front else [(explore, 0.95)]
+    ending = search.run(*stages, (Search.polish, 1))
+    if search.best is None:
+        raise StackError("no stack was found within the limits; loosen them, or let the search run longer")
+    global LAST
+    LAST = evolution
+    return _result(search.best.model.finished(search.best.x), tolerance, ending)
 
 
-def _restarts(model: Varied, search: Search) -> None:
-    """Refine the user's start, then shaken copies of the best, which may lie in a deeper valley."""
-    record = search.refine(model, model.start, 500, 1e-7)
-    stale = 0
-    while stale < _PATIENCE and not search.satisfied:
-        shake = search.random.normal(size=len(record.x)) * model.scales() * search.random.uniform(0.1, 1)
-        stale += 1
-        try:
-            start = np.clip(record.x + shake / len(shake) ** 0.5, model.low, model.high)
-            found = search.refine(model, start, 200, 1e-5)
-        except StackError:  # the shaken values make no profile
-            continue
-        if found.merit < 0.99 * record.merit:
-            record, stale = found, 0
+def _result(stack: Stack, tolerance: float, ending: str) -> Optimized:
+    verdicts = check_targets(stack, tolerance)
+    return Optimized(stack, merit(verdicts), verdicts, ending)

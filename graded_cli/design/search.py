@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -34,34 +34,42 @@ class Candidate(NamedTuple):
     cost: float = np.inf  # the sum of squares that was refined, which aims a little inside the bounds
 
 
+Report: TypeAlias = Callable[[float, Candidate], None]
+
+
 class Search:
     enough = 1e-7  # a merit that is as good as zero
 
-    def __init__(
-        self, objective: Objective, seed: int, time_limit: float, report: Callable[[float, float], None] | None
-    ) -> None:
-        """`report` gets the share of the time that has passed, and the best merit."""
+    def __init__(self, objective: Objective, seed: int, time_limit: float, report: Report | None) -> None:
+        """`report` gets the share of the time that has passed, and the best candidate."""
         self.objective, self.random = objective, np.random.default_rng(seed)
         self.best: Candidate | None = None
         self._began, self._time_limit, self._report = time.monotonic(), time_limit, report
-        self._reported, self.evaluations = 0.0, 0
-        self._deadline = 1.0  # as a share of the time limit
+        self._reported, self.evaluations = self._began, 0
+        self.until = self._began + time_limit  # when the present stage must end
 
     @property
     def satisfied(self) -> bool:
         """Nothing is left to gain."""
         return self.best is not None and self.best.merit < self.enough and self._rank(self.best)[2] <= -_MARGIN / 2
 
-    def _tick(self) -> None:
-        elapsed = time.monotonic() - self._began
-        if self._report and self.best and elapsed > self._reported + 0.1:
-            self._reported = elapsed
-            self._report(elapsed / self._time_limit, self.best.merit)
-        if elapsed > self._deadline * self._time_limit and self.best:
+    def tick(self) -> None:
+        now = time.monotonic()
+        if self._report and self.best and now > self._reported + 0.1:
+            self._reported = now
+            self._report((now - self._began) / self._time_limit, self.best)
+        if now > self.until and self.best:
             raise Stop
 
-    def evaluate(self, model: Model, x: Array) -> tuple[Candidate, Linearization, Array]:
-        self._tick()
+    def retarget(self, objective: Objective) -> None:
+        """Go on from the best stack towards other targets."""
+        best, self.best, self.objective = self.best, None, objective
+        if best:
+            self.evaluate(best.model, best.x)
+
+    def evaluate(self, model: Model, x: Array, timed: bool = True) -> tuple[Candidate, Linearization, Array]:
+        if timed:
+            self.tick()
         self.evaluations += 1
         trial = Linearization(model, x, ROUGH)
         excess = self.objective.excess(trial)
@@ -123,12 +131,12 @@ class Search:
                 descend(attempt, model, start, evaluations, gain, rival)
         return kept[0]
 
-    def run(self, explore: Callable[[Search], object]) -> str:
-        """Explore, then try to close the bounds that are still passed. Returns why it ended."""
+    def run(self, *stages: tuple[Callable[[Search], object], float]) -> str:
+        """Each stage may last until its share of the time limit. Returns why the run ended."""
         ending = "finished"
         try:
-            for stage, deadline in ((explore, 0.8 if self.objective.bounded.any() else 0.99), (Search._polish, 1)):
-                self._deadline = deadline
+            for stage, share in stages:
+                self.until = self._began + share * self._time_limit
                 try:
                     with pace.expecting(np.inf):
                         stage(self)
@@ -140,10 +148,9 @@ class Search:
             return "interrupted"
         return ending
 
-    def _polish(self) -> None:
+    def polish(self) -> None:
         """The least squares leave some points outside. Shifting their aim inward is an augmented Lagrangian."""
-        assert self.best
-        if self.satisfied:
+        if not self.best or self.satisfied:
             return
         bounded, current = self.objective.bounded, self.best
         margins, weights = np.full(len(bounded), _MARGIN), np.ones(len(bounded))

@@ -109,13 +109,14 @@ def fit_scans(
     except StackError as error:
         span = f"{wavelengths.min():g} to {wavelengths.max():g} nm"
         raise type(error)(f"the data run from {span} (-w picks a part), and {error.message}") from None
-    survey = Search(Objective(stack, _thinned(targets, seed), tolerance), seed, 0.9 * time_limit, report)
-    ending = survey.run(partial(_survey, model, _noise(objective, measured)))
+    watch = (lambda share, best: report(share, best.merit)) if report else None
+    survey = Search(Objective(stack, _thinned(targets, seed), tolerance), seed, 0.9 * time_limit, watch)
+    ending = survey.run((partial(_survey, model, _noise(objective, measured)), 1))
     assert survey.best
-    final, x = Search(objective, seed, max(0.1 * time_limit, 1), report), survey.best.x
+    final, x = Search(objective, seed, max(0.1 * time_limit, 1), watch), survey.best.x
     final.enough = 1e-13
     if ending != "interrupted":
-        last = final.run(lambda search: search.refine(model, x, 100, 1e-13))
+        last = final.run((lambda search: search.refine(model, x, 300, 1e-13), 1))
         ending, x = ending if last == "finished" else last, final.best.x if final.best else x
     found = _result(model, objective, x, ending)
     scatter = _noise(objective, measured - found.model)

@@ -55,6 +55,10 @@ class Model(ABC):
         """Whether this stack may be a result."""
         return True
 
+    def count(self) -> int:
+        """The number of layers, where a search changes it."""
+        return 0
+
     def scales(self) -> Array:
         """Changes of the parameters that matter about equally."""
         return self.high - self.low

@@ -1,0 +1,234 @@
+"""The global search: lines of designs that hop from valley to valley, of which the most promising get the most work."""
+
+from __future__ import annotations
+
+import math
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from contextlib import closing, suppress
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from graded_cli.design import workers
+from graded_cli.design.objective import Objective
+from graded_cli.design.search import Candidate, Search, Stop
+from graded_cli.errors import StackError
+from graded_cli.model.parameters import Model
+from graded_cli.model.stack import Stack, Target
+from graded_cli.numerics.jet import Array
+
+P = {k[2:]: float(v) for k, v in os.environ.items() if k.startswith("P_")}
+_LINES = 24
+_GAIN = 0.002  # in the logarithm of the cost, that counts as one
+
+
+class Explorer(ABC):
+    """A kind of search. Its *designs* are plain data, which can go to another process."""
+
+    evaluations = 300  # in one task
+
+    def __init__(self, stack: Stack, search: Search) -> None:
+        self.stack, self.search, self.random = stack, search, search.random
+        self.most_layers = math.inf
+        self.front: dict[int, Found] = {}
+
+    @abstractmethod
+    def given(self) -> Any:
+        """The user's design."""
+
+    @abstractmethod
+    def model_of(self, design: Any) -> tuple[Model, Array]: ...
+
+    @abstractmethod
+    def design_of(self, candidate: Candidate) -> Any: ...
+
+    @abstractmethod
+    def fresh(self) -> Any:
+        """A design to start from."""
+
+    @abstractmethod
+    def settle(self, design: Any, rival: float = np.inf) -> Candidate:
+        """The nearest valley, within all limits."""
+
+    @abstractmethod
+    def hop(self, current: Candidate, mate: Any) -> Any:
+        """A design in another valley. `mate` is a good one of another line, or None."""
+
+    @abstractmethod
+    def patience(self, design: Any) -> float:
+        """Tasks without gain before the end."""
+
+    def found(self, candidate: Candidate) -> Found:
+        return Found(self.design_of(candidate), candidate.cost, candidate.merit)
+
+
+class Found(NamedTuple):
+    design: Any
+    cost: float
+    merit: float
+
+
+class Task(NamedTuple):
+    explorer: Callable[[Stack, Search], Explorer]
+    targets: tuple[Target, ...]
+    tolerance: float
+    deadline: float
+    seed: int
+    design: Any  # None for a fresh one
+    mate: Any = None
+    most_layers: float = math.inf
+    line: int = -1
+
+
+class Outcome(NamedTuple):
+    last: Found | None  # of least cost
+    best: Found | None  # by the rank of the search
+    front: dict[int, Found]
+    stats: Any = None
+
+
+def _advance(stack: Stack, task: Task) -> Outcome:
+    """Everything is made anew, so that the result owes nothing to what this process did before."""
+    search = Search(Objective(stack, task.targets, task.tolerance), task.seed, math.inf, None)
+    search.until = task.deadline
+    explorer, current, stats = task.explorer(stack, search), None, []
+    explorer.most_layers = min(explorer.most_layers, task.most_layers)
+    with suppress(Stop, StackError):
+        current = explorer.settle(explorer.fresh() if task.design is None else task.design)
+        while search.evaluations < P.get("EV", explorer.evaluations) and not search.satisfied:
+            e = search.evaluations
+            search.evaluations += 1
+            with suppress(StackError):  # the hop makes no stack
+                found = explorer.settle(explorer.hop(current, task.mate), current.cost)
+                stats.append(
+                    (getattr(explorer, "move", ""), search.evaluations - e, np.log(current.cost / found.cost + 1e-300))
+                )
+                current = found if found.allowed and found.cost < current.cost else current
+    last = explorer.found(current) if current and current.allowed else None
+    return Outcome(last, search.best and explorer.found(search.best), explorer.front, stats)
+
+
+@dataclass
+class _Line:
+    found: Found
+    pace: float = 0.5  # at which the logarithm of its cost has lately fallen, in a task
+    stale: int = 0
+    busy: int = 0
+
+    @property
+    def promise(self) -> float:
+        """Less is better."""
+        hope = P.get("HOPE", 3) * self.pace / (1 + self.busy)
+        return (
+            math.log(self.found.cost + 1e-300)
+            - hope
+            + P.get("STALE", 0.05) * self.stale
+            + P.get("BUSY", 0.05) * self.busy
+        )
+
+
+@dataclass
+class Evolution:
+    stack: Stack
+    explorer: Callable[[Stack, Search], Explorer]
+    jobs: int = 1
+    front: dict[int, Found] = field(default_factory=dict)  # the best for each number of layers
+    _lines: dict[int, _Line] = field(default_factory=dict)
+    _count: int = 0
+    stats: list[Any] = field(default_factory=list)
+
+    def _task(self, search: Search, design: Any, **more: Any) -> Task:
+        self._count += 1
+        seed = int(search.random.integers(2**63))
+        return Task(
+            self.explorer,
+            tuple(search.objective.targets),
+            search.objective.tolerance,
+            search.until,
+            seed,
+            design,
+            **more,
+        )
+
+    def _take(self, search: Search, own: Explorer, outcome: Outcome) -> None:
+        self.stats += outcome.stats
+        for layers, found in outcome.front.items():
+            if layers not in self.front or found.merit < self.front[layers].merit:
+                self.front[layers] = found
+        if outcome.best:
+            search.evaluate(*own.model_of(outcome.best.design), timed=False)
+        search.tick()
+
+    def explore(self, search: Search) -> None:
+        """From the user's design, or after a change of targets from the best so far, until nothing is gained."""
+        own, lines = self.explorer(self.stack, search), self._lines
+        starts = [own.design_of(search.best) if search.best else own.given()]
+        starts += [line.found.design for line in sorted(lines.values(), key=lambda line: line.found.cost)[:3]]
+        search.evaluate(*own.model_of(starts[0]))
+        lines.clear()
+        record, began, gained = math.inf, self._count, self._count
+
+        def propose() -> Task:
+            order = sorted(lines, key=lambda number: lines[number].promise)
+            if starts or not lines or search.random.random() < P.get("FRESH", 0.2):
+                return self._task(search, starts.pop(0) if starts else None, line=self._count)
+            line = lines[order[0]]
+            line.busy += 1
+            others = sorted(order[1:], key=lambda number: lines[number].found.cost)
+            mate = lines[others[int(len(others) * search.random.random() ** 3)]].found.design if others else None
+            return self._task(search, line.found.design, mate=mate, line=order[0])
+
+        with closing(workers.results(self.stack, _advance, propose, self.jobs)) as results:
+            for task, outcome in results:
+                self._take(search, own, outcome)
+                self._record(task.line, outcome.last)
+                if outcome.last and outcome.last.cost < record * (1 - _GAIN):
+                    record, gained = outcome.last.cost, self._count
+                patience = own.patience(own.design_of(search.best)) if search.best else 100
+                if search.satisfied or self._count - gained > patience + (gained - began):
+                    return
+
+    def _record(self, number: int, found: Found | None) -> None:
+        lines, line = self._lines, self._lines.get(number)
+        if line:
+            gain = max(math.log((line.found.cost + 1e-300) / (found.cost + 1e-300)), 0) if found else 0
+            line.pace, line.busy = (line.pace + min(gain, 1)) / 2, max(line.busy - 1, 0)
+            line.stale = line.stale + 1 if gain < _GAIN else line.stale // 2 if gain < 20 * _GAIN else 0
+            line.found = found if found and gain else line.found
+        elif found and not any(abs(other.found.cost - found.cost) < 1e-4 * found.cost for other in lines.values()):
+            lines[number] = _Line(found)
+            if len(lines) > _LINES:
+                best = min(lines, key=lambda each: lines[each].found.cost)
+                del lines[max(lines.keys() - {best}, key=lambda each: (lines[each].promise, each))]
+
+    def trade(self, search: Search) -> None:
+        """The best for each smaller number of layers, from its neighbours, until a round over all gains nothing."""
+        own, stale = self.explorer(self.stack, search), 0
+        counts: list[int] = []
+
+        def propose() -> Task | None:
+            if not counts:
+                return None
+            count = counts.pop()
+            above = min(layers for layers in self.front if layers > count)
+            own_best = min((found for layers, found in self.front.items() if layers <= count), key=_merit, default=None)
+            designs = [self.front[above].design, own_best and own_best.design, None]
+            return self._task(search, designs[rounds % 3], most_layers=count)
+
+        for rounds in range(300 if self.front else 0):  # noqa: B007
+            before = {layers: found.merit for layers, found in self.front.items()}
+            counts += range(1, min(self.front, key=lambda layers: (self.front[layers].merit, layers)))
+            with closing(workers.results(self.stack, _advance, propose, self.jobs)) as results:
+                for _, outcome in results:
+                    self._take(search, own, outcome)
+            gains = (found.merit < 0.995 * before.get(layers, math.inf) for layers, found in self.front.items())
+            stale = 0 if any(gains) else stale + 1
+            if stale == 3:
+                return
+
+
+def _merit(found: Found) -> float:
+    return found.merit

@@ -1,0 +1,170 @@
+"""The model of needle synthesis: uniform films of the given materials, among layers that stay as they are."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from graded_cli.design.synthesized import Synthesized
+from graded_cli.errors import StackError
+from graded_cli.model.layers import Layer, Uniform, deposited
+from graded_cli.model.parameters import Group
+from graded_cli.model.stack import Stack
+from graded_cli.numerics.jet import Array
+from graded_cli.solver.solve import check_light
+from graded_cli.stackfile.build import build, source_of
+from graded_cli.stackfile.describe import Describer
+from graded_cli.stackfile.write import changed
+
+_OPAQUE = 12  # optical density, past which more of a metal does nothing
+
+
+class Film(NamedTuple):
+    """`kind` counts the synthesis materials from 0. A layer of anything else is kept as it is, as −1 − its index."""
+
+    kind: int
+    thickness: float = 0.0
+    name: str = ""
+
+
+class Plant:
+    """The materials and the limits of a synthesis. Optical thickness counts |N|, so that metals count too."""
+
+    def __init__(self, stack: Stack, wavelengths: Array) -> None:
+        assert stack.synthesis
+        self.stack, self.synthesis, self.materials = stack, stack.synthesis, stack.synthesis.materials
+        self.wavelengths, self.wavelength = wavelengths, 2 / (1 / wavelengths[0] + 1 / wavelengths[-1])
+        check_light(replace(stack, layers=tuple(Uniform(each, 1) for each in self.materials)), wavelengths, np.zeros(1))
+        self.indices = np.array([each.at(self.wavelength, True) for each in self.materials])
+        self.rates = np.abs(self.indices)
+        if self.synthesis.max_optical_thickness < math.inf:
+            normal = [cmath.sqrt(stack.design.index(each) ** 2 - stack.design.invariant**2) for each in self.materials]
+            if not min(q.real for q in normal) > 1e-6:
+                raise StackError("the design ray does not propagate in a synthesis material; lower the design angle")
+            self.rates = np.abs(normal)
+        self.quarters = self.wavelength / 4 / np.abs(self.indices)
+        self.thinnest = np.maximum(self.synthesis.thinnest, 1e-4 * self.wavelength)
+        loss = np.array([np.min(-np.imag(each.index(wavelengths)) / wavelengths) for each in self.materials])
+        opaque = _OPAQUE * math.log(10) / (4 * np.pi * np.maximum(loss, 1e-300))
+        self.thickest = np.minimum(self.synthesis.thickest, np.clip(opaque, self.thinnest, 4000 * self.quarters))
+        self.thinnest = np.minimum(self.thinnest, self.thickest)
+        first, last = self.synthesis.between or (0, len(stack.layers))
+        self.given = [film for i in range(len(stack.layers)) for film in self._films_of(i, first <= i < last)]
+        self.margins = first, len(stack.layers) - last  # layers at each end, among which nothing goes
+        kept = tuple(stack.layers[-1 - film.kind] for film in self.given if film.kind < 0)
+        if self.synthesis.mirrored and not all(isinstance(layer, Uniform) for layer in kept):
+            raise StackError("back: mirror takes uniform layers only, as others have a direction; take those out")
+        self.fixed_thickness = sum(layer.thickness for layer in kept)
+        self.fixed_optical = 0.0
+        if self.synthesis.max_optical_thickness < math.inf:
+            self.fixed_optical = sum(layer.optical_thickness(stack.design) for layer in kept)
+        self.fixed_layers = len(deposited(kept)) if self.synthesis.max_layers < math.inf else len(kept)
+        used = self.fixed_optical, self.fixed_thickness, self.fixed_layers
+        for key, size in zip(("max_optical_thickness", "max_thickness", "max_layers"), used):
+            if size >= getattr(self.synthesis, key):
+                raise StackError(f"the layers of other materials already fill {key}; raise it")
+
+    def _films_of(self, index: int, free: bool) -> list[Film]:
+        layer = self.stack.layers[index]
+        parts: list[Any] = [part for _, part in deposited((layer,))] if free else [None]
+        if not all(isinstance(part, Uniform) and part.material in self.materials for part in parts):
+            return [Film(-1 - index)]
+        return [
+            Film(self.materials.index(each.material), each.thickness, each.name * (each is layer)) for each in parts
+        ]
+
+    def count(self, films: list[Film]) -> int:
+        return self.fixed_layers + sum(film.kind >= 0 for film in films)
+
+    def fullness(self, films: list[Film]) -> float:
+        """The share that they take of the room in thickness."""
+        free = [film for film in films if film.kind >= 0]
+        optical = sum(film.thickness * self.rates[film.kind] for film in free)
+        return max(
+            optical / (self.synthesis.max_optical_thickness - self.fixed_optical),
+            sum(film.thickness for film in free) / (self.synthesis.max_thickness - self.fixed_thickness),
+        )
+
+
+def tidy(films: list[Film], thinnest: Any = None) -> list[Film]:
+    """Without the films below the thinnest of their kind, and with neighbours of one material joined."""
+    kept: list[Film] = []
+    for film in films:
+        if film.kind >= 0 and film.thickness <= (0 if thinnest is None else thinnest[film.kind]):
+            continue
+        if kept and kept[-1].kind == film.kind:
+            film = Film(film.kind, kept[-1].thickness + film.thickness, kept.pop().name or film.name)
+        kept.append(film)
+    return kept
+
+
+class Films(Synthesized):
+    """The parameters are the thicknesses of the free films. Unless they are held `firm`, they may shrink to nothing."""
+
+    def __init__(self, plant: Plant, films: list[Film], firm: bool = False, most_layers: float = math.inf) -> None:
+        self.plant, self.films = plant, films
+        self.free = [i for i, film in enumerate(films) if film.kind >= 0]
+        self.kinds = kinds = np.array([films[i].kind for i in self.free], int)
+        self.start = np.array([films[i].thickness for i in self.free], float)
+        super().__init__(plant.stack, plant.rates[kinds], plant.fixed_optical)
+        self._thinnest = plant.thinnest[kinds]
+        self.low, self.high = self._thinnest * firm, plant.thickest[kinds]
+        self._few = plant.count(films) <= min(most_layers, plant.synthesis.max_layers)
+        parts, parameters = np.array(self.free, int), np.arange(len(kinds))
+        self.groups, self.thicknesses = [], parts
+        if plant.synthesis.mirrored and self.free:
+            self.groups = [Group(parameters, parts), Group(parameters, 2 * len(films) - 1 - parts)]
+            self.thicknesses = None
+
+    def totals(self) -> list[tuple[Array, float, float]]:
+        physical = np.ones(len(self.free)), self.plant.fixed_thickness, self.plant.synthesis.max_thickness
+        return [*super().totals(), physical]
+
+    def with_thicknesses(self, x: Array) -> list[Film]:
+        films = list(self.films)
+        for i, thickness in zip(self.free, x.tolist()):
+            films[i] = Film(films[i].kind, thickness, films[i].name)
+        return films
+
+    def _layer(self, film: Film) -> Layer:
+        if film.kind < 0:
+            return self.stack.layers[-1 - film.kind]
+        return Uniform(self.plant.materials[film.kind], film.thickness, name=film.name)
+
+    def build(self, x: Array) -> Stack:
+        layers, back = tuple(map(self._layer, self.with_thicknesses(x))), self.stack.back
+        if back and self.plant.synthesis.mirrored:
+            back = replace(back, layers=layers[::-1])
+        return replace(self.stack, layers=layers, back=back)
+
+    def steps(self, x: Array) -> Array:
+        return 1e-6 * self.scales()
+
+    def scales(self) -> Array:
+        return self.plant.quarters[self.kinds]
+
+    def allows(self, x: Array) -> bool:
+        return self._few and bool((x >= self._thinnest).all() and (x <= self.high).all()) and super().allows(x)
+
+    def count(self) -> int:
+        return self.plant.count(self.films)
+
+    def layers(self, x: Array) -> list[Any]:
+        root, describer = source_of(self.stack).document.root, Describer(self.stack)
+        nodes = root.value[key].children() if (key := root.find("layers")) else []
+        rounded = np.clip([float(f"{thickness:.9g}") for thickness in x], self._thinnest, self.high)
+        films = self.with_thicknesses(rounded)
+        written = [nodes[-1 - film.kind] if film.kind < 0 else describer.layer(self._layer(film)) for film in films]
+        return written + nodes[len(self.stack.layers) :]
+
+    def finished(self, x: Array) -> Stack:
+        if not self.plant.synthesis.mirrored:
+            return super().finished(x)
+        document = source_of(self.stack).document
+        back = document.root.value[document.root.find("back")]
+        entries = back.value | {back.find("layers") or "layers": self.layers(x)[::-1]}
+        return build(changed(document, layers=self.layers(x), back=entries))
