@@ -61,11 +61,11 @@ class Spline(Synthesized):
 
 def _strength(target: Target) -> float | None:
     """Q = artanh √R, which is nearly the Fourier transform of the profile even where R is high."""
-    wanted = np.mean([bound for bound in (target.low, target.high) if np.isfinite(bound)])
-    if target.quantity not in ("R", "T", "OD"):
+    wanted = np.mean([np.mean(bound) for bound in (target.low, target.high) if np.isfinite(bound).all()])
+    if target.quantity not in ("R", "T", "OD") or target.polarization == "s-p":
         return None
     passed = {"R": 1 - wanted, "T": wanted, "OD": 10.0 ** -np.clip(wanted, 0, 30)}[target.quantity]
-    if np.isinf(target.high if target.quantity == "T" else target.low):
+    if np.isinf(target.high if target.quantity == "T" else target.low).all():
         return 0.0  # any less reflection will do
     return float(np.arccosh(np.clip(passed, 1e-30 if target.quantity == "OD" else 1e-3, 1) ** -0.5))
 
@@ -85,8 +85,8 @@ def _fourier(stack: Stack, wavelengths: Array, depth: float, spread: float) -> t
     share = np.cumsum(strength**2 + 1e-12)
     centres = depth * spread * (share / share[-1] - 0.5)
     for target in stack.targets:
-        if target.quantity == "gdd_fs2" and np.isfinite(target.low + target.high):
-            centres = (target.low + target.high) / 4 * LIGHT_SPEED**2 * (k - (lowest + highest) / 2)
+        if target.quantity == "gdd_fs2" and np.isfinite(target.low + target.high).all():
+            centres = np.mean(target.low + target.high) / 4 * LIGHT_SPEED**2 * (k - (lowest + highest) / 2)
     xi = np.linspace(0, depth, int(24 * depth / wavelengths[0]) + 3)
     step = resolution / 4
     phases = 2 * np.outer(xi - depth / 2, k) - 2 * step * np.cumsum(centres)

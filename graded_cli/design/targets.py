@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,10 +36,15 @@ class Verdict(NamedTuple):
 def wanted(target: Target) -> str:
     """A target in words."""
     bounds = (("≥", target.low), ("≤", target.high))
-    level = " and ".join(f"{sign} {bound:g}" for sign, bound in bounds if np.isfinite(bound))
-    level = f"= {target.low:g} ± {target.tolerance:g}" if target.low == target.high else level
+    level = " and ".join(f"{sign} {_level(bound)}" for sign, bound in bounds if np.isfinite(bound).all())
+    level = f"= {_level(target.low)} ± {target.tolerance:g}" if np.all(target.low == target.high) else level
     tilt = f", {_span(target.angles)}°, {target.polarization}" if target.angles.any() else ""
     return f"{target.quantity} {level} at {_where(target, target.wavelengths)}{tilt}"
+
+
+def _level(bound: Any) -> str:
+    low, high = np.min(bound), np.max(bound)
+    return f"{low:g}" if low == high else f"a curve within {low:g} to {high:g}"
 
 
 def _where(target: Target, wavelengths: Array) -> str:

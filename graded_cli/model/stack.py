@@ -29,7 +29,10 @@ class Back:
 
 @dataclass(frozen=True, eq=False)
 class Target:
-    """A column that should stay between `low` and `high`, which are equal for `equals`."""
+    """A column that should stay between `low` and `high`, which are equal for `equals`.
+
+    Each of the two is a number, or an array with a value for each wavelength.
+    """
 
     quantity: str
     wavelengths: Array
@@ -41,6 +44,9 @@ class Target:
     beam: str = "reflected"
     place: str = ""
     by_frequency: bool = False
+    # The ranges that the wavelengths and the angles sample, as against single lines. None if that is not known.
+    bands: tuple[tuple[float, float], ...] | None = None
+    angle_bands: tuple[tuple[float, float], ...] | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,19 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
-from graded_cli.analysis.spectra import wavelengths_for
 from graded_cli.errors import StackError, located
 from graded_cli.model.layers import Design, HalfSpace
 from graded_cli.model.materials.base import Constant, Material
-from graded_cli.model.stack import Back, Stack, Target
+from graded_cli.model.stack import Back, Stack
 from graded_cli.reading.series import Series
-from graded_cli.solver.quantities import check_columns, column_name, has_beam, is_power
 from graded_cli.stackfile import keys
 from graded_cli.stackfile.document import Document
 from graded_cli.stackfile.kinds import Fields, Numbers, Table
@@ -23,6 +19,7 @@ from graded_cli.stackfile.layers import LayerReader
 from graded_cli.stackfile.media import Media
 from graded_cli.stackfile.nodes import Node
 from graded_cli.stackfile.synthesis import read_synthesis
+from graded_cli.stackfile.targets import targets_of
 from graded_cli.stackfile.template import Reading, Template
 from graded_cli.stackfile.variables import Variable
 
@@ -79,7 +76,9 @@ def build(document: Document) -> Stack:
     stack = _stack(document, fields, reading)
     if "targets" not in fields:
         return stack
-    return replace(stack, targets=tuple(target for each in fields["targets"] for target in _targets(each, stack)))
+    media = source_of(stack).media
+    found = (targets_of(each, replace(stack, **_light(each)), media) for each in fields["targets"])
+    return replace(stack, targets=tuple(target for some in found for target in some))
 
 
 class Rebuilder:
@@ -179,27 +178,3 @@ def _substrate(fields: Fields, media: Media, bulk: Material | None) -> Material:
 def _back(fields: Fields, media: Media, reader: LayerReader, first: int) -> Back:
     beyond = media.material(fields["exit"], "back.exit") if "exit" in fields else _VACUUM
     return Back(fields["thickness"], beyond, reader.listed(fields.get("layers", []), "back.layers", first))
-
-
-def _targets(fields: Fields, stack: Stack) -> Iterator[Target]:
-    """One for each polarisation."""
-    if "equals" in fields or not {"at_least", "at_most"} & fields.keys():
-        fields.one_of("equals", "at_least", "at_most")
-    low = fields.get("equals", fields.get("at_least", -np.inf))
-    high = fields.get("equals", fields.get("at_most", np.inf))
-    if low > high:
-        raise fields.node.error("at_least is above at_most; swap them")
-    lit = replace(stack, **_light(fields))
-    beam, text, place = fields.get("beam", "reflected"), fields["quantity"], fields.node.place
-    tolerance = fields.get("tolerance", 0.01)
-    try:
-        quantity, wavelengths, angles = column_name(text.strip()), wavelengths_for(lit, None), lit.angles.values()
-        if is_power(quantity) and quantity != "OD" and max(low, high if high < np.inf else 0) > 1:
-            raise StackError(f"{quantity} is a fraction, so it cannot pass 1; write a percentage as in 99%")
-        if beam != "reflected" and not has_beam(quantity):
-            fields.idle(f"on {quantity}, as it picks the beam for phases, delays, psi_deg and delta_deg", "beam")
-        for side in lit.polarizations:
-            check_columns(stack, [quantity], angles, side, beam)
-            yield Target(quantity, wavelengths, angles, side, low, high, tolerance, beam, place, bool(lit.frequencies))
-    except StackError as error:
-        raise fields.nodes["quantity"].error(error.message) from None

@@ -50,7 +50,7 @@ MATERIAL_KEYS = Table(
         "vary": VARY,
     },
 )
-_LEVEL = Number(units.FRACTION)
+_LEVEL = Many(Number(units.FRACTION), 1, bare=True, shape="a value, or a list such as [0.1, 0.9]")
 _TARGET = Table(
     "a target",
     {
@@ -60,6 +60,7 @@ _TARGET = Table(
         "equals": _LEVEL,
         "at_least": _LEVEL,
         "at_most": _LEVEL,
+        "file": TEXT,
         "tolerance": Number(units.FRACTION, 1e-100),
         "angle": SeriesOf(ANGLE),
         "polarization": Many(POLARIZATION, 1, 3, bare=True, shape="s, p or unpolarized"),

@@ -191,6 +191,7 @@ KEYS = {
     "synthesis rule": f"bruggeman > linear-index; {RUGATE}; ~mix=[1.1, TiO2]",
     "targets": "null > [{quantity: R, at_most: 0}]; check",
     "targets angle": "0 > 30; check",
+    "targets file": "null > scan.csv; check; refused",
     "targets polarization": "s > p; check",
     "targets wavelengths": "500 > 600; check",
     "thickness": "50 > 60",
