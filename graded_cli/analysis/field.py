@@ -108,6 +108,17 @@ def _regions(stack: Stack, depths: Array) -> tuple[Array, Array, Array]:
     return front, ~front & ~back, back
 
 
+def strength(light: Light, wave: Wave, permittivity: Array) -> Array:
+    """|E|² without the wave's scale. p light has a field along the normal too, I·H/ε."""
+    normal = squared(light.invariant * wave.h / permittivity) if light.polarization == "p" else 0
+    return squared(wave.e) + normal
+
+
+def intensity_at(stack: Stack, depths: Array, light: Light, density: int) -> Array:
+    index, mu = _medium(stack, depths, light)
+    return _intensity(stack, depths, light, index * index / mu, density)
+
+
 def _intensity(stack: Stack, depths: Array, light: Light, permittivity: Array, density: int) -> Array:
     layers = stack.deep_layers
     whole = direct(layers, light, density)
@@ -116,13 +127,8 @@ def _intensity(stack: Stack, depths: Array, light: Light, permittivity: Array, d
     front, inside, back = _regions(stack, depths)
     result = np.empty((len(depths), *light.shape))
 
-    def strength(wave: Wave, permittivity: Array) -> Array:
-        """p light has a field along the normal too, I·H/ε."""
-        normal = squared(light.invariant * wave.h / permittivity) if light.polarization == "p" else 0
-        return squared(wave.e) + normal
-
     def fill(where: Array, wave: Wave) -> None:
-        result[where] = strength(wave, permittivity[where]) * np.exp(log_power + 2 * wave.scale)
+        result[where] = strength(light, wave, permittivity[where]) * np.exp(log_power + 2 * wave.scale)
 
     if front.any():
         a, b = light.coefficients(light.incident_index, stack.incident.mu)
@@ -132,4 +138,4 @@ def _intensity(stack: Stack, depths: Array, light: Light, permittivity: Array, d
     if back.any():
         decay = np.imag(light.q(stack.substrate)) * light.k * (depths[back, None, None] - edges(layers)[-1])
         fill(back, leaving._replace(scale=decay))
-    return result / strength(incident, light.incident_index**2 / stack.incident.mu)
+    return result / strength(light, incident, light.incident_index**2 / stack.incident.mu)

@@ -16,12 +16,13 @@ from graded_cli.errors import StackError, warn
 from graded_cli.model.description import layer_table
 from graded_cli.model.stack import Stack
 from graded_cli.solver.solve import check_light
+from graded_cli.stackfile.describe import materials_column
 
 
 def _rows(strict: bool, stack: Stack, lighting: Lighting) -> Iterator[Item]:
     if strict:
         require_targets(stack)
-    table = layer_table(stack)
+    table = layer_table(stack) | {"material": materials_column(stack)}
     if stack.wave == "light" or stack.frequencies:
         try:
             check_light(stack, lighting.axis(stack)[2], stack.angles.values())

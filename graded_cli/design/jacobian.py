@@ -17,7 +17,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from graded_cli.analysis.probe import Probe, Tile
-from graded_cli.design.targets import wrapped
+from graded_cli.design.reductions import wrapped
 from graded_cli.errors import StackError
 from graded_cli.model.layers import Graded, Layer
 from graded_cli.model.parameters import Group, Model

@@ -9,14 +9,21 @@ import numpy as np
 
 from graded_cli import limits
 from graded_cli.analysis.probe import Probe
+from graded_cli.analysis.spectra import columns
 from graded_cli.design.jacobian import Linearization
-from graded_cli.design.targets import excess
-from graded_cli.errors import located
+from graded_cli.design.reductions import Lowered, lowered, shape_of
+from graded_cli.design.sources import Columns, PeakField
+from graded_cli.design.targets import excess, spectrum_of
+from graded_cli.errors import located, warn
+from graded_cli.model.ensemble import Ensemble
 from graded_cli.model.stack import Stack, Target
 from graded_cli.numerics.jet import Array
 from graded_cli.solver.solve import check_light
 
 _MOST_DERIVATIVES = 40_000_000
+_RAYS = (6, 12, 24, 48, 96, 192, 384)  # in each half of a cone
+
+Source = Columns | PeakField
 
 
 def _positions(among: Array, wanted: Array) -> Array | slice:
@@ -25,39 +32,80 @@ def _positions(among: Array, wanted: Array) -> Array | slice:
     return slice(found[0], found[-1] + 1) if (np.diff(found) == 1).all() else found
 
 
-class Objective:
-    """Targets that share their angles and polarisation are computed together."""
+def _with_enough_rays(target: Target, stacks: Sequence[Stack], tolerance: float) -> Lowered:
+    """The first rule of rays that gives these stacks' values to a hundredth of the target's tolerance."""
+    right = [lowered(target).values(spectrum_of(stack, target, tolerance)) for stack in stacks]
 
-    def __init__(self, stack: Stack, targets: Sequence[Target], tolerance: float) -> None:
+    def holds(rule: Lowered, stack: Stack, wanted: Array) -> bool:
+        light = [rule.column], target.wavelengths, rule.angles
+        found = np.vstack([columns(stack, *light, side, tolerance)[rule.column] for side in rule.sides])
+        return bool(np.allclose(rule.values(found), np.minimum(wanted, 1e100), 1e-6, target.tolerance / 100))
+
+    for rays in _RAYS:
+        rule = lowered(target, rays)
+        if all(holds(rule, *pair) for pair in zip(stacks, right)):
+            return rule
+    warn(f"{target.place}: the cone has features too narrow for {2 * rays} rays, so a search or a yield is rough")
+    return rule
+
+
+class Objective:
+    """Targets that share their angles and polarisation are computed together.
+
+    An average is repeated, so that it has as many rows as it has points. The rays of a cone are enough for `stack`,
+    and for the `others`.
+    """
+
+    def __init__(self, stack: Stack, targets: Sequence[Target], tolerance: float, others: Sequence[Stack] = ()) -> None:
         self.targets, self.tolerance = targets, tolerance
-        shared: dict[Any, list[Target]] = {}
-        for target in targets:
+        self._lowered: list[Lowered] = []
+        shared: dict[Any, list[tuple[int, int]]] = {}
+        for i, target in enumerate(targets):
             with located(target.place):
                 check_light(stack, target.wavelengths, target.angles, tolerance)
-            side = target.polarization if target.angles.any() else "s"
-            shared.setdefault((target.angles.tobytes(), side, target.beam), []).append(target)
-        self._lights = []
-        for (_, side, beam), some in shared.items():
-            wavelengths = np.unique(np.concatenate([target.wavelengths for target in some]))
-            picks = {target: _positions(wavelengths, target.wavelengths) for target in some}
-            names = list(dict.fromkeys(target.quantity for target in some))
-            self._lights.append((Probe(names, wavelengths, some[0].angles, side, beam, tolerance), picks))
-        sizes = [len(target.angles) * len(target.wavelengths) for target in targets]
-        self.bounded = np.repeat([bool(np.any(target.low != target.high)) for target in targets], sizes)
-        self.starts = np.cumsum([0, *sizes[:-1]])
+                own = _with_enough_rays(target, [stack, *others], tolerance) if target.cone else lowered(target)
+            self._lowered.append(own)
+            picks = target.layers if own.column == "peak_field" else None
+            for j, side in enumerate(own.sides):
+                key = own.angles.tobytes(), side if own.angles.any() else "s", target.beam, picks
+                shared.setdefault(key, []).append((i, j))
+        self._sources: list[Source] = []
+        # For each side of each target: its source, and its wavelengths among that one's.
+        self._parts: list[list[Any]] = [[None] * len(own.sides) for own in self._lowered]
+        self.points = 0  # computed for one stack
+        for (_, side, beam, picks), some in shared.items():
+            wavelengths = np.unique(np.concatenate([targets[i].wavelengths for i, _ in some]))
+            for i, j in some:
+                self._parts[i][j] = len(self._sources), _positions(wavelengths, targets[i].wavelengths)
+            names = list(dict.fromkeys(self._lowered[i].column for i, _ in some))
+            probe = Probe(names, wavelengths, self._lowered[some[0][0]].angles, side, beam, tolerance)
+            self._sources.append(Columns(probe) if picks is None else PeakField(stack, picks, probe))
+            self.points += len(names) * len(wavelengths) * len(probe.angles)
+        self._sizes = [rows * width for rows, width in map(shape_of, targets)]
+        self._plain = not any(own.steps for own in self._lowered)
+        self.bounded = np.repeat([bool(np.any(target.low != target.high)) for target in targets], self._sizes)
+        self.starts = np.cumsum([0, *self._sizes[:-1]])
         self.wavelengths = np.unique(np.concatenate([target.wavelengths for target in targets]))
 
-    def each(self, compute: Callable[[Probe], dict[str, Array]]) -> list[Array]:
+    def _each(self, compute: Callable[[Source], dict[str, Array]]) -> list[Array]:
         """For each target, its share of what `compute` gives. Axes before the angles and wavelengths are kept."""
-        found: dict[Target, Array] = {}
-        for probe, picks in self._lights:
-            columns = compute(probe)
-            found |= {target: columns[target.quantity][..., pick] for target, pick in picks.items()}
-        return [found[target] for target in self.targets]
+        results, found = [compute(source) for source in self._sources], []
+        for own, parts in zip(self._lowered, self._parts):
+            sides = [results[source][own.column][..., pick] for source, pick in parts]
+            found.append(sides[0] if len(sides) == 1 else np.concatenate(sides, axis=-2))
+        return found
+
+    def _reduced(self, found: list[Array]) -> list[Array]:
+        return found if self._plain else [own.values(values) for own, values in zip(self._lowered, found)]
 
     def values(self, stack: Stack | Linearization) -> list[Array]:
-        """For each target, with shape (angles, wavelengths)."""
-        return self.each(stack.columns if isinstance(stack, Linearization) else lambda probe: probe.columns(stack))
+        """For each target, with shape (angles, wavelengths), or for a colour (angles, 1)."""
+        found = self._reduced(self._each(lambda source: source.values(stack)))
+        return found if self._plain else list(map(np.broadcast_to, found, map(shape_of, self.targets)))
+
+    def runs(self, ensemble: Ensemble) -> list[Array]:
+        """The values with a first axis of runs. An average is not repeated."""
+        return self._reduced(self._each(lambda source: source.runs(ensemble)))
 
     def excess(self, stack: Stack | Linearization) -> Array:
         """Shape (2, points): in tolerances above the upper bound, and below the lower one."""
@@ -65,11 +113,14 @@ class Objective:
 
     def slopes(self, linearization: Linearization) -> Array:
         """The derivatives of the values in tolerances, with shape (points, parameters)."""
-        count = len(self.bounded) * linearization.size
+        count = max(len(self.bounded), self.points) * linearization.size
         limits.check(count, _MOST_DERIVATIVES, "derivatives", "vary fewer values, or take fewer target points")
-        each = self.each(linearization.derivatives)
+        each = self._each(lambda source: source.slopes(linearization))
+        if not self._plain:
+            values = self._each(lambda source: source.values(linearization))
+            each = [own.slopes(*pair) if own.steps else pair[1] for own, *pair in zip(self._lowered, values, each)]
         found = np.empty((linearization.size, len(self.bounded)))
-        for target, first, slopes in zip(self.targets, self.starts, each):
+        for target, first, size, slopes in zip(self.targets, self.starts, self._sizes, each):
             points = slopes.shape[1] * slopes.shape[2]
-            np.multiply(slopes.reshape(-1, points), 1 / target.tolerance, out=found[:, first : first + points])
+            np.multiply(slopes.reshape(-1, points), 1 / target.tolerance, out=found[:, first : first + size])
         return found.T

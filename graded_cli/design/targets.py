@@ -7,13 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from graded_cli.analysis import color
+from graded_cli.analysis.probe import Probe
 from graded_cli.analysis.spectra import columns
+from graded_cli.design.reductions import column_of, finite, lowered, shape_of, sides_of, wrapped
+from graded_cli.design.sources import PeakField
 from graded_cli.errors import StackError, located
 from graded_cli.model.stack import Stack, Target
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.units import wavelength_or_frequency
 from graded_cli.solver.quantities import CYCLIC
-from graded_cli.solver.solve import TOLERANCE
+from graded_cli.solver.solve import TOLERANCE, check_light
 
 _DARK = 1e4  # the miss, in tolerances, of a value that does not exist
 
@@ -23,14 +27,16 @@ class Verdict(NamedTuple):
 
     target: Target
     met: bool
-    worst: float
-    wavelength: float  # of the worst point
+    worst: float  # the value of an average, and the distance of a colour
+    wavelength: float  # of the worst point, or NaN for those two
     misses: Array  # in tolerances, at every point
 
     def __str__(self) -> str:
-        worst = "no value" if np.isnan(self.worst) else f"worst {self.worst:.6g}"
-        where = _where(self.target, np.array([self.wavelength]))
-        return f"{'met' if self.met else 'MISSED'}: {wanted(self.target)} ({worst} at {where})"
+        target = self.target
+        word = "value" if target.over != "each" else "distance" if target.quantity == "color" else "worst"
+        found = "no value" if np.isnan(self.worst) else f"{word} {self.worst:.6g}"
+        where = "" if np.isnan(self.wavelength) else f" at {_where(target, np.array([self.wavelength]))}"
+        return f"{'met' if self.met else 'MISSED'}: {wanted(target)} ({found}{where})"
 
 
 def wanted(target: Target) -> str:
@@ -38,8 +44,13 @@ def wanted(target: Target) -> str:
     bounds = (("≥", target.low), ("≤", target.high))
     level = " and ".join(f"{sign} {_level(bound)}" for sign, bound in bounds if np.isfinite(bound).all())
     level = f"= {_level(target.low)} ± {target.tolerance:g}" if np.all(target.low == target.high) else level
-    tilt = f", {_span(target.angles)}°, {target.polarization}" if target.angles.any() else ""
-    return f"{target.quantity} {level} at {_where(target, target.wavelengths)}{tilt}"
+    tilt = f", {_span(target.angles)}°, {target.polarization}" if target.angles.any() or target.cone else ""
+    tilt += f", in a cone of {target.cone:g}°" * bool(target.cone)
+    name = f"{target.over} " * (target.over != "each") + target.quantity + target.detail
+    if target.quantity == "color":
+        lab = ", ".join(f"{each:g}" for each in target.lab)
+        return f"{name} = L, a, b {lab} ± {target.tolerance:g}, {target.beam}{tilt}"
+    return f"{name} {level} at {_where(target, target.wavelengths)}{tilt}"
 
 
 def _level(bound: Any) -> str:
@@ -72,13 +83,9 @@ def require_targets(stack: Stack) -> None:
         raise StackError("the stack has no targets; add some, as in targets: [{quantity: R, at_most: 0.005}]")
 
 
-def wrapped(quantity: str, difference: Array) -> Array:
-    return (difference + 180) % 360 - 180 if quantity in CYCLIC else difference
-
-
 def excess(target: Target, values: Array) -> Array:
     """How far the values lie above the target's upper bound, and below its lower one: negative where they keep it."""
-    values = np.minimum(values, 1e100)  # the OD under total reflection
+    values = finite(values)
     if target.quantity in CYCLIC and np.isfinite(target.low).all() and np.isfinite(target.high).all():
         middle = (target.low + target.high) / 2
         values = middle + wrapped(target.quantity, values - middle)
@@ -91,17 +98,42 @@ def meets(target: Target, values: Array) -> Array:
 
 
 def judge(target: Target, values: Array) -> Verdict:
-    """`values` has shape (angles, wavelengths)."""
+    """`values` has shape (angles, wavelengths), with a 1 for what is averaged."""
     beyond = excess(target, values).max(axis=0)
     angle, wavelength = np.unravel_index(beyond.argmax(), beyond.shape)
-    met = bool(meets(target, values))
+    pointwise = target.over == "each" and target.quantity != "color"
     return Verdict(
         target,
-        met,
+        bool(meets(target, values)),
         float(values[angle, wavelength]),
-        float(target.wavelengths[wavelength]),
-        np.maximum(beyond, 0).ravel(),
+        float(target.wavelengths[wavelength]) if pointwise else np.nan,
+        np.broadcast_to(np.maximum(beyond, 0), shape_of(target)).flatten(),
     )
+
+
+def spectrum_of(stack: Stack, target: Target, tolerance: float) -> Array:
+    """What the target's steps start from, with a cone averaged in full."""
+    name, light = column_of(target), (target.wavelengths, target.angles)
+
+    def column(side: str) -> Array:
+        if name != "peak_field":
+            return columns(stack, [name], *light, side, tolerance, beam=target.beam, cone=target.cone)[name]
+        check_light(stack, *light, tolerance)
+        return PeakField(stack, target.layers, Probe([name], *light, side, tolerance=tolerance)).values(stack)[name]
+
+    return np.vstack([column(side) for side in sides_of(target)])
+
+
+def _values(stack: Stack, target: Target, tolerance: float) -> Array:
+    steps = lowered(target)
+    if target.quantity != "color":
+        return steps.values(spectrum_of(stack, target, tolerance))
+    # `color` follows features that are narrower than the target's steps, and stands in for the first reduction.
+    own = None if np.array_equal(target.wavelengths, color.WAVELENGTHS) else target.wavelengths
+    light = target.angles, target.polarization, tolerance
+    found = color.color(stack, *light, beam=target.beam, cone=target.cone, wavelengths=own)
+    distance = np.linalg.norm(np.transpose([found[name] for name in "Lab"]) - target.lab, axis=1, keepdims=True)
+    return steps._replace(steps=steps.steps[1:]).values(distance)
 
 
 def check_targets(stack: Stack, tolerance: float = TOLERANCE) -> list[Verdict]:
@@ -109,9 +141,7 @@ def check_targets(stack: Stack, tolerance: float = TOLERANCE) -> list[Verdict]:
     verdicts = []
     for target in stack.targets:
         with located(target.place):
-            light = target.wavelengths, target.angles, target.polarization
-            values = columns(stack, [target.quantity], *light, tolerance, beam=target.beam)
-        verdicts.append(judge(target, values[target.quantity]))
+            verdicts.append(judge(target, _values(stack, target, tolerance)))
     return verdicts
 
 

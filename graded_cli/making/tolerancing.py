@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
-from functools import cached_property, partial
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -17,7 +17,8 @@ from graded_cli.analysis.probe import Probe
 from graded_cli.analysis.spectra import columns, numbers, wavelengths_for
 from graded_cli.design.jacobian import Linearization
 from graded_cli.design.objective import Objective
-from graded_cli.design.targets import meets, wrapped
+from graded_cli.design.reductions import wrapped
+from graded_cli.design.targets import meets
 from graded_cli.errors import RequestError
 from graded_cli.model.ensemble import Coatings, Ensemble
 from graded_cli.model.layers import Graded, Layer, Uniform, deposited
@@ -178,17 +179,26 @@ class Tolerancing:
         nearest = np.percentile(np.arange(self.runs), PERCENTILES, method="nearest").astype(int)
         return np.moveaxis(np.where(np.isnan(made[..., -1:]), np.nan, made[..., nearest]), -1, 1)
 
+    def _objective(self, targets: Sequence[Target]) -> Objective:
+        """Errors move a narrow peak into a cone, so some runs have a say in its rays. No layer comes or goes."""
+        others = []
+        if any(target.cone for target in targets):
+            ensemble = next(self._errors.ensembles(8, self.seed, 1))
+            others = [ensemble.member(run) for run in range(len(ensemble))]
+        return Objective(replace(self.stack, synthesis=None), targets, self.tolerance, others)
+
     def yields(self) -> tuple[float, list[float]]:
         """The share of the runs that meet every target, and the share for each."""
         if not self.stack.targets:
             return 1.0, []
         targets = self.stack.targets
-        objective = Objective(self.stack, targets, self.tolerance)
+        objective = self._objective(targets)
         waves = sum(_waves([each.quantity], each.wavelengths, each.angles, each.polarization) for each in targets)
+        waves = max(waves, objective.points)
         whole, each = 0, np.zeros(len(targets))
         with self._expecting(waves):
-            for ensemble in self._errors.ensembles(self.runs, self.seed, len(objective.bounded)):
-                met = np.array(list(map(meets, targets, objective.each(partial(ensemble_columns, ensemble)))))
+            for ensemble in self._errors.ensembles(self.runs, self.seed, max(len(objective.bounded), objective.points)):
+                met = np.array(list(map(meets, targets, objective.runs(ensemble))))
                 whole, each = whole + int(met.all(axis=0).sum()), each + met.sum(axis=1)
         return whole / self.runs, (each / self.runs).tolist()
 
@@ -210,7 +220,7 @@ class Tolerancing:
             light = wavelengths_for(self.stack, wavelengths), numbers(angle, ANGLE), polarization
             columns(self.stack, names or ["R"], *light, beam=beam)  # refuses what does not exist
             targets = tuple(Target(column_name(name), *light, 0, 0, 1.0, beam) for name in names or ["R"])
-        slopes = Objective(self.stack, targets, self.tolerance).slopes(Linearization(errors, np.zeros(errors.size)))
+        slopes = self._objective(targets).slopes(Linearization(errors, np.zeros(errors.size)))
         thickness, index = np.sqrt(np.mean(slopes**2, axis=0)).reshape(2, -1) * errors.present
         order = np.argsort(-np.hypot(thickness, index), kind="stable")
         table = {

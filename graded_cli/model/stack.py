@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from graded_cli.model.layers import Design, Graded, HalfSpace, Layer, Uniform, distinct
 from graded_cli.model.materials.base import Constant, Material
 from graded_cli.model.materials.mixtures import Mix
@@ -16,6 +18,9 @@ from graded_cli.reading.series import Series
 POLARIZATIONS = ("s", "p", "unpolarized")
 BEAMS = ("reflected", "transmitted")
 WAVES = ("light", "line", "acoustic", "water")
+
+Bands = tuple[tuple[float, float], ...]
+Pick = int | str | Material  # layers by their number, name or material
 
 
 @dataclass(frozen=True)
@@ -45,8 +50,24 @@ class Target:
     place: str = ""
     by_frequency: bool = False
     # The ranges that the wavelengths and the angles sample, as against single lines. None if that is not known.
-    bands: tuple[tuple[float, float], ...] | None = None
-    angle_bands: tuple[tuple[float, float], ...] | None = None
+    bands: Bands | None = None
+    angle_bands: Bands | None = None
+    over: str = "each"  # or mean or rms, of the angles and wavelengths
+    weights: Array | None = None  # each wavelength's share of that
+    cone: float = 0.0
+    layers: tuple[Pick, ...] = ()  # of `peak_field`; none stands for all
+    lab: tuple[float, ...] = ()  # of `color`, whose value is the distance from this
+    detail: str = ""  # the weight or the layers, in the user's words
+
+
+def joined_steps(points: Array, bands: Bands) -> Array:
+    """Which steps between rising points lie in a band, or join two bands as closely as those are sampled."""
+    steps, middles = np.diff(points), (points[1:] + points[:-1]) / 2
+    inside = np.zeros(len(steps), bool)
+    for low, high in bands:
+        inside |= (low < middles) & (middles < high)
+    beside = np.r_[0, steps * inside, 0]
+    return inside | (steps <= np.maximum(beside[:-2], beside[2:]) * (1 + 1e-9))
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from functools import cache
 from typing import Any
 
-from graded_cli.model.layers import Repeat, Uniform
+import numpy as np
+
+from graded_cli.model.layers import Graded, HalfSpace, Layer, Repeat, Uniform, distinct
 from graded_cli.model.materials.base import Constant, Material, Shifted
 from graded_cli.model.materials.dispersive import Dispersive
 from graded_cli.model.materials.mixtures import Mix, Mixture
 from graded_cli.model.stack import Stack
+from graded_cli.numerics.jet import Array
 from graded_cli.stackfile.build import source_of
 from graded_cli.stackfile.nodes import Node, folded
 
@@ -52,3 +56,28 @@ class Describer:
             return name | {"type": "repeat", "times": layer.times, "layers": list(map(self.layer, layer.layers))}
         assert isinstance(layer, Uniform)
         return name | {"n": self.material(layer.material), "thickness": float(f"{layer.thickness:.12g}")}
+
+
+def _text(data: Any) -> str:
+    if isinstance(data, dict):
+        return "{" + ", ".join(f"{key}: {_text(item)}" for key, item in data.items()) + "}"
+    return "[" + ", ".join(map(_text, data)) + "]" if isinstance(data, list) else str(data)
+
+
+def materials_column(stack: Stack) -> Array:
+    """For the rows of `layer_table`. A repeat lists its materials, and a graded layer those of its mix."""
+    if stack.wave != "light":  # their media are the numbers of the other columns
+        return np.full(len(stack.listed) + 1, "", dtype=object)
+    describer = Describer(stack)
+    name = cache(lambda material: _text(describer.material(material)))
+
+    def cell(listed: Layer | HalfSpace) -> str:
+        found = []
+        for layer in distinct(listed.layers if isinstance(listed, HalfSpace) else (listed,)):
+            if isinstance(layer, Uniform):
+                found.append(name(layer.material))
+            elif isinstance(layer, Graded) and layer.mix:
+                found.append(f"{name(layer.mix.first)} + {name(layer.mix.second)}")
+        return ", ".join(dict.fromkeys(found))
+
+    return np.array([*map(cell, stack.listed), "", *map(cell, stack.back.layers if stack.back else ())], dtype=object)

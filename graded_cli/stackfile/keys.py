@@ -51,6 +51,7 @@ MATERIAL_KEYS = Table(
     },
 )
 _LEVEL = Many(Number(units.FRACTION), 1, bare=True, shape="a value, or a list such as [0.1, 0.9]")
+_SIDE = replace(POLARIZATION, words=(*POLARIZATIONS, "s-p"))
 _TARGET = Table(
     "a target",
     {
@@ -63,8 +64,12 @@ _TARGET = Table(
         "file": TEXT,
         "tolerance": Number(units.FRACTION, 1e-100),
         "angle": SeriesOf(ANGLE),
-        "polarization": Many(POLARIZATION, 1, 3, bare=True, shape="s, p or unpolarized"),
+        "polarization": Many(_SIDE, 1, 4, bare=True, shape="s, p, unpolarized or s-p"),
         "beam": Choice(BEAMS),
+        "over": Choice(("each", "mean", "rms")),
+        "weight": TEXT,
+        "cone": Number(units.ANGLE, 0, 90),
+        "layers": Many(TEXT, 1, bare=True, shape="a material, a name or a number, or a list of them"),
     },
 )
 _SYNTHESIS = Table(
@@ -128,6 +133,7 @@ _RENAMED = {
     "wavelength": ("frequency", replace(FREQUENCY, convert=units.wavelength_or_frequency)),
 }
 _OPTICAL_ONLY = {"k", "mu", "mix", "rule", "file", "unit", "angle", "polarization", "wavelengths", "back", "synthesis"}
+_OPTICAL_ONLY |= {"weight", "cone"}
 
 
 @cache

@@ -2,48 +2,79 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import os
+import re
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from graded_cli.analysis import color, weights
+from graded_cli.analysis.peaks import holds, picked
 from graded_cli.analysis.spectra import wavelengths_for
-from graded_cli.errors import StackError, located, warn
-from graded_cli.model.stack import Stack, Target
+from graded_cli.errors import StackError, located, quoted, suggestion, warn
+from graded_cli.model.layers import Uniform, distinct
+from graded_cli.model.materials.base import Constant
+from graded_cli.model.stack import Bands, Pick, Stack, Target, joined_steps
+from graded_cli.numerics.jet import Array
 from graded_cli.reading.scans import Scan
 from graded_cli.reading.series import Series
 from graded_cli.reading.spectra import read_scans
-from graded_cli.reading.units import wavelength_or_frequency
-from graded_cli.solver.quantities import CYCLIC, check_columns, column_name, has_beam, is_power
+from graded_cli.reading.units import is_number, wavelength_or_frequency
+from graded_cli.solver.quantities import CYCLIC, ELLIPSOMETRIC, check_columns, column_name, has_beam, is_power
 from graded_cli.stackfile.kinds import Fields
 from graded_cli.stackfile.media import Media
+from graded_cli.stackfile.nodes import Node, folded
 
 _LEVELS = ("equals", "at_least", "at_most")
+_KELVIN = re.compile(r"([0-9]+\.?[0-9]*) ?k")
 
 
 def targets_of(fields: Fields, stack: Stack, media: Media) -> Iterator[Target]:
     """One for each polarisation, and for each scan of a file. `stack` has the target's own light."""
     with located(fields.nodes.get("quantity", fields.node).place):
-        quantity = column_name(fields["quantity"].strip())
-        own = "file" in fields and "wavelengths" not in fields and "frequencies" not in fields
+        word = folded(fields["quantity"]).replace("colour", "color")
+        quantity = word if word in _KINDS else _column_name(fields["quantity"].strip())
+        lit = bool({"wavelengths", "frequencies"} & fields.keys())
+        own = not lit and ("file" in fields or quantity == "color")
         wavelengths = np.empty(0) if own else wavelengths_for(stack, None)
-    tolerance, beam = fields.get("tolerance", 0.01), fields.get("beam", "reflected")
+    if "layers" in fields and quantity != "peak_field":
+        raise fields.nodes["layers"].key_error("layers goes with peak_field; take it out, or ask for a column like A2")
+    tolerance, beam = fields.get("tolerance", 1.0 if quantity == "color" else 0.01), fields.get("beam", "reflected")
     light = wavelengths, stack.angles.values(), ""
     plain = Target(quantity, *light, 0, 0, tolerance, beam, fields.node.place, bool(stack.frequencies) and not own)
     plain = replace(plain, bands=_bands(stack), angle_bands=_ranges(stack.angles))
-    for target in _tabled(fields, plain, media) if "file" in fields else [_levelled(fields, plain, stack)]:
+    if quantity == "color":
+        levelled = [plain]
+    else:
+        levelled = list(_tabled(fields, plain, media)) if "file" in fields else [_levelled(fields, plain, stack)]
+    for target in levelled:
         for side in [target.polarization] if target.polarization else stack.polarizations:
             with located(fields.nodes["quantity"].place):
-                yield _column(fields, replace(target, polarization=side), stack, media)
+                found = _KINDS.get(quantity, _column)(fields, replace(target, polarization=side), stack, media)
+            for key, apply in _OPTIONS.items():
+                if key in fields:
+                    with located(fields.nodes[key].place):
+                        found = apply(fields, found, stack, media)
+            yield found
 
 
-def _ranges(series: Series) -> tuple[tuple[float, float], ...]:
+def _column_name(text: str) -> str:
+    try:
+        return column_name(text)
+    except StackError:
+        if (cure := suggestion(text, _KINDS)).startswith("did you"):
+            raise StackError(f"unknown quantity {quoted(text)}; {cure}") from None
+        raise
+
+
+def _ranges(series: Series) -> Bands:
     return tuple((min(part[:2]), max(part[:2])) for part in series.parts if len(part) > 1 and part[0] != part[1])
 
 
-def _bands(stack: Stack) -> tuple[tuple[float, float], ...]:
+def _bands(stack: Stack) -> Bands:
     if not stack.frequencies:
         return _ranges(stack.wavelengths)
     return tuple((wavelength_or_frequency(b), wavelength_or_frequency(a)) for a, b in _ranges(stack.frequencies))
@@ -123,5 +154,143 @@ def _column(fields: Fields, target: Target, stack: Stack, media: Media) -> Targe
         raise StackError(f"{quantity} is a fraction, so it cannot pass 1; write a percentage as in 99%")
     if target.beam != "reflected" and not has_beam(quantity):
         fields.idle(f"on {quantity}, as it picks the beam for phases, delays, psi_deg and delta_deg", "beam")
-    check_columns(stack, [quantity], target.angles, target.polarization, target.beam)
+    check_columns(stack, [quantity], target.angles, target.polarization.replace("s-p", "s"), target.beam)
     return target
+
+
+def _color(fields: Fields, target: Target, stack: Stack, media: Media) -> Target:
+    for key in ("at_least", "at_most", "file", "weight"):
+        if key in fields:
+            raise fields.nodes[key].key_error(f"a colour has no {key}; write equals: [L, a, b], and a tolerance")
+    lab = tuple(fields["equals"])
+    if len(lab) != 3 or not 0 <= lab[0] <= 100:
+        raise fields.nodes["equals"].error("a colour is [L, a, b], with L from 0 to 100; see graded color")
+    wavelengths = np.unique(target.wavelengths) if len(target.wavelengths) else color.WAVELENGTHS
+    color.check_visible(stack, wavelengths, "wavelengths")
+    return replace(target, wavelengths=wavelengths, lab=lab)
+
+
+def _peak_field(fields: Fields, target: Target, stack: Stack, media: Media) -> Target:
+    if stack.back:
+        raise StackError("a thick, incoherent substrate has no single field; take `back` out")
+    if not stack.listed and not stack.synthesis:
+        raise StackError("peak_field is taken within the layers, and there are none; add some")
+    fields.idle("on peak_field", "beam")
+    return target
+
+
+def _layers(fields: Fields, target: Target, stack: Stack, media: Media) -> Target:
+    words = [word.strip() for word in fields["layers"]]
+    picks = tuple(_pick(word, stack, media) for word in words)
+    return replace(target, layers=picks, detail=" in " + ", ".join(words))
+
+
+def _pick(word: str, stack: Stack, media: Media) -> Pick:
+    """A whole number counts layers. A name is a layer's before it is a material's."""
+    layers, synthesis = [*stack.listed, *distinct(stack.deep_layers)], stack.synthesis
+    named = [layer for layer in layers if word and layer.name == word]
+    if named or word.isdecimal():
+        kept = named and all(
+            isinstance(layer, Uniform)
+            and synthesis
+            and synthesis.materials
+            and layer.material not in synthesis.materials
+            for layer in named
+        )
+        if synthesis and not kept:
+            raise StackError(f"synthesis may move, split or remove the layer {quoted(word)}; give its material")
+        if not named and not (len(word) < 10 and 1 <= int(word) <= len(stack.listed)):
+            raise StackError(
+                f"there is no layer {quoted(word)}, as the stack lists {len(stack.listed)}; see graded check"
+            )
+        return word if named else int(word)
+    known = [*(layer.name for layer in layers if layer.name), *media.definitions]
+    try:
+        material = Constant(float(word)) if is_number(word) else media.named(word)
+    except ValueError:
+        cure = suggestion(word, known) if known else "give a material of the stack, or a layer's number"
+        raise StackError(f"{quoted(word)} is no layer's name and no material; {cure}") from None
+    coming = (
+        [*synthesis.materials, *([synthesis.mix.first, synthesis.mix.second] if synthesis.mix else [])]
+        if synthesis
+        else []
+    )
+    if not picked(stack, [material]).any() and not any(holds(each, material) for each in coming):
+        raise StackError(f"no layer is of {quoted(word)}; graded check lists their materials")
+    return material
+
+
+def _cone(fields: Fields, target: Target, stack: Stack, media: Media) -> Target:
+    cone = fields["cone"]
+    if cone and not (is_power(target.quantity) or target.quantity == "color"):
+        raise StackError(f"a cone of rays has no single {target.quantity}; ask for R, T, A, OD or color")
+    if np.abs(target.angles).max() + cone > 90:
+        raise StackError("the cone must stay in front of the surface; keep angle + cone within 90°")
+    return replace(target, cone=cone if cone > 1e-9 else 0.0)
+
+
+def _sides(fields: Fields, target: Target, stack: Stack, media: Media) -> Target:
+    if target.polarization == "s-p":
+        if target.quantity in (*ELLIPSOMETRIC, "color"):
+            raise StackError(f"{target.quantity} has no difference of s and p; take s-p out")
+        if not target.angles.any() and not target.cone:
+            raise StackError("s and p are the same at normal incidence; give s-p an angle")
+    return target
+
+
+def _over(fields: Fields, target: Target, stack: Stack, media: Media) -> Target:
+    over = fields["over"]
+    if over != "each" and (np.ndim(target.low) or np.ndim(target.high)):
+        raise StackError(f"the {over} is one number, and cannot follow a curve; give one value, or take over out")
+    if over != "each" and target.quantity in CYCLIC and target.polarization != "s-p":
+        raise StackError(f"{target.quantity} goes round a circle, and has no {over}; take over out")
+    if over == "rms" and target.high < 0:
+        raise StackError("an rms is never negative; give its size, or use over: mean")
+    return replace(target, over=over)
+
+
+def names_a_file(weight: str) -> bool:
+    return folded(weight).replace("_", "-") not in weights.NAMED and not _KELVIN.fullmatch(folded(weight))
+
+
+def _density(node: Node, word: str, points: Array, media: Media) -> weights.Density:
+    if not names_a_file(word):
+        kelvin = _KELVIN.fullmatch(folded(word))
+        if kelvin and not 1 <= float(kelvin[1]) <= 1e9:
+            raise StackError(f"a black body cannot be at {quoted(word)}; give a temperature such as 2800K")
+        return weights.black_body(float(kelvin[1])) if kelvin else weights.NAMED[folded(word).replace("_", "-")]()
+    if not word or is_number(word) or ("." not in word and not os.path.exists(media.document.folder / word)):
+        raise StackError(
+            f"unknown weight {quoted(word)}; give {', '.join(weights.NAMED)}, a black body such as 2800K, or a file"
+        )
+    scan, *others = media.file(node, _scans, None)
+    if others or (scan.values < -0.01 * scan.values.max()).any():  # a measured lamp dips below zero by its noise
+        raise StackError("a weight is one curve that is nowhere negative; mend the file")
+    first, last = scan.wavelengths[[0, -1]]
+    if points[0] < first * (1 - 1e-9) or points[-1] > last * (1 + 1e-9):
+        warn(f"{node.place}: the weight runs from {first:g} to {last:g} nm, and is taken as zero beyond")
+    return weights.tabulated(scan.wavelengths, np.maximum(scan.values, 0))
+
+
+def _weight(fields: Fields, target: Target, stack: Stack, media: Media) -> Target:
+    if target.over == "each":
+        raise StackError("weight goes with an average; add over: mean, or take weight out")
+    word = fields["weight"].strip()
+    points, which, counts = np.unique(target.wavelengths, return_inverse=True, return_counts=True)
+    # A list with no range in it samples one band, unless it is too short for that.
+    joined = joined_steps(points, target.bands) if target.bands else np.full(len(points) - 1, len(points) > 2)
+    if joined.any() and (alone := ~(np.r_[joined, False] | np.r_[False, joined])).any():
+        raise StackError(f"{points[alone][0]:g} nm has no width beside the bands; give it a range, or its own target")
+    shares = weights.shares(_density(fields.nodes["weight"], word, points, media), points, joined)
+    return replace(target, weights=(shares / counts)[which], detail=f"{target.detail} weighted by {word}")
+
+
+_Reader = Callable[[Fields, Target, Stack, Media], Target]
+_KINDS: dict[str, _Reader] = {"color": _color, "peak_field": _peak_field}  # the quantities that are no columns
+_OPTIONS: dict[str, _Reader] = {
+    "layers": _layers,
+    "cone": _cone,
+    "polarization": _sides,
+    "over": _over,
+    "weight": _weight,
+}

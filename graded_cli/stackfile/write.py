@@ -13,6 +13,7 @@ import yaml
 from graded_cli.errors import printable
 from graded_cli.stackfile.document import Document
 from graded_cli.stackfile.nodes import Node, folded, node_of, uses
+from graded_cli.stackfile.targets import names_a_file
 
 _Dumper = getattr(yaml, "CDumper", yaml.Dumper)
 
@@ -47,7 +48,8 @@ def dump(document: Document, comment: str = "", folder: Path | None = None) -> s
                 yield from events(item)
             yield yaml.SequenceEndEvent()
         else:
-            yield _scalar(node_of(_moved(node.value, document.folder, folder)) if key == "file" else node, anchor)
+            is_file = key == "file" or (key == "weight" and names_a_file(node.value or ""))
+            yield _scalar(node_of(_moved(node.value, document.folder, folder)) if is_file else node, anchor)
 
     stream = [yaml.StreamStartEvent(), yaml.DocumentStartEvent(), *events(document.root)]
     text = yaml.emit(
