@@ -14,7 +14,7 @@ import numpy as np
 from graded_cli.analysis import color, weights
 from graded_cli.analysis.peaks import holds, picked
 from graded_cli.analysis.spectra import wavelengths_for
-from graded_cli.errors import StackError, located, quoted, suggestion, warn
+from graded_cli.errors import RequestError, StackError, located, quoted, suggestion, warn
 from graded_cli.model.layers import Uniform, distinct
 from graded_cli.model.materials.base import Constant
 from graded_cli.model.stack import Bands, Pick, Stack, Target, joined_steps
@@ -23,7 +23,16 @@ from graded_cli.reading.scans import Scan
 from graded_cli.reading.series import Series
 from graded_cli.reading.spectra import read_scans
 from graded_cli.reading.units import is_number, wavelength_or_frequency
-from graded_cli.solver.quantities import CYCLIC, ELLIPSOMETRIC, check_columns, column_name, has_beam, is_power
+from graded_cli.solver.quantities import (
+    AMPLITUDES,
+    CYCLIC,
+    ELLIPSOMETRIC,
+    PHASES,
+    check_columns,
+    column_name,
+    has_beam,
+    is_power,
+)
 from graded_cli.stackfile.kinds import Fields
 from graded_cli.stackfile.media import Media
 from graded_cli.stackfile.nodes import Node, folded
@@ -34,6 +43,13 @@ _KELVIN = re.compile(r"([0-9]+\.?[0-9]*) ?k")
 
 def targets_of(fields: Fields, stack: Stack, media: Media) -> Iterator[Target]:
     """One for each polarisation, and for each scan of a file. `stack` has the target's own light."""
+    try:
+        yield from _targets(fields, stack, media)
+    except RequestError as error:  # here it is the file that asks
+        raise StackError(error.message, error.place) from None
+
+
+def _targets(fields: Fields, stack: Stack, media: Media) -> Iterator[Target]:
     with located(fields.nodes.get("quantity", fields.node).place):
         word = folded(fields["quantity"]).replace("colour", "color")
         quantity = word if word in _KINDS else _column_name(fields["quantity"].strip())
@@ -116,6 +132,8 @@ def _scans(path: Path, quantity: str | None) -> list[Scan]:
             raise
         cure = f"give it two columns, headed as in wavelength_nm,{quantity or 'weight'}"
         raise StackError(f"{error.message.partition(';')[0]}; {cure}", error.place) from None
+    if quantity and scans[0].name != quantity and scans[0].name in (*AMPLITUDES, *PHASES, *_KINDS):
+        raise StackError(f"the file holds {scans[0].name}, not {quantity}; change the quantity", str(path))
     if len({scan.light for scan in scans}) < len(scans):
         raise StackError(f"the file has {len(scans)} curves; keep the one that is meant", str(path))
     return scans
@@ -152,6 +170,8 @@ def _column(fields: Fields, target: Target, stack: Stack, media: Media) -> Targe
     # A measured table may pass 1 by its noise.
     if is_power(quantity) and quantity != "OD" and (levels[levels < np.inf] > 1 + 0.05 * ("file" in fields)).any():
         raise StackError(f"{quantity} is a fraction, so it cannot pass 1; write a percentage as in 99%")
+    if is_power(quantity) and target.polarization != "s-p" and np.ndim(target.high) and target.high.min() < -0.05:
+        raise StackError(f"{quantity} is never negative, and this curve is; check its values")
     if target.beam != "reflected" and not has_beam(quantity):
         fields.idle(f"on {quantity}, as it picks the beam for phases, delays, psi_deg and delta_deg", "beam")
     check_columns(stack, [quantity], target.angles, target.polarization.replace("s-p", "s"), target.beam)

@@ -185,6 +185,7 @@ def test_ramps_and_tables_and_the_points_between(tmp_path):
         ("R, over: mean, weight: solar, wavelengths: [400:500:5, 900], at_most: 0", "no width"),
         ("R, over: mean, equals: [0, 1]", "one number"),
         ("R, wavelengths: 500, equals: [0, 1]", "band"),
+        ("R, equals: [0, -9]", "negative"),
         ("R, equals: [0, 90]", "fraction"),
         ("R, at_least: [0, 0.6], at_most: 0.5", "above"),
         ("R, file: none.csv", "none.csv"),
