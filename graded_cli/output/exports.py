@@ -102,7 +102,7 @@ def _stack_file(stack: Stack, cut: Stack, note: str, folder: Path | None) -> str
         entries["back"] = {"thickness": cut.back.thickness, "exit": describer.material(cut.back.exit), "layers": layers}
     if any(target.quantity[1:].isdecimal() or target.layers for target in stack.targets):
         entries["targets"] = None  # they name layers by numbers that no longer hold
-    text = dump(changed(document, **entries), note, folder)
+    text = dump(changed(replace(document, text=""), **entries), note, folder)  # comments are about the old layers
     limits.check(len(text.encode()), limits.STACK_BYTES, "bytes in a stack file", "raise --tolerance")
     return text
 

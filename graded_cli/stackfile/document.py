@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+from bisect import bisect_right
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -21,6 +23,23 @@ class Document:
     folder: Path = field(default=Path())  # that files are named from
     extrapolate: bool = False
     files: dict[Any, Any] = field(default_factory=dict)  # those read so far, as a sweep builds it many times
+    text: str = field(default="", repr=False)  # its part of the file, as it was before any change to `root`
+    first_line: int = 1  # of that part
+    newline: str = "\n"  # of the file
+
+
+def _with_texts(text: str, source: str) -> Iterator[tuple[Node, str, int]]:
+    """Each root with its part of the text, and the number of that part's first line."""
+    lines = text.split("\n")
+    marks = [i for i, line in enumerate(lines) if line.startswith("---") and not line[3:4].strip()]
+    for root in compose(text, source):
+        i = bisect_right(marks, root.line - 1)
+        start, end = marks[i - 1] if i else 0, marks[i] if i < len(marks) else len(lines)
+        if i == 1 and all(line.lstrip()[:1] in ("", "#", "%") for line in lines[:start]):
+            start = 0
+        elif i and lines[start].rstrip() == "---":
+            start += 1
+        yield root, "\n".join(lines[start:end]).removesuffix("\n") + "\n", start + 1
 
 
 def documents_in(
@@ -30,10 +49,12 @@ def documents_in(
     if len(data) > limits.STACK_BYTES:
         raise StackError(f"the text is past the limit of {limits.STACK_BYTES >> 20} MB for a stack; split it", source)
     text = tidy(data) if isinstance(data, str) else decode(data, source)
+    crlf = "\r\n" in data if isinstance(data, str) else b"\r\n" in data or b"\r\0\n" in data
     found: list[Document | StackError] = []
     for _ in range(_MOST_ERRORS):
         try:
-            found.extend(Document(root, folder, extrapolate) for root in compose(text, source))
+            for root, own, first in _with_texts(text, source):
+                found.append(Document(root, folder, extrapolate, {}, own, first, "\r\n" if crlf else "\n"))
             break
         except StackError as error:
             found.append(error)

@@ -100,10 +100,18 @@ def node_of(data: Any) -> Node:
     return Node(data, compact=data not in _NULLS) if isinstance(data, str) else Node(f"{data:.15g}")
 
 
+def events_of(text: str) -> Iterator[Any]:
+    return iter(yaml.parse(text, _Loader))
+
+
+def scalar_of(event: yaml.ScalarEvent) -> str | None:
+    return None if not event.style and event.value in _NULLS else event.value
+
+
 def compose(text: str, source: str) -> Iterator[Node]:
     """The documents of a text, without the empty ones."""
     try:
-        yield from (root for root in _documents(yaml.parse(text, _Loader), source) if root.value is not None)
+        yield from (root for root in _documents(events_of(text), source) if root.value is not None)
     except yaml.MarkedYAMLError as error:
         problem = error.problem or "syntax error"
         unclosed = any(sign in problem for sign in ("']'", "'}'", "end of stream", "':'"))
@@ -121,8 +129,7 @@ def _documents(events: Iterator[Any], source: str) -> Iterator[Node]:
     for event in events:
         kind, mark = type(event), event.start_mark
         if kind is yaml.ScalarEvent:
-            text = None if not event.style and event.value in _NULLS else event.value
-            node = Node(text, source, mark.line + 1, mark.column + 1, not event.style)
+            node = Node(scalar_of(event), source, mark.line + 1, mark.column + 1, not event.style)
         elif kind is yaml.MappingStartEvent or kind is yaml.SequenceStartEvent:
             node = Node([], source, mark.line + 1, mark.column + 1, bool(event.flow_style))
         elif kind is yaml.MappingEndEvent or kind is yaml.SequenceEndEvent:

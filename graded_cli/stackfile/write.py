@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from graded_cli.errors import printable
 from graded_cli.stackfile.document import Document
-from graded_cli.stackfile.nodes import Node, folded, node_of, uses
+from graded_cli.stackfile.emit import Emitter, shared_in
+from graded_cli.stackfile.nodes import Node, folded, node_of
+from graded_cli.stackfile.splice import spliced
 from graded_cli.stackfile.targets import names_a_file
 
-_Dumper = getattr(yaml, "CDumper", yaml.Dumper)
+# What optimize and fit put on top: the command, its result, and a line for each target or fitted value.
+_HEADER = re.compile(
+    r"^# graded (optimize|fit)\b.*\n# (merit|RMS) .*\n(# (met: |MISSED: |.* = \S+ (±|\(the data)).*\n)*\n?", re.M
+)
 
 
 def changed(document: Document, **entries: Any) -> Document:
@@ -27,46 +30,40 @@ def changed(document: Document, **entries: Any) -> Document:
 
 
 def dump(document: Document, comment: str = "", folder: Path | None = None) -> str:
-    """The text, for a file in `folder` (default: the current one), from which its data files are then named."""
-    counts = uses(document.root)
-    anchors: dict[Node, str] = {}
+    """The text, for a file in `folder` (default: the current one), from which its data files are then named.
 
-    def events(node: Node, key: str = "") -> Iterator[yaml.Event]:
-        if node in anchors:
-            yield yaml.AliasEvent(anchors[node])
-            return
-        anchor = anchors.setdefault(node, f"a{len(anchors) + 1}") if counts[node] > 1 else None
-        if isinstance(node.value, dict):
-            yield yaml.MappingStartEvent(anchor, None, True, flow_style=node.compact)
-            for name, item in node.value.items():
-                yield _scalar(node_of(name), None)
-                yield from events(item, "" if key == "materials" else folded(name))
-            yield yaml.MappingEndEvent()
-        elif isinstance(node.value, list):
-            yield yaml.SequenceStartEvent(anchor, None, True, flow_style=node.compact)
-            for item in node.value:
-                yield from events(item)
-            yield yaml.SequenceEndEvent()
-        else:
-            is_file = key == "file" or (key == "weight" and names_a_file(node.value or ""))
-            yield _scalar(node_of(_moved(node.value, document.folder, folder)) if is_file else node, anchor)
-
-    stream = [yaml.StreamStartEvent(), yaml.DocumentStartEvent(), *events(document.root)]
-    text = yaml.emit(
-        [*stream, yaml.DocumentEndEvent(), yaml.StreamEndEvent()], Dumper=_Dumper, allow_unicode=True, width=110
-    )
-    return "".join(f"# {printable(line)}\n" for line in comment.splitlines()) + text
+    It is the document's own text with the changes put in, or if that fails a new one. A file keeps its line ends.
+    """
+    root = _relocated(document.root, "", document.folder, folder or Path(), {})
+    text = spliced(document.text, document.first_line, root) if document.text else None
+    header = "".join(f"# {printable(line)}\n" for line in comment.splitlines())
+    if text is None:
+        text = Emitter(shared_in(root)).document(root)
+    elif header or text != document.text:  # an earlier run's figures no longer hold
+        text = _HEADER.sub("", text)
+    text = header + "\n" * bool(header and text.startswith("#")) + text
+    return text.replace("\n", document.newline) if folder else text
 
 
-def _scalar(node: Node, anchor: str | None) -> yaml.ScalarEvent:
-    text = "null" if node.value is None else node.value
-    return yaml.ScalarEvent(anchor, None, (True, True), text, style=None if node.compact else '"')
+def _relocated(node: Node, key: str, old: Path, new: Path, done: dict[Node, Node]) -> Node:
+    """The tree with its data files named from another folder."""
+    if old != new and node not in done:
+        value = node.value
+        if isinstance(value, dict):
+            keys = {name: "" if key == "materials" else folded(name) for name in value}
+            value = {name: _relocated(item, keys[name], old, new, done) for name, item in value.items()}
+        elif isinstance(value, list):
+            value = [_relocated(item, "", old, new, done) for item in value]
+        elif (key == "file" or (key == "weight" and names_a_file(value or ""))) and value:
+            value = _moved(value, old, new)
+        done[node] = replace(node, value=value)
+    return done.get(node, node)
 
 
-def _moved(name: str, old: Path, new: Path | None) -> str:
+def _moved(name: str, old: Path, new: Path) -> str:
     if os.path.isabs(os.path.expanduser(name)):
         return name
     try:
-        return Path(os.path.relpath(old / name, new or Path())).as_posix()
+        return Path(os.path.relpath(old / name, new)).as_posix()
     except ValueError:  # another drive
         return (old / name).resolve().as_posix()
