@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import sys
 import threading
-from typing import Any
+from typing import Any, Self
 
 from graded_cli.errors import printable
 
@@ -21,7 +22,7 @@ class Progress:
         self._bar: Any = None
         self._timer = threading.Timer(1.0, self._show) if enabled and sys.stderr.isatty() else None
 
-    def __enter__(self) -> Progress:
+    def __enter__(self) -> Self:
         if self._timer:
             self._timer.daemon = True
             self._timer.start()
@@ -52,3 +53,40 @@ class Progress:
             self._timer.join()
         if self._bar:
             self._bar.stop()
+
+
+class MeritProgress(Progress):
+    """The bar of a search, with its best merit, that design's layers, and a sparkline of the merit's logarithm."""
+
+    _CELLS = 16
+
+    def __init__(self, text: str = "optimizing", name: str = "merit") -> None:
+        super().__init__(text)
+        self._name, self._best, self._layers = name, math.inf, 0
+        self._history: list[float] = []  # of every `_stride`th report, so that a long search takes no more memory
+        self._reports, self._stride = 0, 1
+        self._marks = "▁▂▃▄▅▆▇█" if (sys.stderr.encoding or "").lower().startswith("utf") else "_.-=*#"
+
+    def watch(self, share: float, merit: float, layers: int = 0) -> None:
+        """`share` of the work is done, and a design of this merit is found. Without `layers` none are shown."""
+        if math.isfinite(merit) and merit <= self._best:
+            self._best, self._layers = merit, layers
+        if self._best == math.inf:
+            self.update(share)
+            return
+        if self._reports % self._stride == 0:
+            self._history.append(self._best)
+        self._reports += 1
+        if len(self._history) == 4 * self._CELLS:
+            self._history, self._stride = self._history[::2], 2 * self._stride
+        self.update(share, self.line())
+
+    def line(self) -> str:
+        merits = [*self._history, self._best]
+        if len(merits) > self._CELLS:
+            merits = [merits[i * (len(merits) - 1) // (self._CELLS - 1)] for i in range(self._CELLS)]
+        floor = min((merit for merit in merits if merit > 0), default=1.0) / (1 if self._best > 0 else 10)
+        heights = [math.log(max(merit, floor)) - math.log(floor) for merit in merits]
+        spark = "".join(self._marks[round(height / (heights[0] or 1) * (len(self._marks) - 1))] for height in heights)
+        layers = f" {self._layers:>3} layer{'s' if self._layers != 1 else ' '}" if self._layers else ""
+        return f"{self._name} {self._best:<10.5g} {spark:<{self._CELLS}}{layers}"
