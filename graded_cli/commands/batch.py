@@ -22,6 +22,7 @@ from graded_cli.commands.lighting import Lighting
 from graded_cli.errors import RequestError, StackError, StackWarning, quoted, warn
 from graded_cli.model.stack import Stack
 from graded_cli.output.delimited import Block
+from graded_cli.output.goals import Goal
 from graded_cli.output.progress import Progress, tell
 from graded_cli.output.sinks import EXTENSIONS, Sink
 from graded_cli.solver import pace
@@ -43,8 +44,8 @@ class _Title(NamedTuple):
     text: str
 
 
-# A computation yields blocks of rows, notes, and the share of its work that is done.
-Item: TypeAlias = Block | Note | float
+# A computation yields blocks of rows, notes, the targets to draw, and the share of its work that is done.
+Item: TypeAlias = Block | Note | list[Goal] | float
 Compute: TypeAlias = Callable[[Stack, Lighting], Iterable[Item]]
 
 
@@ -234,6 +235,9 @@ class _Report:
                     sink.titles = list({*sink.titles[:2], item.text})
             elif isinstance(item, Note):
                 self._note(job, item, sinks)
+            elif isinstance(item, list):
+                for sink in sinks:
+                    sink.aim(item)
             elif isinstance(item, float):
                 progress.update((self._done + item) / self._count)
         self._done += 1

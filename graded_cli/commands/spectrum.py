@@ -13,6 +13,7 @@ from graded_cli.commands import idle, options
 from graded_cli.commands.batch import Item, Note, run
 from graded_cli.commands.lighting import AXES, Lighting
 from graded_cli.model.stack import Stack
+from graded_cli.output.goals import goals_of
 from graded_cli.solver.quantities import check_columns, column_name
 
 _options = options.combined(
@@ -35,6 +36,11 @@ def size_note(stack: Stack) -> Note:
     return Note(f"{count} layer{'s' * (count != 1)}, {thickness / size:.5g} {unit} thick{below}")
 
 
+def targets_to_draw(stack: Stack, lighting: Lighting, beam: str, cone: float = 0.0) -> Iterator[Item]:
+    if stack.targets and not cone:
+        yield list(goals_of(stack.targets, lighting.axis(stack), *lighting.directions(stack), beam))
+
+
 def _rows(
     chosen: Sequence[str], defaults: Sequence[str], beam: str, cone: float, stack: Stack, lighting: Lighting
 ) -> Iterator[Item]:
@@ -43,6 +49,7 @@ def _rows(
     for side in sides:
         check_columns(stack, names, angles, side, beam)
     yield from lighting.grid(stack, partial(columns, stack, names, tolerance=lighting.tolerance, beam=beam, cone=cone))
+    yield from targets_to_draw(stack, lighting, beam, cone)
     yield size_note(stack)
 
 

@@ -11,6 +11,7 @@ import click
 from graded_cli.commands import idle, options
 from graded_cli.commands.batch import Item, Note, run
 from graded_cli.commands.lighting import AXES, Lighting
+from graded_cli.commands.spectrum import targets_to_draw
 from graded_cli.design.targets import wanted
 from graded_cli.errors import RequestError
 from graded_cli.making.tolerancing import Spread, Tolerancing
@@ -37,6 +38,7 @@ def _rows(
         return
     defaults = ["T" if beam == "transmitted" else "R"]
     yield from lighting.grid(stack, partial(tolerancing.bands, names or defaults, beam=beam))
+    yield from targets_to_draw(stack, lighting, beam)
     if stack.targets:
         whole, each = tolerancing.yields()
         thickness = f"{study['thickness_error']}{' nm' * is_number(str(study['thickness_error']))} in thickness"

@@ -11,6 +11,8 @@ import numpy as np
 from graded_cli.errors import RequestError, printable
 from graded_cli.numerics.jet import Array
 from graded_cli.output.delimited import Block
+from graded_cli.output.goals import Goal, within
+from graded_cli.solver.quantities import CYCLIC
 
 _MAP_FROM = 9  # angles or swept values
 _LABELS = {
@@ -63,6 +65,7 @@ class View:
     x: tuple[str, ...] = ()  # the first of these that the table has
     log: bool = False
     backdrop: bool = False  # the column after x lies behind the others
+    goals: tuple[Goal, ...] = ()
 
 
 class Curve(NamedTuple):
@@ -86,6 +89,7 @@ class Panel:
     curves: list[Curve] = field(default_factory=list)
     map: Map | None = None
     map_label: str = ""
+    goals: list[Goal] = field(default_factory=list)
 
 
 class Chart(NamedTuple):
@@ -137,6 +141,7 @@ def axes(table: Block, view: View) -> tuple[str, list[str], list[str]]:
 def chart(table: Block, view: View) -> Chart:
     x, keys, ys = axes(table, view)
     groups = split(table, keys)
+    given = table[x]
     values, x_label = _in_handy_unit(x, table[x])
     table, x_log = table | {x: values}, _is_geometric(values[groups[0][1]])
     backdrop = None
@@ -164,7 +169,19 @@ def chart(table: Block, view: View) -> Chart:
             band = (table[f"{name}_p05"][rows], table[f"{name}_p95"][rows]) if bands else None
             title = ", ".join(filter(None, ["" if alone and group else name, group]))
             panel.curves.append(Curve(title, table[x][rows], table[name][rows], band, name == "measured"))
+        for goal in view.goals:
+            if (goal.column, goal.axis) == (name, x) and (part := within(goal, given.min(), given.max())):
+                part = _beside(part, given, table[name]) if name in CYCLIC else part
+                title = part.label if alone else f"{name} {part.label}"
+                unit = np.abs(values).max() / (np.abs(given).max() or 1)
+                panel.goals.append(part._replace(label=title, x=part.x * unit))
     return Chart(x_label, x_log, list(panels.values()), backdrop)
+
+
+def _beside(goal: Goal, x: Array, y: Array) -> Goal:
+    """An angle between two bounds counts modulo 360°, so it is drawn on the turn that the curve is on."""
+    turns = np.round((y[np.abs(x - goal.x.mean()).argmin()] - (goal.low + goal.high).mean() / 2) / 360)
+    return goal._replace(low=goal.low + 360 * turns, high=goal.high + 360 * turns) if np.isfinite(turns) else goal
 
 
 def _panel_of(name: str) -> str:

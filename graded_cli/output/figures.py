@@ -7,15 +7,18 @@ import os
 import textwrap
 import warnings
 from importlib import import_module
+from itertools import cycle
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from graded_cli.errors import printable
 from graded_cli.output.charts import Chart, Panel
+from graded_cli.output.goals import Goal
 
 # Okabe and Ito's colours, which readers with a colour deficiency can tell apart.
 _COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+_GOAL_COLORS = ("#000000", "#882255", "#999933", "#777777")
 _STYLE: Any = {
     "text.parse_math": False,  # names are text, whatever signs they hold
     "text.usetex": False,
@@ -100,6 +103,10 @@ def _draw_curves(axes: Any, panel: Panel) -> None:
         if curve.band:
             handles.append(axes.fill_between(curve.x, *curve.band, color=color, alpha=0.25, linewidth=0))
             names.append("5th to 95th percentile")
+    for title, color in zip(dict.fromkeys(goal.label for goal in panel.goals), cycle(_GOAL_COLORS)):
+        drawn = [line for goal in panel.goals if goal.label == title for line in _draw_goal(axes, goal, color)]
+        handles += drawn[:1]
+        names += [title] * bool(drawn)
     if panel.log:
         axes.set_yscale("log", nonpositive="mask")
         _plain_log_ticks(axes.yaxis)
@@ -108,6 +115,22 @@ def _draw_curves(axes: Any, panel: Panel) -> None:
         shown = np.unique(np.linspace(0, len(handles) - 1, 12).round().astype(int))
         place = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)} if len(handles) > 4 else {"loc": "best"}
         axes.legend([handles[i] for i in shown], [names[i] for i in shown], fontsize=8, frameon=False, **place)
+
+
+def _draw_goal(axes: Any, goal: Goal, color: str) -> list[Any]:
+    """Arrowheads on a bound point to the side that is allowed. A level lies in the band of its tolerance."""
+    style = {"color": color, "linewidth": 1, "markersize": 5, "zorder": 1.9}
+    if goal.level:
+        if len(goal.x) > 1:
+            axes.fill_between(goal.x, goal.low, goal.high, color=color, alpha=0.12, linewidth=0)
+        else:
+            axes.vlines(goal.x, goal.low, goal.high, color=color, linewidth=1)
+        return list(axes.plot(goal.x, (goal.low + goal.high) / 2, marker="_" if len(goal.x) == 1 else "", **style))
+    lines = []
+    for bound, arrow in ((goal.low, 10), (goal.high, 11)):  # carets that stand on the line
+        if np.isfinite(bound).any():
+            lines += axes.plot(goal.x, bound, marker=arrow, markevery=[0, -1], **style)
+    return lines
 
 
 def _draw_map(axes: Any, panel: Panel) -> None:

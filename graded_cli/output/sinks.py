@@ -4,12 +4,16 @@ from __future__ import annotations
 
 import sys
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from graded_cli import limits
 from graded_cli.errors import RequestError, StackError, quoted
 from graded_cli.model.description import joined
 from graded_cli.output.delimited import Block, Delimited, Json
 from graded_cli.output.files import Destination, writing
+
+if TYPE_CHECKING:
+    from graded_cli.output.goals import Goal
 
 _DATA = ("csv", "tsv", "json")
 FORMATS = (*_DATA, "table", "plot")
@@ -42,6 +46,7 @@ class Sink:
         self.notes: list[str] = []
         self.caption = ""  # under the title of a figure
         self.logarithmic = False  # whether it has drawn on such a scale
+        self._goals: dict[object, Goal] | None = None
         self._blocks: list[Block] = []
         self._rows = 0
         self._writer: Delimited | Json | None = None
@@ -65,6 +70,11 @@ class Sink:
         limits.check(self._rows, limits.SHOWN_ROWS, "rows in a picture", "take fewer points, or write CSV")
         self._blocks.append(block)
 
+    def aim(self, goals: list[Goal]) -> None:
+        """Take one stack's targets. A plot draws those that all its stacks with targets share."""
+        own: dict[object, Goal] = {goal.identity: goal for goal in goals}
+        self._goals = {key: goal for key, goal in own.items() if self._goals is None or key in self._goals}
+
     def finish(self, x: tuple[str, ...] = (), log: bool = False, backdrop: bool = False) -> None:
         """Without any rows, a file is left as it was."""
         if self.names is None:
@@ -78,7 +88,7 @@ class Sink:
     def _draw(self, table: Block, x: tuple[str, ...], log: bool, backdrop: bool) -> None:
         from graded_cli.output.charts import Chart, View, chart
 
-        view = View(x, log, backdrop)
+        view = View(x, log, backdrop, tuple((self._goals or {}).values()))
 
         def drawn() -> Chart:
             found = chart(table, view)

@@ -105,13 +105,14 @@ class Screen:
         curves = list(panel.curves)
         for curve in panel.curves:
             curves += [Curve(f"{share}%", curve.x, y) for share, y in zip((5, 95), curve.band or ())]
+        curves += _goal_curves(panel)
         shown = [np.isfinite(curve.y) & (curve.y > 0 if panel.log else True) for curve in curves]
         curves = [curve._replace(x=curve.x[ok], y=curve.y[ok]) for curve, ok in zip(curves, shown) if ok.any()]
         legend = Text(f"log10 of {panel.label}" if panel.log else panel.label, "bold" if self._colored else "")
         # Without colour, curves differ by their characters.
         dots = self._unicode and (self._colored or len(curves) == 1)
         for i, curve in enumerate(curves[:12] if len(curves) > 1 else []):
-            mark = "━━" if dots else _MARKS[i % 6] * 2
+            mark = ("┅┅" if curve.dots else "━━") if dots else _MARKS[i % 6] * 2
             legend.append(f"   {mark} {curve.label}", _COLORS[i % 6] if self._colored else "")
         self._print(legend)
         if not curves:
@@ -163,6 +164,17 @@ class Screen:
         for at, row in zip(y[nearest[0]][::-1], np.rint(4 * shares[::-1]).astype(int)):
             self._parts.append(f"│{''.join(shades[i] for i in row)}│ {at:.3g}\n")
         self._parts.append(f" {x[0]:<{width // 2}g}{x[-1]:>{width - width // 2}g}\n")
+
+
+def _goal_curves(panel: Panel) -> list[Curve]:
+    """The bounds of the targets as rows of dots, which can have gaps between bands."""
+    points: dict[str, list[Array]] = {}
+    step = max(np.ptp(curve.x) for curve in panel.curves) / 60 or 1
+    for goal in panel.goals:
+        x = np.linspace(goal.x[0], goal.x[-1], 1 + min(int(np.ceil(np.ptp(goal.x) / step)), 60))
+        points.setdefault(goal.label, []).extend(np.array([x, np.interp(x, goal.x, y)]) for y in (goal.low, goal.high))
+    joined = {title: np.hstack(parts) for title, parts in points.items()}
+    return [Curve(title, x, y, dots=True) for title, (x, y) in joined.items()]
 
 
 def _ticks(low: float, high: float, rows: int) -> Array:

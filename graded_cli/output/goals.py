@@ -1,0 +1,88 @@
+"""A stack's targets, as lines for the plots that show the same light."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import fields
+from typing import NamedTuple
+
+import numpy as np
+
+from graded_cli.model.stack import Target
+from graded_cli.numerics.jet import Array
+from graded_cli.reading.units import wavelength_or_frequency
+from graded_cli.solver.quantities import has_beam, is_power
+
+# Any other field of a target, once it is set, changes what is measured: a line on the plot would then mislead.
+_POINTWISE = {"quantity", "wavelengths", "angles", "polarization", "low", "high", "tolerance", "beam", "place"}
+_POINTWISE |= {"by_frequency", "bands", "angle_bands"}
+
+
+class Goal(NamedTuple):
+    """One band or point of a target: `column` should lie between `low` and `high` along the column `axis`."""
+
+    column: str
+    axis: str
+    label: str
+    x: Array
+    low: Array
+    high: Array
+    level: bool = False  # it asks for the middle, within a tolerance
+
+    @property
+    def identity(self) -> tuple[object, ...]:
+        return tuple(part.tobytes() if isinstance(part, np.ndarray) else part for part in self)
+
+
+def _among(values: Array, others: Array) -> Array:
+    """Which of the values are among the others, but for rounding."""
+    return np.isin(np.round(values, 9), np.round(others, 9))
+
+
+def _is_pointwise(target: Target) -> bool:
+    others = (each for each in fields(target) if each.name not in _POINTWISE)
+    plain = all(np.array_equal(getattr(target, each.name), np.asarray(each.default)) for each in others)
+    return plain and target.polarization in ("s", "p", "unpolarized")
+
+
+def goals_of(
+    targets: Sequence[Target], axis: tuple[str, Array, Array], angles: Array, sides: Sequence[str], beam: str
+) -> Iterator[Goal]:
+    """`axis` is the plot's column, its values, and those as wavelengths."""
+    from graded_cli.design.targets import bands_of
+
+    name, values, wavelengths = axis
+    scan = len(values) == 1  # the plot then runs along the angles
+    for target in filter(_is_pointwise, targets):
+        lit = target.angles[_among(target.angles, angles)] if not scan else target.angles
+        if target.polarization not in sides:
+            lit = lit[(lit == 0) & is_power(target.quantity)]  # s and p are one at normal incidence
+        if not len(lit) or (has_beam(target.quantity) and target.beam != beam):
+            continue
+        low, high = (np.broadcast_to(bound, target.wavelengths.shape) for bound in (target.low, target.high))
+        level = bool(np.all(low == high))
+        low, high = low - level * target.tolerance, high + level * target.tolerance
+        words = ["target"]
+        if scan:
+            hit = np.flatnonzero(np.isclose(target.wavelengths, wavelengths[0], rtol=1e-9, atol=0))
+            if not len(hit):
+                continue
+            x, low, high = lit, np.full(len(lit), low[hit[0]]), np.full(len(lit), high[hit[0]])
+        else:
+            x = target.wavelengths if name == "wavelength_nm" else wavelength_or_frequency(target.wavelengths)
+            if not _among(angles, lit).all():
+                words += [f"{angle:g}°" for angle in lit] if len(lit) < 4 else [f"{lit.min():g} to {lit.max():g}°"]
+        words += [target.polarization] * (len(sides) > 1 and bool(lit.any() or not is_power(target.quantity)))
+        x, first = np.unique(x, return_index=True)
+        for band in bands_of(x):
+            rows = first[np.searchsorted(x, band)]
+            along = "angle_deg" if scan else name
+            yield Goal(target.quantity, along, ", ".join(words), band, low[rows], high[rows], level)
+
+
+def within(goal: Goal, left: float, right: float) -> Goal | None:
+    """The part that a plot of this range shows."""
+    if goal.x[-1] < left or goal.x[0] > right:
+        return None
+    x = np.unique(np.clip(goal.x, left, right))
+    return goal._replace(x=x, low=np.interp(x, goal.x, goal.low), high=np.interp(x, goal.x, goal.high))
