@@ -80,7 +80,7 @@ def test_needles_of_three_materials_leave_other_layers_alone():
     found = graded.optimize(stack_of(metal, materials={"H": 2.3}, synthesis=synthesis, targets=goals), time_limit=600)
     assert found.verdicts[0].met
     assert [layer.thickness for layer in found.stack.layers if layer.name == "metal"] == [80]
-    assert "n: H" in graded.dumps(found.stack)
+    assert '"n": "H"' in graded.dumps(found.stack)
 
 
 @pytest.mark.parametrize(
@@ -135,5 +135,5 @@ def test_a_rugate_keeps_the_mix_that_it_starts_from():
     synthesis = {"method": "rugate", "n": [1.5, 2.1], "max_optical_thickness": 2500}
     found = graded.optimize(stack_of(layer, synthesis=synthesis, targets=goals), time_limit=600)
     assert str(found.verdicts[0]).startswith("met: R ≥ 0.6 at 590 to 610, 650 to 670 nm")
-    assert "mix: [SiO2, Ta2O5]" in graded.dumps(found.stack)
+    assert '"mix": ["SiO2", "Ta2O5"]' in graded.dumps(found.stack)
     assert graded.edit(found.stack, {"synthesis": None}).synthesis is None
