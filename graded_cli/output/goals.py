@@ -45,12 +45,24 @@ def _is_pointwise(target: Target) -> bool:
     return plain and target.polarization in ("s", "p", "unpolarized")
 
 
+def _bands(x: Array, ranges: Sequence[tuple[float, float]] | None, by_frequency: bool) -> list[Array]:
+    """Sorted points, joined only where they sample one range. Without ranges, their spacing tells."""
+    from graded_cli.design.targets import bands_of
+
+    if ranges is None:
+        return bands_of(x)
+    middles = (x[1:] + x[:-1]) / 2
+    middles = wavelength_or_frequency(middles) if by_frequency else middles
+    joined = np.zeros(len(middles), bool)
+    for first, last in ranges:
+        joined |= (first <= middles) & (middles <= last)
+    return np.split(x, np.flatnonzero(~joined) + 1)
+
+
 def goals_of(
     targets: Sequence[Target], axis: tuple[str, Array, Array], angles: Array, sides: Sequence[str], beam: str
 ) -> Iterator[Goal]:
     """`axis` is the plot's column, its values, and those as wavelengths."""
-    from graded_cli.design.targets import bands_of
-
     name, values, wavelengths = axis
     scan = len(values) == 1  # the plot then runs along the angles
     for target in filter(_is_pointwise, targets):
@@ -74,7 +86,7 @@ def goals_of(
                 words += [f"{angle:g}°" for angle in lit] if len(lit) < 4 else [f"{lit.min():g} to {lit.max():g}°"]
         words += [target.polarization] * (len(sides) > 1 and bool(lit.any() or not is_power(target.quantity)))
         x, first = np.unique(x, return_index=True)
-        for band in bands_of(x):
+        for band in _bands(x, target.angle_bands if scan else target.bands, name != "wavelength_nm" and not scan):
             rows = first[np.searchsorted(x, band)]
             along = "angle_deg" if scan else name
             yield Goal(target.quantity, along, ", ".join(words), band, low[rows], high[rows], level)

@@ -36,6 +36,8 @@ T = ("T", 600, 600, 0.96, 0.98)
         ("spectrum -w 600 -a 10:60:10 -p p", [("T", 45, 45, 0.96, 0.98)]),
         ("spectrum --sweep layers.1.thickness=90,100", [R]),
         ("spectrum --sweep targets.1.at_most=0.1,0.2", []),
+        ("spectrum --set targets.1.wavelengths=[500,600,700]", [("R", at, at, *R[3:]) for at in (500, 600, 700)]),
+        ("spectrum --set targets.1.at_most=[0.01,0.05]", [(*R[:4], 0.01)]),
         ("tolerance --runs 5", [R]),
     ],
 )
