@@ -15,12 +15,12 @@ from graded_cli.commands.batch import open_sinks
 from graded_cli.commands.inputs import one_stack, protect
 from graded_cli.commands.lighting import AXES
 from graded_cli.commands.measured import Selection, selecting, shown_name
-from graded_cli.commands.optimize import ENDINGS, live, searching
+from graded_cli.commands.optimize import ENDINGS, searching
 from graded_cli.commands.texts import command_line, text_outputs
 from graded_cli.errors import RequestError, located
 from graded_cli.measuring import fitting
 from graded_cli.output.delimited import Block
-from graded_cli.output.progress import Progress, tell
+from graded_cli.output.progress import MeritProgress, tell
 from graded_cli.reading.scans import Scan
 from graded_cli.reading.spectra import first_measurement
 from graded_cli.stackfile.build import source_of
@@ -87,8 +87,8 @@ def fit(
     texts = [name for name in outputs if name == "-" or name.lower().endswith((".yaml", ".yml"))]
     with text_outputs(texts, stem) as send, ExitStack() as closing:
         sinks = open_sinks(closing, [name.replace("{name}", stem) for name in outputs if name not in texts], None)
-        with located(source_of(start).document.root.source), Progress("fitting") as progress:
-            found = fitting.fit_scans(start, scans, seed, time_limit, tolerance, report=live(progress, "RMS"))
+        with located(source_of(start).document.root.source), MeritProgress("fitting", "RMS") as progress:
+            found = fitting.fit_scans(start, scans, seed, time_limit, tolerance, report=progress.watch)
         lines = _lines(found, scans)
         tell("\n".join(lines))
         for sink in sinks:

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Sequence
+from contextlib import ExitStack
 from functools import partial
-from typing import Any
+from pathlib import Path
 
 import click
 
 from graded_cli.commands import idle, options
-from graded_cli.commands.inputs import one_stack
+from graded_cli.commands.inputs import one_stack, protect
 from graded_cli.commands.spectrum import size_note
 from graded_cli.commands.texts import command_line, text_outputs
 from graded_cli.design import optimize as optimizer
-from graded_cli.errors import located
-from graded_cli.output.progress import Progress, tell
+from graded_cli.errors import RequestError, located
+from graded_cli.model.layers import deposited
+from graded_cli.output.progress import MeritProgress, tell
+from graded_cli.solver.pace import cores
 from graded_cli.stackfile.build import source_of
 from graded_cli.stackfile.write import dump
 
@@ -31,32 +34,59 @@ searching = options.combined(
 )
 
 
-def live(progress: Progress, name: str) -> Callable[[float, float], None]:
-    return lambda share, merit: progress.update(share, f"{name} {merit:<10.5g}")
-
-
 @click.command()
 @options.one_stack
 @searching
+@click.option("-j", "--jobs", type=click.IntRange(1), metavar="N", help="Cores to use, up to 8 [all].")
+@click.option("--front", metavar="FILE", help="Also write the best design for each number of layers, as one file.")
 @options.files("The stack file to write, in place of standard output.")
-def optimize(**given: Any) -> None:
+def optimize(
+    *,
+    stack: str | None,
+    sets: Sequence[tuple[str, str]],
+    extrapolate: bool,
+    seed: int,
+    time_limit: float,
+    tolerance: float,
+    jobs: int | None,
+    front: str | None,
+    outputs: Sequence[str],
+) -> None:
     """Refine a stack toward its targets, or synthesize one.
 
     \b
       graded optimize spec.yaml -o design.yaml
       graded optimize spec.yaml --time-limit 45 --seed 2 | graded spectrum
+      graded optimize spec.yaml --front designs.yaml
 
     The new stack is printed. Its merit and the targets that it meets or misses go to standard error.
     """
-    stem, stack = one_stack(given["stack"], given["sets"], given["extrapolate"])
-    idle.edits(given["sets"], {})
-    with text_outputs(given["outputs"], stem) as send:
-        with located(source_of(stack).document.root.source), Progress("optimizing") as progress:
-            search = given["seed"], given["time_limit"], given["tolerance"]
-            found = optimizer.optimize(stack, *search, report=live(progress, "merit"))
-        lines = [
-            f"merit {found.merit:.6g}{ENDINGS[found.ending]}; {size_note(found.stack).text}",
-            *map(str, found.verdicts),
-        ]
-        tell("\n".join(lines))
-        send(partial(dump, source_of(found.stack).document, "\n".join([command_line(), *lines])))
+    stem, problem = one_stack(stack, sets, extrapolate)
+    idle.edits(sets, {})
+    if front:
+        protect([front], stack or "-")
+        if front in (outputs or ["-"]):
+            raise RequestError("the front and the design would go to one place; give --front a file of its own")
+    with ExitStack() as closing:
+        send = closing.enter_context(text_outputs(outputs, stem))
+        send_front = closing.enter_context(text_outputs([front], stem)) if front else None
+        with located(source_of(problem).document.root.source), MeritProgress() as progress:
+            search = seed, time_limit, tolerance
+            found = optimizer.optimize(problem, *search, watch=progress.watch, jobs=jobs or cores(), front=bool(front))
+        tell("\n".join(_report(found)))
+        send(partial(_text, found))
+        if send_front:
+            tell("\n".join(["layers  merit", *(f"{_layers(each):6}  {each.merit:.6g}" for each in found.front)]))
+            send_front(lambda folder: "---\n".join(_text(each, folder) for each in found.front))
+
+
+def _layers(found: optimizer.Optimized) -> int:
+    return len(deposited(found.stack.layers))
+
+
+def _report(found: optimizer.Optimized) -> list[str]:
+    return [f"merit {found.merit:.6g}{ENDINGS[found.ending]}; {size_note(found.stack).text}", *map(str, found.verdicts)]
+
+
+def _text(found: optimizer.Optimized, folder: Path | None) -> str:
+    return dump(source_of(found.stack).document, "\n".join([command_line(), *_report(found)]), folder)

@@ -97,7 +97,11 @@ def _advance(stack: Stack, task: Task) -> Outcome:
     explorer, current, stats = task.explorer(stack, search), None, []
     explorer.most_layers = min(explorer.most_layers, task.most_layers)
     with suppress(Stop, StackError):
-        current = explorer.settle(explorer.fresh() if task.design is None else task.design)
+        design = explorer.fresh() if task.design is None else task.design
+        if any(target.cone for target in task.targets):  # its rays must be enough for this design
+            model, x = explorer.model_of(design)
+            search.retarget(Objective(stack, task.targets, task.tolerance, [model.build(x)]))
+        current = explorer.settle(design)
         while search.evaluations < P.get("EV", explorer.evaluations) and not search.satisfied:
             e = search.evaluations
             search.evaluations += 1

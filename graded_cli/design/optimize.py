@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from graded_cli.design import rugates
 from graded_cli.design.evolution import Evolution
+from graded_cli.design.honesty import Between, warn_of_gaps
 from graded_cli.design.hopping import Hops
 from graded_cli.design.needle import Needles
 from graded_cli.design.objective import Objective
@@ -70,13 +71,27 @@ def optimize(
     search = Search(Objective(stack, stack.targets, max(tolerance, rough)), seed, time_limit, tell)
     evolution = Evolution(stack, Needles if method else Hops, jobs)
     explore = partial(rugates.explore, stack) if method == "rugate" else evolution.explore
-    stages = [(explore, 0.5), (evolution.trade, 0.95)] if front else [(explore, 0.95)]
-    ending = search.run(*stages, (Search.polish, 1))
-    if search.best is None:
+    between = Between(stack, None if method == "rugate" else evolution.explore)
+    last = 0.9 if search.objective.bounded.any() else 0.98
+    stages = [(explore, 0.5), (evolution.trade, last)] if front else [(explore, last)]
+    ending = search.run(*stages, (Search.polish, 0.95 if last < 0.95 else 1), (between, 1))
+    best = search.best if search.keeps_bounds else between.kept or search.best
+    if best is None:
         raise StackError("no stack was found within the limits; loosen them, or let the search run longer")
+    found = _result(best.model.finished(best.x), tolerance, ending)
+    warn_of_gaps(found.stack, found.verdicts, tolerance)
     global LAST
     LAST = evolution
-    return _result(search.best.model.finished(search.best.x), tolerance, ending)
+    if not front:
+        return found
+    own, designs = Needles(stack, search), {best.model.count(): found}
+    for count, each in evolution.front.items():
+        model, x = own.model_of(each.design)
+        designs.setdefault(count, _result(model.finished(x), tolerance, ending))
+    kept: list[Optimized] = []
+    for _, design in sorted(designs.items()):
+        kept += [design] * (not kept or design.merit < kept[-1].merit)
+    return replace(found, front=tuple(kept))
 
 
 def _result(stack: Stack, tolerance: float, ending: str) -> Optimized:

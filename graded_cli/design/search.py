@@ -53,6 +53,12 @@ class Search:
         """Nothing is left to gain."""
         return self.best is not None and self.best.merit < self.enough and self._rank(self.best)[2] <= -_MARGIN / 2
 
+    @property
+    def keeps_bounds(self) -> bool:
+        """There are bounds, and the best stack passes none."""
+        bounded = self.objective.bounded
+        return self.best is not None and bool(bounded.any() and self.best.beyond[bounded].max() <= 0)
+
     def tick(self) -> None:
         now = time.monotonic()
         if self._report and self.best and now > self._reported + 0.1:
