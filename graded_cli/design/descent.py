@@ -130,7 +130,11 @@ def descend(
         point = trial
         costs.append(point.cost)
         pace = np.log(costs[-4] / (point.cost or 1e-300)) / 3 if len(costs) > 3 else np.inf
-        if evaluations <= 0 or pace < gain or (len(costs) > 5 and np.log(point.cost / rival) > _HORIZON * pace):
+        if (
+            evaluations <= 0
+            or pace < gain
+            or (len(costs) > 5 and point.cost > rival * np.exp(min(_HORIZON * pace, 99)))
+        ):
             return
         before, old = point.residuals @ jacobian, gradient
         jacobian = point.jacobian() * region.scales

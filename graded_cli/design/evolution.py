@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import closing, suppress
@@ -20,15 +19,15 @@ from graded_cli.model.parameters import Model
 from graded_cli.model.stack import Stack, Target
 from graded_cli.numerics.jet import Array
 
-P = {k[2:]: float(v) for k, v in os.environ.items() if k.startswith("P_")}
 _LINES = 24
+_FRESH = 0.12  # of the tasks start a new line
 _GAIN = 0.002  # in the logarithm of the cost, that counts as one
 
 
 class Explorer(ABC):
     """A kind of search. Its *designs* are plain data, which can go to another process."""
 
-    evaluations = 300  # in one task
+    evaluations = 250  # in one task
 
     def __init__(self, stack: Stack, search: Search) -> None:
         self.stack, self.search, self.random = stack, search, search.random
@@ -87,14 +86,13 @@ class Outcome(NamedTuple):
     last: Found | None  # of least cost
     best: Found | None  # by the rank of the search
     front: dict[int, Found]
-    stats: Any = None
 
 
 def _advance(stack: Stack, task: Task) -> Outcome:
     """Everything is made anew, so that the result owes nothing to what this process did before."""
     search = Search(Objective(stack, task.targets, task.tolerance), task.seed, math.inf, None)
     search.until = task.deadline
-    explorer, current, stats = task.explorer(stack, search), None, []
+    explorer, current = task.explorer(stack, search), None
     explorer.most_layers = min(explorer.most_layers, task.most_layers)
     with suppress(Stop, StackError):
         design = explorer.fresh() if task.design is None else task.design
@@ -102,17 +100,13 @@ def _advance(stack: Stack, task: Task) -> Outcome:
             model, x = explorer.model_of(design)
             search.retarget(Objective(stack, task.targets, task.tolerance, [model.build(x)]))
         current = explorer.settle(design)
-        while search.evaluations < P.get("EV", explorer.evaluations) and not search.satisfied:
-            e = search.evaluations
+        while search.evaluations < explorer.evaluations and not search.satisfied:
             search.evaluations += 1
             with suppress(StackError):  # the hop makes no stack
                 found = explorer.settle(explorer.hop(current, task.mate), current.cost)
-                stats.append(
-                    (getattr(explorer, "move", ""), search.evaluations - e, np.log(current.cost / found.cost + 1e-300))
-                )
                 current = found if found.allowed and found.cost < current.cost else current
     last = explorer.found(current) if current and current.allowed else None
-    return Outcome(last, search.best and explorer.found(search.best), explorer.front, stats)
+    return Outcome(last, search.best and explorer.found(search.best), explorer.front)
 
 
 @dataclass
@@ -125,13 +119,8 @@ class _Line:
     @property
     def promise(self) -> float:
         """Less is better."""
-        hope = P.get("HOPE", 3) * self.pace / (1 + self.busy)
-        return (
-            math.log(self.found.cost + 1e-300)
-            - hope
-            + P.get("STALE", 0.05) * self.stale
-            + P.get("BUSY", 0.05) * self.busy
-        )
+        hope = 3 * self.pace / (1 + self.busy)
+        return math.log(self.found.cost + 1e-300) - hope + 0.05 * self.stale + 0.02 * self.busy
 
 
 @dataclass
@@ -142,7 +131,6 @@ class Evolution:
     front: dict[int, Found] = field(default_factory=dict)  # the best for each number of layers
     _lines: dict[int, _Line] = field(default_factory=dict)
     _count: int = 0
-    stats: list[Any] = field(default_factory=list)
 
     def _task(self, search: Search, design: Any, **more: Any) -> Task:
         self._count += 1
@@ -158,7 +146,6 @@ class Evolution:
         )
 
     def _take(self, search: Search, own: Explorer, outcome: Outcome) -> None:
-        self.stats += outcome.stats
         for layers, found in outcome.front.items():
             if layers not in self.front or found.merit < self.front[layers].merit:
                 self.front[layers] = found
@@ -177,7 +164,7 @@ class Evolution:
 
         def propose() -> Task:
             order = sorted(lines, key=lambda number: lines[number].promise)
-            if starts or not lines or search.random.random() < P.get("FRESH", 0.2):
+            if starts or not lines or search.random.random() < _FRESH:
                 return self._task(search, starts.pop(0) if starts else None, line=self._count)
             line = lines[order[0]]
             line.busy += 1
@@ -210,7 +197,7 @@ class Evolution:
 
     def trade(self, search: Search) -> None:
         """The best for each smaller number of layers, from its neighbours, until a round over all gains nothing."""
-        own, stale = self.explorer(self.stack, search), 0
+        own, stale, rounds = self.explorer(self.stack, search), 0, 0
         counts: list[int] = []
 
         def propose() -> Task | None:
@@ -222,16 +209,14 @@ class Evolution:
             designs = [self.front[above].design, own_best and own_best.design, None]
             return self._task(search, designs[rounds % 3], most_layers=count)
 
-        for rounds in range(300 if self.front else 0):  # noqa: B007
+        while self.front and stale < 3:
             before = {layers: found.merit for layers, found in self.front.items()}
             counts += range(1, min(self.front, key=lambda layers: (self.front[layers].merit, layers)))
             with closing(workers.results(self.stack, _advance, propose, self.jobs)) as results:
                 for _, outcome in results:
                     self._take(search, own, outcome)
             gains = (found.merit < 0.995 * before.get(layers, math.inf) for layers, found in self.front.items())
-            stale = 0 if any(gains) else stale + 1
-            if stale == 3:
-                return
+            stale, rounds = 0 if any(gains) else stale + 1, rounds + 1
 
 
 def _merit(found: Found) -> float:

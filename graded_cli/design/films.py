@@ -18,6 +18,7 @@ from graded_cli.numerics.jet import Array
 from graded_cli.solver.solve import check_light
 from graded_cli.stackfile.build import build, source_of
 from graded_cli.stackfile.describe import Describer
+from graded_cli.stackfile.nodes import Node, node_of
 from graded_cli.stackfile.write import changed
 
 _OPAQUE = 12  # optical density, past which more of a metal does nothing
@@ -162,9 +163,19 @@ class Films(Synthesized):
         return written + nodes[len(self.stack.layers) :]
 
     def finished(self, x: Array) -> Stack:
-        if not self.plant.synthesis.mirrored:
-            return super().finished(x)
-        document = source_of(self.stack).document
-        back = document.root.value[document.root.find("back")]
-        entries = back.value | {back.find("layers") or "layers": self.layers(x)[::-1]}
-        return build(changed(document, layers=self.layers(x), back=entries))
+        document, layers, (before, behind) = source_of(self.stack).document, self.layers(x), self.plant.margins
+        entries: dict[str, Any] = {"layers": layers}
+        if self.plant.synthesis.mirrored:
+            entries["back"] = _with(document.root, "back", "layers", layers[::-1])
+        if self.plant.synthesis.between:  # the stretch has other numbers now, if it is not gone
+            last = len(self.films) - behind
+            entries["synthesis"] = _with(
+                document.root, "synthesis", "between", [before + 1, last] if last > before else None
+            )
+        return build(changed(document, **entries))
+
+
+def _with(root: Node, block: str, key: str, value: Any) -> Node:
+    node = root.value[root.find(block)]
+    entries = node.value | {node.find(key) or key: value}
+    return replace(node, value={name: node_of(item) for name, item in entries.items() if item is not None})

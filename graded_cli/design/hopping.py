@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from graded_cli.design.evolution import Explorer
@@ -15,15 +17,13 @@ class Hops(Explorer):
     def __init__(self, stack: Stack, search: Search) -> None:
         super().__init__(stack, search)
         self._model = model = Varied(stack)
-        self.evaluations = min(300, 40 * len(model.start))
+        self.evaluations = min(250, 40 * len(model.start))
         # A half wave in each layer whose thickness is a parameter, for one nanometre of wavelength.
         self._halves = np.zeros(len(model.start))
         if model.thicknesses is not None and stack.wave == "light":
-            layers, middle = (
-                [layer for face in model.parts(stack) for layer in face],
-                search.objective.wavelengths.mean(),
-            )
-            self._halves[:] = [0.5 / abs(layers[i].material.at(middle, True)) for i in model.thicknesses]  # type: ignore[union-attr]
+            layers: list[Any] = [layer for face in model.parts(stack) for layer in face]
+            middle = search.objective.wavelengths.mean()
+            self._halves[:] = [0.5 / abs(layers[i].material.at(middle, True)) for i in model.thicknesses]
 
     def given(self) -> Array:
         return self._model.start

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from graded_cli.design import starts
-from graded_cli.design.evolution import Explorer, P
+from graded_cli.design.evolution import Explorer
 from graded_cli.design.films import Film, Films, Plant, tidy
 from graded_cli.design.search import Candidate, Search
 from graded_cli.model.stack import Stack
@@ -21,6 +21,8 @@ class Needles(Explorer):
         super().__init__(stack, search)
         self.plant = plant = Plant(stack, search.objective.wavelengths)
         self.most_layers = plant.synthesis.max_layers
+        quarter = plant.fullness([Film(0, plant.quarters[0])])
+        self.evaluations = int(np.clip(25 * min(self.most_layers, 2 / (quarter or 1e-9)), 50, 250))
         self._needles: tuple[Candidate, Films, list[tuple[int, float]]] | None = None
 
     def given(self) -> list[Film]:
@@ -40,17 +42,15 @@ class Needles(Explorer):
         return kept[:at] + starts.start(self.plant, self.search.objective.targets, room, self.random) + kept[at:]
 
     def patience(self, design: list[Film]) -> float:
-        return 16 + len(design) ** 2 / 2
+        return 10 + len(design) ** 2 / 2
 
     def settle(self, design: list[Film], rival: float = np.inf) -> Candidate:
         """Refine, and drop the films that vanish or are too many. Those that are too thin go, or are held."""
         plant, films = self.plant, self._fitted(tidy(design))
-        firm = self.random.random() < P.get("FIRM", 0.5)
+        firm = self.random.random() < 0.5
         while True:
             model = Films(plant, films, firm and plant.count(films) <= self.most_layers, self.most_layers)
-            found = self.search.refine(
-                model, model.within_limit(model.start), int(P.get("IT", 100)), P.get("GAIN", 1e-3), rival=rival
-            )
+            found = self.search.refine(model, model.within_limit(model.start), 100, 1e-3, rival=rival)
             if found.allowed:
                 if model.count() not in self.front or found.merit < self.front[model.count()].merit:
                     self.front[model.count()] = self.found(found)
@@ -125,7 +125,7 @@ class Needles(Explorer):
                 row = row * current.model.scales()
                 new = new - np.outer(own @ row / (row @ row), (whole * model.scales())[empty])
                 own = own - np.outer(own @ row / (row @ row), row)
-        damping = P.get("DAMP", 3) * current.cost + 1e-100
+        damping = 3 * current.cost + 1e-100
         normal, coupling = own.T @ own + damping * np.eye(own.shape[1]), own.T @ new
         giving = np.linalg.solve(normal, coupling)
         pull = -(residuals @ new)
@@ -222,7 +222,8 @@ class Needles(Explorer):
         front, back = (self.design_of(current), mate)[:: self.random.choice([1, -1])]
         share = self.random.random()
         return (
-            front[: round(share * len(front))] + back[max(round(share * len(back)) + self.random.integers(-1, 2), 0) :]
+            front[: round(share * len(front))]
+            + back[max(round(share * len(back)) + int(self.random.integers(-1, 2)), 0) :]
         )
 
     def hop(self, current: Candidate, mate: list[Film] | None) -> list[Film]:
@@ -242,7 +243,6 @@ class Needles(Explorer):
         }
         chances = np.array(list(moves.values()))
         move = list(moves)[self.random.choice(len(moves), p=chances / chances.sum())]
-        self.move = move.__name__
         return move(current, mate)
 
 

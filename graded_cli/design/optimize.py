@@ -80,14 +80,13 @@ def optimize(
         raise StackError("no stack was found within the limits; loosen them, or let the search run longer")
     found = _result(best.model.finished(best.x), tolerance, ending)
     warn_of_gaps(found.stack, found.verdicts, tolerance)
-    global LAST
-    LAST = evolution
     if not front:
         return found
     own, designs = Needles(stack, search), {best.model.count(): found}
     for count, each in evolution.front.items():
-        model, x = own.model_of(each.design)
-        designs.setdefault(count, _result(model.finished(x), tolerance, ending))
+        if count and count not in designs:
+            model, x = own.model_of(each.design)
+            designs[count] = _result(model.finished(x), tolerance, ending)
     kept: list[Optimized] = []
     for _, design in sorted(designs.items()):
         kept += [design] * (not kept or design.merit < kept[-1].merit)

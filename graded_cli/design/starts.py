@@ -55,10 +55,6 @@ def start(plant: Plant, targets: Sequence[Target], most_layers: float, random: n
         whole = quarters * random.uniform(0.2, 1)
         count = int(np.clip(whole / random.uniform(0.5, 2) if way == 1 else random.integers(1, 4), 1, most_layers))
         kinds = np.resize(pair, count)
-        sizes = (
-            whole
-            / count
-            * plant.quarters[kinds]
-            * random.uniform(*(1 + random.uniform(0, 0.8) * np.array([-1, 1])), count)
-        )
+        scatter = random.uniform(0, 0.8) * random.uniform(-1, 1, count)
+        sizes = whole / count * plant.quarters[kinds] * (1 + scatter)
     return [Film(int(kind), float(size)) for kind, size in zip(kinds, sizes)]

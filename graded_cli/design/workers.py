@@ -5,7 +5,7 @@ from __future__ import annotations
 import signal
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -54,7 +54,7 @@ def _pool(stack: Stack, jobs: int) -> Iterator[Any]:
 
 def results(
     stack: Stack, function: Callable[[Stack, Any], Any], propose: Callable[[], Any], jobs: int
-) -> Iterator[tuple[Any, Any]]:
+) -> Generator[tuple[Any, Any], None, None]:
     """Each task that `propose` gives, with what `function` makes of it, in order and until there are none."""
     waiting: deque[tuple[Any, Callable[[], Any]]] = deque()
 

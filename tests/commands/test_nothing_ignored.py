@@ -8,6 +8,7 @@ import click
 import pytest
 
 from graded_cli.commands.group import COMMANDS, graded
+from graded_cli.design.evolution import Evolution
 from graded_cli.design.objective import Objective
 from graded_cli.design.search import Search
 from graded_cli.stackfile import keys
@@ -69,6 +70,8 @@ OPTIONS = {
     "--index-error": "0.01",
     "--interpolation": "linear",
     "--jobs": "2",
+    "optimize --front": "front.yaml",
+    "optimize --jobs": "61",
     "--log": "",
     "--materials": "1.3,2.2 | --to recipe",
     "--max-error": "0.5",
@@ -186,6 +189,11 @@ KEYS = {
     "substrate": "1.5 > 1.6",
     "synthesis": "{method: rugate, n: [1.5, 2], max_optical_thickness: 300} > null; layers=null; optimize; refused",
     "synthesis materials": f"[1.4, 2.1] > [1.3, 2.1]; {NEEDLE}",
+    "synthesis max_thickness": f"100 > 200; {NEEDLE}",
+    "synthesis max_layers": f"2 > 3; {NEEDLE}",
+    "synthesis max_layer_thickness": f"50 > 60; {NEEDLE}",
+    "synthesis between": f"null > [1, 2]; {NEEDLE}; refused",
+    "synthesis back": f"null > mirror; {NEEDLE}; refused",
     "synthesis mix": f"null > [1.1, TiO2]; {RUGATE}",
     "synthesis n": f"[1.5, 2] > [1.4, 2]; {RUGATE}",
     "synthesis rule": f"bruggeman > linear-index; {RUGATE}; ~mix=[1.1, TiO2]",
@@ -254,6 +262,7 @@ def outcome(cli, monkeypatch):
         monkeypatch.setattr(kind, "__init__", noted)
 
     note(Search, lambda objective, seed, time_limit, *rest: (seed, time_limit))
+    note(Evolution, lambda stack, explorer, jobs: jobs)
     note(Objective, lambda stack, targets, *rest: (stack.synthesis and vars(stack.synthesis), rest[:1]))
 
     def run(*arguments):

@@ -1,0 +1,70 @@
+"""The median and the worst merit of five seeds on known design problems: python tests/benchmarks/designs.py
+
+The whole table takes about two hours. --only picks problems, and --share shortens every run.
+"""
+
+import argparse
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+import graded_cli as graded
+from graded_cli.solver.pace import cores
+
+PROBLEMS = Path(__file__).parent / "problems"
+# The file, what is changed in it, the seconds for each run, the merit to reach, and the best that is known.
+ROWS = {
+    "dichroic, short": ("dichroic", {}, 20, 0.25, 0.159),
+    "dichroic": ("dichroic", {}, 60, 0.15, 0.159),
+    "three-line": ("three-line", {}, 120, 0.191, 0.191),
+    "three-line, 14,171 nm": ("three-line", {"synthesis.max_optical_thickness": 14171}, 600, 0.05, 0.0128),
+    "hot-mirror": ("hot-mirror", {}, 60, 0.865, 0.865),
+    "edge-45": ("edge-45", {}, 60, 0.29, 0.29),
+    "wide-ar, 10 layers": ("wide-ar", {"synthesis.max_layers": 10}, 15, 0.135, 0.135),
+    "cissoid": ("cissoid", {}, 300, 0.267, 0.0139),
+    "germanium-ar": ("germanium-ar", {}, 15, 0.698, 0.698),
+    "long-pass": ("long-pass", {}, 15, 0, 0),
+    "dual-notch": ("dual-notch", {}, 60, 0, 0),
+}
+
+
+def bragg(seed):
+    """Twenty layers from a random start. The merit is the loss over that of the quarter-wave stack."""
+    loss = 4 / (2 + (admittance := 1.52 * (2.35 / 1.45) ** 20) + 1 / admittance)
+    sizes = np.random.default_rng(seed).uniform(10, 290, 20)
+    layers = [
+        f"{{n: {(2.35, 1.45)[i % 2]}, thickness: {d}, vary: {{thickness: [0, 300]}}}}" for i, d in enumerate(sizes)
+    ]
+    target = f"{{quantity: T, wavelengths: 550, equals: 0, tolerance: {loss}}}"
+    return graded.loads(f"substrate: 1.52\nlayers: [{', '.join(layers)}]\ntargets: [{target}]")
+
+
+def problem(name, changes):
+    return lambda seed: graded.edit(graded.load(PROBLEMS / f"{name}.yaml"), changes)
+
+
+def main():
+    rows = {title: (problem(name, changes), *rest) for title, (name, changes, *rest) in ROWS.items()}
+    rows["Bragg mirror by vary"] = bragg, 15, 1, 1
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=rows, default=rows)
+    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--share", type=float, default=1, help="of each time limit")
+    parser.add_argument("--jobs", type=int, default=cores())
+    options = parser.parse_args()
+    warnings.simplefilter("ignore", graded.StackWarning)
+    print(
+        "| Problem | Seconds | Seeds | Median | Worst | Layers | To reach | Known |\n|---|---|---|---|---|---|---|---|"
+    )
+    for title in options.only:
+        make, seconds, aim, known = rows[title]
+        seconds *= options.share
+        runs = [graded.optimize(make(seed), seed, seconds, jobs=options.jobs) for seed in range(options.seeds)]
+        merits, layers = [run.merit for run in runs], np.median([len(run.stack.layers) for run in runs])
+        cells = seconds, options.seeds, np.median(merits), max(merits), layers, aim, known
+        print(f"| {title} |", " | ".join(f"{cell:.4g}" for cell in cells), "|", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,152 @@
+"""The least-squares step, the limits of synthesis, the global search, and what is said of a result."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.optimize import LinearConstraint, minimize
+
+import graded_cli as graded
+from graded_cli.design.descent import Point, descend
+from graded_cli.model.parameters import Model
+from tests.support import stack_of, text_of
+
+PAIR = {"H": 2.35, "L": 1.45}
+AR = [{"quantity": "R", "wavelengths": "450:650:20", "equals": 0}]
+
+
+def needles(*layers, goals=AR, stack=None, seconds=600, **keys):
+    synthesis = {"method": "needle", "materials": ["H", "L"]} | keys
+    return graded.optimize(
+        stack_of(*layers, materials=PAIR, targets=goals, synthesis=synthesis, **stack or {}), 0, seconds
+    )
+
+
+def thicknesses(stack, n=None):
+    return np.array([layer.thickness for layer in stack.layers if n is None or layer.material.n == n])
+
+
+class Box(Model):
+    def __init__(self, rows, most):
+        self.low, self.high, self._limits = np.zeros(rows.shape[1]), np.ones(rows.shape[1]), (rows, most)
+
+    def build(self, x):
+        raise AssertionError
+
+    def limits(self):
+        return self._limits
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_descent_ends_where_scipy_does(seed):
+    random = np.random.default_rng(seed)
+    matrix, wanted = random.normal(size=(12, 6)), random.normal(size=12) * 2
+    model, tried = Box(random.uniform(0.2, 1, (2, 6)), random.uniform(0.3, 1.5, 2)), []
+
+    def measure(x):
+        residuals = matrix @ (x + 0.1 * x**3) - wanted
+        tried.append(Point(x, residuals, residuals @ residuals, lambda: matrix * (1 + 0.3 * x**2)))
+        return tried[-1]
+
+    descend(measure, model, measure(np.full(6, 0.01)), 300, 1e-13, np.inf)
+    rows, most = model.limits()
+    assert all((rows @ point.x <= most + 1e-9).all() and point.x.min() >= 0 for point in tried)
+    ours = min(tried, key=lambda point: point.cost)
+    limit = LinearConstraint(rows, ub=most)
+    theirs = minimize(lambda x: measure(x).cost, ours.x * 0.9, bounds=[(0, 1)] * 6, constraints=limit, tol=1e-12)
+    assert_allclose(ours.cost, theirs.fun, rtol=1e-6)
+
+
+def test_every_limit_is_kept():
+    limits = {"max_layers": 5, "max_thickness": 260, "min_thickness": [15, 25], "max_layer_thickness": [60, 85]}
+    found = needles(seconds=2, **limits)
+    high, low = thicknesses(found.stack, 2.35), thicknesses(found.stack, 1.45)
+    assert 2 <= len(found.stack.layers) <= 5 and high.sum() + low.sum() <= 260
+    assert 15 <= high.min() <= high.max() <= 60 and 25 <= low.min() <= low.max() <= 85
+
+
+def test_two_layers_find_the_v_coat_of_the_closed_form():
+    found = needles(goals=[{"quantity": "R", "wavelengths": 550, "equals": 0}], max_layers=2, max_optical_thickness=230)
+    outer, inner, glass = 1.45, 2.35, 1.52  # Macleod's two-layer solution
+    square = (glass - 1) * (inner**2 - glass) * outer**2 / ((outer**2 * glass - inner**2) * (glass - outer**2))
+    assert_allclose(np.tan(2 * np.pi * outer * found.stack.layers[0].thickness / 550) ** 2, square, rtol=1e-2)
+
+
+def test_a_metal_does_not_escape_the_limits():
+    goals = [{"quantity": "R", "wavelengths": "500:600:50", "equals": 1}]
+    found = needles(goals=goals, seconds=1, materials=["L", {"n": 0.05, "k": 3.5}], max_optical_thickness=500)
+    assert found.merit < 2 and thicknesses(found.stack, 0.05).sum() <= 500 / 3.5
+
+
+def test_new_layers_stay_between():
+    layers = [{"n": n, "thickness": d} for n, d in (("L", 90), ("H", 30), ("L", 20), ("H", 11))]
+    layers[2]["name"] = "inner"
+    found = needles(*layers, seconds=1, between=[2, "inner"], max_layers=7)
+    assert 4 < len(found.stack.layers) <= 7 and list(thicknesses(found.stack)[[0, -1]]) == [90, 11]
+
+
+def test_both_faces_are_coated_alike():
+    goals = [{"quantity": "T", "wavelengths": 550, "at_least": 0.9999, "tolerance": 1e-4}]
+    found = needles(goals=goals, stack={"back": {"thickness": 1e6}}, back="mirror", max_layers=2)
+    assert found.verdicts[0].met and list(thicknesses(found.stack.back)) == list(thicknesses(found.stack)[::-1])
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({}, "no limit on the size"),
+        ({"max_layers": 4, "min_thickness": [1, 2, 3]}, "one for each of the 2 materials"),
+        ({"max_layers": 4, "min_thickness": 50, "max_layer_thickness": 20}, "below min_thickness"),
+        ({"max_thickness": 5, "min_thickness": 10}, "no room for one layer"),
+        ({"max_layers": 4, "between": [1, 2]}, "no layer '1'"),
+        ({"max_layers": 4, "back": "mirror"}, "no back to coat"),
+    ],
+)
+def test_a_limit_without_sense(keys, message):
+    with pytest.raises(graded.StackError, match=rf"<text>:1:\d+: .*{message}"):
+        needles(**keys)
+
+
+def test_the_cores_do_not_change_the_result_and_the_front_falls(cli):
+    synthesis = {"method": "needle", "materials": ["H", "L"], "max_layers": 2, "max_optical_thickness": 500}
+    text = text_of(substrate=1.52, materials=PAIR, targets=AR, synthesis=synthesis)
+    one, two = (cli("optimize", "-j", jobs, "--time-limit", 600, "--front", "f.yaml", stack=text) for jobs in (1, 2))
+    assert one.status == 0 and "time limit" not in one.err and one.out.partition("\n")[2] == two.out.partition("\n")[2]
+    front = graded.load_all("f.yaml")
+    counts, merits = np.array(
+        [(len(each.layers), np.mean(graded.spectrum(each, "450:650:20").R ** 2)) for each in front]
+    ).T
+    assert len(front) > 2 and (np.diff(counts) > 0).all() and (np.diff(merits) < 0).all()
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_vary_finds_the_quarter_wave_stack_from_anywhere(seed):
+    sizes = np.random.default_rng(seed).uniform(10, 290, 12)
+    layers = [{"n": "HL"[i % 2], "thickness": d, "vary": {"thickness": [0, 300]}} for i, d in enumerate(sizes[:11])]
+    admittance = 2.35**12 / 1.45**10 / 1.52
+    loss = 4 / (2 + admittance + 1 / admittance)
+    goal = {"quantity": "T", "wavelengths": 550, "at_most": 1.0001 * loss, "tolerance": loss / 1000}
+    assert graded.optimize(stack_of(*layers, materials=PAIR, targets=[goal]), seed, 600).verdicts[0].met
+
+
+def test_the_scale_of_wavelengths_and_tolerances_does_not_matter():
+    def merit(length, tolerance):
+        goals = [
+            {"quantity": "R", "wavelengths": np.linspace(450, 650, 11) * length, "equals": 0, "tolerance": tolerance}
+        ]
+        return needles(goals=goals, max_layers=2, max_optical_thickness=400 * length).merit * tolerance
+
+    assert_allclose(merit(4096, 1e-6), merit(1, 1), rtol=1e-4)
+
+
+def test_a_bound_holds_between_its_points():
+    """With so few points, a thick stack could meet them all and ripple between."""
+    goals = [{"quantity": "R", "wavelengths": "500:700:50", "at_least": 0.9}]
+    found = needles(goals=goals, max_optical_thickness=5000)
+    assert graded.spectrum(found.stack, "500:700:6.25").R.min() >= 0.9
+
+
+def test_a_miss_between_the_points_is_told():
+    thick = {"n": 2.3, "thickness": 1e4 / 4.6, "vary": {"thickness": [2170, 2180]}}
+    goals = [{"quantity": "R", "wavelengths": "500:625:125", "equals": 0.0426}]
+    with pytest.warns(graded.StackWarning, match=r"between the target's points R is 0\.[23]"):
+        graded.optimize(stack_of(thick, targets=goals))
