@@ -29,7 +29,7 @@ from graded_cli.solver.films import Films
 from graded_cli.solver.light import Light
 from graded_cli.solver.matrix import Matrix, identity
 from graded_cli.solver.response import Response, Slab
-from graded_cli.solver.solve import finish, respond, solve
+from graded_cli.solver.solve import finish, integrates, least_density, respond, solve
 from graded_cli.solver.variation import Misfit, changing, following, lay, pieces_of, stack_following, thickening
 
 # Graded layers are integrated to these errors for their derivatives: for a result, and for the next step of a search.
@@ -46,6 +46,7 @@ class _Plain(NamedTuple):
 
 
 _PLAIN: WeakKeyDictionary[Model, _Plain | None] = WeakKeyDictionary()
+_DENSITIES: WeakKeyDictionary[Model, WeakKeyDictionary[Light, tuple[int, int]]] = WeakKeyDictionary()
 
 
 def _plain(model: Model, x: Array) -> _Plain | None:
@@ -100,7 +101,7 @@ class Linearization:
         if light in self._responses:
             return self._responses[light]
         if not self._plain or probe.absorbers:
-            response = solve(self.stack, light, probe.tolerance, probe.absorbers)[0]
+            response = self._solved(probe, light)
         elif self._frame.back:
             response = Slab(self._frame, light, *(_product(each.films, light) for each in self._coatings)).response
         else:
@@ -108,6 +109,20 @@ class Linearization:
         if len(self._responses) < 64:
             self._responses[light] = response
         return response
+
+    def _solved(self, probe: Probe, light: Light) -> Response:
+        if self._accuracy < ROUGH or not integrates(self.stack, light):
+            return solve(self.stack, light, probe.tolerance, probe.absorbers)[0]
+        return respond(self.stack, light, self._remembered(light, probe.tolerance), probe.absorbers)
+
+    def _remembered(self, light: Light, tolerance: float) -> int:
+        """A density of steps for this error. The stacks of a search differ little, so it serves several."""
+        lights = _DENSITIES.setdefault(self.model, WeakKeyDictionary())
+        uses, density = lights.get(light, (0, 0))
+        if not uses % _USES:
+            density = least_density(self.stack, light, tolerance)
+        lights[light] = uses + 1, density
+        return density
 
     def columns(self, probe: Probe) -> dict[str, Array]:
         """With shape (angles, wavelengths)."""
@@ -181,14 +196,10 @@ class Linearization:
     def _density(self, light: Light) -> int:
         if not self.stack.graded_layers:
             return 1
-        memory = light.kept((self.model, self._accuracy), lambda: [0, 0])
-        if not memory[0] % _USES:
-            plain = light.kept(
-                ("integrated", self._accuracy), lambda: replace(light, on_design=False, tolerance=self._accuracy)
-            )
-            memory[1] = solve(self.stack, plain, self._accuracy)[1]
-        memory[0] += 1
-        return memory[1]
+        plain = light.kept(
+            ("integrated", self._accuracy), lambda: replace(light, on_design=False, tolerance=self._accuracy)
+        )
+        return self._remembered(plain, self._accuracy)
 
     def _laid(self, light: Light) -> list[Coating]:
         """The front and the back."""

@@ -1,41 +1,52 @@
-"""Rugate synthesis: a flat sech-spline, started from the Fourier transform of the wanted reflection."""
+"""Rugate synthesis: a sech-spline with flat slopes, refined from several starts and grown while that helps."""
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from graded_cli.design.search import Search
+from graded_cli.design.rugate_nodes import Nodes, at_edges, at_extremes, extended, loosened
+from graded_cli.design.rugate_starts import Starts, mix_of
+from graded_cli.design.search import Candidate, Search
 from graded_cli.design.synthesized import Synthesized
-from graded_cli.design.targets import bands_of
 from graded_cli.errors import StackError, located
 from graded_cli.model.description import profile
-from graded_cli.model.layers import Graded
-from graded_cli.model.materials.mixtures import Mix
+from graded_cli.model.layers import Graded, Uniform
+from graded_cli.model.materials.base import Constant, Material
+from graded_cli.model.materials.mixtures import Mixture
 from graded_cli.model.parameters import Group, spline_groups
 from graded_cli.model.profiles.laws import Optical
 from graded_cli.model.profiles.spline import sech_spline
-from graded_cli.model.stack import Stack, Target
+from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
-from graded_cli.reading.units import LIGHT_SPEED
 from graded_cli.stackfile.describe import Describer
 
 _MOST_SEGMENTS = 600
 _STARTS = 6  # without gain before the end
+_SQUARES = 24  # tried for one start
+_GAIN = 0.97  # a round that leaves more of the merit is the last
+_GROWTH = 0.25  # of the depth, at a time
+_CURVED = 1e-3  # of max_thickness, kept free because the physical thickness is not linear in the indices
+
+
+def _ramp(stack: Stack, wavelengths: Array) -> float:
+    """The least optical thickness of a segment."""
+    assert stack.synthesis
+    return max(stack.synthesis.min_thickness * stack.synthesis.n[1], wavelengths[0] / 40)
 
 
 class Spline(Synthesized):
     """The parameters are the indices of the nodes, and then the optical thicknesses of the segments."""
 
-    def __init__(self, stack: Stack, segments: int, wavelengths: Array, mix: Mix | None) -> None:
+    def __init__(self, stack: Stack, start: Nodes, wavelengths: Array) -> None:
         assert stack.synthesis
-        self._mix = mix
-        self._nodes = nodes = segments + 1
+        self._mix, self._thickest = mix_of(stack), stack.synthesis.max_thickness
+        self._nodes, segments = nodes, _ = len(start.n), len(start.n) - 1
         super().__init__(stack, np.repeat([0.0, 1.0], [nodes, segments]))
-        low, high = stack.synthesis.n
-        thinnest = max(stack.synthesis.min_thickness * high, wavelengths[0] / 40)
+        (low, high), thinnest = stack.synthesis.n, _ramp(stack, wavelengths)
         self.low = np.repeat([low, thinnest], [nodes, segments])
         self.high = np.repeat([high, max(wavelengths[-1], 2 * thinnest)], [nodes, segments])
         self._scales = np.repeat([high - low, wavelengths[0] / 4], [nodes, segments])
@@ -43,13 +54,45 @@ class Spline(Synthesized):
         self.groups = spline_groups(np.arange(nodes), np.arange(nodes), 0)
         self.groups.append(Group(nodes + np.arange(segments), np.arange(segments)))
         self._law = Optical(stack.design.invariant, stack.design.polarization).through(np.array([low, high]))
+        self._near = np.clip(np.r_[start.n, np.diff(start.depths)], self.low, self.high)
+        self.start = self.within_limit(self._near)
+
+    def totals(self) -> list[tuple[Array, float, float]]:
+        """The physical thickness is taken as linear near the start. `allows` has the last word."""
+        if self._thickest == np.inf:
+            return super().totals()
+        n, lengths = np.split(self._near, [self._nodes])
+        cells = self._layer(self._near).profile.cells
+        physical = np.bincount(cells.piece, np.diff(cells.z))
+        by_n = -(np.r_[0, physical] + np.r_[physical, 0]) / 2 * n / (n**2 - self._law.invariant**2)
+        return [*super().totals(), (np.r_[by_n, physical / lengths], -by_n @ n, self._thickest * (1 - _CURVED))]
+
+    def within_limit(self, x: Array) -> Array:
+        (n, lengths), least = np.split(x, [self._nodes]), self.low[self._nodes :]
+        for rates, most in zip(*self.limits()):
+            over, slack = rates @ np.r_[n, lengths] - most, rates[self._nodes :] @ (lengths - least)
+            if over > 0 and slack > 0:
+                lengths = least + (lengths - least) * max(1 - over / slack, 0)
+        return np.r_[n, lengths]
+
+    def allows(self, x: Array) -> bool:
+        most = 1 - 1e-8  # the file is rounded
+        if self.optical_thickness(x) > self.limit * most:
+            return False
+        return self._thickest == np.inf or self._layer(x).thickness <= self._thickest * most
 
     def scales(self) -> Array:
         return self._scales
 
-    def build(self, x: Array) -> Stack:
+    def nodes(self, x: Array) -> Nodes:
+        return Nodes(np.r_[0, np.cumsum(x[self._nodes :])], x[: self._nodes])
+
+    def _layer(self, x: Array) -> Graded:
         shape = sech_spline(self._law, "E", x[: self._nodes], x[self._nodes :], np.zeros(self._nodes))
-        return replace(self.stack, layers=(Graded(shape, self._mix, self.stack.design.wavelength),))
+        return Graded(shape, self._mix, self.stack.design.wavelength)
+
+    def build(self, x: Array) -> Stack:
+        return replace(self.stack, layers=(self._layer(x),))
 
     def layers(self, x: Array) -> list[Any]:
         values = np.clip([float(f"{value:.9g}") for value in x], self.low, self.high).tolist()
@@ -59,69 +102,32 @@ class Spline(Synthesized):
         return [name | {"type": "sech-spline", "slopes": "flat"} | mix | nodes]
 
 
-def _strength(target: Target) -> float | None:
-    """Q = artanh √R, which is nearly the Fourier transform of the profile even where R is high."""
-    wanted = np.mean([np.mean(bound) for bound in (target.low, target.high) if np.isfinite(bound).all()])
-    if target.quantity not in ("R", "T", "OD") or target.polarization == "s-p":
-        return None
-    passed = {"R": 1 - wanted, "T": wanted, "OD": 10.0 ** -np.clip(wanted, 0, 30)}[target.quantity]
-    if np.isinf(target.high if target.quantity == "T" else target.low).all():
-        return 0.0  # any less reflection will do
-    return float(np.arccosh(np.clip(passed, 1e-30 if target.quantity == "OD" else 1e-3, 1) ** -0.5))
+class _Square(Synthesized):
+    """Uniform layers of the two extreme indices in turn: a saturated rugate at a tenth of the cost, but no result."""
 
+    def __init__(self, stack: Stack, materials: list[Material], count: int, longest: float) -> None:
+        assert stack.synthesis
+        self._materials, self._thickest = (materials * count)[:count], stack.synthesis.max_thickness
+        self.n = np.resize(stack.synthesis.n, count)
+        super().__init__(stack, np.resize([stack.design.normal_index(each) for each in materials], count))
+        self.low, self.high = np.zeros(count), longest / self.rates
+        self.thicknesses, self.groups = np.arange(count), []
 
-def _fourier(stack: Stack, wavelengths: Array, depth: float, spread: float) -> tuple[Array, Array]:
-    """n against optical depth. Each wavelength is reflected around its own depth, set by the GDD or by `spread`."""
-    assert stack.synthesis
-    low, high = stack.synthesis.n
-    resolution = np.pi / depth
-    lowest, highest = 2 * np.pi / wavelengths[-1], 2 * np.pi / wavelengths[0]
-    k = np.arange(max(lowest - 4 * resolution, lowest / 2), highest + 4 * resolution, resolution / 4)
-    points = [(2 * np.pi / _as_seen(stack, target.wavelengths), _strength(target)) for target in stack.targets]
-    strength = np.zeros_like(k)
-    for band, wanted in points:
-        distance = np.min([np.maximum(np.maximum(part[0] - k, k - part[-1]), 0) for part in bands_of(band)], axis=0)
-        strength = np.maximum(strength, (wanted or 0) * np.exp(-0.5 * (distance / resolution) ** 2))
-    share = np.cumsum(strength**2 + 1e-12)
-    centres = depth * spread * (share / share[-1] - 0.5)
-    for target in stack.targets:
-        if target.quantity == "gdd_fs2" and np.isfinite(target.low + target.high).all():
-            centres = np.mean(target.low + target.high) / 4 * LIGHT_SPEED**2 * (k - (lowest + highest) / 2)
-    xi = np.linspace(0, depth, int(24 * depth / wavelengths[0]) + 3)
-    step = resolution / 4
-    phases = 2 * np.outer(xi - depth / 2, k) - 2 * step * np.cumsum(centres)
-    swing = np.sin(phases) @ (strength / k) * (2 * step / np.pi) * np.sin(np.pi * xi / depth) ** 0.5
-    # The mean index passes smoothly from the incident medium's to the substrate's, with room for the swing.
-    ends = [np.log(np.clip(stack.design.index(medium).real, low, high)) for medium in (stack.incident, stack.substrate)]
-    window = np.sin(np.pi / 2 * np.minimum(4 * np.minimum(xi, depth - xi) / depth, 1)) ** 2
-    mean = ends[0] + (ends[1] - ends[0]) * np.sin(np.pi / 2 * xi / depth) ** 2
-    reach = min(np.abs(swing).max(), np.log(high / low) / 2)
-    mean += window * (np.clip(mean, np.log(low) + reach, np.log(high) - reach) - mean)
-    return xi, np.exp(mean + swing)
+    def totals(self) -> list[tuple[Array, float, float]]:
+        return [(self.rates, 0.0, self.limit), (np.ones(len(self.n)), 0.0, self._thickest)]
 
+    def allows(self, x: Array) -> bool:
+        return False
 
-def _nodes(xi: Array, n: Array, longest: float) -> tuple[Array, Array]:
-    """The depths and values of the extremes, with more nodes where those lie far apart."""
-    moves = np.flatnonzero(np.abs(np.diff(n)) > 1e-12)
-    turns = np.flatnonzero(np.diff(np.sign(np.diff(n)[moves])))
-    depths = np.unique(np.r_[0, (xi[moves[turns] + 1] + xi[moves[turns + 1]]) / 2, xi[-1]])
-    parts = np.ceil(np.diff(depths) / longest)
-    depths = np.interp(np.arange(parts.sum() + 1), np.r_[0, np.cumsum(parts)], depths)
-    return depths, np.interp(depths, xi, n)
+    def scales(self) -> Array:
+        return self.high / 4
 
+    def build(self, x: Array) -> Stack:
+        return replace(self.stack, layers=tuple(map(Uniform, self._materials, x.tolist())))
 
-def mix_of(stack: Stack) -> Mix | None:
-    """That of the synthesis, or else of the layers that it starts from."""
-    mixes = [stack.synthesis and stack.synthesis.mix, *(layer.mix for layer in stack.graded_layers)]
-    return next((mix for mix in mixes if isinstance(mix, Mix)), None)
-
-
-def _as_seen(stack: Stack, wavelengths: Array) -> Array:
-    """The wavelengths at which a profile without dispersion acts as the mixed one does at these."""
-    mix = mix_of(stack)
-    if not mix:
-        return wavelengths
-    return wavelengths * mix.index(np.array([stack.design.wavelength]), 0.5).real / mix.index(wavelengths, 0.5).real
+    def layers(self, x: Array) -> list[Any]:
+        describer = Describer(self.stack)
+        return [describer.layer(layer) for layer in self.build(x).layers]
 
 
 def explore(stack: Stack, search: Search) -> None:
@@ -129,42 +135,89 @@ def explore(stack: Stack, search: Search) -> None:
     assert stack.synthesis
     if stack.half_space:
         raise StackError("rugate synthesis replaces the layers; give a substrate in place of the half-space")
-    wavelengths = search.objective.wavelengths
     mix = mix_of(stack)
     if mix:
         for part in (mix.first, mix.second):
-            part.check(np.r_[wavelengths, stack.design.wavelength], stack.design.extrapolate)
+            part.check(np.r_[search.objective.wavelengths, stack.design.wavelength], stack.design.extrapolate)
         with located("", "synthesis"):
             mix.check_range(stack.synthesis.n[0], stack.synthesis.n[1], wavelength=stack.design.wavelength)
-    deepest = min(0.98 * stack.synthesis.max_optical_thickness, _MOST_SEGMENTS * wavelengths[0] / 4)
-    stale, record, start = 0, np.inf, 0
-    while stale < _STARTS and not search.satisfied:
-        if not start and any(layer.thickness for layer in stack.layers):
-            own = profile(stack)
-            xi, n = own["xi_nm"], own["n"]
-        else:
-            share, spread = search.random.uniform((0.6, -0.7), (1, 0.7)) if start else (1, 0.3)
-            xi, n = _fourier(stack, _as_seen(stack, wavelengths), deepest * share, spread)
-        try:
-            merit = _descend(stack, search, xi, n)
-        except StackError:
-            if not start:
-                raise
-            merit = np.inf  # a later start that fails is one without gain
-        stale, record, start = 0 if merit < 0.98 * record else stale + 1, min(record, merit), start + 1
+    _Exploration(stack, search).run()
 
 
-def _descend(stack: Stack, search: Search, xi: Array, n: Array) -> float:
-    """The merit that refining this profile reaches."""
-    wavelengths, mix = search.objective.wavelengths, mix_of(stack)
-    depths, values = _nodes(xi, n, wavelengths[-1] * (0.5 if np.ptp(np.sign(np.diff(n))) == 2 else 0.15))
-    if len(depths) > 4 * _MOST_SEGMENTS:
-        raise StackError(f"the start has {len(depths):,} nodes, past the limit of {4 * _MOST_SEGMENTS:,}; use fewer")
-    model = Spline(stack, len(depths) - 1, wavelengths, mix)
-    x = model.within_limit(np.r_[values, np.diff(depths)])
-    if not model.allows(x):
-        raise StackError("max_optical_thickness leaves no room for the segments; raise it, or lower min_thickness")
-    found, previous = search.refine(model, x, 100, 1e-6), np.inf
-    while found.merit < 0.97 * previous and not search.satisfied:
-        found, previous = search.refine(model, found.x, 100, 1e-6), found.merit
-    return found.merit
+class _Exploration:
+    def __init__(self, stack: Stack, search: Search) -> None:
+        assert stack.synthesis
+        self.stack, self.search, self.limits = stack, search, stack.synthesis
+        self.wavelengths = wavelengths = search.objective.wavelengths
+        self.ramp, (self.low, self.high) = _ramp(stack, wavelengths), self.limits.n
+        room = min(self.limits.max_optical_thickness, self.limits.max_thickness * (self.low * self.high) ** 0.5)
+        self.starts = Starts(stack, wavelengths, min(0.98 * room, _MOST_SEGMENTS * wavelengths[0] / 4))
+
+    def run(self) -> None:
+        search, starts = self.search, self.starts
+        own = profile(self.stack) if any(layer.thickness for layer in self.stack.layers) else None
+        first = self._through(*((own["xi_nm"], own["n"]) if own else starts.smooth(starts.plan())))
+        saturates = starts.saturates()
+        # Where a sine is too weak, it gets one round to show that it can do without steep edges.
+        record, stale, count = self._descend(first, 1 if saturates and not own else 100), 0, 0
+        while stale < _STARTS and not search.satisfied:
+            merit = np.inf
+            with suppress(StackError):  # a later start that fails is one without gain
+                square = saturates and not count % 2
+                nodes = self._squared() if square else self._through(*starts.smooth(starts.plan(search.random)))
+                merit = self._descend(nodes, 100, record)
+            stale, record, count = 0 if merit < 0.98 * record else stale + 1, min(record, merit), count + 1
+
+    def _through(self, xi: Array, n: Array) -> Nodes:
+        longest = self.wavelengths[-1] * (0.5 if np.ptp(np.sign(np.diff(n))) == 2 else 0.15)
+        return at_extremes(xi, n, longest)
+
+    def _squared(self) -> Nodes:
+        """The best of some stacks of two indices, with ramps for its steps."""
+        mix, ends, found = mix_of(self.stack), np.array([self.low, self.high]), []
+        materials: list[Material] = [Constant(n) for n in self.limits.n]
+        if mix:
+            materials = [Mixture(mix, share) for share in mix.fraction_for(ends, self.stack.design.wavelength).tolist()]
+        rival = np.inf
+        while len(found) < _SQUARES and rival > 0:
+            lengths = self.starts.square(self.starts.plan(self.search.random))
+            model = _Square(self.stack, materials, len(lengths), self.wavelengths[-1])
+            found.append(self.search.refine(model, model.within_limit(lengths / model.rates), 200, 1e-3))
+            rival = min(rival, found[-1].merit)
+        best = min(found, key=lambda each: each.cost)
+        return at_edges(best.x * best.model.rates, best.model.n, self.ramp)
+
+    def _refined(self, nodes: Nodes) -> Candidate:
+        if len(nodes.n) > 4 * _MOST_SEGMENTS:
+            raise StackError(
+                f"the start has {len(nodes.n):,} nodes, past the limit of {4 * _MOST_SEGMENTS:,}; use fewer"
+            )
+        model = Spline(self.stack, nodes, self.wavelengths)
+        if not model.allows(model.start):
+            key = "max_optical_thickness" if model.optical_thickness(model.start) > model.limit else "max_thickness"
+            raise StackError(f"{key} leaves no room for the segments; raise it, or lower min_thickness")
+        return self.search.refine(model, model.start, 60, 2e-4)
+
+    def _descend(self, nodes: Nodes, rounds: int, record: float = np.inf) -> float:
+        """The merit that this profile reaches, with new nodes in each round, and more depth if it leads."""
+        found = self._refined(nodes)
+        for _ in range(rounds - 1):
+            if self.search.satisfied:
+                break
+            previous, shortest = found, self.wavelengths[0]
+            nodes = loosened(found.model.nodes(found.x), self.low, self.high, self.ramp, shortest / 3)
+            room = min(
+                self.limits.max_optical_thickness - nodes.depths[-1],
+                (self.limits.max_thickness - found.model.build(found.x).layers[0].thickness) * self.low,
+            )
+            if found.merit < record and room > shortest / 2 + 2 * self.ramp and len(nodes.n) < _MOST_SEGMENTS:
+                n = float(np.clip(self.stack.design.index(self.stack.substrate).real, self.low, self.high))
+                depth = min(max(_GROWTH * nodes.depths[-1], shortest / 2 + 2 * self.ramp), room)
+                nodes = extended(nodes, n, depth, self.ramp, shortest / 5)
+            with suppress(StackError):  # the new nodes may not fit
+                found = min(self._refined(nodes), found, key=lambda each: each.cost)
+            if not found.cost < _GAIN**2 * previous.cost and not self.search.satisfied:
+                found = self.search.refine(found.model, found.x, 100, 1e-4)
+                if not found.cost < _GAIN**2 * previous.cost:
+                    break
+        return found.merit

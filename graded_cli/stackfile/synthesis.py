@@ -34,6 +34,10 @@ def read_synthesis(fields: Fields, media: Media, layers: Sequence[Any], has_back
             raise fields.nodes[key].key_error(
                 f"{key} is for the needle method, as a rugate replaces all layers; take it out"
             )
+        for key in sorted(fields.keys() & {"max_layers", "max_layer_thickness"}):
+            raise fields.nodes[key].key_error(
+                f"{key} is for the needle method, as a rugate is one layer; limit it with max_thickness"
+            )
         mix = media.mix(fields, "synthesis") if "mix" in fields else None
         thinnest, thickest = _layer_limits(fields, 1, min(optical, physical))
         return Synthesis(method, optical, (), tuple(fields["n"]), thinnest[0], mix, physical, count, thinnest, thickest)

@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 
 import graded_cli as graded
 from graded_cli.__main__ import main
-from graded_cli.design import rugates
+from graded_cli.design.rugate_starts import Starts
 from graded_cli.design.search import Search
 from graded_cli.model.materials import bulk
 from graded_cli.output.files import OutputError, writing
@@ -115,13 +115,13 @@ def test_the_pages_that_warnings_name_are_of_the_bulk():
 def test_a_restart_without_room_keeps_the_best_stack(monkeypatch):
     target = {"quantity": "R", "wavelengths": "540:560:5", "equals": 0.99}
     stack = stack_of(targets=[target], synthesis={"method": "rugate", "n": [1.45, 2.35], "max_optical_thickness": 600})
-    fourier, starts = rugates._fourier, []
+    fourier, starts = Starts.smooth, []
 
     def crowded(*arguments):
         starts.append(arguments)
         return fourier(*arguments) if len(starts) == 1 else (np.linspace(0, 590, 99), 1.6 + np.arange(99) % 2 / 10)
 
-    monkeypatch.setattr(rugates, "_fourier", crowded)
+    monkeypatch.setattr(Starts, "smooth", crowded)
     refine = Search.refine
     monkeypatch.setattr(Search, "refine", lambda self, model, x, _, *rest: refine(self, model, x, 8, *rest))
     found = graded.optimize(stack)
