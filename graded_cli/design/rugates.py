@@ -44,7 +44,8 @@ class Spline(Synthesized):
     def __init__(self, stack: Stack, start: Nodes, wavelengths: Array) -> None:
         assert stack.synthesis
         self._mix, self._thickest = mix_of(stack), stack.synthesis.max_thickness
-        self._nodes, segments = nodes, _ = len(start.n), len(start.n) - 1
+        self._nodes = nodes = len(start.n)
+        segments = nodes - 1
         super().__init__(stack, np.repeat([0.0, 1.0], [nodes, segments]))
         (low, high), thinnest = stack.synthesis.n, _ramp(stack, wavelengths)
         self.low = np.repeat([low, thinnest], [nodes, segments])
@@ -103,7 +104,7 @@ class Spline(Synthesized):
 
 
 class _Square(Synthesized):
-    """Uniform layers of the two extreme indices in turn: a saturated rugate at a tenth of the cost, but no result."""
+    """Uniform layers of the two extreme indices in turn: a saturated rugate of few films, to start from."""
 
     def __init__(self, stack: Stack, materials: list[Material], count: int, longest: float) -> None:
         assert stack.synthesis
@@ -158,14 +159,14 @@ class _Exploration:
         own = profile(self.stack) if any(layer.thickness for layer in self.stack.layers) else None
         first = self._through(*((own["xi_nm"], own["n"]) if own else starts.smooth(starts.plan())))
         saturates = starts.saturates()
-        # Where a sine is too weak, it gets one round to show that it can do without steep edges.
-        record, stale, count = self._descend(first, 1 if saturates and not own else 100), 0, 0
+        # Where a sine is too weak, it may show that it can do without steep edges, but is not grown.
+        record, stale, count = self._descend(first, 0 if saturates and not own else np.inf), 0, 0
         while stale < _STARTS and not search.satisfied:
             merit = np.inf
             with suppress(StackError):  # a later start that fails is one without gain
                 square = saturates and not count % 2
                 nodes = self._squared() if square else self._through(*starts.smooth(starts.plan(search.random)))
-                merit = self._descend(nodes, 100, record)
+                merit = self._descend(nodes, record)
             stale, record, count = 0 if merit < 0.98 * record else stale + 1, min(record, merit), count + 1
 
     def _through(self, xi: Array, n: Array) -> Nodes:
@@ -174,16 +175,15 @@ class _Exploration:
 
     def _squared(self) -> Nodes:
         """The best of some stacks of two indices, with ramps for its steps."""
-        mix, ends, found = mix_of(self.stack), np.array([self.low, self.high]), []
+        mix, ends = mix_of(self.stack), np.array([self.low, self.high])
+        found: list[Candidate] = []
         materials: list[Material] = [Constant(n) for n in self.limits.n]
         if mix:
             materials = [Mixture(mix, share) for share in mix.fraction_for(ends, self.stack.design.wavelength).tolist()]
-        rival = np.inf
-        while len(found) < _SQUARES and rival > 0:
+        while len(found) < _SQUARES and all(each.merit for each in found):
             lengths = self.starts.square(self.starts.plan(self.search.random))
             model = _Square(self.stack, materials, len(lengths), self.wavelengths[-1])
             found.append(self.search.refine(model, model.within_limit(lengths / model.rates), 200, 1e-3))
-            rival = min(rival, found[-1].merit)
         best = min(found, key=lambda each: each.cost)
         return at_edges(best.x * best.model.rates, best.model.n, self.ramp)
 
@@ -198,12 +198,10 @@ class _Exploration:
             raise StackError(f"{key} leaves no room for the segments; raise it, or lower min_thickness")
         return self.search.refine(model, model.start, 60, 2e-4)
 
-    def _descend(self, nodes: Nodes, rounds: int, record: float = np.inf) -> float:
-        """The merit that this profile reaches, with new nodes in each round, and more depth if it leads."""
+    def _descend(self, nodes: Nodes, record: float) -> float:
+        """The merit that this profile reaches, with new nodes in each round, and more depth below `record`."""
         found = self._refined(nodes)
-        for _ in range(rounds - 1):
-            if self.search.satisfied:
-                break
+        while not self.search.satisfied:
             previous, shortest = found, self.wavelengths[0]
             nodes = loosened(found.model.nodes(found.x), self.low, self.high, self.ramp, shortest / 3)
             room = min(

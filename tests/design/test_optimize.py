@@ -116,7 +116,7 @@ def test_the_dual_notch():
     assert 1.45 - 1e-12 <= rows["n"].min() < rows["n"].max() <= 2.2 + 1e-12
 
 
-@pytest.mark.parametrize("name", ["germanium-ar", "dual-notch", "chirped-mirror-optimized"])
+@pytest.mark.parametrize("name", ["germanium-ar", "dual-notch", "chirped-mirror-optimized", "dispersive-mirror"])
 def test_a_design_names_the_command_that_made_it(name):
     command = graded.examples()[name].read_text("utf-8").split()
     assert command[:3] == ["#", "graded", "optimize"] and command[3].removeprefix("stacks/")[:-5] in graded.examples()
