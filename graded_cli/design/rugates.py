@@ -19,6 +19,7 @@ from graded_cli.model.materials.base import Constant, Material
 from graded_cli.model.materials.mixtures import Mixture
 from graded_cli.model.parameters import Group, spline_groups
 from graded_cli.model.profiles.laws import Optical
+from graded_cli.model.profiles.sech import Sech
 from graded_cli.model.profiles.spline import sech_spline
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
@@ -156,8 +157,8 @@ class _Exploration:
 
     def run(self) -> None:
         search, starts = self.search, self.starts
-        own = profile(self.stack) if any(layer.thickness for layer in self.stack.layers) else None
-        first = self._through(*((own["xi_nm"], own["n"]) if own else starts.smooth(starts.plan())))
+        own = any(layer.thickness for layer in self.stack.layers)
+        first = self._own() if own else self._through(*starts.smooth(starts.plan()))
         saturates = starts.saturates()
         # Where a sine is too weak, it may show that it can do without steep edges, but is not grown.
         record, stale, count = self._descend(first, 0 if saturates and not own else np.inf), 0, 0
@@ -168,6 +169,17 @@ class _Exploration:
                 nodes = self._squared() if square else self._through(*starts.smooth(starts.plan(search.random)))
                 merit = self._descend(nodes, record)
             stale, record, count = 0 if merit < 0.98 * record else stale + 1, min(record, merit), count + 1
+
+    def _own(self) -> Nodes:
+        """A spline with flat slopes keeps its nodes, so that a search can go on from its result."""
+        layer, *others = self.stack.layers
+        shape = layer.profile if isinstance(layer, Graded) and not others else None
+        if isinstance(shape, Sech) and np.abs(shape.ends().slopes).max() < 1e-9:
+            pieces = np.arange(len(shape.lengths))
+            n = shape.sample(np.r_[0, pieces], np.r_[0, np.ones(len(pieces))]).n
+            return Nodes(np.r_[0, np.cumsum(shape.lengths)], n)
+        rows = profile(self.stack)
+        return self._through(rows["xi_nm"], rows["n"])
 
     def _through(self, xi: Array, n: Array) -> Nodes:
         longest = self.wavelengths[-1] * (0.5 if np.ptp(np.sign(np.diff(n))) == 2 else 0.15)

@@ -96,3 +96,10 @@ def test_limits_on_layers_are_refused(key):
 def test_a_physical_limit_without_room_is_named():
     with pytest.raises(StackError, match="max_thickness leaves no room"):
         graded.optimize(stack_of(targets=[MIRROR], synthesis=MIX | {"max_thickness": 2}))
+
+
+def test_a_search_goes_on_from_the_nodes_of_its_result():
+    layer = {"type": "sech-spline", "slopes": "flat", "n": [2.1, 2.1, 1.6, 1.6], "optical_thickness": [120, 30, 110]}
+    synthesis = {"method": "rugate", "n": [1.5, 2.2], "max_thickness": 900}
+    stack = stack_of(layer, targets=[MIRROR | {"at_least": 0.01}], synthesis=synthesis)
+    assert_allclose(*(graded.spectrum(each, 550).r for each in (graded.optimize(stack).stack, stack)), atol=1e-8)
