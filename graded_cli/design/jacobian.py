@@ -29,7 +29,7 @@ from graded_cli.solver.films import Films
 from graded_cli.solver.light import Light
 from graded_cli.solver.matrix import Matrix, identity
 from graded_cli.solver.response import Response, Slab
-from graded_cli.solver.solve import finish, integrates, least_density, respond, solve
+from graded_cli.solver.solve import finish, integrates, respond, solve
 from graded_cli.solver.variation import Misfit, changing, following, lay, pieces_of, stack_following, thickening
 
 # Graded layers are integrated to these errors for their derivatives: for a result, and for the next step of a search.
@@ -120,7 +120,7 @@ class Linearization:
         lights = _DENSITIES.setdefault(self.model, WeakKeyDictionary())
         uses, density = lights.get(light, (0, 0))
         if not uses % _USES:
-            density = least_density(self.stack, light, tolerance)
+            density = solve(self.stack, light, tolerance)[1]
         lights[light] = uses + 1, density
         return density
 

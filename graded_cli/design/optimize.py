@@ -12,6 +12,7 @@ from graded_cli.design.honesty import Between, warn_of_gaps
 from graded_cli.design.hopping import Hops
 from graded_cli.design.needle import Needles
 from graded_cli.design.objective import Objective
+from graded_cli.design.rugate_starts import mix_of
 from graded_cli.design.search import Candidate, Search
 from graded_cli.design.targets import Verdict, check_targets, merit, require_targets
 from graded_cli.errors import RequestError, StackError, warn
@@ -66,7 +67,7 @@ def optimize(
             watch(share, best.merit, best.model.count() or len(stack.layers))
 
     # A mixed rugate is integrated at every step of the search, which needs no more digits than its targets have.
-    mixed = method == "rugate" and rugates.mix_of(stack)
+    mixed = method == "rugate" and mix_of(stack)
     rough = min(1e-4, *(target.tolerance / 100 for target in stack.targets)) if mixed else 0
     search = Search(Objective(stack, stack.targets, max(tolerance, rough)), seed, time_limit, tell)
     evolution = Evolution(stack, Needles if method else Hops, jobs)

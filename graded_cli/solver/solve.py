@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import cache, reduce
+from functools import reduce
 from itertools import accumulate, pairwise
 from typing import Any, TypeVar
 
@@ -95,13 +95,6 @@ def to_tolerance(
 
 def solve(stack: Stack, light: Light, tolerance: float, absorbers: Sequence[int] = ()) -> tuple[Response, int]:
     return to_tolerance(stack, light, lambda density: respond(stack, light, density, absorbers), _distance, tolerance)
-
-
-def least_density(stack: Stack, light: Light, tolerance: float) -> int:
-    """The density of steps that would have been enough. `solve` needs two passes, and so never ends at 1."""
-    at = cache(lambda density: respond(stack, light, density, ()))
-    result, enough = to_tolerance(stack, light, at, _distance, tolerance)
-    return next((few for few in (1, 2) if few < enough and _distance(at(few), result) <= tolerance), enough)
 
 
 def _distance(a: Response, b: Response) -> float:

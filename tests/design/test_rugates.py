@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import graded_cli as graded
+from graded_cli.analysis.spectra import columns
 from graded_cli.design.jacobian import ROUGH, Linearization
 from graded_cli.design.objective import Objective
 from graded_cli.design.rugate_nodes import Nodes, at_edges, extended, loosened
@@ -16,14 +17,15 @@ MIRROR = {"quantity": "R", "wavelengths": "540:560:5", "at_least": 0.95}
 
 
 def test_the_dispersive_mirror():
-    stack, wavelengths = example("dispersive-mirror"), np.linspace(699.9, 950.1, 2503)
+    stack, wavelengths = example("dispersive-mirror"), np.linspace(700, 950, 2501)
     (layer,), found = stack.layers, graded.spectrum(stack, wavelengths)
     assert layer.kind == "sech-spline" and layer.mix and stack.incident.index(wavelengths) == 1
-    assert found.R[1:-1].min() >= 0.99
+    assert found.R.min() >= 0.99
     # The GDD from differences of the phase, which owe nothing to the solver's own derivatives.
     omega, phase = 2 * np.pi * 299.792458 / wavelengths, np.unwrap(np.angle(found.r))
     gdd = -2 * np.diff(np.diff(phase) / np.diff(omega)) / (omega[2:] - omega[:-2])
     assert np.abs(gdd + 50).max() <= 5
+    assert np.abs(columns(stack, ["gdd_fs2"], wavelengths, np.zeros(1), "s", 1e-8)["gdd_fs2"] + 50).max() <= 5
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -59,7 +61,8 @@ def test_a_square_start_has_quarter_waves_at_any_scale():
         assert starts.saturates()
         found.append(starts.square(starts.plan()) / scale)
     assert_allclose(*found, atol=6)  # one sample
-    assert_allclose(found[0][3:-3], 550 / 4, rtol=0.35)
+    middle = len(found[0]) // 2
+    assert_allclose(found[0][middle - 1 : middle + 1], 550 / 4, rtol=0.1)
 
 
 def test_remembered_steps_keep_the_tolerance():
