@@ -14,7 +14,7 @@ from graded_cli.commands.inputs import one_stack, protect
 from graded_cli.commands.spectrum import size_note
 from graded_cli.commands.texts import command_line, text_outputs
 from graded_cli.design import optimize as optimizer
-from graded_cli.errors import RequestError, located
+from graded_cli.errors import RequestError, located, warn
 from graded_cli.model.layers import deposited
 from graded_cli.output.progress import MeritProgress, tell
 from graded_cli.solver.pace import cores
@@ -63,6 +63,8 @@ def optimize(
     """
     stem, problem = one_stack(stack, sets, extrapolate)
     idle.edits(sets, {})
+    if (jobs or 1) > 1 and problem.synthesis and problem.synthesis.method == "rugate":
+        warn("--jobs has no effect, as rugate synthesis runs on one core; leave it out")
     if front:
         protect([front], stack or "-")
         if front in (outputs or ["-"]):
