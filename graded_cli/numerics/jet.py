@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from math import factorial
 from operator import mul
 from typing import Any, TypeAlias
 
@@ -133,6 +134,17 @@ def log(x: Value) -> Value:
         return np.log(x)
     ratio = x / x.terms[0]
     return ratio.compose([np.log(x.terms[0]), *(-((-1) ** n) / n for n in range(1, len(x.terms) + 1))])
+
+
+def log1p(x: Value) -> Value:
+    return Jet([np.log1p(x.terms[0]), *log(1 + x).terms[1:]]) if isinstance(x, Jet) else np.log1p(x)
+
+
+def exp(x: Value) -> Value:
+    if not isinstance(x, Jet):
+        return np.exp(x)
+    first = np.exp(x.terms[0])
+    return x.compose([first / factorial(n) for n in range(len(x.terms) + 1)])
 
 
 def horner(coefficients: Any, x: Value) -> Value:

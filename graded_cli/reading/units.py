@@ -41,6 +41,7 @@ WAVELENGTH = LENGTH._replace(
     reciprocal={"eV": PHOTON_ENERGY, "keV": PHOTON_ENERGY / 1000, "meV": PHOTON_ENERGY * 1000}
     | dict.fromkeys(("cm-1", "cm^-1", "cm⁻¹", "/cm"), 1e7)
 )
+ENERGY = Dimension("an energy", "3.2 (eV) or 50meV", {"eV": 0, "meV": -3, "keV": 3})
 ANGLE = Dimension("an angle", "45", {"deg": 0, "°": 0})
 FREQUENCY = Dimension("a frequency", "2.4GHz", {"Hz": 0, "kHz": 3, "MHz": 6, "GHz": 9, "THz": 12, "PHz": 15})
 TIME = Dimension("a time", "1.5ns", {"s": 0, "ms": -3, "us": -6, "μs": -6, "ns": -9, "ps": -12, "fs": -15})

@@ -11,6 +11,7 @@ from graded_cli.model.layers import Graded, HalfSpace, Layer, Repeat, Uniform, d
 from graded_cli.model.materials.base import Constant, Material, Shifted
 from graded_cli.model.materials.dispersive import Dispersive
 from graded_cli.model.materials.mixtures import Mix, Mixture
+from graded_cli.model.materials.oscillators import Oscillators, Tailed
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.stackfile.build import source_of
@@ -36,14 +37,16 @@ class Describer:
             return _fixed(written.plain()) if isinstance(written, Node) else written
         if isinstance(material, Mixture):
             return self.mix(material.mix) | {"fraction": float(f"{material.fraction:.11g}")}
-        if isinstance(material, Dispersive):
+        if isinstance(material, Dispersive | Oscillators):
             return material.name  # a short name
         if isinstance(material, Shifted):
             n, k = self.material(material.base), -material.shift.imag
         else:
             assert isinstance(material, Constant)
             n, k = float(f"{material.n:.12g}"), material.k
-        extras = ({"k": k} if k else {}) | ({"mu": material.mu} if material.mu != 1 else {})
+        extras: dict[str, Any] = ({"k": k} if k else {}) | ({"mu": material.mu} if material.mu != 1 else {})
+        if isinstance(material, Tailed):
+            extras["urbach"] = material.tail._asdict()
         return {"n": n, **extras} if extras else n
 
     def mix(self, mix: Mix) -> dict[str, Any]:

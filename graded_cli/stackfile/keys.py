@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import cache
 
 from graded_cli.model.materials.mixtures import RULES
+from graded_cli.model.materials.oscillators import OSCILLATORS
 from graded_cli.model.materials.tabulated import INTERPOLATIONS
 from graded_cli.model.stack import BEAMS, POLARIZATIONS, WAVES
 from graded_cli.reading import units
@@ -30,6 +31,17 @@ MIX = Many(MATERIAL, 2, 2, shape="two materials, as in [SiO2, Ta2O5]")
 LAYERS = Many(Later("layer"))
 VARY = Later("vary")
 
+_ENERGY = Number(units.ENERGY, 0, 1e6)
+_POSITIVE_ENERGY = replace(_ENERGY, low=1e-9)
+_SIZES = {"strength": LOSS, "amplitude": LOSS, "energy": _POSITIVE_ENERGY}  # any other key is an energy from zero up
+_OSCILLATOR = Table(
+    "an oscillator",
+    {
+        "type": Choice(tuple(OSCILLATORS)),
+        **{key: _SIZES.get(key, _ENERGY) for oscillator in OSCILLATORS.values() for key in oscillator.keys},
+        "vary": VARY,
+    },
+)
 MATERIAL_KEYS = Table(
     "a material",
     {
@@ -38,6 +50,11 @@ MATERIAL_KEYS = Table(
         "mu": INDEX,
         "cauchy": Many(NUMBER, 1, 6, shape="[A, B, C]"),
         "sellmeier": Many(Many(NUMBER, 2, 2, shape="[[B, C], [B, C], ...]"), 1, 12, shape="[[B, C], [B, C], ...]"),
+        "epsilon": Many(NUMBER, 1, 2, bare=True, shape="a number, or [real part, loss]"),
+        "oscillators": Many(_OSCILLATOR, 1, 64, shape="a list of 1 to 64, as in [{type: drude, ...}]"),
+        "urbach": Table(
+            "an Urbach tail", {"k": LOSS, "wavelength": WAVELENGTH, "width": _POSITIVE_ENERGY, "vary": VARY}
+        ),
         "file": TEXT,
         "unit": UNIT,
         "columns": Choice(tuple(COLUMNS)),

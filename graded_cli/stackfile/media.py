@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from graded_cli.model.materials.database import database_material
 from graded_cli.model.materials.formulas import cauchy, sellmeier
 from graded_cli.model.materials.lookup import file_material, material_named
 from graded_cli.model.materials.mixtures import Mix, Mixture
+from graded_cli.model.materials.oscillators import OSCILLATORS, Tailed, Term, Urbach, permittivity
 from graded_cli.model.profiles.laws import Impedance, Law, ShallowWater
 from graded_cli.stackfile.document import Document
 from graded_cli.stackfile.keys import INDEX, MATERIAL_KEYS, VALUES, medium_keys
@@ -38,6 +40,21 @@ def _data(document: Document, node: Node, read: Callable[..., Any], *options: An
         except StackError as error:
             raise node.error(str(error)) from None
     return document.files[key]
+
+
+def _term(fields: Fields) -> Term:
+    term, keys = OSCILLATORS[fields["type"]]
+    for key in fields:
+        if key not in (*keys, "type", "vary"):
+            raise fields.nodes[key].key_error(f"a {fields['type']} oscillator has no {key}; give {', '.join(keys)}")
+    return partial(term, **{key: fields[key] for key in keys})
+
+
+def _permittivity(fields: Fields, name: str) -> Material:
+    epsilon = complex(*fields.get("epsilon", [1.0]))
+    if epsilon.imag < 0:
+        raise fields.nodes["epsilon"].error("the second part of epsilon is negative, which is gain; loss is positive")
+    return permittivity(name, epsilon, [*map(_term, fields.get("oscillators", ()))], fields.get("mu", 1.0))
 
 
 class Media:
@@ -112,7 +129,10 @@ class Media:
             with located(node.place):
                 if self.wave != "light":
                     return self.medium(fields["n"], fields.get("speed"))
-                return shifted(self._base(fields, path, name), k=fields.get("k", 0.0), mu=fields.get("mu"))
+                base, k, mu = self._base(fields, path, name), fields.get("k", 0.0), fields.get("mu")
+                if "urbach" in fields:
+                    return Tailed(name or path, base, Urbach(*(fields["urbach"][key] for key in Urbach._fields)), k, mu)
+                return shifted(base, k=k, mu=mu)
         text = text_of(node, key, "a number, a name, or a mapping such as {n: 0.2, k: 3.4}").strip()
         if text in self.definitions and text[:1] not in _NUMERIC:
             return self.named(text)
@@ -127,7 +147,8 @@ class Media:
     def _base(self, fields: Fields, path: str, name: str) -> Material:
         fields.only_with("file", "unit", "columns", "name")
         fields.only_with("mix", "fraction", "rule")
-        source = fields.one_of("n", "cauchy", "sellmeier", "file", "database", "mix")
+        summed = "oscillators" if "oscillators" in fields else "epsilon"
+        source = fields.one_of("n", "cauchy", "sellmeier", summed, "file", "database", "mix")
         if "interpolation" in fields and source not in ("file", "database"):
             raise fields.nodes["interpolation"].key_error(
                 "interpolation goes with file or database; take it out, or write a short name as its database page"
@@ -137,6 +158,8 @@ class Media:
                 return self.material(fields["n"], f"{path}.n", name)
             case "cauchy" | "sellmeier":
                 return (cauchy if source == "cauchy" else sellmeier)(name or path, fields[source])
+            case "epsilon" | "oscillators":
+                return _permittivity(fields, name or path)
             case "file":
                 choices = map(fields.get, ("unit", "interpolation", "columns", "name"))
                 return self.file(fields.nodes["file"], file_material, *choices)

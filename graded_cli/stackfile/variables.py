@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from graded_cli.errors import quoted, suggestion
 from graded_cli.reading.units import Dimension, is_number, parse_number, reciprocal_of, unit_of
 from graded_cli.stackfile.keys import INDEX, MATERIAL
-from graded_cli.stackfile.kinds import Fields, Kind, Many, Number
+from graded_cli.stackfile.kinds import Fields, Kind, Many, Number, Table
 from graded_cli.stackfile.nodes import Node, folded
 
 
@@ -57,6 +57,8 @@ def variables_of(fields: Fields, path: str, layer: int | None) -> Iterator[Varia
 
 def _leaves(path: str, node: Node, kind: Kind, bounds: Node) -> Iterator[tuple[str, Node, Number, Node]]:
     kind = kind.item if isinstance(kind, Many) else kind
+    if isinstance(kind, Table):
+        raise bounds.key_error(f"{kind.subject} has a vary of its own; put it inside, beside the numbers that it frees")
     each = bounds.value if isinstance(bounds.value, list) else []
     nested = any(isinstance(pair.value, list) for pair in each)
     if isinstance(node.value, list) and (not nested or len(each) == len(node.value)):

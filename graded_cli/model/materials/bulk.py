@@ -8,6 +8,7 @@ from graded_cli.errors import warn
 from graded_cli.model.materials.base import Material, Shifted
 from graded_cli.model.materials.database import database_material
 from graded_cli.model.materials.dispersive import Dispersive
+from graded_cli.model.materials.oscillators import Tailed
 from graded_cli.numerics.jet import Array
 
 PLATE = 1e5  # nm, from which a layer is no film
@@ -33,7 +34,7 @@ def check_use(material: Material, thickness: float, wavelengths: Array) -> None:
     """Warn of a film's page in a plate, and of a page without k where the material absorbs."""
     own_k = False
     while isinstance(material, Shifted):
-        own_k |= bool(material.shift.imag)
+        own_k |= bool(material.shift.imag) or isinstance(material, Tailed)
         material = material.base
     if not (isinstance(material, Dispersive) and material.page):
         return

@@ -1,0 +1,169 @@
+"""Permittivities as sums of oscillators, and the Urbach tail. Energies are in eV, and ε₂ ≥ 0 is loss."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from graded_cli.errors import StackError
+from graded_cli.model.materials.base import Constant, Material, Shifted
+from graded_cli.numerics import jet
+from graded_cli.numerics.dawson import dawson
+from graded_cli.numerics.jet import Array, Value
+from graded_cli.reading.units import PHOTON_ENERGY
+
+Term = Callable[[Value], tuple[Value, Value]]  # from photon energies to ε₁ and ε₂
+
+_NARROWEST = 1e-9  # eV: stands for a width of zero where a formula divides by it
+_LEAST_INDEX, _MOST_INDEX = 1e-6, 1e6  # as for an index that is typed
+
+
+def lorentz(e: Value, strength: float, energy: float, width: float) -> tuple[Value, Value]:
+    return _resonance(e, strength * energy**2, energy, width)
+
+
+def drude(e: Value, plasma_energy: float, width: float) -> tuple[Value, Value]:
+    return _resonance(e, plasma_energy**2, 0.0, width)
+
+
+def _resonance(e: Value, weight: float, energy: float, width: float) -> tuple[Value, Value]:
+    detuning, damping = (energy - e) * (energy + e), width * e
+    scale = weight / (detuning * detuning + damping * damping)
+    return scale * detuning, scale * damping
+
+
+def gaussian(e: Value, amplitude: float, energy: float, width: float) -> tuple[Value, Value]:
+    s = max(width, _NARROWEST) / (2 * math.sqrt(math.log(2)))
+    near, far = (e - energy) / s, (e + energy) / s
+    real = (2 * amplitude / math.sqrt(math.pi)) * (dawson(far) - dawson(near))
+    return real, amplitude * (jet.exp(-near * near) - jet.exp(-far * far))
+
+
+def tauc_lorentz(e: Value, amplitude: float, energy: float, width: float, gap: float) -> tuple[Value, Value]:
+    """ε₁ = −(2/π)·A·E₀·C·Σ f(p)/Q′(p), with f = (p − gap)²·ln(gap − p) and Q = D(x)·(x² − E²).
+
+    The four roots of D = (x² − E₀²)² + C²x² give (α + βE²)/(C·D(E)), and ±E give (f(E) − f(−E))/(2E·D(E)).
+    """
+    width = max(width, _NARROWEST)
+    alpha, beta = _pole_sums(energy, width, gap)
+    square, total, above = e * e, e + gap, jet.value(e) > gap
+    scale = (amplitude * energy) / (((e - energy) * (e + energy)) ** 2 + width**2 * square)
+    edge = (e - gap) ** 2 / e
+    # ln(|E − gap|/(E + gap)), kept finite at the gap, where `edge` is zero
+    ratio = jet.log1p(jet.where(above, gap, e) * (-2 + 1e-15) / total)
+    real = alpha + beta * square + (width / 2) * (edge * ratio) - (2 * width * gap) * jet.log(total)
+    return (-2 / math.pi) * (scale * real), (scale * edge) * (width * above)
+
+
+def _pole_sums(energy: float, width: float, gap: float) -> tuple[float, float]:
+    """α and β, as divided differences over p and q, the roots of x² − iCx − E₀², which meet at C = 2E₀."""
+    square = energy**2
+    half = cmath.sqrt((energy - width / 2) * (energy + width / 2))  # (p − q)/2
+    p = 0.5j * width + half
+    q = -square / p
+    log, middle = cmath.log(gap - q), gap - 0.5j * width
+    z = half / middle
+    if abs(z) < 0.5:
+        slope = -(cmath.atanh(z) / z if z else 1) / middle
+    else:
+        slope = (cmath.log(gap - p) - log) / (2 * half)
+    # By Leibniz's rule, (r·ln)[p, q] = r(p)·ln[p, q] + r[p, q]·ln(gap − q).
+    factor = (p - gap) ** 2 / p
+    alpha = factor * q * q * slope + (square + 2j * gap * width + gap**2 * (1 - width**2 / square)) * log
+    beta = factor * slope + (1 + gap**2 / square) * log
+    return alpha.imag, -beta.imag
+
+
+class Oscillator(NamedTuple):
+    term: Callable[..., tuple[Value, Value]]
+    keys: tuple[str, ...]  # its arguments after the photon energy
+
+
+OSCILLATORS = {
+    "lorentz": Oscillator(lorentz, ("strength", "energy", "width")),
+    "drude": Oscillator(drude, ("plasma_energy", "width")),
+    "gaussian": Oscillator(gaussian, ("amplitude", "energy", "width")),
+    "tauc-lorentz": Oscillator(tauc_lorentz, ("amplitude", "energy", "width", "gap")),
+}
+
+
+def _root(real: Value, loss: Value) -> Value:
+    """n − ik of ε₁ + iε₂, with k ≥ 0 for a lossless metal too."""
+    if np.all(jet.value(real) > 0) and not any(np.any(term) for term in jet.terms(loss)):
+        return jet.sqrt(real)
+    return jet.linear(np.conj, jet.sqrt(real + 1j * loss))
+
+
+@dataclass(frozen=True, eq=False)
+class Oscillators(Material):
+    name: str
+    epsilon: complex
+    terms: Sequence[Term]
+    mu: float = 1.0
+    source = "oscillators"
+    smooth = False  # a gap is not analytic, and a narrow line can lie unseen between the nodes of a polynomial
+
+    def index(self, wavelengths: Value) -> Value:
+        energies = PHOTON_ENERGY / wavelengths
+        real, loss = self.epsilon.real, self.epsilon.imag
+        for term in self.terms:
+            more_real, more_loss = term(energies)
+            real, loss = real + more_real, loss + more_loss
+        return _root(real, loss) if self.mu == 1 else _root(real * self.mu, loss * self.mu)
+
+    def check(self, wavelengths: Array, extrapolate: bool) -> None:
+        with np.errstate(all="ignore"):
+            size = np.abs(self.index(wavelengths))
+        bad = ~((size >= _LEAST_INDEX) & (size <= _MOST_INDEX))
+        if bad.any():
+            raise StackError(
+                f"the permittivity of {self.name} is zero or too large at {wavelengths[bad][0]:g} nm; "
+                "give its oscillators a width, or check their values (energies are in eV)"
+            )
+
+
+def permittivity(name: str, epsilon: complex, terms: Sequence[Term] = (), mu: float = 1.0) -> Material:
+    """The material with N² = εμ."""
+    if terms:
+        return Oscillators(name, epsilon, terms, mu)
+    index = complex(_root(epsilon.real * mu, epsilon.imag * mu))
+    if not _LEAST_INDEX <= abs(index) <= _MOST_INDEX:
+        raise StackError("epsilon is zero or too large; give one between 1e-12 and 1e12 in size")
+    return Constant(index.real, abs(index.imag), mu)
+
+
+class Urbach(NamedTuple):
+    """k·exp((E − hc/wavelength)/width)."""
+
+    k: float
+    wavelength: float
+    width: float
+
+    def __call__(self, wavelengths: Value) -> Value:
+        exponent = (PHOTON_ENERGY / wavelengths - PHOTON_ENERGY / self.wavelength) / self.width
+        return self.k * jet.exp(jet.where(jet.value(exponent) < 600, exponent, 600.0))  # short of overflow
+
+
+class Tailed(Shifted):
+    """Another material with an Urbach tail, as well as a constant, added to its k."""
+
+    def __init__(self, name: str, base: Material, tail: Urbach, k: float = 0.0, mu: float | None = None) -> None:
+        super().__init__(base, 0.0, k, base.mu if mu is None else mu)
+        self.name, self.tail, self.dispersive = name, tail, True
+        self.source = f"{base.source}, with an Urbach tail" if base.source else ""
+
+    def index(self, wavelengths: Value) -> Value:
+        return super().index(wavelengths) - 1j * self.tail(wavelengths)
+
+    def check(self, wavelengths: Array, extrapolate: bool) -> None:
+        super().check(wavelengths, extrapolate)
+        if wavelengths.size and self.tail(wavelengths.min()) > _MOST_INDEX:
+            raise StackError(
+                f"the Urbach tail of {self.name} passes k = {_MOST_INDEX:,.0f} at {wavelengths.min():g} nm; "
+                "stay at longer wavelengths, or check its width (in eV)"
+            )
