@@ -118,6 +118,11 @@ LAYERS = {
     "repeat": "times: 2, layers: [{n: 2, thickness: 50}]",
     "formula": "formula: HL",
 }
+MAPPINGS = {
+    "back": ["back.thickness=1mm"],
+    "oscillators": ["substrate={oscillators: [{type: tauc-lorentz, amplitude: 50, energy: 4, width: 1, gap: 2}]}"],
+    "urbach": ["substrate={n: 1.5, urbach: {k: 0.1, wavelength: 500, width: 0.3}}"],
+}
 ANY_LAYER = "n: [1.5, 2], thickness: 99"
 NEEDLE = "synthesis={method: needle, materials: [1.4, 2.1], max_optical_thickness: 300}; layers=null; optimize"
 RUGATE = "synthesis={method: rugate, n: [1.5, 2], max_optical_thickness: 300}; layers=null; optimize"
@@ -139,6 +144,18 @@ KEYS = {
     "design angle": "0 > 30; layers.1={n: 2, qwot: 1}",
     "design polarization": "s > p; polarization=null",
     "design wavelength": "500 > 600; layers.1={n: 2, qwot: 1}",
+    "epsilon": "2 > [2, 0.5]; ~n=null",
+    "oscillators": "null > [{type: drude, plasma_energy: 1, width: 0.1}]; ~n=null; ~epsilon=2",
+    "oscillators amplitude": "50 > 60",
+    "oscillators energy": "4 > 5",
+    "oscillators gap": "1 > 2",
+    "oscillators plasma_energy": "1 > 2; substrate={oscillators: [{type: drude, width: 0.1}]}",
+    "oscillators strength": "1 > 2; substrate={oscillators: [{type: lorentz, energy: 5, width: 0.1}]}",
+    "oscillators vary": "{gap: [1, 3]} > {gap: [2.5, 3]}; targets.1.at_most=0; optimize; refused",
+    "oscillators width": "1 > 2",
+    "urbach": "null > {k: 0.1, wavelength: 500, width: 0.3}",
+    "urbach vary": "{k: [0, 0.2]} > {k: [0, 0.01]}; targets.1.at_most=0; optimize; refused",
+    "urbach width": "0.3 > 0.4",
     "equals": "0.1 > 0.2; ~at_most=null; check",
     "exit": "1 > 1.3",
     "file": "index.csv > other.csv; ~n=null; ~depths=null; ~unit=nm",
@@ -288,9 +305,9 @@ def every_key():
         for key, kind in table.keys.items():
             yield pytest.param(name, key, path, edits, id=f"{path}{name}-{key}")
             if isinstance(kind, Table):
-                yield from walk(key, kind, f"{path}{key}.", ["back.thickness=1mm"] * (key == "back"))
+                yield from walk(key, kind, f"{path}{key}.", MAPPINGS.get(key, []))
             elif isinstance(kind, Many) and isinstance(kind.item, Table):
-                yield from walk(key, kind.item, f"{path}{key}.1.", edits)
+                yield from walk(key, kind.item, f"{path}{key}.1.", MAPPINGS.get(key, edits))
 
     yield from walk("stack", keys.STACK_KEYS, "", [])
     yield from walk("material", keys.MATERIAL_KEYS, "substrate.", ["substrate={n: 1.5}"])
@@ -318,7 +335,9 @@ def test_a_key_has_an_effect(outcome, table, key, path, edits):
     values, *more = entry.split("; ")
     command = next((words for words in more if "=" not in words and words != "refused"), "spectrum").split()
     edits = [*edits, *(each.replace("~", path) for each in more if "=" in each)]
-    if key == "type":
+    if key == "type" and table == "oscillators":
+        values = "tauc-lorentz > gaussian"
+    elif key == "type":
         values = f"{table} > {'ramp' if table == 'formula' else 'formula'}"
     before, after = (
         outcome(

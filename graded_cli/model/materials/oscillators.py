@@ -68,10 +68,8 @@ def _pole_sums(energy: float, width: float, gap: float) -> tuple[float, float]:
     q = -square / p
     log, middle = cmath.log(gap - q), gap - 0.5j * width
     z = half / middle
-    if abs(z) < 0.5:
-        slope = -(cmath.atanh(z) / z if z else 1) / middle
-    else:
-        slope = (cmath.log(gap - p) - log) / (2 * half)
+    rise = -2 * cmath.atanh(z) if abs(z) < 0.5 else cmath.log(gap - p) - log
+    slope = rise / (2 * half) if half else -1 / middle
     # By Leibniz's rule, (r·ln)[p, q] = r(p)·ln[p, q] + r[p, q]·ln(gap − q).
     factor = (p - gap) ** 2 / p
     alpha = factor * q * q * slope + (square + 2j * gap * width + gap**2 * (1 - width**2 / square)) * log
