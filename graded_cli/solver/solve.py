@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from graded_cli.errors import RequestError, warn
+from graded_cli.errors import RequestError, StackError, warn
 from graded_cli.model.layers import Uniform
 from graded_cli.model.materials.base import Material
 from graded_cli.model.materials.bulk import check_use
@@ -43,7 +43,10 @@ def check_light(stack: Stack, wavelengths: Array, angles: Array, tolerance: floa
         part = wavelengths[first : first + 2**20]
         for material in stack.dispersive_materials:
             material.check(part, stack.design.extrapolate)
-        if np.min(np.imag(stack.incident.index(part))) < -1e-4:
+        incident = stack.incident.index(part)
+        if np.min(np.real(incident)) <= 0:
+            raise StackError("no light travels in the incident medium, as its epsilon is negative; give a clear one")
+        if np.min(np.imag(incident)) < -1e-4:
             warn("the incident medium absorbs; its k is ignored")
     thickest: dict[Material, float] = {stack.substrate: stack.back.thickness} if stack.back else {}
     for layer in stack.distinct_layers if stack.dispersive_materials else ():

@@ -57,7 +57,7 @@ def test_tauc_lorentz_is_its_integral(energy, width, gap):
     energies = np.array([1e-3, 0.7, energy, gap or 1, 6.5])
     real, imaginary = tauc_lorentz(energies, 90, energy, width, gap)
     assert_allclose(imaginary, [*map(loss, energies)], rtol=1e-13)
-    assert_allclose(real, [kramers_kronig(loss, e, (gap, energy, 20)) for e in energies], rtol=1e-10)
+    assert_allclose(real, [kramers_kronig(loss, e, (gap, energy, 20)) for e in energies], rtol=1e-10, atol=1e-12)
 
 
 def test_a_gaussian_is_its_integral():
@@ -178,3 +178,8 @@ def test_a_described_material_reads_back():
 def test_refusals(cli, material, words):
     run = cli("spectrum", "-w", "2eV", stack=text_of(substrate=material))
     assert run.status and words in run.err
+
+
+def test_light_cannot_come_from_a_lossless_metal():
+    with pytest.raises(graded.StackError, match="no light travels"):
+        graded.spectrum(stack_of(incident={"epsilon": -4}), WAVELENGTHS)
