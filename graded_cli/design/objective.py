@@ -111,14 +111,19 @@ class Objective:
         """Shape (2, points): in tolerances above the upper bound, and below the lower one."""
         return np.hstack([excess(*pair).reshape(2, -1) for pair in zip(self.targets, self.values(stack))])
 
-    def slopes(self, linearization: Linearization) -> Array:
-        """The derivatives of the values in tolerances, with shape (points, parameters)."""
+    def derivatives(self, linearization: Linearization) -> list[Array]:
+        """Those of each target's values, with a first axis of parameters."""
         count = max(len(self.bounded), self.points) * linearization.size
         limits.check(count, _MOST_DERIVATIVES, "derivatives", "vary fewer values, or take fewer target points")
         each = self._each(lambda source: source.slopes(linearization))
         if not self._plain:
             values = self._each(lambda source: source.values(linearization))
             each = [own.slopes(*pair) if own.steps else pair[1] for own, *pair in zip(self._lowered, values, each)]
+        return each
+
+    def slopes(self, linearization: Linearization) -> Array:
+        """The derivatives of the values in tolerances, with shape (points, parameters)."""
+        each = self.derivatives(linearization)
         found = np.empty((linearization.size, len(self.bounded)))
         for target, first, size, slopes in zip(self.targets, self.starts, self._sizes, each):
             points = slopes.shape[1] * slopes.shape[2]

@@ -19,7 +19,7 @@ from graded_cli.reading.units import wavelength_or_frequency
 from graded_cli.solver.quantities import CYCLIC
 from graded_cli.solver.solve import TOLERANCE, check_light
 
-_DARK = 1e4  # the miss, in tolerances, of a value that does not exist
+DARK = 1e4  # the miss, in tolerances, of a value that does not exist
 
 
 class Verdict(NamedTuple):
@@ -89,7 +89,7 @@ def excess(target: Target, values: Array) -> Array:
     if target.quantity in CYCLIC and np.isfinite(target.low).all() and np.isfinite(target.high).all():
         middle = (target.low + target.high) / 2
         values = middle + wrapped(target.quantity, values - middle)
-    return np.where(np.isnan(values), _DARK, np.array([values - target.high, target.low - values]) / target.tolerance)
+    return np.where(np.isnan(values), DARK, np.array([values - target.high, target.low - values]) / target.tolerance)
 
 
 def meets(target: Target, values: Array) -> Array:

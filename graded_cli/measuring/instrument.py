@@ -1,0 +1,143 @@
+"""What an instrument does to a spectrum: it blurs it, scales and shifts it, and adds noise."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from graded_cli import limits
+from graded_cli.errors import StackError
+from graded_cli.numerics.jet import Array
+from graded_cli.reading.scans import Scan
+from graded_cli.solver.quantities import CYCLIC, ELLIPSOMETRIC
+
+Bounds = tuple[float, float]
+
+FEWEST = 8  # points from which noise can be estimated
+_TYPICAL = {"psi_deg": 0.02, "delta_deg": 0.05}  # noise, which is 0.001 for any other quantity
+_REACH = 4.5  # standard deviations, beyond which a Gaussian has 7e-6 of its area
+_MOST_SAMPLES = 20_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """A scan that reads scale·(the spectrum, blurred) + offset. Each of the two is fitted between its bounds.
+
+    `bandwidth` is the full width at half maximum of a Gaussian, in nm.
+    """
+
+    scan: Scan
+    bandwidth: float = 0.0
+    scale: Bounds = (1.0, 1.0)
+    offset: Bounds = (0.0, 0.0)
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.bandwidth < self.scan.wavelengths.min(initial=np.inf) / 4:
+            raise StackError(f"bandwidth cannot be {self.bandwidth:g} nm; keep it below a quarter of the wavelength")
+        for key, (low, high) in (("scale", self.scale), ("offset", self.offset)):
+            if not -math.inf < low <= high < math.inf:
+                raise StackError(f"{key} cannot run from {low:g} to {high:g}; write [lowest, highest]")
+        if self.scan.quantity in CYCLIC and self.scale != (1, 1):
+            raise StackError(f"{self.scan.quantity} lies on a circle, and has no scale; use offset")
+
+    def at(self, points: Array, noise: Array) -> Measurement:
+        """Some of the points, with this noise."""
+        scan = self.scan
+        some = replace(scan, wavelengths=scan.wavelengths[points], values=scan.values[points], noise=noise[points])
+        return replace(self, scan=some)
+
+
+def scatter(scan: Scan, values: Array) -> float:
+    """The standard deviation of what is not smooth in `values`, from fourth differences. 0 if they are too few."""
+    if len(np.unique(scan.wavelengths)) < FEWEST:
+        return 0.0
+    values = values[np.argsort(scan.wavelengths, kind="stable")]
+    steps = np.abs(np.diff(np.unwrap(values, period=360) if scan.quantity in CYCLIC else values, 4)) / 70**0.5
+    # Edges and spikes are left out. Where rounding hides the noise the median is 0, and all steps count.
+    usual = steps[steps <= (5 * np.median(steps) or np.inf)]
+    return float(np.sqrt(np.mean(usual**2)))
+
+
+def noise_of(scan: Scan) -> tuple[Array, bool]:
+    """Each point's standard deviation, and whether the scan states it. Gaps and zeros take the median of the rest."""
+    if scan.noise is not None and (good := np.isfinite(scan.noise) & (scan.noise > 0)).any():
+        return np.where(good, scan.noise, np.median(scan.noise[good])), True
+    typical = _TYPICAL.get(scan.quantity or "", 1e-3)
+    return np.full(len(scan.values), max(scatter(scan, scan.values) or typical, 1e-4 * typical)), False
+
+
+class Blur:
+    """The mean over a Gaussian band, from `columns` at `wavelengths`.
+
+    Those lie on one lattice, `density` to a standard deviation, so neighbouring points share them. The trapezoidal
+    rule errs only by aliasing: at a density of 2, by under 1e-6 for fringes down to 0.4 bandwidths apart.
+    """
+
+    def __init__(self, scan: Scan, bandwidth: float, density: int) -> None:
+        from scipy.sparse import csr_array
+
+        self._quantity = quantity = scan.quantity or ""
+        self.columns = ["R", "psi_deg", "delta_deg"] if quantity in ELLIPSOMETRIC else [quantity]
+        step, reach = bandwidth / (8 * math.log(2)) ** 0.5 / density, math.ceil(_REACH * density)
+        size = len(scan.wavelengths) * (2 * reach + 1)
+        limits.check(size, _MOST_SAMPLES, "samples within the bandwidth", "take fewer wavelengths")
+        centres = scan.wavelengths[:, None] / step
+        nodes = np.round(centres) + np.arange(-reach, reach + 1)
+        weights = np.exp(-0.5 * ((nodes - centres) / density) ** 2)
+        weights /= weights.sum(axis=1, keepdims=True)
+        lattice, which = np.unique(nodes.ravel(), return_inverse=True)
+        self.wavelengths = lattice * step
+        self._matrix = csr_array((weights.ravel(), which, np.arange(0, size + 1, 2 * reach + 1)))
+
+    def _mean(self, values: Array) -> Array:
+        return (self._matrix @ values.T).T
+
+    def __call__(self, values: list[Array], slopes: list[Array] | None = None) -> Array:
+        """The blurred values, or given the columns' derivatives, theirs. The last axis is the wavelengths."""
+        if self._quantity in ELLIPSOMETRIC:
+            return self._ellipsometric(values, slopes)
+        if self._quantity == "OD":  # it is T that is averaged
+            power = 10.0 ** -np.minimum(values[0], 300)
+            return self._mean(slopes[0] * power) / self._mean(power) if slopes else -np.log10(self._mean(power))
+        if self._quantity in CYCLIC:
+            turn = np.exp(1j * np.radians(values[0]))
+            mean = self._mean(turn)
+            return (self._mean(turn * slopes[0]) / mean).real if slopes else np.degrees(np.angle(mean))
+        return self._mean((slopes or values)[0])
+
+    def _ellipsometric(self, values: list[Array], slopes: list[Array] | None) -> Array:
+        """A detector adds powers: the Mueller elements N = R·cos 2Ψ and C + iS = R·sin 2Ψ·exp(iΔ)."""
+        power, double, turn = values[0], 2 * np.radians(values[1]), np.exp(1j * np.radians(values[2]))
+        cos, sin = np.cos(double), np.sin(double)
+        n, z = self._mean(power * cos), self._mean(power * sin * turn)
+        if not slopes:
+            return np.degrees(np.arctan2(np.abs(z), n) / 2 if self._quantity == "psi_deg" else np.angle(z))
+        by_double, by_delta = 2 * power * np.radians(slopes[1]), power * np.radians(slopes[2])
+        dn = self._mean(slopes[0] * cos - by_double * sin)
+        dlog = self._mean((slopes[0] * sin + by_double * cos + 1j * by_delta * sin) * turn) / z
+        if self._quantity == "psi_deg":
+            return np.degrees(np.abs(z) * (n * dlog.real - dn) / (2 * (n**2 + np.abs(z) ** 2)))
+        return np.degrees(dlog.imag)
+
+
+def calibration(each: Measurement, curve: Array, noise: Array) -> tuple[float, float]:
+    """The scale and the offset within their bounds that bring `curve` nearest to the scan."""
+    if each.scale[0] == each.scale[1] and each.offset[0] == each.offset[1]:
+        return each.scale[0], each.offset[0]
+    shares, measured = noise**-2 / np.sum(noise**-2), each.scan.values
+    if each.scan.quantity in CYCLIC:
+        middle = sum(each.offset) / 2
+        centre = middle + np.degrees(np.angle(shares @ np.exp(1j * np.radians(measured - curve - middle))))
+        measured = curve + centre + (measured - curve - centre + 180) % 360 - 180
+
+    def scale_for(shape: Array, wanted: Array) -> float:
+        size = shares @ shape**2
+        return float(np.clip(shares @ (shape * wanted) / size if size else 1, *each.scale))
+
+    # With the offset free the best scale is the regression's. If the offset then passes a bound, it lies on that one.
+    scale = scale_for(curve - shares @ curve, measured)
+    free = float(shares @ (measured - scale * curve))
+    offset = float(np.clip(free, *each.offset))
+    return scale if offset == free else scale_for(curve, measured - offset), offset

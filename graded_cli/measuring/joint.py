@@ -1,0 +1,210 @@
+"""χ² of many scans at once: an objective that `Search` drives with any `Model`, a local fit, and its summary.
+
+Scales and offsets are no parameters of the model. They enter linearly, so each trial takes its own best ones
+(variable projection), and only the summary counts them among the unknowns.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from graded_cli.design.jacobian import Linearization
+from graded_cli.design.objective import Objective
+from graded_cli.design.reductions import finite, wrapped
+from graded_cli.design.search import Candidate, Search
+from graded_cli.design.targets import DARK
+from graded_cli.errors import RequestError
+from graded_cli.measuring.instrument import Blur, Measurement, calibration, noise_of
+from graded_cli.model.parameters import Model
+from graded_cli.model.stack import Stack, Target
+from graded_cli.numerics.jet import Array
+from graded_cli.reading.scans import Scan
+from graded_cli.solver import pace
+from graded_cli.solver.quantities import ELLIPSOMETRIC, check_columns, column_name
+from graded_cli.solver.solve import TOLERANCE
+
+_ENOUGH_FREEDOM = 20  # for a scan's own residual to measure its noise
+
+
+def lit(scan: Scan, stack: Stack) -> Scan:
+    """The scan, with the stack's angle and polarisation where it has none."""
+    if scan.quantity is None:
+        raise RequestError("each scan must be of one known quantity; give it with quantity= in read_scans")
+    quantity = column_name(scan.quantity)
+    needs_side = scan.polarization is None and quantity not in ELLIPSOMETRIC
+    if (scan.angle is None and stack.angles.size() > 1) or (needs_side and len(stack.polarizations) > 1):
+        raise RequestError("a measurement has one angle and one polarisation; pick them with -a and -p")
+    angle = float(stack.angles.values()[0]) if scan.angle is None else scan.angle
+    side = stack.polarizations[0] if needs_side else scan.polarization
+    return replace(scan, quantity=quantity, angle=angle, polarization=side)
+
+
+class ScanFit(NamedTuple):
+    """`model` is what the instrument would read, on the data's turn for Δ. `residuals` are measured − model."""
+
+    scan: Scan
+    model: Array
+    residuals: Array
+    noise: Array
+    stated: bool  # the noise was given, not estimated
+    scale: float
+    offset: float
+
+    @property
+    def rms(self) -> float:
+        return float(np.sqrt(np.mean(self.residuals**2)))
+
+    @property
+    def chi2(self) -> float:
+        return float(np.sum((self.residuals / self.noise) ** 2))
+
+
+@dataclass(frozen=True, eq=False)
+class Summary:
+    """The unknowns are the model's parameters, and then `calibrations`: a scan's number, and "scale" or "offset".
+
+    The covariance leaves out the directions that change nothing. An unknown that has a part in one has an infinite
+    error, and its correlations are those along these directions.
+    """
+
+    scans: list[ScanFit]
+    chi2: float
+    freedom: int  # points less unknowns
+    calibrations: list[tuple[int, str]]
+    values: Array
+    low: Array
+    high: Array
+    errors: Array
+    covariance: Array
+    correlation: Array
+
+    @property
+    def reduced_chi2(self) -> float:
+        return self.chi2 / max(self.freedom, 1)
+
+
+class Joint(Objective):
+    """Residuals in units of the noise, scan after scan, so a candidate's merit is √(χ²/points) and its cost χ².
+
+    `stack` is any of the model's stacks. `density` is that of `Blur`.
+    """
+
+    def __init__(
+        self, stack: Stack, scans: Sequence[Scan | Measurement], tolerance: float = TOLERANCE, density: int = 2
+    ) -> None:
+        given = [each if isinstance(each, Measurement) else Measurement(each) for each in scans]
+        self.measurements = [replace(each, scan=lit(each.scan, stack)) for each in given]
+        self.scans, self.density, self._stack = [each.scan for each in self.measurements], density, stack
+        self.noises, self.stated = zip(*map(noise_of, self.scans))
+        self._blurs = [Blur(m.scan, m.bandwidth, density) if m.bandwidth else None for m in self.measurements]
+        targets: list[Target] = []
+        self._own: list[slice] = []  # each scan's targets
+        for scan, blur in zip(self.scans, self._blurs):
+            names, at = (blur.columns, blur.wavelengths) if blur else ([scan.quantity or ""], scan.wavelengths)
+            angles = np.array([scan.angle], float)
+            check_columns(stack, names, angles, scan.polarization or "unpolarized", "reflected")
+            side = "unpolarized" if scan.quantity in ELLIPSOMETRIC else scan.polarization or "unpolarized"
+            self._own.append(slice(len(targets), len(targets) + len(names)))
+            targets += [Target(name, at, angles, side, 0.0, 0.0, 1.0) for name in names]
+        super().__init__(stack, targets, tolerance)
+        self.noise = np.concatenate(self.noises)
+        self.bounded = np.zeros(len(self.noise), bool)
+        self.starts = np.cumsum([0, *map(len, self.noises[:-1])])
+
+    def thinned(self, count: int, seed: int) -> Joint:
+        """About so many points, at random: an even part could alias the fringes. A short scan keeps more of its own."""
+        if len(self.noise) <= count:
+            return self
+        random, kept = np.random.default_rng(seed), []
+        for each, noise in zip(self.measurements, self.noises):
+            share = max(count * len(noise) // len(self.noise), count // (2 * len(self.scans)), 3)
+            kept.append(each.at(np.sort(random.permutation(len(noise))[:share]), noise))
+        return Joint(self._stack, kept, self.tolerance, self.density)
+
+    def _columns(self, stack: Stack | Linearization) -> list[Array]:
+        return [finite(each[0]) for each in self.values(stack)]
+
+    def _curves(self, columns: list[Array]) -> list[Array]:
+        return [blur(columns[own]) if blur else columns[own][0] for blur, own in zip(self._blurs, self._own)]
+
+    def _fits(self, curves: list[Array]) -> list[ScanFit]:
+        fits = []
+        for each, curve, noise, stated in zip(self.measurements, curves, self.noises, self.stated):
+            scan, dark = each.scan, np.isnan(curve)
+            scale, offset = calibration(each, np.where(dark, scan.values, curve), noise)
+            residuals = wrapped(scan.quantity or "", scan.values - (scale * curve + offset))
+            residuals = np.where(dark, DARK * noise, residuals)
+            fits.append(ScanFit(scan, scan.values - residuals, residuals, noise, stated, scale, offset))
+        return fits
+
+    def fits(self, stack: Stack | Linearization) -> list[ScanFit]:
+        return self._fits(self._curves(self._columns(stack)))
+
+    def excess(self, stack: Stack | Linearization) -> Array:
+        below = np.concatenate([fit.residuals for fit in self.fits(stack)]) / self.noise
+        return np.array([-below, below])
+
+    def _linear(self, linearization: Linearization) -> list[tuple[ScanFit, Array, dict[str, Array]]]:
+        """For each scan the derivatives over the noise: by the parameters, and by its scale and offset if free."""
+        columns, slopes = self._columns(linearization), [each[:, 0] for each in self.derivatives(linearization)]
+        curves, found = self._curves(columns), []
+        for each, fit, curve, blur, own in zip(self.measurements, self._fits(curves), curves, self._blurs, self._own):
+            rates = blur(columns[own], slopes[own]) if blur else slopes[own][0]
+            shapes = {"scale": np.nan_to_num(curve) / fit.noise, "offset": 1 / fit.noise}
+            free = {key: shape for key, shape in shapes.items() if np.ptp(getattr(each, key))}
+            found.append((fit, np.nan_to_num(rates * (fit.scale / fit.noise), posinf=0, neginf=0).T, free))
+        return found
+
+    def slopes(self, linearization: Linearization) -> Array:
+        """Less what a change of scale or offset would take up (Kaufman's form)."""
+        rows = []
+        for each, (fit, slopes, free) in zip(self.measurements, self._linear(linearization)):
+            if inside := [shape for key, shape in free.items() if getattr(fit, key) not in getattr(each, key)]:
+                basis = np.linalg.qr(np.transpose(inside))[0]
+                slopes = slopes - basis @ (basis.T @ slopes)
+            rows.append(slopes)
+        return np.vstack(rows)
+
+    def refined(self, model: Model, x: Array, evaluations: int = 60, gain: float = 1e-6) -> Candidate:
+        """The nearest minimum, with χ² as its `cost`. `Search(joint, …).refine` does the same against a clock."""
+        with pace.expecting(np.inf):
+            return Search(self, 0, np.inf, None).refine(model, x, evaluations, gain)
+
+    def summary(self, model: Model, x: Array) -> Summary:
+        """Noise that was estimated is measured anew by the residuals. Stated noise is only ever raised by them."""
+        parts = self._linear(Linearization(model, x))
+        fits = [fit for fit, _, _ in parts]
+        calibrations = [(i, key) for i, (_, _, free) in enumerate(parts) for key in free]
+        jacobian = np.pad(np.vstack([slopes for _, slopes, _ in parts]), ((0, 0), (0, len(calibrations))))
+        for column, (i, key) in enumerate(calibrations, len(x)):
+            jacobian[self.starts[i] :][: len(self.noises[i]), column] = parts[i][2][key]
+        own = [(getattr(fits[i], key), *getattr(self.measurements[i], key)) for i, key in calibrations]
+        values, low, high = np.vstack([np.transpose([x, model.low, model.high]), *own]).T
+        span, freedom = high - low, len(self.noise) - len(values)
+        padded = np.pad(jacobian * span, ((0, max(-freedom, 0)), (0, 0)))
+        left, singular, directions = np.linalg.svd(padded, full_matrices=False)
+        # Differences are good to seven digits, so a direction weaker than that is not determined at all.
+        blind = singular <= 1e-7 * singular[0]
+        left = left[: len(self.noise), ~blind]
+        response = (left * self._spread(fits, left)[:, None] / singular[~blind]) @ directions[~blind] * span
+        covariance, null = response.T @ response, directions[blind].T @ directions[blind]
+        lost = null.diagonal() > 1e-6
+        joined = np.where(lost[:, None] | lost, null, covariance)
+        sizes = np.sqrt(joined.diagonal()) + 1e-150
+        errors = np.where(lost, np.inf, np.sqrt(covariance.diagonal()))
+        chi2, correlation = sum(fit.chi2 for fit in fits), joined / np.outer(sizes, sizes)
+        return Summary(fits, chi2, freedom, calibrations, values, low, high, errors, covariance, correlation)
+
+    def _spread(self, fits: list[ScanFit], basis: Array) -> Array:
+        """For each point, the true noise over the one that weighted it. Short scans share a figure with their kind."""
+        freedom = np.add.reduceat(1 - (basis**2).sum(axis=1), self.starts)
+        chi2, stated = np.array([fit.chi2 for fit in fits]), np.array(self.stated)
+        ratios = chi2 / np.maximum(freedom, 1e-9)
+        for kind in (stated, ~stated):
+            pooled = chi2[kind].sum() / freedom[kind].sum() if freedom[kind].sum() > 0.5 else 1.0
+            ratios[kind & (freedom < _ENOUGH_FREEDOM)] = pooled
+        return np.sqrt(np.where(stated, np.maximum(ratios, 1), ratios)).repeat([len(each) for each in self.noises])
