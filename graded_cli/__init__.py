@@ -29,6 +29,8 @@ if TYPE_CHECKING:
     from graded_cli.measuring.fitting import Fitted as Fitted
     from graded_cli.measuring.fitting import fit as fit
     from graded_cli.measuring.fitting import fit_scans as fit_scans
+    from graded_cli.measuring.instrument import Measurement as Measurement
+    from graded_cli.measuring.listed import measurements_of as measurements_of
     from graded_cli.model.description import layer_table as layer_table
     from graded_cli.model.description import profile as profile
     from graded_cli.model.materials.database import search as search
@@ -50,6 +52,8 @@ if TYPE_CHECKING:
 _MODULES = {
     "model.description": "layer_table profile",
     "measuring.fitting": "Fitted fit fit_scans",
+    "measuring.instrument": "Measurement",
+    "measuring.listed": "measurements_of",
     "design.optimize": "Optimized optimize",
     "design.splining": "spline",
     "design.targets": "check_targets",

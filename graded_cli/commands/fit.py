@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
@@ -17,48 +18,107 @@ from graded_cli.commands.lighting import AXES
 from graded_cli.commands.measured import Selection, selecting, shown_name
 from graded_cli.commands.optimize import ENDINGS, searching
 from graded_cli.commands.texts import command_line, text_outputs
-from graded_cli.errors import RequestError, located
-from graded_cli.measuring import fitting
+from graded_cli.errors import RequestError, located, quoted, warn
+from graded_cli.measuring.fitting import Fitted, fit_scans
+from graded_cli.measuring.instrument import FEWEST, Measurement
+from graded_cli.measuring.listed import measurements_of
+from graded_cli.model.stack import Stack
 from graded_cli.output.delimited import Block
+from graded_cli.output.fits import fit_chart
 from graded_cli.output.progress import MeritProgress, tell
 from graded_cli.reading.scans import Scan
-from graded_cli.reading.spectra import first_measurement
-from graded_cli.stackfile.build import source_of
+from graded_cli.reading.spectra import one_sample
+from graded_cli.stackfile.build import listed_measurements, source_of
 from graded_cli.stackfile.write import dump
 
-
-def _lines(found: fitting.Fitted, scans: list[Scan]) -> list[str]:
-    lights = [replace(scan, polarization=scan.polarization if scan.angle else None).light for scan in scans]
-    what = f"{scans[0].quantity} at " + ("; ".join(lights) if len(lights) <= 6 else f"{lights[0]} to {lights[-1]}")
-    lines = [f"RMS residual {found.rms:.4g} in {what}, over {len(found.model)} points{ENDINGS[found.ending]}"]
-    for path, value in found.values.items():
-        error = f"± {found.errors[path]:.2g}" if np.isfinite(found.errors[path]) else "(the data do not determine it)"
-        lines.append(f"{path} = {value:.7g} {error}{' (at its bound)' * (path in found.at_bound)}")
-    return lines
+_MOST_LINES = 12  # of scans, and of pairs
 
 
-def _table(found: fitting.Fitted, scans: list[Scan]) -> Block:
+def _light(scan: Scan) -> str:
+    return replace(scan, polarization=scan.polarization if scan.angle else None).light
+
+
+def _value_line(found: Fitted, path: str) -> str:
+    if path in found.rivals:
+        error = f"(the data do not determine it: {found.rivals[path]:.5g} fits as well)"
+    elif not np.isfinite(found.errors[path]):
+        error = "(the data do not determine it)"
+    else:
+        error = f"± {found.errors[path]:.2g}" + " (the data do not narrow its bounds)" * (path in found.undetermined)
+    return f"{path} = {found.values[path]:.7g} {error}{' (at its bound)' * (path in found.at_bound)}"
+
+
+def _lines(found: Fitted, files: list[str]) -> list[str]:
+    """Every form of line must be known to the header's pattern in stackfile/write.py."""
+    scans, ending = [each.scan for each in found.scans], f"over {len(found.model)} points{ENDINGS[found.ending]}"
+    values, chi2 = [_value_line(found, path) for path in found.values], f"reduced χ² {found.reduced_chi2:.3g}"
+    if len({scan.quantity for scan in scans}) == 1:
+        lights = [_light(scan) for scan in scans]
+        what = "; ".join(lights) if len(lights) <= 6 else f"{lights[0]} to {lights[-1]}"
+        lines = [f"RMS residual {found.rms:.4g} in {scans[0].quantity} at {what}, {ending}", *values]
+        lines.append(chi2 + f", of which the {_MOST_LINES} worst scans follow" * (len(scans) > _MOST_LINES))
+    else:
+        worst = f" (the {_MOST_LINES} worst are listed)" * (len(scans) > _MOST_LINES)
+        lines = [f"{chi2} in {len(scans)} scans{worst}, {ending}", *values]
+    for i in sorted(np.argsort([-each.chi2 / len(each.noise) for each in found.scans])[:_MOST_LINES]):
+        each = found.scans[i]
+        origin = (
+            "stated" if each.stated else "estimated" if len(np.unique(each.scan.wavelengths)) >= FEWEST else "assumed"
+        )
+        lines.append(
+            f"scan {i + 1}, {each.scan.quantity} at {_light(each.scan)} in {files[i]}: "
+            f"RMS {each.rms:.3g}, {origin} noise {np.sqrt(np.mean(each.noise**2)):.2g}"
+        )
+    pairs = [f"the data cannot tell {a} from {b} (correlation {r:+.4f})" for (a, b), r in found.correlated.items()]
+    if len(pairs) > _MOST_LINES:
+        pairs[_MOST_LINES:] = [f"the data cannot tell {len(pairs) - _MOST_LINES} more pairs apart; vary fewer values"]
+    return lines + pairs
+
+
+def _table(found: Fitted, files: list[str]) -> Block:
     """The angle and the polarisation come first where there are several, as in a spectrum."""
+    scans = [each.scan for each in found.scans]
     sizes = [len(scan.values) for scan in scans]
-    keys = {
-        "angle_deg": np.array([s.angle for s in scans]),
-        "polarization": np.array([s.polarization or "" for s in scans]),
+    keys: dict[str, list[object]] = {
+        "angle_deg": [s.angle for s in scans],
+        "polarization": [s.polarization or "" for s in scans],
     }
-    table = {key: np.repeat(each, sizes) for key, each in keys.items() if len(set(each)) > 1}
+    table = {key: np.repeat(np.array(each), sizes) for key, each in keys.items() if len(set(each)) > 1}
     wavelengths, values = np.hstack([(scan.wavelengths, scan.values) for scan in scans])
-    return table | {AXES[0]: wavelengths, "measured": values, "model": found.model, "residual": values - found.model}
+    table |= {AXES[0]: wavelengths, "measured": values, "model": found.model, "residual": values - found.model}
+    if len({(file, scan.quantity) for file, scan in zip(files, scans)}) > 1:
+        table["scan"] = np.repeat(np.arange(1, len(scans) + 1), sizes)
+        table["quantity"] = np.repeat([scan.quantity or "" for scan in scans], sizes)
+        table["noise"] = np.concatenate([each.noise for each in found.scans])
+    return table
+
+
+def _measurements(stack: Stack, data: tuple[str, ...], selection: Selection) -> list[Measurement]:
+    listed = listed_measurements(source_of(stack).document)
+    if data:
+        if listed:
+            warn("the stack's measurements are passed over, as data files are given; leave those out to use them")
+        read = [(shown_name(file), selection.read(file)) for file in data]
+        return [Measurement(scan, file=name) for name, scans in read for scan in one_sample(scans, name)]
+    if not listed:
+        raise RequestError("there are no data; name a file after the stack, or list some under measurements")
+    for name, value in vars(selection).items():
+        if value:
+            key = "values" if name == "scale" else name
+            raise RequestError(f"--{name} is for data on the command line; use --set measurements.1.{key}=VALUE")
+    return measurements_of(stack)
 
 
 @click.command()
 @click.argument("stack", type=options.PATH)
-@click.argument("data", type=options.PATH)
+@click.argument("data", type=options.PATH, nargs=-1)
 @selecting
 @options.edits
 @searching
 @options.files("A .yaml file for the stack, or a table or figure of data, model and residual. Repeatable.")
 def fit(
     stack: str,
-    data: str,
+    data: tuple[str, ...],
     selection: Selection,
     sets: tuple[tuple[str, str], ...],
     extrapolate: bool,
@@ -67,33 +127,42 @@ def fit(
     tolerance: float,
     outputs: tuple[str, ...],
 ) -> None:
-    """Fit the values marked `vary` to a measured spectrum.
+    """Fit the values marked `vary` to the scans of DATA, or else to the stack's `measurements`.
 
     \b
       graded fit film.yaml scan.csv -o fit.png
       graded fit film.yaml scan.txt --quantity R -w 400:900 -o fitted.yaml
+      graded fit film.yaml T.csv R.csv vase.dat
 
     The fitted stack is printed. Each value and its standard error go to standard error.
     """
-    if stack == data == "-":
+    if [stack, *data].count("-") > 1:
         raise RequestError("standard input can be read once only; give - once")
-    if data.lower().endswith((".yaml", ".yml")):
-        raise RequestError("the data file looks like a stack; give the stack first, and then the data")
-    protect(outputs, data)
+    for i, file in enumerate(data):
+        if file.lower().endswith((".yaml", ".yml")):
+            raise RequestError("the data file looks like a stack; give the stack first, and then the data")
+        if os.path.realpath(file) in map(os.path.realpath, data[:i]):
+            raise RequestError(f"{quoted(file)} is given twice, which would shrink the errors; give it once")
+    protect(outputs, *data)
     stem, start = one_stack(stack, sets, extrapolate)
     if start.wave != "light":
         raise RequestError(f"fit reads optical spectra, not those of a {start.wave} stack; use targets and optimize")
-    scans = [fitting.lit(scan, start) for scan in first_measurement(selection.read(data), shown_name(data))]
+    scans = _measurements(start, data, selection)
+    protect(outputs, *(each.file for each in scans))
+    files = [Path(each.file).name for each in scans]
     texts = [name for name in outputs if name == "-" or name.lower().endswith((".yaml", ".yml"))]
     with text_outputs(texts, stem) as send, ExitStack() as closing:
         sinks = open_sinks(closing, [name.replace("{name}", stem) for name in outputs if name not in texts], None)
         with located(source_of(start).document.root.source), MeritProgress("fitting", "RMS") as progress:
-            found = fitting.fit_scans(start, scans, seed, time_limit, tolerance, report=progress.watch)
-        lines = _lines(found, scans)
+            found = fit_scans(start, scans, seed, time_limit, tolerance, report=progress.watch)
+        lines = _lines(found, files)
         tell("\n".join(lines))
+        quantities = ", ".join(dict.fromkeys(each.scan.quantity or "" for each in found.scans))
+        several = len(set(files)) > 1
+        names = [f"{file}, " * several + _light(each.scan) for file, each in zip(files, found.scans)]
         for sink in sinks:
-            sink.titles = [f"{start.name or stem}: {scans[0].quantity} of {Path(shown_name(data)).name}"]
-            sink.caption = lines[0]
-            sink.add(_table(found, scans))
+            sink.titles = [f"{start.name or stem}: {quantities} of {', '.join(dict.fromkeys(files))}"]
+            sink.caption, sink.chart = lines[0], fit_chart(found.scans, names)
+            sink.add(_table(found, files))
             sink.finish(AXES)
         send(partial(dump, source_of(found.stack).document, "\n".join([command_line(), *lines])))

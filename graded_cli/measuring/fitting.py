@@ -1,33 +1,41 @@
-"""Fitting the free values of a stack to a measured spectrum."""
+"""Fitting the free values of a stack to measured scans: a survey of the bounds, and what the data leave open."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from functools import partial
+from itertools import combinations
 
 import numpy as np
 
 from graded_cli.design.jacobian import Linearization
-from graded_cli.design.objective import Objective
 from graded_cli.design.optimize import TIME_LIMIT
-from graded_cli.design.search import Candidate, Search
+from graded_cli.design.search import Candidate, Report, Search
 from graded_cli.design.varied import Varied
 from graded_cli.errors import RequestError, StackError, warn
-from graded_cli.model.stack import Stack, Target
+from graded_cli.measuring.instrument import Measurement, scatter
+from graded_cli.measuring.joint import Joint, ScanFit, Summary
+from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.scans import Scan
-from graded_cli.solver.quantities import ELLIPSOMETRIC, check_columns, column_name
+from graded_cli.solver.quantities import CYCLIC
 from graded_cli.solver.solve import TOLERANCE
 
 _SURVEY_POINTS = 300
 _REFINED = 10  # of the best samples by each score, in each round
+_RIVALS = 6  # other valleys that are tried on all points
+_AS_GOOD = 16  # a rise of χ² that noise can explain: four standard deviations, as the best of many valleys is taken
+_TIED = 0.98  # a correlation at which each error is five times what it would be with the other value known
 
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """`values` and `errors` are by path, such as layers.1.thickness. An error is infinite if the data say nothing."""
+    """`values` and `errors` are by path, such as layers.1.thickness, or scans.2.scale for a scan's fitted scale.
+
+    An error is infinite if the data say nothing, or if a distant value, which `rivals` then holds, fits as well.
+    """
 
     stack: Stack
     values: dict[str, float]
@@ -36,6 +44,11 @@ class Fitted:
     model: Array  # at the measured wavelengths, scan after scan
     rms: float
     ending: str
+    reduced_chi2: float = np.nan
+    scans: list[ScanFit] = field(default_factory=list)
+    undetermined: list[str] = field(default_factory=list)  # the error is above a quarter of the range of the bounds
+    rivals: dict[str, float] = field(default_factory=dict)
+    correlated: dict[tuple[str, str], float] = field(default_factory=dict)  # pairs that the data cannot tell apart
 
 
 def fit(
@@ -59,106 +72,107 @@ def fit(
     return fit_scans(stack, [scan], seed, time_limit, tolerance, report=report)
 
 
-def lit(scan: Scan, stack: Stack) -> Scan:
-    """The scan, with the stack's angle and polarisation where it has none."""
-    needs_side = scan.polarization is None and scan.quantity not in ELLIPSOMETRIC
-    if (scan.angle is None and stack.angles.size() > 1) or (needs_side and len(stack.polarizations) > 1):
-        raise RequestError("a measurement has one angle and one polarisation; pick them with -a and -p")
-    angle = float(stack.angles.values()[0]) if scan.angle is None else scan.angle
-    return replace(scan, angle=angle, polarization=stack.polarizations[0] if needs_side else scan.polarization)
-
-
-def _target(scan: Scan, stack: Stack) -> Target:
-    scan = lit(scan, stack)
-    quantity, angles, side = column_name(scan.quantity or ""), np.array([scan.angle], float), scan.polarization
-    check_columns(stack, [quantity], angles, side or "unpolarized", "reflected")
-    return Target(quantity, scan.wavelengths, angles, side or "unpolarized", scan.values, scan.values, 1.0)
-
-
-def _thinned(targets: Sequence[Target], seed: int) -> list[Target]:
-    """A random part of the points, which cannot alias the fringes as an even part could."""
-    sizes = [len(target.wavelengths) for target in targets]
-    kept = np.zeros(sum(sizes), bool)
-    kept[np.random.default_rng(seed).permutation(len(kept))[:_SURVEY_POINTS]] = True
-    return [
-        replace(target, wavelengths=target.wavelengths[some], low=target.low[some], high=target.high[some])
-        for target, some in zip(targets, np.split(kept, np.cumsum(sizes)[:-1]))
-        if some.any()
-    ]
-
-
 def fit_scans(
     stack: Stack,
-    scans: Sequence[Scan],
+    scans: Sequence[Scan | Measurement],
     seed: int = 0,
     time_limit: float = TIME_LIMIT,
     tolerance: float = TOLERANCE,
     *,
     report: Callable[[float, float], None] | None = None,
 ) -> Fitted:
-    """As `fit`, for scans of one quantity. Each is at its own angle and polarisation, or else at the stack's."""
-    if len({scan.quantity for scan in scans}) != 1 or scans[0].quantity is None:
-        raise RequestError("the scans must be of one known quantity; pick it with quantity= in read_scans")
+    """As `fit`, for all the scans at once, each weighted by its noise.
+
+    Each is at its own angle and polarisation, or else at the stack's. `report` gets the share of the time that has
+    passed, and the RMS residual.
+    """
+    if not scans:
+        raise RequestError("there is no scan to fit; give some from read_scans or measurements_of")
     model = Varied(stack)
-    wavelengths, measured = np.hstack([(scan.wavelengths, scan.values) for scan in scans])
-    if len(measured) <= len(model.start):
-        raise StackError(f"{len(measured)} points cannot fix {len(model.start)} values; give more data, or vary fewer")
-    targets = [_target(scan, stack) for scan in scans]
+    given = [each if isinstance(each, Measurement) else Measurement(each) for each in scans]
+    wavelengths = np.concatenate([each.scan.wavelengths for each in given])
+    count = len(model.start) + sum(low < high for each in given for low, high in (each.scale, each.offset))
+    if len(wavelengths) <= count:
+        raise StackError(f"{len(wavelengths)} points cannot fix {count} values; give more data, or vary fewer")
     try:
-        objective = Objective(stack, targets, tolerance)
+        joint = Joint(stack, given, tolerance)
+    except RequestError:
+        raise
     except StackError as error:
         span = f"{wavelengths.min():g} to {wavelengths.max():g} nm"
+        span += " and two bandwidths beyond" * any(each.bandwidth for each in given)
         raise type(error)(f"the data run from {span} (-w picks a part), and {error.message}") from None
-    watch = (lambda share, best: report(share, best.merit)) if report else None
-    survey = Search(Objective(stack, _thinned(targets, seed), tolerance), seed, 0.9 * time_limit, watch)
-    ending = survey.run((partial(_survey, model, _noise(objective, measured)), 1))
+
+    def watch(own: Joint) -> Report | None:
+        if not report:
+            return None
+        return lambda share, best: report(share, float(np.sqrt(np.mean((best.beyond * own.noise) ** 2))))
+
+    some = joint.thinned(_SURVEY_POINTS, seed)
+    survey, sampler = Search(some, seed, 0.9 * time_limit, watch(some)), _Sampler(model, some)
+    ending = survey.run((partial(_survey, model, sampler, _floor(joint)), 1))
     assert survey.best
-    final, x = Search(objective, seed, max(0.1 * time_limit, 1), watch), survey.best.x
-    final.enough = 1e-13
+    finish = _Finish(model, joint, survey.best.x)
     if ending != "interrupted":
-        last = final.run((lambda search: search.refine(model, x, 300, 1e-13), 1))
-        ending, x = ending if last == "finished" else last, final.best.x if final.best else x
-    found = _result(model, objective, x, ending)
-    scatter = _noise(objective, measured - found.model)
-    if found.rms > 3 * scatter + 1e-6 and len(measured) - 3 * len(scans) > 7:
-        cure = "check back, the angle, the bounds and the materials" if ending == "finished" else "let it run longer"
-        warn(f"the residual is far above the noise of {scatter:.2g}, so the errors are too small to trust; {cure}")
+        final = Search(joint, seed, max(0.1 * time_limit, 1), watch(joint))
+        final.enough = 1e-13
+        last = final.run((partial(finish.run, sampler.found), 1))
+        if last != "finished":
+            ending, finish.x = last, final.best.x if final.best else finish.x
+    found = finish.result(ending)
+    _warn_of_misfit(found)
     return found
 
 
-def _noise(objective: Objective, values: Array) -> float:
-    """The standard deviation of what is not smooth, from third differences within each scan."""
-    parts = zip(objective.targets, np.split(values, objective.starts[1:]))
-    differences = np.concatenate([np.diff(part[np.argsort(target.wavelengths)], 3) for target, part in parts])
-    return float(np.median(np.abs(differences))) / (0.6745 * 20**0.5) if len(differences) else 0.0
+def _floor(joint: Joint) -> float:
+    """The merit of a perfect model. Noise that is stated too high must not end the survey early."""
+    seen = [np.minimum(scatter(scan, scan.values) / noise, 1) for scan, noise in zip(joint.scans, joint.noises)]
+    return float(np.sqrt(np.mean(np.concatenate(seen) ** 2)))
 
 
-def _orders(model: Varied, search: Search) -> Array:
+def _warn_of_misfit(found: Fitted) -> None:
+    for number, each in enumerate(found.scans, 1):
+        noise = max(scatter(each.scan, each.residuals), each.stated * float(np.sqrt(np.mean(each.noise**2))))
+        if noise and each.rms > 3 * noise + 1e-6 and (each.stated or len(each.noise) > 10):
+            cure = "check back, the angle, the bounds and the materials"
+            which = f" of scan {number}" * (len(found.scans) > 1)
+            warn(
+                f"the residual{which} is far above the noise of {noise:.2g}, so the errors are too small to trust; "
+                + (cure if found.ending == "finished" else "let it run longer")
+            )
+            return
+
+
+def _orders(model: Varied, joint: Joint) -> Array:
     """About how many interference orders each parameter sweeps between its bounds."""
-    slopes = search.objective.slopes(Linearization(model, model.start))
-    swing = max(float(np.std(np.hstack(search.objective.values(model.build(model.start))))), 1e-9)
+    start = Linearization(model, model.start)
+    slopes, fits = joint.slopes(start), joint.fits(start)
+    curves = [(fit.scan.quantity, fit.model, fit.noise) for fit in fits]
+    means = {kind: np.concatenate([y for own, y, _ in curves if own == kind]).mean() for kind, _, _ in curves}
+    swing = max(float(np.std(np.concatenate([(y - means[kind]) / noise for kind, y, noise in curves]))), 1e-6)
     by_slope = np.sqrt(np.mean(slopes**2, axis=0)) * (model.high - model.low) / (2 * np.pi * swing)
     thickness = np.array([variable.path.endswith("thickness") for variable in model.variables])
-    return np.maximum(by_slope, thickness * 4 * (model.high - model.low) / search.objective.wavelengths[0])
+    return np.maximum(by_slope, thickness * 4 * (model.high - model.low) / joint.wavelengths[0])
 
 
 class _Sampler:
     """Tries many points, and picks those worth refining."""
 
-    def __init__(self, model: Varied, search: Search) -> None:
-        self._model, self._search = model, search
-        targets = search.objective.targets
-        wavenumbers = [1 / target.wavelengths for target in targets]
+    def __init__(self, model: Varied, joint: Joint) -> None:
+        self._model, self.joint = model, joint
+        self.found: list[Candidate] = []  # all that it has refined
+        wavenumbers = [1 / scan.wavelengths for scan in joint.scans]
         self._trends = [np.linalg.qr(np.vander((k - k.mean()) / (np.ptp(k) or 1), 4))[0] for k in wavenumbers]
-        self._measured = np.concatenate([target.low for target in targets])
+        measured = [np.unwrap(s.values, period=360) if s.quantity in CYCLIC else s.values for s in joint.scans]
+        self._measured = np.concatenate(measured) / joint.noise
         self._fringes = self._detrended(self._measured)
 
     def _detrended(self, values: Array) -> Array:
-        parts = np.split(values, self._search.objective.starts[1:])
+        parts = np.split(values, self.joint.starts[1:])
         values = np.concatenate([part - trends @ (part @ trends) for part, trends in zip(parts, self._trends)])
         return values / (np.linalg.norm(values) + 1e-12)
 
-    def scores(self, points: Array) -> Array:
+    def scores(self, search: Search, points: Array) -> Array:
         """Two rows, in which less is better: the merit, and how little the fringes match.
 
         By merit alone, a flat curve at the right level would beat the right fringes at a wrong one.
@@ -166,22 +180,23 @@ class _Sampler:
         scores = np.full((2, len(points)), np.inf)
         for i, x in enumerate(points):
             with suppress(StackError):
-                candidate, _, excess = self._search.evaluate(self._model, x)
+                candidate, _, excess = search.evaluate(self._model, x)
                 scores[:, i] = candidate.merit, -self._detrended(excess[0] + self._measured) @ self._fringes
         return scores
 
-    def refined(self, best: Candidate, points: Array, scores: Array, count: int) -> Candidate:
+    def refined(self, search: Search, best: Candidate, points: Array, scores: Array, count: int) -> Candidate:
         """The best that comes of the first `count` points by each score."""
         picks = {int(i) for row in scores for i in np.argsort(row)[:count] if np.isfinite(row[i])}
-        found = [self._search.refine(self._model, points[i], 25, 1e-4) for i in sorted(picks)]
+        found = [search.refine(self._model, points[i], 25, 1e-4) for i in sorted(picks)]
+        self.found += found
         return min([best, *found], key=lambda each: each.merit)
 
 
-def _survey(model: Varied, noise: float, search: Search) -> None:
+def _survey(model: Varied, sampler: _Sampler, floor: float, search: Search) -> None:
     from scipy.stats import qmc
 
-    best, sampler = search.refine(model, model.start, 60, 1e-6), _Sampler(model, search)
-    orders = _orders(model, search)
+    best, orders = search.refine(model, model.start, 60, 1e-6), _orders(model, sampler.joint)
+    sampler.found.append(best)
     # Eight samples to an order, in the two parameters that sweep the most.
     count = np.clip(np.prod(np.maximum(8 * np.sort(orders)[-2:], 3)), 128, 4096)
     sequence = qmc.Sobol(len(orders), seed=search.random)
@@ -190,40 +205,82 @@ def _survey(model: Varied, noise: float, search: Search) -> None:
         before = best.merit
         points = model.low + sequence.random(2 ** int(np.ceil(np.log2(count)))) * (model.high - model.low)
         best = _neighbouring_orders(
-            model, sampler, sampler.refined(best, points, sampler.scores(points), _REFINED), orders
+            model,
+            sampler,
+            search,
+            sampler.refined(search, best, points, sampler.scores(search, points), _REFINED),
+            orders,
         )
-        if best.merit < 1.2 * noise + 1e-9:  # nothing can fit better
+        if best.merit < 1.2 * floor + 1e-6:  # nothing can fit better
             return
         stale = 0 if best.merit < 0.99 * before else stale + 1
 
 
-def _neighbouring_orders(model: Varied, sampler: _Sampler, best: Candidate, orders: Array) -> Candidate:
+def _neighbouring_orders(model: Varied, sampler: _Sampler, search: Search, best: Candidate, orders: Array) -> Candidate:
     """Scan each parameter alone across its bounds, and refine from the dips, until none is deeper."""
     while True:
         before = best.merit
         for i in np.flatnonzero(orders > 0.5):
             points = np.tile(best.x, (int(min(10 * orders[i], 4000)) + 3, 1))
             points[:, i] = np.linspace(model.low[i], model.high[i], len(points))
-            scores = sampler.scores(points)
+            scores = sampler.scores(search, points)
             padded = np.pad(scores, ((0, 0), (1, 1)), constant_values=np.inf)
             dips = (scores <= padded[:, :-2]) & (scores < padded[:, 2:])
-            best = sampler.refined(best, points, np.where(dips, scores, np.inf), 4)
+            best = sampler.refined(search, best, points, np.where(dips, scores, np.inf), 4)
         if best.merit >= 0.99 * before:
             return best
 
 
-def _result(model: Varied, objective: Objective, x: Array, ending: str) -> Fitted:
-    linearization, span = Linearization(model, x), model.high - model.low
-    residuals = objective.excess(linearization.stack)[0]
-    _, singular, directions = np.linalg.svd(objective.slopes(linearization) * span, full_matrices=False)
-    # Differences are good to seven digits, so a direction weaker than that is not determined at all.
-    blind = singular <= 1e-7 * singular[0]
-    variance = residuals @ residuals / (len(residuals) - len(x))
-    errors = span * np.sqrt(variance * ((directions[~blind] / singular[~blind, None]) ** 2).sum(axis=0))
-    errors[(np.abs(directions[blind]) > 1e-3).any(axis=0)] = np.inf
-    paths = [variable.path for variable in model.variables]
-    at_bound = [path for path, room in zip(paths, np.minimum(x - model.low, model.high - x) / span) if room < 1e-5]
-    curve, rms = np.hstack(objective.values(linearization.stack))[0], float(np.sqrt(np.mean(residuals**2)))
-    return Fitted(
-        model.finished(x), dict(zip(paths, x.tolist())), dict(zip(paths, errors.tolist())), at_bound, curve, rms, ending
-    )
+class _Finish:
+    """Refines on all points, and tries the survey's other valleys there."""
+
+    def __init__(self, model: Varied, joint: Joint, x: Array) -> None:
+        self._model, self._joint, self.x = model, joint, x
+        self._rivals: list[Array] = []
+
+    def _far(self, x: Array, other: Array, summary: Summary) -> Array:
+        return np.abs(x - other) > 6 * summary.errors[: len(x)] + 1e-3 * self._model.scales()
+
+    def run(self, surveyed: list[Candidate], search: Search) -> None:
+        model = self._model
+        self.x = search.refine(model, self.x, 100, 1e-6).x
+        self._joint = self._joint.settled(model.build(self.x))
+        search.retarget(self._joint)
+        valleys = [search.refine(model, self.x, 300, 1e-13)]
+        summary, tried = self._joint.summary(model, valleys[0].x), [valleys[0].x]
+        least = min((each.cost for each in surveyed), default=0)
+        for each in sorted(surveyed, key=lambda each: each.cost):
+            near = each.cost < 1.5 * least + 3 * _AS_GOOD and len(tried) <= _RIVALS
+            if near and all(self._far(each.x, x, summary).any() for x in tried):
+                tried.append(each.x)
+                valleys.append(search.refine(model, each.x, 60, 1e-9, rival=1.5 * valleys[0].cost + _AS_GOOD))
+        valleys.sort(key=lambda each: each.cost)
+        self.x, limit = valleys[0].x, valleys[0].cost + _AS_GOOD * max(summary.reduced_chi2, 1)
+        self._rivals = [each.x for each in valleys[1:] if each.cost < limit]
+
+    def result(self, ending: str) -> Fitted:
+        summary = self._joint.summary(self._model, self.x)
+        paths = [variable.path for variable in self._model.variables]
+        paths += [f"scans.{number + 1}.{key}" for number, key in summary.calibrations]
+        rivals = {
+            paths[i]: float(x[i]) for x in self._rivals[::-1] for i in np.flatnonzero(self._far(x, self.x, summary))
+        }
+        errors = dict(zip(paths, summary.errors.tolist())) | dict.fromkeys(rivals, np.inf)
+        span = summary.high - summary.low
+        rooms = np.minimum(summary.values - summary.low, summary.high - summary.values) / span
+        pairs = {(paths[i], paths[j]): float(summary.correlation[i, j]) for i, j in combinations(range(len(paths)), 2)}
+        residuals = np.concatenate([each.residuals for each in summary.scans])
+        return Fitted(
+            self._model.finished(self.x),
+            dict(zip(paths, summary.values.tolist())),
+            errors,
+            [path for path, room in zip(paths, rooms) if room < 1e-5],
+            np.concatenate([each.model for each in summary.scans]),
+            float(np.sqrt(np.mean(residuals**2))),
+            ending,
+            summary.reduced_chi2,
+            summary.scans,
+            [path for path, width in zip(paths, span) if errors[path] > width / 4],
+            rivals,
+            {pair: r for pair, r in sorted(pairs.items(), key=lambda item: -abs(item[1])) if abs(r) > _TIED},
+        )

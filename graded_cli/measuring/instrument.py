@@ -32,6 +32,7 @@ class Measurement:
     bandwidth: float = 0.0
     scale: Bounds = (1.0, 1.0)
     offset: Bounds = (0.0, 0.0)
+    file: str = ""  # for reports
 
     def __post_init__(self) -> None:
         if not 0 <= self.bandwidth < self.scan.wavelengths.min(initial=np.inf) / 4:
@@ -60,12 +61,16 @@ def scatter(scan: Scan, values: Array) -> float:
     return float(np.sqrt(np.mean(usual**2)))
 
 
-def noise_of(scan: Scan) -> tuple[Array, bool]:
-    """Each point's standard deviation, and whether the scan states it. Gaps and zeros take the median of the rest."""
+def noise_of(scan: Scan, residuals: Array | None = None) -> tuple[Array, bool]:
+    """Each point's standard deviation, and whether the scan states it. Gaps and zeros take the median of the rest.
+
+    A fit's `residuals` give the better estimate, as coarsely sampled fringes look like noise.
+    """
     if scan.noise is not None and (good := np.isfinite(scan.noise) & (scan.noise > 0)).any():
         return np.where(good, scan.noise, np.median(scan.noise[good])), True
     typical = _TYPICAL.get(scan.quantity or "", 1e-3)
-    return np.full(len(scan.values), max(scatter(scan, scan.values) or typical, 1e-4 * typical)), False
+    found = scatter(scan, scan.values if residuals is None else residuals)
+    return np.full(len(scan.values), max(found or typical, 1e-3 * typical)), False
 
 
 class Blur:

@@ -7,6 +7,7 @@ Scales and offsets are no parameters of the model. They enter linearly, so each 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -27,6 +28,7 @@ from graded_cli.solver import pace
 from graded_cli.solver.quantities import ELLIPSOMETRIC, check_columns, column_name
 from graded_cli.solver.solve import TOLERANCE
 
+_DENSEST = 40
 _ENOUGH_FREEDOM = 20  # for a scan's own residual to measure its noise
 
 
@@ -124,6 +126,21 @@ class Joint(Objective):
             share = max(count * len(noise) // len(self.noise), count // (2 * len(self.scans)), 3)
             kept.append(each.at(np.sort(random.permutation(len(noise))[:share]), noise))
         return Joint(self._stack, kept, self.tolerance, self.density)
+
+    def settled(self, stack: Stack) -> Joint:
+        """For a stack that fits: noise estimated from its residuals, and a lattice that resolves its fringes."""
+        joint, fits = copy(self), self.fits(stack)
+        while any(self._blurs) and joint.density < _DENSEST:
+            finer = Joint(self._stack, self.measurements, self.tolerance, 2 * joint.density + 1)
+            rough, fits = fits, finer.fits(stack)
+            if all(
+                (np.abs(a.model - b.model) < np.clip(0.02 * a.noise, 1e-6, 1e-4)).all() for a, b in zip(rough, fits)
+            ):
+                break
+            joint = finer
+        joint.noises = tuple(noise_of(fit.scan, fit.residuals)[0] for fit in fits)
+        joint.noise = np.concatenate(joint.noises)
+        return joint
 
     def _columns(self, stack: Stack | Linearization) -> list[Array]:
         return [finite(each[0]) for each in self.values(stack)]

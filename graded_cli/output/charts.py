@@ -74,6 +74,7 @@ class Curve(NamedTuple):
     y: Array
     band: tuple[Array, Array] | None = None
     dots: bool = False
+    overlay: bool = False  # a model of the curve before it: thin and black, and named once
 
 
 class Map(NamedTuple):

@@ -92,10 +92,11 @@ def _plain_log_ticks(axis: Any) -> None:
 def _draw_curves(axes: Any, panel: Panel) -> None:
     from matplotlib import colormaps
 
-    count = len(panel.curves)
+    curves = [curve for curve in panel.curves if not curve.overlay]
+    count = len(curves)
     colors = _COLORS if count <= len(_COLORS) else colormaps["viridis"](np.linspace(0, 0.9, count))
     handles, names = [], []
-    for curve, color in zip(panel.curves, colors):
+    for curve, color in zip(curves, colors):
         marker = "." if curve.dots else "o" if len(curve.x) < 12 else ""
         line = "" if curve.dots else "-"
         handles += axes.plot(curve.x, curve.y, color=color, linewidth=1.2, linestyle=line, marker=marker, markersize=3)
@@ -103,6 +104,11 @@ def _draw_curves(axes: Any, panel: Panel) -> None:
         if curve.band:
             handles.append(axes.fill_between(curve.x, *curve.band, color=color, alpha=0.25, linewidth=0))
             names.append("5th to 95th percentile")
+    for i, curve in enumerate(curve for curve in panel.curves if curve.overlay):
+        lines = axes.plot(curve.x, curve.y, color="black", linewidth=0.7)
+        if not i:
+            handles += lines
+            names.append(curve.label)
     for title, color in zip(dict.fromkeys(goal.label for goal in panel.goals), cycle(_GOAL_COLORS)):
         drawn = [line for goal in panel.goals if goal.label == title for line in _draw_goal(axes, goal, color)]
         handles += drawn[:1]

@@ -13,6 +13,7 @@ from graded_cli.output.delimited import Block, Delimited, Json
 from graded_cli.output.files import Destination, writing
 
 if TYPE_CHECKING:
+    from graded_cli.output.charts import Chart
     from graded_cli.output.goals import Goal
 
 _DATA = ("csv", "tsv", "json")
@@ -45,6 +46,7 @@ class Sink:
         self.titles: list[str] = []
         self.notes: list[str] = []
         self.caption = ""  # under the title of a figure
+        self.chart: Chart | None = None  # drawn in place of the table's own
         self.logarithmic = False  # whether it has drawn on such a scale
         self._goals: dict[object, Goal] | None = None
         self._blocks: list[Block] = []
@@ -86,12 +88,12 @@ class Sink:
         self.destination.commit()
 
     def _draw(self, table: Block, x: tuple[str, ...], log: bool, backdrop: bool) -> None:
-        from graded_cli.output.charts import Chart, View, chart
+        from graded_cli.output.charts import View, chart
 
         view = View(x, log, backdrop, tuple((self._goals or {}).values()))
 
         def drawn() -> Chart:
-            found = chart(table, view)
+            found = self.chart or chart(table, view)
             self.logarithmic = any(panel.log for panel in found.panels)
             return found
 

@@ -181,21 +181,29 @@ def _within(scans: list[Scan], low: float, high: float, name: str) -> list[Scan]
     return kept
 
 
-def first_measurement(scans: Sequence[Scan], name: str) -> list[Scan]:
-    """Of the first quantity, the first scan at each angle and polarisation. A baseline is no measurement."""
+def one_sample(scans: Sequence[Scan], name: str, only_first: bool = False) -> list[Scan]:
+    """The first scan of each quantity, or `only_first` of one, at each angle and polarisation.
+
+    A baseline is no measurement, and A beside R and T is those two over again.
+    """
     scans = [scan for scan in scans if "baseline" not in scan.name.lower()] or scans
     if scans[0].quantity is None:
         raise StackError(
             "the file does not say what was measured; give --quantity R, T, A, OD, psi_deg or delta_deg", name
         )
-    taken: dict[str, Scan] = {}
+    taken: dict[tuple[str | None, str], Scan] = {}
     for scan in scans:
-        if scan.quantity == scans[0].quantity:
-            taken.setdefault(scan.light, scan)
-    if len(taken) < len(scans):
-        held, used = (_listed([quoted(scan.name) for scan in some]) for some in (scans, taken.values()))
+        if scan.quantity == scans[0].quantity or (scan.quantity and not only_first):
+            taken.setdefault((scan.quantity, scan.light), scan)
+    kept = [
+        scan
+        for (quantity, light), scan in taken.items()
+        if quantity != "A" or not {("R", light), ("T", light)} <= taken.keys()
+    ]
+    if len(kept) < len(scans):
+        held, used = (_listed([quoted(scan.name) for scan in some]) for some in (scans, kept))
         warn(f"{name} has several scans ({held}); taking {used}; pick another with --scan or --quantity")
-    return list(taken.values())
+    return kept
 
 
 def read_spectrum(
@@ -208,7 +216,7 @@ def read_spectrum(
 ) -> Measured:
     """One scan, by its name or number, sorted by wavelength. Absorbance becomes T, unless OD is asked for."""
     scans = read_scans(path, quantity=quantity, scan=scan, unit=unit, scale=scale, data=data)
-    first, *others = first_measurement(scans, str(path))
+    first, *others = one_sample(scans, str(path), only_first=True)
     if others:
         warn(f"{path} has several angles or polarisations; taking {first.light or 'the first'}; read_scans gives all")
     assert first.quantity

@@ -70,6 +70,10 @@ def axis_of(document: Document) -> Series | None:
     return fields.get("frequencies") or fields.get("wavelengths")
 
 
+def listed_measurements(document: Document) -> list[Fields]:
+    return list(_top(document, Reading()).get("measurements", []))
+
+
 def build(document: Document) -> Stack:
     reading = Reading()
     fields = _top(document, reading)

@@ -11,6 +11,7 @@ from graded_cli.model.materials.tabulated import INTERPOLATIONS
 from graded_cli.model.stack import BEAMS, POLARIZATIONS, WAVES
 from graded_cli.reading import units
 from graded_cli.reading.headings import COLUMNS
+from graded_cli.reading.spectra import SCALES
 from graded_cli.stackfile.kinds import Choice, Kind, Later, Many, Number, SeriesOf, Table, Text
 
 NUMBER = Number()
@@ -106,6 +107,25 @@ _SYNTHESIS = Table(
         "back": Choice(("mirror",)),
     },
 )
+_MEASUREMENT = Table(
+    "a measurement",
+    {
+        "file": TEXT,
+        "quantity": TEXT,
+        "scan": TEXT,
+        "angle": SeriesOf(ANGLE),
+        "polarization": Many(POLARIZATION, 1, 3, bare=True, shape="s, p or unpolarized"),
+        "wavelengths": SeriesOf(WAVELENGTH),
+        "unit": UNIT,
+        "values": Choice(SCALES),
+        "sheet": TEXT,
+        "columns": Many(TEXT, 2, shape="a heading for each column, as in [nm, angle, psi, delta]"),
+        "noise": Number(units.FRACTION, 1e-12, 1e6),
+        "bandwidth": LENGTH,
+        "scale": Many(Number(units.FRACTION, 1e-6, 1e6), 1, 2, bare=True, shape="a number, or [lowest, highest]"),
+        "offset": Many(Number(units.FRACTION, -1e6, 1e6), 1, 2, bare=True, shape="a number, or [lowest, highest]"),
+    },
+)
 WAVE = Choice(WAVES)
 STACK_KEYS = Table(
     "the stack",
@@ -131,6 +151,7 @@ STACK_KEYS = Table(
         "back": Table("back", {"thickness": LENGTH, "exit": MATERIAL, "layers": LAYERS}),
         "targets": Many(_TARGET),
         "synthesis": _SYNTHESIS,
+        "measurements": Many(_MEASUREMENT),
     },
 )
 
@@ -150,7 +171,7 @@ _RENAMED = {
     "wavelength": ("frequency", replace(FREQUENCY, convert=units.wavelength_or_frequency)),
 }
 _OPTICAL_ONLY = {"k", "mu", "mix", "rule", "file", "unit", "angle", "polarization", "wavelengths", "back", "synthesis"}
-_OPTICAL_ONLY |= {"weight", "cone"}
+_OPTICAL_ONLY |= {"weight", "cone", "measurements"}
 
 
 @cache

@@ -15,9 +15,11 @@ from graded_cli.stackfile.nodes import Node, folded, node_of
 from graded_cli.stackfile.splice import spliced
 from graded_cli.stackfile.targets import names_a_file
 
-# What optimize and fit put on top: the command, its result, and a line for each target or fitted value.
+# What optimize and fit put on top: the command, its result, and a line for each target, fitted value, scan or pair.
 _HEADER = re.compile(
-    r"^# graded (optimize|fit)\b.*\n# (merit|RMS) .*\n(# (met: |MISSED: |.* = \S+ (±|\(the data)).*\n)*\n?", re.M
+    r"^# graded (optimize|fit)\b.*\n# (merit|RMS|reduced χ²) .*\n"
+    r"(# (met: |MISSED: |.* = \S+ (±|\(the data)|reduced χ² |scan \d+, .*: RMS |the data cannot tell ).*\n)*\n?",
+    re.M,
 )
 
 

@@ -30,6 +30,7 @@ targets: [{quantity: R, at_most: 0.05}]
     "three.csv": "400,2,0.1\n500,2.1,0.1\n600,2.2,0.1\n700,2.3,0.1\n",
     "glass.agf": "NM A 1 0 1.5 0\nCD 2.25 0 0 0 0 0\nLD 0.3 2\nNM B 1 0 1.6 0\nCD 2.56 0 0 0 0 0\nLD 0.3 2\n",
     "scan.csv": "nm,R,T\n500,0.04,0.9\n550,0.03,0.95\n600,0.05,0.93\n",
+    "sides.csv": "nm,Rs,Rp\n500,0.04,0.02\n550,0.03,0.01\n600,0.05,0.03\n",
 }
 # What a command needs in order to run, if anything.
 NEEDS = {
@@ -126,6 +127,7 @@ MAPPINGS = {
 ANY_LAYER = "n: [1.5, 2], thickness: 99"
 NEEDLE = "synthesis={method: needle, materials: [1.4, 2.1], max_optical_thickness: 300}; layers=null; optimize"
 RUGATE = "synthesis={method: rugate, n: [1.5, 2], max_optical_thickness: 300}; layers=null; optimize"
+FIT = "fit stack.yaml --time-limit 1e-9"
 # "[table] key": "one value > another; other.key=value; the command, if it is not spectrum". ~ is the key's own mapping.
 KEYS = {
     "angle": "0 > 30",
@@ -174,6 +176,21 @@ KEYS = {
     "layers": "[] > [{n: 2, thickness: 70}]",
     "materials": "{H: 2} > {H: 2.2}; layers.1.n=H",
     "max_optical_thickness": f"100 > 300; {NEEDLE}",
+    "measurements": f"[{{file: scan.csv}}] > [{{file: sides.csv}}]; {FIT}",
+    "measurements angle": f"0 > 30; {FIT}",
+    "measurements bandwidth": f"0 > 30; {FIT}",
+    "measurements columns": f"[nm, R, T] > [nm, T, R]; {FIT}",
+    "measurements file": f"scan.csv > sides.csv; {FIT}",
+    "measurements noise": f"0.01 > 0.02; {FIT}",
+    "measurements offset": f"0 > 0.01; {FIT}",
+    "measurements polarization": f"s > p; {FIT}",
+    "measurements quantity": f"R > T; {FIT}",
+    "measurements scale": f"1 > [0.9, 1.1]; {FIT}",
+    "measurements scan": f"1 > 2; {FIT}",
+    "measurements sheet": f"null > other; {FIT}; refused",
+    "measurements unit": f"nm > um; {FIT}",
+    "measurements values": f"fraction > percent; {FIT}",
+    "measurements wavelengths": f"500:600 > 500:550; {FIT}",
     "method": f"needle > rugate; {NEEDLE}; refused",
     "min_thickness": f"0 > 120; {NEEDLE}",
     "mix": "null > [1.1, TiO2]",
@@ -308,6 +325,8 @@ def every_key():
                 yield from walk(key, kind, f"{path}{key}.", MAPPINGS.get(key, []))
             elif isinstance(kind, Many) and isinstance(kind.item, Table):
                 yield from walk(key, kind.item, f"{path}{key}.1.", MAPPINGS.get(key, edits))
+                listed = ["measurements=[{file: scan.csv}]"] * (key == "measurements")
+                yield from walk(key, kind.item, f"{path}{key}.1.", edits + listed)
 
     yield from walk("stack", keys.STACK_KEYS, "", [])
     yield from walk("material", keys.MATERIAL_KEYS, "substrate.", ["substrate={n: 1.5}"])
@@ -342,7 +361,7 @@ def test_a_key_has_an_effect(outcome, table, key, path, edits):
     before, after = (
         outcome(
             *command,
-            *NEEDS.get(command[0], "").split(),
+            *NEEDS.get(" ".join(command), "").split(),
             *(f"--set={edit}" for edit in [*edits, f"{path}{key}={value}"]),
         )
         for value in values.split(" > ")

@@ -1,0 +1,36 @@
+"""The picture of a fit: for each quantity its scans and their models, and below them the residuals."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from graded_cli.errors import printable
+from graded_cli.measuring.joint import ScanFit
+from graded_cli.output.charts import Chart, Curve, Panel, label
+
+
+def fit_chart(fits: Sequence[ScanFit], names: Sequence[str]) -> Chart:
+    """Scans of one wavelength are drawn along the angle, joined by their polarisation."""
+    by_angle = len(fits) > 1 and len(np.unique(np.concatenate([fit.scan.wavelengths for fit in fits]))) == 1
+    series: dict[str, dict[str, list[np.ndarray]]] = {}
+    for fit, name in zip(fits, names):
+        scan = fit.scan
+        x = np.full(len(scan.values), scan.angle) if by_angle else scan.wavelengths
+        title = (scan.polarization or "measured") if by_angle else printable(name)
+        rows = np.array([x, scan.values, fit.model, fit.residuals])
+        series.setdefault(scan.quantity or "", {}).setdefault(title, []).append(rows)
+    panels = []
+    for quantity, curves in series.items():
+        above, below = Panel(label(quantity)), Panel("Residual" + " (°)" * quantity.endswith("_deg"))
+        for title, parts in curves.items():
+            rows = np.hstack(parts)
+            x, measured, model, residuals = rows[:, np.argsort(rows[0], kind="stable")]
+            # Where an angle passes its cut, the line is broken.
+            cuts = np.flatnonzero(np.abs(np.diff(model)) > 180) + 1 if quantity.endswith("_deg") else np.empty(0, int)
+            line = Curve("model", np.insert(x, cuts, x[cuts]), np.insert(model, cuts, np.nan), overlay=True)
+            above.curves += [Curve(title, x, measured, dots=True), line]
+            below.curves.append(Curve(title, x, residuals, dots=True))
+        panels += [above, below]
+    return Chart(label("angle_deg" if by_angle else "wavelength_nm"), False, panels, None)
