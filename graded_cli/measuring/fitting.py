@@ -200,6 +200,9 @@ def _survey(model: Varied, sampler: _Sampler, floor: float, search: Search) -> N
     # Eight samples to an order, in the two parameters that sweep the most.
     count = np.clip(np.prod(np.maximum(8 * np.sort(orders)[-2:], 3)), 128, 4096)
     sequence = qmc.Sobol(len(orders), seed=search.random)
+    if count > 512:  # a glance first, so that a run that is cut short has more than raw samples to show
+        points = search.random.uniform(model.low, model.high, (128, len(orders)))
+        best = sampler.refined(search, best, points, sampler.scores(search, points), 3)
     stale = 0
     while stale < 2:
         before = best.merit

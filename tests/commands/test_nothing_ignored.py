@@ -188,7 +188,7 @@ KEYS = {
     "measurements scale": f"1 > [0.9, 1.1]; {FIT}",
     "measurements scan": f"1 > 2; {FIT}",
     "measurements sheet": f"null > other; {FIT}; refused",
-    "measurements unit": f"nm > um; {FIT}",
+    "measurements unit": f"nm > um; {FIT}; refused",
     "measurements values": f"fraction > percent; {FIT}",
     "measurements wavelengths": f"500:600 > 500:550; {FIT}",
     "method": f"needle > rugate; {NEEDLE}; refused",
