@@ -242,7 +242,8 @@ class _Finish:
         self._rivals: list[Array] = []
 
     def _far(self, x: Array, other: Array, summary: Summary) -> Array:
-        return np.abs(x - other) > 6 * summary.errors[: len(x)] + 1e-3 * self._model.scales()
+        reach = 6 * summary.errors[: len(x)] + 1e-3 * self._model.scales()
+        return np.abs(x - other) > np.minimum(reach, (self._model.high - self._model.low) / 4)
 
     def run(self, surveyed: list[Candidate], search: Search) -> None:
         model = self._model

@@ -120,7 +120,7 @@ def test_listed_files_of_a_graded_mixture_on_a_slab(cli):
 
 
 def test_a_bare_substrate_gives_no_confident_film():
-    """This noise happens to look like fringes, at over three standard deviations."""
+    """With this noise the best valley has a modest error of its own, and only its rivals give it away."""
     layer = film(300, (50, 900), {"n": 1.8, "vary": {"n": [1.3, 2.4]}})
     found = graded.fit(stack_of(layer, substrate=1.5), GRID, np.random.default_rng(2).normal(0.04, 5e-4, len(GRID)))
     assert "layers.1.thickness" in found.undetermined
