@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from graded_cli.errors import StackError as StackError
     from graded_cli.errors import StackWarning as StackWarning
     from graded_cli.making.tolerancing import Tolerancing as Tolerancing
+    from graded_cli.measuring.characterizing import Characterized as Characterized
+    from graded_cli.measuring.characterizing import characterize as characterize
     from graded_cli.measuring.fitting import Fitted as Fitted
     from graded_cli.measuring.fitting import fit as fit
     from graded_cli.measuring.fitting import fit_scans as fit_scans
@@ -55,6 +57,7 @@ _MODULES = {
     "measuring.instrument": "Measurement",
     "measuring.listed": "measurements_of",
     "design.optimize": "Optimized optimize",
+    "measuring.characterizing": "Characterized characterize",
     "design.splining": "spline",
     "design.targets": "check_targets",
     "making.tolerancing": "Tolerancing",

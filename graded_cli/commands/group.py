@@ -27,6 +27,7 @@ COMMANDS = {
     "optimize": "optimize",
     "data": "data",
     "fit": "fit",
+    "characterize": "characterize",
     "tolerance": "tolerance",
 }
 

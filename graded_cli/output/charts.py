@@ -91,6 +91,8 @@ class Panel:
     map: Map | None = None
     map_label: str = ""
     goals: list[Goal] = field(default_factory=list)
+    along: str = ""  # the label of its own abscissa, in a figure whose panels share none
+    band_label: str = "5th to 95th percentile"
 
 
 class Chart(NamedTuple):

@@ -51,18 +51,20 @@ def save_figure(chart: Chart, title: str, caption: str, stream: BinaryIO, kind: 
     from matplotlib.figure import Figure
 
     count = len(chart.panels)
-    wide = 2 if count > 3 and chart.panels[0].map else 1
+    apart = any(panel.along for panel in chart.panels)
+    wide = 2 if count > 3 and (chart.panels[0].map or apart) else 1
     high = -(-count // wide)
     with rc_context(_STYLE), warnings.catch_warnings(action="ignore"):  # such as a glyph that the font lacks
         figure = Figure(figsize=(3.2 + 3.6 * wide, 2.2 + 1.7 * high), layout="constrained")
-        grid = figure.subplots(high, wide, sharex=True, squeeze=False)
+        grid = figure.subplots(high, wide, sharex=not apart, squeeze=False)
         for axes, panel in zip(grid.flat, chart.panels):
             (_draw_map if panel.map else _draw_curves)(axes, panel)
             axes.set_ylabel(panel.label)
+            axes.set_xlabel((panel.along or chart.label) * apart)
         for axes in grid.flat[count:]:
             axes.set_axis_off()
         for axes in grid[-1]:
-            axes.set_xlabel(chart.label)
+            axes.set_xlabel(axes.get_xlabel() or chart.label)
             if chart.log:
                 axes.set_xscale("log")
                 _plain_log_ticks(axes.xaxis)
@@ -103,7 +105,7 @@ def _draw_curves(axes: Any, panel: Panel) -> None:
         names.append(textwrap.shorten(curve.label, 60, placeholder="…"))
         if curve.band:
             handles.append(axes.fill_between(curve.x, *curve.band, color=color, alpha=0.25, linewidth=0))
-            names.append("5th to 95th percentile")
+            names.append(panel.band_label)
     for i, curve in enumerate(curve for curve in panel.curves if curve.overlay):
         lines = axes.plot(curve.x, curve.y, color="black", linewidth=0.7)
         if not i:

@@ -15,7 +15,7 @@ from graded_cli.model.materials.database import COMMON_NAMES, SHORT_NAMES, commo
 from graded_cli.model.materials.tabulated import INTERPOLATIONS
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.headings import COLUMNS
-from graded_cli.reading.units import AXIS_UNITS
+from graded_cli.reading.units import AXIS_UNITS, PLAIN, is_number, parse_number
 
 _EXTENSIONS = (".csv", ".tsv", ".txt", ".dat", ".nk", ".xlsx", ".asc", ".mat", ".agf", ".yml", ".yaml")
 
@@ -59,6 +59,18 @@ def look_up(
     if interpolation:
         raise StackError("interpolation goes with a file or a table of the database; name one, or leave it out")
     return material
+
+
+def as_written(material: str | float | os.PathLike[str], span: tuple[float, float], extrapolate: bool) -> Any:
+    """An index, or what `look_up` takes, as a stack file writes it. It must hold between these wavelengths."""
+    text = str(material).strip()
+    if is_number(text):
+        if not 1e-6 <= (index := parse_number(text, PLAIN)) <= 1e6:
+            raise StackError(f"{quoted(text)} is no refractive index; give one above zero, such as 1.52")
+        return index
+    is_file = isinstance(material, os.PathLike) or text.lower().endswith(_EXTENSIONS)
+    look_up(Path(text) if is_file else text).check(np.array(span), extrapolate)
+    return {"file": text} if is_file else {"database": text} if "/" in text else text
 
 
 def file_material(path: Path, *choices: str | None) -> Material:

@@ -1,0 +1,126 @@
+"""graded characterize."""
+
+from __future__ import annotations
+
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+
+import click
+
+from graded_cli.commands import options
+from graded_cli.commands.batch import open_sinks
+from graded_cli.commands.inputs import piped, protect
+from graded_cli.commands.measured import Selection, selecting, shown_name
+from graded_cli.commands.texts import command_line, text_outputs
+from graded_cli.errors import RequestError, StackError
+from graded_cli.measuring import characterizing
+from graded_cli.output.files import writing
+from graded_cli.output.progress import Progress, tell
+from graded_cli.output.sinks import FIGURES, Sink
+from graded_cli.reading.units import LENGTH, parse_number
+from graded_cli.stackfile.build import source_of
+from graded_cli.stackfile.write import dump
+
+
+def _range(text: str) -> tuple[float, ...]:
+    ends = tuple(parse_number(end, LENGTH) for end in text.split(":"))
+    if len(ends) != 2:
+        raise StackError("the thickness needs a range; write LOW:HIGH, as in 200:800")
+    return ends
+
+
+def _slab(text: str) -> float:
+    if text.lower() == "none":
+        return 0.0
+    if (length := parse_number(text, LENGTH)) < 1000:
+        raise StackError(f"{length:g} nm is no slab; give its unit, as in 1mm, or none")
+    return length
+
+
+def _findings(found: characterizing.Characterized) -> list[str]:
+    lines = [
+        f"thickness = {found.thickness.value:.2f} ± {found.thickness.error:.2g} nm",
+        f"n = {found.n.value:.4f} ± {found.n.error:.2g} at {found.wavelength:g} nm",
+    ]
+    if found.k.value > 1e-7:
+        lines.append(f"k = {found.k.value:.3g} ± {found.k.error:.2g}")
+    if found.gradient:
+        change, error = found.gradient
+        lines.append(f"gradient = {change:+.2%} ± {error:.2%} in n, from the substrate to the surface")
+    if found.roughness:
+        lines.append(f"roughness = {found.roughness.value:.2f} ± {found.roughness.error:.2g} nm on top")
+    return lines
+
+
+def _report(found: characterizing.Characterized) -> list[str]:
+    width = max(len(each.model) for each in found.tried)
+    lines = [f"{'model':{width}}  values  reduced χ²"]
+    for name, size, chi2 in found.tried:
+        lines.append(f"{name:{width}}  {size:6}  {chi2:10.4g}{'  kept' * (name == found.model)}")
+    lines += [f"RMS residual {fit.rms:.2g} in {fit.scan.quantity} at {fit.scan.light}" for fit in found.scans]
+    return lines + _findings(found)
+
+
+def _send(found: characterizing.Characterized, sink: Sink, title: str) -> None:
+    if sink.format not in FIGURES:
+        sink.add(found.dispersion)
+        sink.finish()
+        return
+    from graded_cli.output.figures import save_figure
+    from graded_cli.output.portrait import portrait
+
+    with writing(sink.destination.name):
+        save_figure(portrait(found), title, "; ".join(_findings(found)), sink.destination.stream, sink.format)
+    sink.destination.commit()
+
+
+@click.command()
+@click.argument("data", nargs=-1, type=options.PATH)
+@click.option("--substrate", required=True, metavar="NAME", help="An index, a short name, a database page or a file.")
+@click.option("--thickness", type=options.Parsed("low:high", _range), help="The range to search [1:5000].")
+@click.option(
+    "--slab",
+    type=options.Parsed("length|none", _slab),
+    help="The substrate's thickness, if its back reflects [1mm if any scan is T, else none].",
+)
+@selecting
+@options.extrapolate
+@options.files("A .yaml file for the stack, a figure, or a table of n and k. Repeatable.")
+def characterize(
+    data: tuple[str, ...],
+    substrate: str,
+    thickness: tuple[float, float] | None,
+    slab: float | None,
+    selection: Selection,
+    extrapolate: bool,
+    outputs: tuple[str, ...],
+) -> None:
+    """Find n, k, thickness and depth profile of one unknown film.
+
+    \b
+      graded characterize T.csv R.csv --substrate fused-silica -o film.png
+      graded characterize vase.dat --substrate Si --thickness 20:200 > film.yaml
+
+    It prints a stack in which the film is the material `film`. How each model did goes to standard error.
+    """
+    if not data and not piped():
+        raise RequestError("no file given; name a measured file, or pipe one in")
+    data = data or ("-",)
+    if len(set(data)) < len(data):
+        raise RequestError("a file is given twice; give each once")
+    stem = "stdin" if data[0] == "-" else Path(data[0]).stem
+    names = [name.replace("{name}", stem) for name in outputs]
+    protect(names, *data, substrate)
+    scans = [scan for file in data for scan in selection.read(file)]
+    texts = [name for name in names if name == "-" or name.lower().endswith((".yaml", ".yml"))]
+    with text_outputs(texts, stem) as send, ExitStack() as closing:
+        sinks = open_sinks(closing, [name for name in names if name not in texts], None)
+        with Progress("characterizing"):
+            bounds = thickness or characterizing.THICKNESS
+            found = characterizing.characterize(scans, substrate, bounds, slab, extrapolate=extrapolate)
+        tell("\n".join(_report(found)))
+        for sink in sinks:
+            _send(found, sink, f"{', '.join(Path(shown_name(file)).name for file in data)}: {found.model}")
+        header = "\n".join([command_line(), found.model, *_findings(found)])
+        send(partial(dump, source_of(found.stack).document, header))
