@@ -59,7 +59,10 @@ def _report(found: characterizing.Characterized) -> list[str]:
     for name, size, chi2 in found.tried:
         lines.append(f"{name:{width}}  {size:6}  {chi2:10.4g}{'  kept' * (name == found.model)}")
     lines += [f"RMS residual {fit.rms:.2g} in {fit.scan.quantity} at {fit.scan.light}" for fit in found.scans]
-    return lines + _findings(found)
+    lines += _findings(found)
+    if found.gradient and {fit.scan.quantity for fit in found.scans} == {"T"}:
+        lines.append("In T alone, a wrong baseline or substrate looks like a gradient; a scan of R tells them apart.")
+    return lines
 
 
 def _send(found: characterizing.Characterized, sink: Sink, title: str) -> None:

@@ -110,7 +110,7 @@ def _check_fit(fits: list[ScanFit], witness: Witness) -> None:
         if fit.rms > max(_LEVELS[fit.scan.quantity or ""][1], 3 * fit.noise.mean()):
             raise StackError(
                 f"no model of one film fits: the best misses {fit.scan.quantity} by {fit.rms:.2g} RMS; check the "
-                f"substrate, --slab, the angle and --thickness (now up to {witness.thickness[1]:g} nm), or use graded fit"
+                f"substrate, --slab, the angle and --thickness (now up to {witness.thickness[1]:g} nm), or use fit"
             )
 
 

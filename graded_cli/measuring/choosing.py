@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import dataclass
 from itertools import product
+from operator import attrgetter
 
 import numpy as np
 
@@ -19,6 +18,9 @@ from graded_cli.numerics.jet import Array
 from graded_cli.reading.units import PHOTON_ENERGY
 from graded_cli.stackfile.loading import material_of
 
+_SLIGHT = {"voids": 0.002}
+_CHI2 = attrgetter("chi2")
+_MOST_INDEPENDENT = 100  # no model is exact, so what removes under a tenth of χ² is not believed
 _FEWEST_INDEPENDENT = 20  # even a smooth residual has about as many turns
 
 
@@ -45,7 +47,7 @@ class Trial:
     def gain(self, other: Trial) -> float:
         """Twice the log of the likelihood ratio. A fit far below the noise gains nothing more."""
         floor = len(self.residuals) / 4
-        return self.independent * float(np.log(max(other.chi2, floor) / max(self.chi2, floor)))
+        return min(self.independent, _MOST_INDEPENDENT) * float(np.log(max(other.chi2, floor) / max(self.chi2, floor)))
 
     def beats(self, other: Trial) -> bool:
         """One more value must gain 12, as at 3.5 standard deviations, and each further one 4."""
@@ -87,10 +89,19 @@ class Chooser:
             return Trial(form, values, len(values), np.full(len(joint.noise), 1e9))
         return Trial(form, values | dict(zip(names, found.x.tolist())), len(x), residuals)
 
-    def _try(self, form: Form, starts: Iterable[Values], steps: int = 25) -> Trial:
+    def _misfit(self, form: Form, values: Values) -> float:
+        """χ² of a part of the points, without fitting."""
+        try:
+            model, _, x = self.model(form, values)
+            return float(np.sum(self._few.excess(model.build(x))[1] ** 2))
+        except StackError:
+            return np.inf
+
+    def _try(self, form: Form, starts: list[Values], steps: int = 25) -> Trial:
         """Each start on a part of the points, and the best of them on all."""
-        best = min((self._fit(form, start, self._few, steps, 3e-3) for start in starts), key=lambda t: t.chi2)
-        trial = self._fit(form, best.values, self.joint, steps, 0.3 / len(self.joint.noise))
+        if len(starts) > 1 or len(self.joint.noise) > 1000:
+            starts = [min((self._fit(form, each, self._few, steps, 1e-2) for each in starts), key=_CHI2).values]
+        trial = self._fit(form, starts[0], self.joint, steps, 5e-3)
         if form not in self.trials or trial.chi2 < self.trials[form].chi2:
             self.trials[form] = trial
         return trial
@@ -121,9 +132,7 @@ class Chooser:
             amplitude = float(np.clip(np.polyfit(shape, wanted, 1)[0], 1, (wanted.mean() - 0.6) / shape.mean()))
             term = {"amplitude": amplitude, "energy": gap + rise, "width": 1.5, "gap": gap}
             values = cauchy.values | term | {"epsilon": float(np.mean(wanted - amplitude * shape))}
-            with suppress(StackError):
-                model, _, x = self.model(Form(oscillator=True), values)
-                found.append((float(np.sum(self._few.excess(model.build(x)) ** 2)), share, values))
+            found.append((self._misfit(Form(oscillator=True), values), share, values))
         by_gap: dict[float, Values] = {}
         for _, share, values in sorted(found, key=lambda each: each[0]):
             by_gap.setdefault(share, values)
@@ -145,6 +154,10 @@ class Chooser:
             values["thickness"] -= values["roughness"] / 2
         return values
 
+    def _slope(self, trial: Trial) -> int:
+        """The sign of the slight gradient that fits better."""
+        return min((1, -1), key=lambda sign: self._misfit(trial.form._replace(slope=sign), trial.values | _SLIGHT))
+
     def choose(self) -> Trial:
         """All dispersions on a uniform film. Then, until the best stays so, each form that differs in one thing."""
         start = self._from_fringes()
@@ -156,12 +169,16 @@ class Chooser:
         seen = set()
         while (best := self._best()).form not in seen:
             seen.add(form := best.form)
-            near = [form._replace(slope=slope) for slope in ((0,) if form.slope else (1, -1))]
+            near = [form._replace(slope=0 if form.slope else self._slope(best))]
             near += [form._replace(rough=not form.rough), form._replace(tail=not form.tail)]
-            for other in [*near, form._replace(oscillator=not form.oscillator, tail=form.oscillator)]:
+            swapped = Form(oscillator=not form.oscillator, tail=form.oscillator)
+            if self.trials[swapped].chi2 < 2 * self.trials[Form(form.oscillator, form.tail)].chi2:
+                near.append(swapped._replace(slope=form.slope, rough=form.rough))
+                near.append(near[-1]._replace(tail=not swapped.tail))
+            for other in near:
                 if other not in self.trials:
                     self._try(other, [self._moved(best, other)], 15)
-        self.trials[best.form] = self._fit(best.form, best.values, self.joint, 60, 0.02 / len(self.joint.noise))
+        self.trials[best.form] = self._fit(best.form, best.values, self.joint, 60, 0.05 / len(self.joint.noise))
         return self.trials[best.form]
 
     def rivals(self, best: Trial) -> list[Trial]:
@@ -176,8 +193,9 @@ class Chooser:
             )
             if distinct and other.chi2 < 3 * self._starts[0].chi2:
                 starts.append(best.values | other.values)
-        reached = float(np.sum(self._few.excess(model.build(x))[1] ** 2))
-        found = [self._fit(best.form, start, self._few, 12, 2e-2) for start in starts[:5]]
-        close = [each for each in found if each.chi2 < 10 * max(reached, len(self._few.noise))]
+        uniform = Form(best.form.oscillator, best.form.tail)  # is quicker, and shows which are hopeless
+        reached = max(self._misfit(uniform, self.trials[uniform].values), len(self._few.noise))
+        found = [self._fit(uniform, start, self._few, 12, 2e-2) for start in starts[:5]]
+        close = [each for each in found if each.chi2 < 5 * reached]
         apart = [each for each in close if abs(each.values["thickness"] - own) > order / 10]
         return [self._fit(best.form, each.values, self.joint, 30) for each in apart]

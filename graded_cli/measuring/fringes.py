@@ -21,7 +21,7 @@ def clear_from(scans: Sequence[Scan]) -> float:
     edges = [float(scan.wavelengths[np.argmax(scan.values >= 0.85 * scan.values.max())]) for scan in scans]
     edges = [edge for edge, scan in zip(edges, scans) if scan.quantity == "T"]
     shortest, longest = min(s.wavelengths.min() for s in scans), max(s.wavelengths.max() for s in scans)
-    return float(np.clip(max(edges, default=0), shortest, 2 / (1 / shortest + 1 / longest)))
+    return float(np.clip(max(edges, default=0), shortest, np.round(2 / (1 / shortest + 1 / longest))))
 
 
 def airy(scan: Scan, n: Array, thickness: Array, substrate: Material, slab: float | None) -> Array:
@@ -32,7 +32,7 @@ def airy(scan: Scan, n: Array, thickness: Array, substrate: Material, slab: floa
     phase = (4 * np.pi * q * thickness / scan.wavelengths).astype(np.float32)
     turn = np.cos(phase) - 1j * np.sin(phase)
     admittances = {"s": (cosine, q, q_below), "p": (1 / cosine, n**2 / q, below**2 / q_below)}
-    sides = "sp" if scan.quantity in _WORTH else "s" if not sine else "sp"
+    sides = "sp" if sine else "s"
     found = []
     for side in scan.polarization if scan.polarization in ("s", "p") and scan.quantity not in _WORTH else sides:
         air, film, plate = admittances[side]

@@ -68,7 +68,7 @@ def save_figure(chart: Chart, title: str, caption: str, stream: BinaryIO, kind: 
             if chart.log:
                 axes.set_xscale("log")
                 _plain_log_ticks(axes.xaxis)
-        grid[0, 0].set_title(textwrap.fill(printable(caption), 100, max_lines=2), fontsize=8.5)
+        grid[0, 0].set_title(textwrap.fill(printable(caption), 65 if apart else 100, max_lines=2 + apart), fontsize=8.5)
         if chart.backdrop:
             _draw_backdrop(grid[0, 0], chart.backdrop)
         figure.suptitle(textwrap.fill(printable(title), 75, max_lines=3), fontsize=11)

@@ -1,5 +1,6 @@
 """Every option and every key changes what a run gives, or draws a message. A new one fails until it has a line here."""
 
+import math
 import re
 import shlex
 from pathlib import Path
@@ -11,9 +12,18 @@ from graded_cli.commands.group import COMMANDS, graded
 from graded_cli.design.evolution import Evolution
 from graded_cli.design.objective import Objective
 from graded_cli.design.search import Search
+from graded_cli.measuring.choosing import Chooser
+from graded_cli.measuring.witness import Form
 from graded_cli.stackfile import keys
 from graded_cli.stackfile.kinds import Many, Table
 from graded_cli.stackfile.layers import LAYER_KEYS
+
+
+def airy(wavelength):
+    """R of 300 nm of index 2 on 1.5."""
+    swing = 2 / 21 * math.cos(4 * math.pi * 600 / wavelength)
+    return (1 / 9 + 1 / 49 - swing) / (1 + 1 / 441 - swing)
+
 
 FILES = {
     "stack.yaml": """
@@ -26,14 +36,17 @@ layers: [{n: 1.38, thickness: 90, vary: {thickness: [50, 150]}}, {type: ramp, n:
 targets: [{quantity: R, at_most: 0.05}]
 """,
     "index.csv": "400,1.5\n500,1.7\n600,1.6\n700,1.9\n",
+    "narrow.csv": "nm,n\n500,1.5\n600,1.5\n",
     "other.csv": "400,1.6\n500,1.7\n600,1.8\n700,1.7\n",
     "three.csv": "400,2,0.1\n500,2.1,0.1\n600,2.2,0.1\n700,2.3,0.1\n",
     "glass.agf": "NM A 1 0 1.5 0\nCD 2.25 0 0 0 0 0\nLD 0.3 2\nNM B 1 0 1.6 0\nCD 2.56 0 0 0 0 0\nLD 0.3 2\n",
     "scan.csv": "nm,R,T\n500,0.04,0.9\n550,0.03,0.95\n600,0.05,0.93\n",
     "sides.csv": "nm,Rs,Rp\n500,0.04,0.02\n550,0.03,0.01\n600,0.05,0.03\n",
+    "plate.csv": "nm,R,T\n" + "".join(f"{w},{airy(w):.4f},{1 - airy(w):.4f}\n" for w in range(400, 800, 10)),
 }
 # What a command needs in order to run, if anything.
 NEEDS = {
+    "characterize": "plate.csv --substrate 1.5 --thickness 250:350 --quantity R",
     "color": "-w 380:780:100",
     "data": "scan.csv --quantity R",
     "export": "--to slices --tolerance 0.01",
@@ -51,6 +64,12 @@ OPTIONS = {
     "--beam": "transmitted",
     "--bounces": "2",
     "--center": "600",
+    "characterize --extrapolate": "| --substrate narrow.csv",
+    "characterize --output": "out.yaml",
+    "characterize --polarization": "p | -a 5",
+    "characterize --scan": "R | ! plate.csv --substrate 1.5 --thickness 250:350 --slab none",
+    "--slab": "1mm",
+    "--thickness": "400:450",
     "--chirp": "100",
     "--columns": "T",
     "profile --columns": "k",
@@ -298,6 +317,9 @@ def outcome(cli, monkeypatch):
     note(Search, lambda objective, seed, time_limit, *rest: (seed, time_limit))
     note(Evolution, lambda stack, explorer, jobs: jobs)
     note(Objective, lambda stack, targets, *rest: (stack.synthesis and vars(stack.synthesis), rest[:1]))
+    near = {"thickness": 300, "A": 2, "B": 0, "C": 0}
+    monkeypatch.setattr(Chooser, "choose", lambda self: self._try(Form(), [near]))
+    monkeypatch.setattr(Chooser, "rivals", lambda self, best: [])
 
     def run(*arguments):
         handed.clear()
