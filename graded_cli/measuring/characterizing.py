@@ -85,7 +85,7 @@ def _prepared(scan: Scan) -> Scan:
 def _witness(
     scans: list[Scan], substrate: Any, thickness: tuple[float, float], slab: float | None, extrapolate: bool
 ) -> Witness:
-    wavelengths = np.concatenate([scan.wavelengths for scan in scans] or [[]])
+    wavelengths = np.concatenate([scan.wavelengths for scan in scans] or [np.zeros(0)])
     if len(wavelengths) < _FEWEST or len(np.unique(wavelengths)) < 8:
         raise RequestError(f"a film needs at least {_FEWEST} points, at 8 wavelengths or more; give a longer scan")
     if len(wavelengths) > _MOST:
@@ -128,7 +128,8 @@ def _check_fixed(found: Characterized, witness: Witness, rivals: list[Trial]) ->
     if min(d - low, high - d) < 1e-4 * d:
         raise StackError(f"the thickness runs into the end of its range, {low:g} to {high:g} nm; widen --thickness")
     if not (error < 0.1 * d and found.n.error < 0.1):
-        raise StackError(f"the scans do not tell the film's thickness from its index; {_MORE}")
+        cure = f"{_MORE}; a metal needs graded fit"
+        raise StackError(f"the scans do not tell the film's thickness from its index; {cure}")
 
 
 def _described(chooser: Chooser, best: Trial) -> Characterized:
@@ -168,7 +169,7 @@ def _described(chooser: Chooser, best: Trial) -> Characterized:
         top = spread(lambda each: np.real([material_of(each, "surface").at(witness.wavelength)] * 2))
         rough = best.values["roughness"]
         depth["z_nm"] = depths + rough
-        depth = {key: np.append(first, rest) for (key, rest), first in zip(depth.items(), ([0, rough], *top))}
+        depth = {key: np.append(first, rest) for (key, rest), first in zip(depth.items(), [np.array([0, rough]), *top])}
     trials = sorted(chooser.trials.values(), key=lambda trial: (trial.size, trial.form))
     return Characterized(
         stack,
