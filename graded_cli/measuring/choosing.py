@@ -177,7 +177,9 @@ class Chooser:
                 near.append(near[-1]._replace(tail=not swapped.tail))
             for other in near:
                 if other not in self.trials:
-                    self._try(other, [self._moved(best, other)], 15)
+                    trial = self._try(other, [self._moved(best, other)], 15)
+                    if trial.chi2 < 0.9 * best.chi2 and not trial.beats(best):  # it may be slow, in a long valley
+                        self.trials[other] = self._fit(other, trial.values, self.joint, 60, 1e-4)
         self.trials[best.form] = self._fit(best.form, best.values, self.joint, 60, 0.05 / len(self.joint.noise))
         return self.trials[best.form]
 
