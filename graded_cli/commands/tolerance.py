@@ -14,7 +14,8 @@ from graded_cli.commands.lighting import AXES, Lighting
 from graded_cli.commands.spectrum import targets_to_draw
 from graded_cli.design.targets import wanted
 from graded_cli.errors import RequestError
-from graded_cli.making.tolerancing import Spread, Tolerancing
+from graded_cli.making.tolerancing import Tolerancing
+from graded_cli.model.plant import Spread
 from graded_cli.model.stack import Stack
 from graded_cli.reading.units import LENGTH, PLAIN, Dimension, is_number
 from graded_cli.solver.quantities import column_name

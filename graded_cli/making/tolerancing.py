@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import product
-from typing import Any, NamedTuple
+from itertools import pairwise, product
+from typing import Any
 
 import numpy as np
 
@@ -20,84 +20,37 @@ from graded_cli.design.objective import Objective
 from graded_cli.design.reductions import wrapped
 from graded_cli.design.targets import meets
 from graded_cli.errors import RequestError
-from graded_cli.model.ensemble import Coatings, Ensemble
-from graded_cli.model.layers import Graded, Layer, Uniform, deposited
-from graded_cli.model.parameters import Group, Model
+from graded_cli.making.errors import Errors
+from graded_cli.model.ensemble import Ensemble
+from graded_cli.model.plant import PlantErrors, Spread
 from graded_cli.model.stack import Stack, Target
 from graded_cli.numerics.jet import Array
-from graded_cli.reading.units import ANGLE, FRACTION, LENGTH, PLAIN, Dimension, parse_number
+from graded_cli.reading.units import ANGLE, LENGTH, PLAIN, parse_number
 from graded_cli.solver import pace
 from graded_cli.solver.quantities import CYCLIC, column_name, derivative_order, sides_of
 from graded_cli.solver.solve import TOLERANCE
 
 PERCENTILES = (5, 50, 95)
 _VALUES = 32_000_000  # held at once for percentiles, over all runs
-_BATCH = 2_000_000  # deviates, or results, of the runs that are drawn together
 _MOST_RUNS = 1_000_000
 
 
-class Spread(NamedTuple):
-    """A standard deviation, absolute or as a share."""
-
-    size: float = 0.0
-    relative: bool = False
-
-    @classmethod
-    def parse(cls, given: str | float, dimension: Dimension) -> Spread:
-        relative = str(given).strip().endswith("%")
-        size = parse_number(str(given), FRACTION if relative else dimension)
-        if size < 0:
-            raise RequestError("a standard deviation cannot be negative; give one such as 1%")
-        return cls(size, relative)
+class _UnstatedText(str):
+    """A default, told by its identity from the same value given by the caller."""
 
 
-class Errors(Model):
-    """The parameters are normal deviates: of each deposited layer's thickness, and then of its index."""
+class _UnstatedNumber(float):
+    """Likewise."""
 
-    def __init__(self, stack: Stack, thickness_error: str | float, index_error: str | float) -> None:
-        self._stack = stack
-        self._thickness, self._index = Spread.parse(thickness_error, LENGTH), Spread.parse(index_error, PLAIN)
-        if self._index.size and stack.wave != "light":
-            raise RequestError(f"a {stack.wave} stack has no index to err in; use --thickness-error")
-        self.coatings = Coatings(stack)
-        self.places, self.layers = self.coatings.places, self.coatings.layers
-        count = len(self.layers)
-        if not count:
-            raise RequestError("the stack has no finite layers that could err; add some")
-        self.size, self.present = 2 * count, np.array([[self._thickness.size], [self._index.size]]) > 0
-        self.groups = [Group(offset + np.arange(count), np.arange(count)) for offset in (0, count)]
-        lengths = self.coatings.thicknesses if self._thickness.relative else np.ones(count)
-        indices = np.ones(count)
-        for alike in self.coatings.alike.values() if self._index.relative else ():
-            indices[alike] = self._mean_index(self.layers[alike[0]])
-        self._deviations = np.array([self._thickness.size * lengths, self._index.size * indices])
 
-    def _mean_index(self, layer: Uniform | Graded) -> float:
-        if isinstance(layer, Uniform):
-            return self._stack.design.index(layer.material).real
-        cells = layer.profile.cells
-        return float(np.mean(cells.low + cells.high) / 2)
+USUAL_THICKNESS, USUAL_INDEX = _UnstatedText("1%"), _UnstatedNumber(0.0)
 
-    def steps(self, x: Array) -> Array:
-        return np.full(len(x), 1e-4)
 
-    def ensemble(self, x: Array) -> Ensemble:
-        """A run for each row of deviates."""
-        changes, shifts = (x.reshape(len(x), 2, -1) * self._deviations).swapaxes(0, 1)
-        return Ensemble(self.coatings, np.maximum(self.coatings.thicknesses + changes, 0), shifts)
-
-    def build(self, x: Array) -> Stack:
-        return self.ensemble(x[None]).member(0)
-
-    def parts(self, stack: Stack) -> tuple[Sequence[Layer], Sequence[Layer]]:
-        front, back = ([layer for _, layer in deposited(tuple(face))] for face in super().parts(stack))
-        return front, back
-
-    def ensembles(self, runs: int, seed: int, values: int) -> Iterator[Ensemble]:
-        """The runs in batches that fit in memory with `values` results each. The same seed gives the same runs."""
-        random, batch = np.random.default_rng(seed), max(1, _BATCH // max(self.size, values))
-        for first in range(0, runs, batch):
-            yield self.ensemble(random.normal(size=(min(batch, runs - first), self.size)))
+def parse_correlation_length(given: str | float) -> float:
+    length = parse_number(str(given), LENGTH)
+    if length < 1e-6:
+        raise RequestError("a correlation length must be above zero; give one such as 50nm")
+    return length
 
 
 def _waves(names: Sequence[str], wavelengths: Array, angles: Array, polarization: str) -> int:
@@ -107,21 +60,38 @@ def _waves(names: Sequence[str], wavelengths: Array, angles: Array, polarization
 
 @dataclass(frozen=True, eq=False)
 class Tolerancing:
-    """A study of one stack. Every layer errs on its own, in each period of a repeat too; a graded one as a whole.
+    """A study of one stack. Every layer errs on its own, in each period of a repeat too.
 
-    The errors are standard deviations: a number (nm, or index) or a share such as "1%".
+    The errors are standard deviations: a number (nm, or index) or a share such as "1%". Those that are not given
+    come from the stack's `errors`, if it has them. Without a correlation length a graded layer errs as a whole.
     """
 
     stack: Stack
-    thickness_error: str | float = "1%"
-    index_error: str | float = 0.0
+    thickness_error: str | float = USUAL_THICKNESS
+    index_error: str | float = USUAL_INDEX
     runs: int = 500
     seed: int = 0
     tolerance: float = TOLERANCE
+    correlation_length: str | float | None = field(default=None, kw_only=True)
+
+    @cached_property
+    def plant(self) -> PlantErrors:
+        """The errors in force."""
+        plant = self.stack.errors or PlantErrors(by_fraction=self.correlation_length is not None, sized=False)
+        if self.correlation_length is not None:
+            plant = replace(plant, correlation_length=parse_correlation_length(self.correlation_length))
+        stated = self.thickness_error is not USUAL_THICKNESS or not plant.sized
+        thickness = Spread.parse(self.thickness_error, LENGTH) if stated else None
+        index = None if self.index_error is USUAL_INDEX else Spread.parse(self.index_error, PLAIN)
+        return plant.with_random(thickness, index)
 
     @cached_property
     def _errors(self) -> Errors:
-        return Errors(self.stack, self.thickness_error, self.index_error)
+        return Errors(self.stack, self.plant)
+
+    def _ensembles(self, runs: int, values: int) -> Iterator[Ensemble]:
+        """The study's runs, in batches that fit in memory with `values` results each."""
+        return self._errors.ensembles(runs, self.seed, values)
 
     def _expecting(self, waves: int) -> AbstractContextManager[None]:
         """The integrator counts its own work as it goes."""
@@ -165,7 +135,7 @@ class Tolerancing:
     def _percentiles(self, probe: Probe) -> Array:
         """With shape (columns, percentiles, angles, wavelengths)."""
         made, first = np.empty((len(probe.names), len(probe.angles), len(probe.wavelengths), self.runs)), 0
-        for ensemble in self._errors.ensembles(self.runs, self.seed, made[..., 0].size):
+        for ensemble in self._ensembles(self.runs, made[..., 0].size):
             for held, values in zip(made, ensemble_columns(ensemble, probe).values()):
                 held[..., first : first + len(ensemble)] = np.moveaxis(values, 0, -1)
             first += len(ensemble)
@@ -183,7 +153,7 @@ class Tolerancing:
         """Errors move a narrow peak into a cone, so some runs have a say in its rays. No layer comes or goes."""
         others = []
         if any(target.cone for target in targets):
-            ensemble = next(self._errors.ensembles(8, self.seed, 1))
+            ensemble = next(self._ensembles(8, 1))
             others = [ensemble.member(run) for run in range(len(ensemble))]
         return Objective(replace(self.stack, synthesis=None), targets, self.tolerance, others)
 
@@ -197,7 +167,7 @@ class Tolerancing:
         waves = max(waves, objective.points)
         whole, each = 0, np.zeros(len(targets))
         with self._expecting(waves):
-            for ensemble in self._errors.ensembles(self.runs, self.seed, max(len(objective.bounded), objective.points)):
+            for ensemble in self._ensembles(self.runs, max(len(objective.bounded), objective.points)):
                 met = np.array(list(map(meets, targets, objective.runs(ensemble))))
                 whole, each = whole + int(met.all(axis=0).sum()), each + met.sum(axis=1)
         return whole / self.runs, (each / self.runs).tolist()
@@ -221,14 +191,29 @@ class Tolerancing:
             columns(self.stack, names or ["R"], *light, beam=beam)  # refuses what does not exist
             targets = tuple(Target(column_name(name), *light, 0, 0, 1.0, beam) for name in names or ["R"])
         slopes = self._objective(targets).slopes(Linearization(errors, np.zeros(errors.size)))
-        thickness, index = np.sqrt(np.mean(slopes**2, axis=0)).reshape(2, -1) * errors.present
-        order = np.argsort(-np.hypot(thickness, index), kind="stable")
-        table = {
-            "layer": np.array([place.label for place in errors.places]),
-            "position": np.arange(1, len(order) + 1),
-            "sensitivity": np.hypot(thickness, index),
-            "of_thickness": thickness,
-            "of_index": index,
-            "name": np.array([layer.name for layer in errors.layers], dtype=object),
-        }
-        return {"rank": np.arange(1, len(order) + 1)} | {name: values[order] for name, values in table.items()}
+        return _ranking(errors, np.mean(slopes**2, axis=0))
+
+
+def _ranking(errors: Errors, squares: Array) -> dict[str, Array]:
+    """From the mean square effect of each deviate. Parts add in quadrature, and each systematic source has a row."""
+    own, common = (each.reshape(2, -1) for each in np.split(squares, [errors.random.size]))
+    firsts = np.flatnonzero([True, *(a != b for a, b in pairwise(errors.places))])
+    effects = np.add.reduceat(own * (errors.random > 0), firsts, axis=1)
+    rows = [(errors.places[i].label, position, errors.layers[i].name) for position, i in enumerate(firsts, 1)]
+    for source, effect in enumerate(common.T):
+        members = np.flatnonzero(errors.sources == source)
+        if (present := errors.systematic[:, members].any(axis=1)).any():
+            label, position, _ = rows[np.searchsorted(firsts, members[0])]
+            rows.append((f"all like {label}", position, "systematic"))
+            effects = np.c_[effects, effect * present]
+    (thickness, index), (labels, positions, names) = np.sqrt(effects), zip(*rows)
+    order = np.argsort(-np.hypot(thickness, index), kind="stable")
+    table = {
+        "layer": np.array(labels),
+        "position": np.array(positions),
+        "sensitivity": np.hypot(thickness, index),
+        "of_thickness": thickness,
+        "of_index": index,
+        "name": np.array(names, dtype=object),
+    }
+    return {"rank": np.arange(1, len(order) + 1)} | {name: values[order] for name, values in table.items()}

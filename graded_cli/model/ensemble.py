@@ -6,13 +6,23 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
+from typing import cast
 
 import numpy as np
 
-from graded_cli.model.layers import Graded, Layer, Repeat, Uniform, deposited
+from graded_cli import limits
+from graded_cli.model.layers import Graded, Layer, Place, Repeat, Uniform, deposited
 from graded_cli.model.materials.base import Material, shifted
+from graded_cli.model.profiles.section import Section, sections
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
+
+_MOST_PARTS = 20_000
+
+
+def errs_in_fraction(layer: Graded) -> bool:
+    """Whether a shift moves the n of its profile, which the mix then follows at every wavelength."""
+    return bool(layer.mix) and isinstance(layer.profile, Section)
 
 
 def altered(layer: Uniform | Graded, thickness: float, shift: float) -> Uniform | Graded:
@@ -21,15 +31,42 @@ def altered(layer: Uniform | Graded, thickness: float, shift: float) -> Uniform 
         return Uniform(shifted(layer.material, shift), thickness, name=layer.name, kind=layer.kind)
     same = not layer.thickness or thickness == layer.thickness
     profile = layer.profile if same else layer.profile.stretched(thickness / layer.thickness)
+    if shift and errs_in_fraction(layer):
+        profile, shift = cast(Section, profile).shifted(shift), 0.0
     return replace(layer, profile=profile, offset=layer.offset + shift, like=layer.like or layer)
 
 
-class Coatings:
-    """The layers of a stack written out: those of the front, and then those of the back."""
+def _parts(found: list[tuple[Place, Uniform | Graded]], length: float | None, mixed: bool) -> dict[Layer, list[Graded]]:
+    """Of each graded layer that is cut: the equal parts that come nearest to this length."""
+    graded = [layer for _, layer in found if isinstance(layer, Graded) and layer.thickness]
+    counts = {layer: max(1, round(layer.thickness / length)) if length else 1 for layer in graded}
+    if length:
+        total = sum(counts[layer] for layer in graded if counts[layer] > 1)
+        limits.check(total, _MOST_PARTS, "parts of graded layers", "give a longer correlation length")
+    return {
+        layer: [replace(layer, profile=part, like=None) for part in sections(layer.profile, count)]
+        for layer, count in counts.items()
+        if count > 1 or (mixed and layer.mix)
+    }
 
-    def __init__(self, stack: Stack) -> None:
+
+class Coatings:
+    """The layers of a stack written out: those of the front, and then those of the back.
+
+    With a `correlation_length` a graded layer is there as its parts, which all have its place.
+    Those of a mix err in their fraction, and with `by_fraction` so does a whole one.
+    """
+
+    def __init__(self, stack: Stack, correlation_length: float | None = None, by_fraction: bool = False) -> None:
         back = stack.back.layers if stack.back else ()
-        found = deposited(stack.layers) + deposited(back, "back")
+        wholes = deposited(stack.layers) + deposited(back, "back")
+        parts = _parts(wholes, correlation_length, by_fraction)
+        found: list[tuple[Place, Uniform | Graded]] = []
+        self.cut: list[tuple[Uniform | Graded, slice]] = []  # each layer that is there as parts, and where those are
+        for place, layer in wholes:
+            if layer in parts:
+                self.cut.append((layer, slice(len(found), len(found) + len(parts[layer]))))
+            found += [(place, part) for part in parts.get(layer) or [layer]]
         self.stack, self._listed = stack, (*stack.layers, *back)
         self.places, self.layers = [place for place, _ in found], [layer for _, layer in found]
         self.thicknesses = np.array([layer.thickness for layer in self.layers], float)
@@ -49,7 +86,9 @@ class Coatings:
         """It lists the same layers, so A2 is the same layer's: a repeat becomes one period that holds them all."""
 
         def listing(listed: Layer, parts: Sequence[Layer]) -> Layer:
-            return replace(listed, layers=tuple(parts), times=1) if isinstance(listed, Repeat) else parts[0]
+            if isinstance(listed, Repeat):
+                return replace(listed, layers=tuple(parts), times=1)
+            return parts[0] if len(parts) == 1 else Repeat(tuple(parts), 1, name=listed.name, kind="repeat")
 
         parts = list(map(altered, self.layers, thicknesses.tolist(), shifts.tolist()))
         layers = tuple(listing(listed, parts[a:b]) for listed, (a, b) in zip(self._listed, pairwise(self.starts)))
@@ -74,10 +113,11 @@ class Ensemble:
 
     @cached_property
     def typical(self) -> Stack:
-        """The nominal stack, except that a graded layer whose index errs in any run has lost its closed form."""
+        """The nominal stack, except that a graded layer that is cut, or whose index errs in any run, has lost its closed form."""
         graded = np.array([isinstance(layer, Graded) for layer in self.coatings.layers], bool)
         shifts = np.abs(self.shifts).max(axis=0) * graded
-        return self.coatings.made(self.coatings.thicknesses, shifts) if shifts.any() else self.coatings.stack
+        changed = shifts.any() or self.coatings.cut
+        return self.coatings.made(self.coatings.thicknesses, shifts) if changed else self.coatings.stack
 
     def check(self, wavelengths: Array) -> None:
         """Refuse shifts that take the n of a material below zero."""

@@ -12,6 +12,7 @@ import numpy as np
 from graded_cli.model.layers import Design, Graded, HalfSpace, Layer, Uniform, distinct
 from graded_cli.model.materials.base import Constant, Material
 from graded_cli.model.materials.mixtures import Mix
+from graded_cli.model.plant import PlantErrors
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.series import Series
 
@@ -107,6 +108,7 @@ class Stack:
     targets: tuple[Target, ...] = ()
     synthesis: Synthesis | None = None
     source: Any = field(default=None, repr=False)  # the stack file's document, for editing and writing
+    errors: PlantErrors | None = None
 
     @property
     def listed(self) -> tuple[Layer | HalfSpace, ...]:

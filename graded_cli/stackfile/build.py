@@ -18,6 +18,7 @@ from graded_cli.stackfile.kinds import Fields, Numbers, Table
 from graded_cli.stackfile.layers import LayerReader
 from graded_cli.stackfile.media import Media
 from graded_cli.stackfile.nodes import Node
+from graded_cli.stackfile.plant import read_errors
 from graded_cli.stackfile.synthesis import read_synthesis
 from graded_cli.stackfile.targets import targets_of
 from graded_cli.stackfile.template import Reading, Template
@@ -130,6 +131,7 @@ def _stack(document: Document, fields: Fields, reading: Reading) -> Stack:
         wave,
         media.reference[0] if media.reference else 1.0,
         synthesis=read_synthesis(fields["synthesis"], media, layers, bool(back)) if "synthesis" in fields else None,
+        errors=read_errors(fields["errors"], media) if "errors" in fields else None,
         source=None if isinstance(reading, Template) else Source(document, media),
         **_default_light(fields),
     )

@@ -12,7 +12,7 @@ from graded_cli.model.stack import BEAMS, POLARIZATIONS, WAVES
 from graded_cli.reading import units
 from graded_cli.reading.headings import COLUMNS
 from graded_cli.reading.spectra import SCALES
-from graded_cli.stackfile.kinds import Choice, Kind, Later, Many, Number, SeriesOf, Table, Text
+from graded_cli.stackfile.kinds import ByName, Choice, Deviation, Kind, Later, Many, Number, SeriesOf, Table, Text
 
 NUMBER = Number()
 INDEX = Number(low=1e-6, high=1e6)
@@ -126,6 +126,19 @@ _MEASUREMENT = Table(
         "offset": Many(Number(units.FRACTION, -1e6, 1e6), 1, 2, bare=True, shape="a number, or [lowest, highest]"),
     },
 )
+_SPREADS = {
+    "thickness": Many(Deviation(LENGTH), 1, 2, bare=True, shape="a length, a share, or both, as in [1%, 0.5nm]"),
+    "index": Many(Deviation(LOSS), 1, 2, bare=True, shape="a number, a share, or both, as in [0.1%, 0.002]"),
+}
+_OWN_ERRORS = {**_SPREADS, "systematic": Table("systematic", _SPREADS)}
+_ERRORS = Table(
+    "errors",
+    {
+        **_OWN_ERRORS,
+        "correlation_length": POSITIVE_LENGTH,
+        "materials": ByName(Table("a material's errors", _OWN_ERRORS), "{SiO2: {thickness: 2%}}"),
+    },
+)
 WAVE = Choice(WAVES)
 STACK_KEYS = Table(
     "the stack",
@@ -152,6 +165,7 @@ STACK_KEYS = Table(
         "targets": Many(_TARGET),
         "synthesis": _SYNTHESIS,
         "measurements": Many(_MEASUREMENT),
+        "errors": _ERRORS,
     },
 )
 
@@ -171,7 +185,7 @@ _RENAMED = {
     "wavelength": ("frequency", replace(FREQUENCY, convert=units.wavelength_or_frequency)),
 }
 _OPTICAL_ONLY = {"k", "mu", "mix", "rule", "file", "unit", "angle", "polarization", "wavelengths", "back", "synthesis"}
-_OPTICAL_ONLY |= {"weight", "cone", "measurements"}
+_OPTICAL_ONLY |= {"weight", "cone", "measurements", "index"}
 
 
 @cache
@@ -201,7 +215,9 @@ def for_wave(table: Table, wave: str) -> Table:
 
 
 def _translated(kind: Kind, wave: str, item: Kind | None) -> Kind:
-    if isinstance(kind, Many):
+    if isinstance(kind, Deviation):
+        return Deviation(replace(kind.amount, expects_unit=True))
+    if isinstance(kind, Many | ByName):
         return replace(kind, item=_translated(kind.item, wave, item))
     if isinstance(kind, Table):
         return for_wave(kind, wave)

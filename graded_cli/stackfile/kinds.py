@@ -9,8 +9,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from graded_cli.errors import StackError, located, quoted, suggestion, warn
+from graded_cli.model.plant import Spread
 from graded_cli.reading.series import Series
-from graded_cli.reading.units import PLAIN, Dimension, is_number, parse_number
+from graded_cli.reading.units import FRACTION, PLAIN, Dimension, is_number, parse_number
 from graded_cli.stackfile.nodes import Node, folded
 
 Schema = dict[str, Any]
@@ -104,6 +105,37 @@ class Number(Kind):
     def schema(self) -> Schema:
         bounds = {name: end for name, end in (("minimum", self.low), ("maximum", self.high)) if math.isfinite(end)}
         return {"type": ["integer" if self.whole else "number", "string"], "pattern": r"^\s*[-+−]?\.?\d"} | bounds
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Deviation(Kind):
+    """An amount, or a share with a % sign."""
+
+    amount: Number
+
+    def read(self, node: Node, key: str) -> Spread:
+        if isinstance(node.value, str) and node.value.strip().endswith("%"):
+            return Spread(share=Number(FRACTION, 0).read(node, key))
+        return Spread(self.amount.read(node, key))
+
+    def schema(self) -> Schema:
+        return self.amount.schema()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ByName(Kind):
+    """A mapping whose keys the user chooses."""
+
+    item: Kind
+    shape: str
+
+    def read(self, node: Node, key: str) -> dict[str, Any]:
+        if not isinstance(node.value, dict):
+            raise node.error(f"{key} must be a mapping; write {self.shape}")
+        return {name: self.item.read(item, name) for name, item in node.value.items()}
+
+    def schema(self) -> Schema:
+        return {"type": "object", "additionalProperties": self.item.schema()}
 
 
 @dataclass(frozen=True, eq=False, repr=False)

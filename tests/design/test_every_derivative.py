@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import graded_cli as graded
 from graded_cli.design.jacobian import Linearization
 from graded_cli.design.objective import Objective
 from graded_cli.design.varied import Varied
-from graded_cli.making.tolerancing import Errors
+from graded_cli.making.errors import Errors
 from graded_cli.model.stack import Target
 from graded_cli.solver import pace
 from tests.stackfile.test_template import varied_stack
@@ -37,7 +38,10 @@ def test_along_random_directions_of_all_keys(seed, kind):
 def test_along_a_random_direction_of_all_errors(seed, kind, work):
     stack = random_stack(kind, seed)
     stack = replace(stack, targets=tuple(aims(stack, seed % 3)))
-    errors, objective = Errors(stack, "1%", 0.005), Objective(stack, stack.targets, 1e-11)
+    errors, objective = (
+        Errors(stack, graded.Tolerancing(stack, "1%", 0.005).plant),
+        Objective(stack, stack.targets, 1e-11),
+    )
     with pace.expecting(work):
         slopes = objective.slopes(Linearization(errors, np.zeros(errors.size)))
     step = 1e-3 * np.random.default_rng(seed).normal(size=errors.size)

@@ -12,7 +12,7 @@ from graded_cli.design.jacobian import Linearization
 from graded_cli.design.objective import Objective
 from graded_cli.design.targets import merit
 from graded_cli.design.varied import Varied
-from graded_cli.making.tolerancing import Errors
+from graded_cli.making.errors import Errors
 
 FILMS = """substrate: 1.52
 materials: {H: {n: 2.2, k: 0.01, vary: {n: [2, 2.4]}}, L: 1.4}
@@ -138,7 +138,7 @@ def test_slopes_verdicts_and_runs_agree(target, text):
         assert slopes[:, i] == pytest.approx(wanted, abs=1e-3 * np.abs(wanted).max())
     misses = np.maximum(objective.excess(stack).max(axis=0), 0)
     assert misses == pytest.approx(graded.check_targets(stack)[0].misses, abs=0.01)
-    ensemble = next(Errors(stack, "2%", 0.01).ensembles(2, 0, 1))
+    ensemble = next(Errors(stack, graded.Tolerancing(stack, "2%", 0.01).plant).ensembles(2, 0, 1))
     assert objective.runs(ensemble)[0][1].flat[0] == pytest.approx(
         objective.values(ensemble.member(1))[0].flat[0], 1e-5
     )

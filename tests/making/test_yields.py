@@ -11,7 +11,7 @@ import graded_cli as graded
 from graded_cli.analysis.ensembles import ensemble_columns
 from graded_cli.analysis.probe import Probe
 from graded_cli.making import tolerancing
-from graded_cli.making.tolerancing import Errors
+from graded_cli.making.errors import Errors
 from graded_cli.model.layers import deposited
 from graded_cli.solver import pace
 from tests.support import KINDS, WAVELENGTHS, example, random_stack, stack_of
@@ -30,7 +30,7 @@ def _either_way(request, monkeypatch):
 
 
 def assert_batch_equals_loop(stack, names, errors, angles=(0.0,), side="s", runs=60, light=WAVELENGTHS, within=1e-11):
-    (ensemble,) = Errors(stack, *errors).ensembles(runs, 3, 1)
+    (ensemble,) = Errors(stack, graded.Tolerancing(stack, *errors).plant).ensembles(runs, 3, 1)
     batch = ensemble_columns(ensemble, Probe(names, light, np.array(angles), side))
     for run in {0, runs - 1, ensemble.thicknesses[:, -1].argmax(), ensemble.shifts[:, -1].argmin()}:
         for name, single in graded.columns(ensemble.member(run), names, light, angles, side, 1e-10).items():
@@ -116,7 +116,7 @@ def test_a_small_study_does_not_load_the_kernels(monkeypatch):
 
 def test_a_layer_keeps_its_place_through_repeats_and_errors():
     stack = stack_of(MIRROR, {**MIRROR, "times": 0}, METAL, back=BACK)
-    errors = Errors(stack, "1%", 0.01)
+    errors = Errors(stack, graded.Tolerancing(stack, "1%", 0.01).plant)
     made = errors.build(np.ones(errors.size))
     places = [place for place, _ in deposited(made.layers) + deposited(made.back.layers, "back")]
     assert places == errors.places
@@ -139,7 +139,10 @@ def test_an_absorber_behind_a_repeat_is_the_listed_one():
 def test_sensitivities_are_the_slopes_of_single_stacks(name):
     sech = {"type": "sech", "n": [1.6, 2.1], "thickness": 400}
     stack = stack_of({**MIRROR, "times": 2}, METAL, sech, back=BACK)
-    errors, table = Errors(stack, "1%", 0.01), graded.Tolerancing(stack, "1%", 0.01).sensitivity([name], WAVELENGTHS)
+    errors, table = (
+        Errors(stack, graded.Tolerancing(stack, "1%", 0.01).plant),
+        graded.Tolerancing(stack, "1%", 0.01).sensitivity([name], WAVELENGTHS),
+    )
 
     def column(x):
         return graded.columns(errors.build(x), [name], WAVELENGTHS, tolerance=1e-12)[name]

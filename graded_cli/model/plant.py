@@ -1,0 +1,114 @@
+"""The errors of a plant, and the standard deviations that they give one layer."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from graded_cli.errors import RequestError
+from graded_cli.model.layers import Design, Graded, Uniform
+from graded_cli.model.materials.base import Material
+from graded_cli.reading.units import FRACTION, Dimension, parse_number
+
+
+class Spread(NamedTuple):
+    """A standard deviation: an amount and a share, which add in quadrature."""
+
+    amount: float = 0.0
+    share: float = 0.0
+
+    @classmethod
+    def parse(cls, given: str | float, dimension: Dimension) -> Spread:
+        relative = str(given).strip().endswith("%")
+        size = parse_number(str(given), FRACTION if relative else dimension)
+        if size < 0:
+            raise RequestError("a standard deviation cannot be negative; give one such as 1%")
+        return cls(share=size) if relative else cls(size)
+
+    def of(self, value: float) -> float:
+        return math.hypot(self.amount, self.share * value)
+
+    def words(self, unit: str = "") -> str:
+        parts = [f"{self.share * 100:g}%"] * bool(self.share) + [f"{self.amount:g}{unit}"] * bool(self.amount)
+        return " ⊕ ".join(parts) or f"0{unit}"
+
+
+class Spreads(NamedTuple):
+    """The random errors of each layer, and those that all layers of a material share in a run."""
+
+    thickness: Spread = Spread()
+    index_: Spread = Spread()
+    systematic_thickness: Spread = Spread()
+    systematic_index: Spread = Spread()
+
+
+class Deviations(NamedTuple):
+    """The standard deviations of one layer, in nm and in n."""
+
+    thickness: float
+    n: float
+    systematic_thickness: float
+    systematic_n: float
+
+
+def source_of_layer(layer: Uniform | Graded) -> Hashable:
+    """Layers with equal sources share their systematic errors: a material, a mix, or None for other graded layers."""
+    return layer.material if isinstance(layer, Uniform) else layer.mix
+
+
+def _mean_index(layer: Uniform | Graded, design: Design) -> float:
+    if isinstance(layer, Uniform):
+        return design.index(layer.material).real
+    cells = layer.profile.cells
+    return float(np.mean(cells.low + cells.high) / 2)
+
+
+@dataclass(frozen=True)
+class PlantErrors:
+    """The `errors` block. The uniform layers of the `materials` have spreads of their own in place of `spreads`."""
+
+    spreads: Spreads = Spreads()
+    materials: tuple[tuple[Material, Spreads], ...] = ()
+    correlation_length: float | None = None
+    by_fraction: bool = True  # a mixed graded layer errs in its fraction, and not by a constant added to N
+    sized: bool = True  # whether any standard deviation is stated, be it zero
+
+    @property
+    def all_spreads(self) -> list[Spreads]:
+        return [self.spreads, *(own for _, own in self.materials)]
+
+    def spreads_of(self, layer: Uniform | Graded) -> Spreads:
+        source = source_of_layer(layer)
+        return next((own for material, own in self.materials if material == source), self.spreads)
+
+    def deviations(self, layer: Uniform | Graded, design: Design) -> Deviations:
+        """Of the layer as a whole."""
+        thickness, index, common_thickness, common_index = self.spreads_of(layer)
+        n = _mean_index(layer, design) if index.share or common_index.share else 0.0
+        length = layer.thickness
+        return Deviations(thickness.of(length), index.of(n), common_thickness.of(length), common_index.of(n))
+
+    def with_random(self, thickness: Spread | None, index: Spread | None) -> PlantErrors:
+        """With these random errors for every material. None leaves one as it is."""
+
+        def changed(old: Spreads) -> Spreads:
+            return Spreads(thickness or old.thickness, index or old.index_, *old[2:])
+
+        materials = tuple((material, changed(own)) for material, own in self.materials)
+        return replace(self, spreads=changed(self.spreads), materials=materials)
+
+    def words(self) -> str:
+        def pair(thickness: Spread, index: Spread) -> list[str]:
+            both = (thickness, f"{thickness.words(' nm')} in thickness"), (index, f"{index.words()} in index")
+            return [text for spread, text in both if any(spread)]
+
+        random, common = (" and ".join(pair(*self.spreads[i : i + 2])) for i in (0, 2))
+        parts = [random, common and f"{common} that are systematic"]
+        if any(own != self.spreads for _, own in self.materials):
+            parts.append("some materials' own")
+        along = f", in parts of {self.correlation_length:g} nm" if self.correlation_length else ""
+        return (", and ".join(filter(None, parts)) or "0") + along
