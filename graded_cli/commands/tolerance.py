@@ -14,10 +14,11 @@ from graded_cli.commands.lighting import AXES, Lighting
 from graded_cli.commands.spectrum import targets_to_draw
 from graded_cli.design.targets import wanted
 from graded_cli.errors import RequestError
-from graded_cli.making.tolerancing import Tolerancing
+from graded_cli.making.tolerancing import Tolerancing, parse_correlation_length
+from graded_cli.model.layers import Graded, Uniform, distinct
 from graded_cli.model.plant import Spread
 from graded_cli.model.stack import Stack
-from graded_cli.reading.units import LENGTH, PLAIN, Dimension, is_number
+from graded_cli.reading.units import LENGTH, PLAIN, Dimension
 from graded_cli.solver.quantities import column_name
 
 
@@ -25,10 +26,41 @@ def _spread(name: str, dimension: Dimension) -> options.Parsed:
     return options.Parsed(name, lambda text: Spread.parse(text, dimension) and text)
 
 
+def _study(stack: Stack, flags: dict[str, Any], tolerance: float) -> Tolerancing:
+    """An index error alone takes the place of the usual 1% in thickness."""
+    alone = "index_error" in flags and not (stack.errors and stack.errors.sized)
+    return Tolerancing(stack, **({"thickness_error": 0} if alone else {}) | flags, tolerance=tolerance)
+
+
+def _remarks(study: Tolerancing) -> Iterator[Note]:
+    stack, plant = study.stack, study.plant
+    layers = distinct((*stack.layers, *(stack.back.layers if stack.back else ())))
+    graded = any(isinstance(layer, Graded) for layer in layers)
+    if plant.correlation_length and not graded:
+        key = "--correlation-length" if study.correlation_length else "errors.correlation_length"
+        idle.tell([key], "on a stack with no graded layer of finite thickness; leave it out")
+    used = {layer.material for layer in layers if isinstance(layer, Uniform)}
+    for number, (material, _) in enumerate(plant.materials, 1):
+        if material not in used:
+            idle.tell([f"entry {number} of errors.materials"], "as no uniform layer is of that material; take it out")
+    if graded and not plant.correlation_length:
+        yield Note("a graded layer errs as a whole here, which flatters it; give --correlation-length", result=True)
+
+
+def _yield(study: Tolerancing) -> Iterator[Note]:
+    outcome = study.outcome()
+    met = f"{outcome.met} of {outcome.runs} runs meet every target"
+    yield Note(f"yield {outcome.share:.1%}: {met}, with errors of {study.plant.words()}", result=True)
+    for target, share in zip(study.stack.targets, outcome.each) if len(outcome.each) > 1 else ():
+        yield Note(f"  {share:6.1%} meet {wanted(target)}", result=True)
+    low, high = outcome.interval
+    yield Note(f"95% confidence: {low:.1%} to {high:.1%}; mean merit {outcome.mean_merit:.4g}", result=True)
+
+
 def _rows(
-    names: list[str], study: dict[str, Any], beam: str, ranked: bool, light: list[str], stack: Stack, lighting: Lighting
+    names: list[str], flags: dict[str, Any], beam: str, ranked: bool, light: list[str], stack: Stack, lighting: Lighting
 ) -> Iterator[Item]:
-    tolerancing = Tolerancing(stack, **study, tolerance=lighting.tolerance)
+    tolerancing = _study(stack, flags, lighting.tolerance)
     if ranked:
         if stack.targets and not names:
             idle.tell(light, "on a ranking by the targets, which keep their own light; rank by columns with -c")
@@ -36,18 +68,13 @@ def _rows(
         if others:
             raise RequestError("a ranking is for one polarisation; pick s, p or unpolarized")
         yield tolerancing.sensitivity(names, lighting.axis(stack)[2], angles, side, beam=beam)
-        return
-    defaults = ["T" if beam == "transmitted" else "R"]
-    yield from lighting.grid(stack, partial(tolerancing.bands, names or defaults, beam=beam))
-    yield from targets_to_draw(stack, lighting, beam)
-    if stack.targets:
-        whole, each = tolerancing.yields()
-        thickness = f"{study['thickness_error']}{' nm' * is_number(str(study['thickness_error']))} in thickness"
-        errors = thickness + f" and {study['index_error']} in index" * bool(study["index_error"])
-        met = f"{round(whole * study['runs'])} of {study['runs']} runs meet every target"
-        yield Note(f"yield {whole:.1%}: {met}, with errors of {errors}", result=True)
-        for target, share in zip(stack.targets, each) if len(each) > 1 else ():
-            yield Note(f"  {share:6.1%} meet {wanted(target)}", result=True)
+    else:
+        defaults = ["T" if beam == "transmitted" else "R"]
+        yield from lighting.grid(stack, partial(tolerancing.bands, names or defaults, beam=beam))
+        yield from targets_to_draw(stack, lighting, beam)
+        if stack.targets:
+            yield from _yield(tolerancing)
+    yield from _remarks(tolerancing)
 
 
 @click.command()
@@ -55,6 +82,11 @@ def _rows(
     "--thickness-error", type=_spread("1%|2nm", LENGTH), help="Standard deviation [1%, if no error is given]."
 )
 @click.option("--index-error", type=_spread("0.01|1%", PLAIN), help="Standard deviation.")
+@click.option(
+    "--correlation-length",
+    type=options.Parsed("50nm", parse_correlation_length),
+    help="A graded layer errs in independent parts of this length.",
+)
 @click.option("--runs", type=click.IntRange(1), default=500, metavar="N", help="Stacks to draw [500].")
 @options.seed
 @click.option("--sensitivity", is_flag=True, help="Rank the layers by the effect of their errors.")
@@ -66,16 +98,15 @@ def _rows(
 def tolerance(**given: Any) -> int:
     """Monte Carlo bands and yield, for errors of manufacture.
 
+    The errors are those of the stack's `errors`, and the options override them.
+
     \b
       graded tolerance design.yaml --thickness-error 1% -o yield.png
       graded tolerance design.yaml --thickness-error 2nm --index-error 0.005 --sensitivity
+      graded tolerance rugate.yaml --thickness-error 0.5% --correlation-length 100nm
     """
-    study = {
-        "thickness_error": given["thickness_error"] or (0 if given["index_error"] else "1%"),
-        "index_error": given["index_error"] or 0,
-        "runs": given["runs"],
-        "seed": given["seed"],
-    }
+    keys = "thickness_error", "index_error", "correlation_length", "runs", "seed"
+    flags = {key: given[key] for key in keys if given[key] is not None}
     names = [column_name(name) for name in given["columns"] or () if name not in AXES]
     if names:
         idle.columns(names)
@@ -83,5 +114,5 @@ def tolerance(**given: Any) -> int:
         if not names:
             idle.options("on a ranking by R or by the targets; choose a phase or a delay with -c", "beam")
         idle.options("with --sensitivity, which draws no stacks; leave it out", "runs", "seed")
-    compute = partial(_rows, names, study, given["beam"], given["sensitivity"], idle.typed(*idle.LIGHT))
+    compute = partial(_rows, names, flags, given["beam"], given["sensitivity"], idle.typed(*idle.LIGHT))
     return run(compute, given, x=() if given["sensitivity"] else AXES)

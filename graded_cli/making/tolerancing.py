@@ -7,7 +7,8 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise, product
-from typing import Any
+from math import prod, sqrt
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,8 +18,8 @@ from graded_cli.analysis.probe import Probe
 from graded_cli.analysis.spectra import columns, numbers, wavelengths_for
 from graded_cli.design.jacobian import Linearization
 from graded_cli.design.objective import Objective
-from graded_cli.design.reductions import wrapped
-from graded_cli.design.targets import meets
+from graded_cli.design.reductions import shape_of, wrapped
+from graded_cli.design.targets import excess, meets
 from graded_cli.errors import RequestError
 from graded_cli.making.errors import Errors
 from graded_cli.model.ensemble import Ensemble
@@ -51,6 +52,38 @@ def parse_correlation_length(given: str | float) -> float:
     if length < 1e-6:
         raise RequestError("a correlation length must be above zero; give one such as 50nm")
     return length
+
+
+def wilson(met: int, runs: int) -> tuple[float, float]:
+    """The 95% confidence interval of a yield, by Wilson's score."""
+    z = 1.959963984540054
+    middle, half = met + z * z / 2, z * sqrt(met * (runs - met) / runs + z * z / 4)
+    return (middle - half) / (runs + z * z) if met else 0.0, (middle + half) / (runs + z * z) if met < runs else 1.0
+
+
+class Outcome(NamedTuple):
+    """Of the `runs`, those that `met` every target, the share that met `each`, and the mean of their merits."""
+
+    runs: int
+    met: int
+    each: list[float]
+    mean_merit: float
+
+    @property
+    def share(self) -> float:
+        return self.met / self.runs
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """Of the share, at 95% confidence."""
+        return wilson(self.met, self.runs)
+
+
+def _merits(targets: Sequence[Target], values: Sequence[Array]) -> Array:
+    """Of each run. An average counts as often as it has points."""
+    points = [prod(shape_of(target)) for target in targets]
+    squares = [np.mean(excess(*pair).max(axis=0).clip(0) ** 2, axis=(-2, -1)) for pair in zip(targets, values)]
+    return np.sqrt(np.average(squares, axis=0, weights=points))
 
 
 def _waves(names: Sequence[str], wavelengths: Array, angles: Array, polarization: str) -> int:
@@ -159,18 +192,25 @@ class Tolerancing:
 
     def yields(self) -> tuple[float, list[float]]:
         """The share of the runs that meet every target, and the share for each."""
+        outcome = self.outcome()
+        return outcome.share, outcome.each
+
+    def outcome(self) -> Outcome:
+        """The yield with its confidence interval, and the mean merit."""
         if not self.stack.targets:
-            return 1.0, []
+            return Outcome(1, 1, [], 0.0)
         targets = self.stack.targets
         objective = self._objective(targets)
         waves = sum(_waves([each.quantity], each.wavelengths, each.angles, each.polarization) for each in targets)
         waves = max(waves, objective.points)
-        whole, each = 0, np.zeros(len(targets))
+        whole, each, merit = 0, np.zeros(len(targets)), 0.0
         with self._expecting(waves):
             for ensemble in self._ensembles(self.runs, max(len(objective.bounded), objective.points)):
-                met = np.array(list(map(meets, targets, objective.runs(ensemble))))
+                values = objective.runs(ensemble)
+                met = np.array(list(map(meets, targets, values)))
+                merit += float(_merits(targets, values).sum())
                 whole, each = whole + int(met.all(axis=0).sum()), each + met.sum(axis=1)
-        return whole / self.runs, (each / self.runs).tolist()
+        return Outcome(self.runs, whole, (each / self.runs).tolist(), merit / self.runs)
 
     def sensitivity(
         self,

@@ -12,7 +12,7 @@ import numpy as np
 
 from graded_cli import limits
 from graded_cli.model.layers import Graded, Layer, Place, Repeat, Uniform, deposited
-from graded_cli.model.materials.base import Material, shifted
+from graded_cli.model.materials.base import Constant, Material, shifted
 from graded_cli.model.profiles.section import Section, sections
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
@@ -66,7 +66,7 @@ class Coatings:
         for place, layer in wholes:
             if layer in parts:
                 self.cut.append((layer, slice(len(found), len(found) + len(parts[layer]))))
-            found += [(place, part) for part in parts.get(layer) or [layer]]
+            found += [(place, part) for part in parts.get(layer, ())] or [(place, layer)]
         self.stack, self._listed = stack, (*stack.layers, *back)
         self.places, self.layers = [place for place, _ in found], [layer for _, layer in found]
         self.thicknesses = np.array([layer.thickness for layer in self.layers], float)
@@ -113,7 +113,7 @@ class Ensemble:
 
     @cached_property
     def typical(self) -> Stack:
-        """The nominal stack, except that a graded layer that is cut, or whose index errs in any run, has lost its closed form."""
+        """The nominal stack, less the closed forms of graded layers that are cut, or whose index errs in any run."""
         graded = np.array([isinstance(layer, Graded) for layer in self.coatings.layers], bool)
         shifts = np.abs(self.shifts).max(axis=0) * graded
         changed = shifts.any() or self.coatings.cut
@@ -122,5 +122,6 @@ class Ensemble:
     def check(self, wavelengths: Array) -> None:
         """Refuse shifts that take the n of a material below zero."""
         for material, indices in self.coatings.alike.items():
-            if isinstance(material, Material) and (lowest := float(self.shifts[:, indices].min())) < 0:
-                shifted(material, lowest).check(wavelengths, self.coatings.stack.design.extrapolate)
+            if (lowest := float(self.shifts[:, indices].min())) < 0:
+                least = material if isinstance(material, Material) else Constant(material.profile.cells.low.min())
+                shifted(least, lowest).check(wavelengths, self.coatings.stack.design.extrapolate)

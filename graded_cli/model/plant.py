@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -71,7 +71,7 @@ def _mean_index(layer: Uniform | Graded, design: Design) -> float:
 class PlantErrors:
     """The `errors` block. The uniform layers of the `materials` have spreads of their own in place of `spreads`."""
 
-    spreads: Spreads = Spreads()
+    spreads: Spreads = field(default=Spreads())
     materials: tuple[tuple[Material, Spreads], ...] = ()
     correlation_length: float | None = None
     by_fraction: bool = True  # a mixed graded layer errs in its fraction, and not by a constant added to N

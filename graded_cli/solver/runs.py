@@ -2,6 +2,7 @@
 
 Uniform layers are films whose weights differ from run to run. A graded layer's matrix is an analytic function of its
 thickness and its shift of index, so it is computed at Chebyshev's nodes in those two and interpolated.
+A part of a graded layer is a few films: a stretch scales their weights, which are a polynomial in the shift.
 """
 
 from __future__ import annotations
@@ -11,13 +12,14 @@ from dataclasses import replace
 from functools import partial, reduce
 from itertools import count, groupby
 from math import lgamma, log
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
 
-from graded_cli.model.ensemble import Ensemble, altered
+from graded_cli.model.ensemble import Ensemble, altered, errs_in_fraction
 from graded_cli.model.layers import Graded, Uniform
 from graded_cli.model.materials.base import Material
+from graded_cli.model.profiles.section import Section
 from graded_cli.numerics import jet
 from graded_cli.numerics.jet import Array
 from graded_cli.solver import integrator, media, pace
@@ -34,6 +36,8 @@ Factor: TypeAlias = Callable[[Array, Array], Matrix]
 
 _PILOTS = 3  # runs that set the density of the integrator's steps for all
 _MOST_MEDIA = 16  # in one table of films
+_MOST_FILMS = 2000  # of a part whose weights are held for many runs
+_WEIGHTS = 1_000_000  # of all runs in one call
 _NODE_POINTS = 2_000_000  # nodes times waves, that all graded layers may hold together
 
 
@@ -45,7 +49,7 @@ class Runs:
         pilots = range(min(_PILOTS, len(ensemble)) if integrates(ensemble.typical, light) else 0)
         self._density = max((solve(ensemble.member(run), light, tolerance)[1] for run in pilots), default=1)
         self._media: dict[Material, _Shifting] = {}
-        self._surfaces: dict[Graded, _Surface] = {}
+        self._surfaces: dict[Graded, _Surface | _Part] = {}
         self._factors: dict[tuple[int, int], list[tuple[slice, Factor]]] = {}
         room = _NODE_POINTS // light.points
         for key, indices in ensemble.coatings.alike.items():
@@ -55,9 +59,12 @@ class Runs:
                     self._media[key] = medium
                 continue
             spans = _Span.of(ensemble.thicknesses[:, indices]), _Span.of(shifts)
-            if surface := _surface(key, spans, min(room, shifts.size // 2), light, self._density):
+            part = _part(key, spans[1], light, self._density)
+            if surface := _surface(key, spans, min(room, shifts.size // 2), light, self._density, part):
                 self._surfaces[key] = surface
                 room -= surface.size
+            elif part:
+                self._surfaces[key] = part
         # A layer that is solved run by run leaves skeletons in the light, and those depend on the order of the runs.
         self.shared = len(self._media) + len(self._surfaces) == len(ensemble.coatings.alike)
 
@@ -79,7 +86,7 @@ class Runs:
         materials: set[Material] = set()
         tables = 0
 
-        def way(layer: Uniform | Graded) -> int | _Surface | None:
+        def way(layer: Uniform | Graded) -> int | _Surface | _Part | None:
             nonlocal tables
             if isinstance(layer, Graded):
                 return self._surfaces.get(layer)
@@ -95,7 +102,7 @@ class Runs:
             part, start = slice(start, start + len(layers)), start + len(layers)
             if key is None:
                 yield part, partial(self._singly, layers)
-            elif isinstance(key, _Surface):
+            elif isinstance(key, _Surface | _Part):
                 yield part, key
             else:
                 yield part, _Uniforms(layers, self._media, self._light)
@@ -138,17 +145,23 @@ class _Uniforms:
         weights = np.zeros((runs, len(films), max(width for _, width, _ in self._groups)))
         for indices, width, weigh in self._groups:
             weights[:, indices, :width] = thicknesses[:, indices, None] * weigh(shifts[:, indices])
-        if pace.compiled():
-            return films.products(light, len(films), weights.reshape(runs * len(films), -1))
+        return _products(films, weights, light)
 
-        def block(indices: Array) -> Matrix:
-            """The runs go as further angles, so that the elements are the layers."""
-            flat = weights[:, indices].swapaxes(0, 1).reshape(runs * len(indices), -1)
-            matrices = replace(films[indices.repeat(runs)], weights=flat).matrices(light)
-            return _reshaped(product(_reshaped(matrices, len(indices), light)), runs, light)
 
-        size = max(1, BLOCK // (runs * light.points))
-        return reduce(multiply, map(block, np.split(np.arange(len(films)), range(size, len(films), size))))
+def _products(films: Films, weights: Array, light: Light) -> Matrix:
+    """Of the films, for each run's weights."""
+    runs = len(weights)
+    if pace.compiled():
+        return films.products(light, len(films), weights.reshape(runs * len(films), -1))
+
+    def block(indices: Array) -> Matrix:
+        """The runs go as further angles, so that the elements are the layers."""
+        flat = weights[:, indices].swapaxes(0, 1).reshape(runs * len(indices), -1)
+        matrices = replace(films[indices.repeat(runs)], weights=flat).matrices(light)
+        return _reshaped(product(_reshaped(matrices, len(indices), light)), runs, light)
+
+    size = max(1, BLOCK // (runs * light.points))
+    return reduce(multiply, map(block, np.split(np.arange(len(films)), range(size, len(films), size))))
 
 
 def _reshaped(matrix: Matrix, elements: int, light: Light) -> Matrix:
@@ -174,14 +187,45 @@ class _Span(NamedTuple):
         return media.nodal_weights((values - self.middle) / (self.half or 1), size)
 
 
+class _Part:
+    """A part of a graded layer, from its films at Chebyshev's nodes in the shift."""
+
+    def __init__(self, nodes: Sequence[Films], thickness: float, shifts: _Span, light: Light) -> None:
+        self._films, self._shifts, self._light = nodes[0], shifts, light
+        self._weights = np.array([films.weights for films in nodes]) / thickness
+
+    def __call__(self, thicknesses: Array, shifts: Array) -> Matrix:
+        return reduce(multiply, map(self.at, thicknesses.T, shifts.T))
+
+    def at(self, thicknesses: Array, shifts: Array) -> Matrix:
+        shares = self._shifts.weights(shifts, len(self._weights)) * thicknesses[:, None]
+        size = max(1, _WEIGHTS // self._weights[0].size)
+        weights = (np.tensordot(shares[i : i + size], self._weights, 1) for i in range(0, len(shares), size))
+        return concatenate([_products(self._films, each, self._light) for each in weights])
+
+
+def _part(layer: Graded, shifts: _Span, light: Light, density: int) -> _Part | None:
+    """If all shifts leave its films in one medium."""
+    if not isinstance(layer.profile, Section) or (layer.mix and not errs_in_fraction(layer)):
+        return None
+    room = (layer.profile.cells.low.min() + shifts.middle) / (shifts.half or 1e-300)
+    if room < 2 or integrator.FILMS * integrator.step_counts(layer, light, density).sum() > _MOST_FILMS:
+        return None
+    # As in `media.shifts_of`. A mix's weights are polynomials of some degree, but their sum is as smooth as that.
+    size = max(3, int(np.ceil(32 / np.log(1.8 * room)))) if shifts.half else 1
+    made = (altered(layer, layer.thickness, shift) for shift in shifts.nodes(size))
+    nodes = [Films.joined(list(integrator.steps(cast(Graded, each), light, density))) for each in made]
+    if any(films.media != nodes[0].media for films in nodes):
+        return None
+    return _Part(nodes, layer.thickness, shifts, light)
+
+
 class _Surface:
     """A graded layer's matrix over a range of thicknesses and one of shifts."""
 
-    def __init__(self, layer: Graded, spans: Sequence[_Span], sizes: Sequence[int], light: Light, density: int) -> None:
+    def __init__(self, nodes: Matrix, spans: Sequence[_Span], sizes: Sequence[int], light: Light) -> None:
         self._spans, self._sizes, self._light, self.size = spans, sizes, light, sizes[0] * sizes[1]
-        thicknesses, shifts = (span.nodes(size) for span, size in zip(spans, sizes))
-        made = (altered(layer, thickness, shift) for thickness in thicknesses for shift in shifts)
-        entries, scale = concatenate([transfer([each], light, density) for each in made])
+        entries, scale = nodes
         self._scale = None if scale is None else scale.max(axis=0)
         self._entries = jet.linear(
             np.ascontiguousarray, entries if scale is None else entries * np.exp(scale - self._scale)
@@ -221,7 +265,9 @@ def _nodes_for(phase: float, most: int) -> int:
     return 2 + next(n for n in count(1) if n > most or n * log(phase / 2) - lgamma(n + 1) < log(1e-12))
 
 
-def _surface(layer: Graded, spans: Sequence[_Span], most: int, light: Light, density: int) -> _Surface | None:
+def _surface(
+    layer: Graded, spans: Sequence[_Span], most: int, light: Light, density: int, part: _Part | None
+) -> _Surface | None:
     """Unless it takes more than `most` nodes."""
     thickness, shift = spans
     cells, k = layer.profile.cells, 2 * np.pi / light.wavelengths.min()
@@ -237,7 +283,12 @@ def _surface(layer: Graded, spans: Sequence[_Span], most: int, light: Light, den
             # Counted ahead, so that the kernels serve from the first node on. Skeletons save about three quarters.
             films = integrator.FILMS * integrator.step_counts(layer, light, density).sum()
             pace.compiled(sizes[0] * sizes[1] * films * light.points / 4)
-        surface = _Surface(layer, spans, sizes, light, density)
+        grid = [(a, b) for a in thickness.nodes(sizes[0]) for b in shift.nodes(sizes[1])]
+        if part:
+            nodes = part.at(*np.transpose(grid))
+        else:
+            nodes = concatenate([transfer([altered(layer, *node)], light, density) for node in grid])
+        surface = _Surface(nodes, spans, sizes, light)
         if surface.error() <= allowed_errors(light)[1]:
             return surface
     return None

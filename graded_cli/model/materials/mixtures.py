@@ -88,7 +88,11 @@ class Mix:
     def fraction_for(self, n: Array, wavelength: float) -> Array:
         """The share of the second material that gives Re N = n at this wavelength."""
         index = self._real_index(wavelength)
-        return find_roots(lambda fraction: index(fraction) - n, np.zeros_like(n), np.ones_like(n))
+        first, second = index(np.array([0.0, 1.0]))
+        # An error of manufacture may take n a little past either material, and the rule is then continued.
+        way = np.sign(second - first)
+        low, high = -0.25 * ((first - n) * way > 1e-8), 1 + 0.25 * ((n - second) * way > 1e-8)
+        return find_roots(lambda fraction: index(fraction) - n, low, high)
 
 
 class Mixture(Material):
