@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from graded_cli.design.targets import check_targets as check_targets
     from graded_cli.errors import StackError as StackError
     from graded_cli.errors import StackWarning as StackWarning
+    from graded_cli.making.monitoring import monitor_signal as monitor_signal
+    from graded_cli.making.monitoring import run_sheet as run_sheet
     from graded_cli.making.tolerancing import Tolerancing as Tolerancing
     from graded_cli.measuring.characterizing import Characterized as Characterized
     from graded_cli.measuring.characterizing import characterize as characterize
@@ -58,6 +60,7 @@ _MODULES = {
     "measuring.listed": "measurements_of",
     "design.optimize": "Optimized optimize",
     "measuring.characterizing": "Characterized characterize",
+    "making.monitoring": "monitor_signal run_sheet",
     "design.splining": "spline",
     "design.targets": "check_targets",
     "making.tolerancing": "Tolerancing",

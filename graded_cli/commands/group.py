@@ -29,6 +29,7 @@ COMMANDS = {
     "fit": "fit",
     "characterize": "characterize",
     "tolerance": "tolerance",
+    "monitor": "monitor",
 }
 
 

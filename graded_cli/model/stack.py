@@ -18,6 +18,7 @@ from graded_cli.reading.series import Series
 
 POLARIZATIONS = ("s", "p", "unpolarized")
 BEAMS = ("reflected", "transmitted")
+MONITORS = ("level", "turning-point", "broadband")
 WAVES = ("light", "line", "acoustic", "water")
 
 Bands = tuple[tuple[float, float], ...]
@@ -89,6 +90,17 @@ class Synthesis:
     mirrored: bool = False  # the back is coated as the front is
 
 
+@dataclass(frozen=True)
+class Monitoring:
+    """`noise` is the standard deviation of a reading, and `drift` that of the gain's change over a run."""
+
+    method: str = "level"
+    wavelengths: Series | None = None  # without any, the design wavelength
+    quantity: str = "T"
+    noise: float = 0.0
+    drift: float = 0.0
+
+
 @dataclass(frozen=True, eq=False)
 class Stack:
     layers: tuple[Layer, ...]
@@ -109,6 +121,7 @@ class Stack:
     synthesis: Synthesis | None = None
     source: Any = field(default=None, repr=False)  # the stack file's document, for editing and writing
     errors: PlantErrors | None = None
+    monitoring: Monitoring | None = None
 
     @property
     def listed(self) -> tuple[Layer | HalfSpace, ...]:

@@ -48,6 +48,8 @@ _LABELS = {
     "bloch_phase_rad": "Bloch phase (rad)",
     "decay": "Decay per cell (Np)",
     "residual": "Residual",
+    "deposited_nm": "Deposited (nm)",
+    "signal": "Signal",
 }
 # Columns that share a panel, with its label.
 _PANELS = {
@@ -132,6 +134,8 @@ def axes(table: Block, view: View) -> tuple[str, list[str], list[str]]:
     names = list(table)
     keys = [name for name in names[: names.index(x)] if (table[name] != table[name][0]).any()]
     ys = [name for name in names[names.index(x) + 1 :] if table[name].dtype.kind in "fi" and name not in view.x]
+    if x == "deposited_nm":  # one curve runs through all layers, whatever their wavelengths
+        keys, ys = [key for key in keys if key not in ("position", "layer")], ["signal"]
     scans = [key for key in keys if table[key].dtype.kind in "fi"]
     if scans and (table[x] == table[x][0]).all():  # one wavelength, scanned over angles or a swept value
         x = max(scans, key=lambda key: len(np.unique(table[key])))
@@ -172,6 +176,9 @@ def chart(table: Block, view: View) -> Chart:
             band = (table[f"{name}_p05"][rows], table[f"{name}_p95"][rows]) if bands else None
             title = ", ".join(filter(None, ["" if alone and group else name, group]))
             panel.curves.append(Curve(title, table[x][rows], table[name][rows], band, name == "measured"))
+        if x == "deposited_nm":
+            ends = np.r_[np.diff(table["position"]) != 0, True]
+            panel.curves.append(Curve("end of a layer", table[x][ends], table[name][ends], dots=True))
         for goal in view.goals:
             if (goal.column, goal.axis) == (name, x) and (part := within(goal, given.min(), given.max())):
                 part = _beside(part, given, table[name]) if name in CYCLIC else part

@@ -10,7 +10,7 @@ from typing import Any
 from graded_cli.errors import StackError, located
 from graded_cli.model.layers import Design, HalfSpace
 from graded_cli.model.materials.base import Constant, Material
-from graded_cli.model.stack import Back, Stack
+from graded_cli.model.stack import Back, Monitoring, Stack
 from graded_cli.reading.series import Series
 from graded_cli.stackfile import keys
 from graded_cli.stackfile.document import Document
@@ -134,7 +134,14 @@ def _stack(document: Document, fields: Fields, reading: Reading) -> Stack:
         errors=read_errors(fields["errors"], media) if "errors" in fields else None,
         source=None if isinstance(reading, Template) else Source(document, media),
         **_default_light(fields),
+        monitoring=_monitoring(fields["monitoring"]) if "monitoring" in fields else None,
     )
+
+
+def _monitoring(fields: Fields) -> Monitoring:
+    if fields.get("method") == "broadband" and "wavelengths" not in fields:
+        raise fields.node.error("broadband monitoring has no wavelengths; add some, as in wavelengths: 400:900:2")
+    return Monitoring(**fields)
 
 
 def _design(fields: Fields, media: Media, incident: Material) -> Design:

@@ -8,7 +8,7 @@ from functools import cache
 from graded_cli.model.materials.mixtures import RULES
 from graded_cli.model.materials.oscillators import OSCILLATORS
 from graded_cli.model.materials.tabulated import INTERPOLATIONS
-from graded_cli.model.stack import BEAMS, POLARIZATIONS, WAVES
+from graded_cli.model.stack import BEAMS, MONITORS, POLARIZATIONS, WAVES
 from graded_cli.reading import units
 from graded_cli.reading.headings import COLUMNS
 from graded_cli.reading.spectra import SCALES
@@ -139,6 +139,16 @@ _ERRORS = Table(
         "materials": ByName(Table("a material's errors", _OWN_ERRORS), "{SiO2: {thickness: 2%}}"),
     },
 )
+_MONITORING = Table(
+    "monitoring",
+    {
+        "method": Choice(MONITORS),
+        "wavelengths": SeriesOf(WAVELENGTH),
+        "quantity": Choice(("T", "R"), {"t": "T", "r": "R"}),
+        "noise": SHARE,
+        "drift": Number(units.FRACTION, 0, 0.2),
+    },
+)
 WAVE = Choice(WAVES)
 STACK_KEYS = Table(
     "the stack",
@@ -164,6 +174,7 @@ STACK_KEYS = Table(
         "back": Table("back", {"thickness": LENGTH, "exit": MATERIAL, "layers": LAYERS}),
         "targets": Many(_TARGET),
         "synthesis": _SYNTHESIS,
+        "monitoring": _MONITORING,
         "measurements": Many(_MEASUREMENT),
         "errors": _ERRORS,
     },
@@ -186,6 +197,7 @@ _RENAMED = {
 }
 _OPTICAL_ONLY = {"k", "mu", "mix", "rule", "file", "unit", "angle", "polarization", "wavelengths", "back", "synthesis"}
 _OPTICAL_ONLY |= {"weight", "cone", "measurements", "index"}
+_OPTICAL_ONLY |= {"monitoring"}
 
 
 @cache

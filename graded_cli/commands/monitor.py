@@ -1,0 +1,42 @@
+"""graded monitor."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import click
+
+from graded_cli.commands import idle, options
+from graded_cli.commands.batch import Item, Note, run
+from graded_cli.commands.lighting import Lighting
+from graded_cli.making.monitoring import Plan
+from graded_cli.model.ensemble import Coatings
+from graded_cli.model.stack import Stack
+
+
+def _rows(sheet: bool, stack: Stack, lighting: Lighting) -> Iterator[Item]:
+    plan = Plan(Coatings(stack))
+    yield plan.sheet() if sheet else plan.signal()
+    settings = plan.settings
+    summary = f"{settings.method} monitoring in {settings.quantity}, with noise of {settings.noise:g}"
+    yield Note(summary + ", as the stack has no monitoring block" * (not stack.monitoring), result=True)
+    for remark in plan.remarks():
+        yield Note(remark, result=True)
+
+
+@click.command()
+@click.option("--sheet", is_flag=True, help="The run sheet: each layer's wavelength, and where to cut it.")
+@options.stacks
+@options.output
+def monitor(sheet: bool, **shared: Any) -> int:
+    """The optical monitor's signal while the coating grows.
+
+    \b
+      graded monitor filter.yaml -o signal.png
+      graded monitor filter.yaml --sheet --set monitoring.wavelengths=500:900:10
+
+    The stack's `monitoring` block gives the method, the wavelengths and the noise.
+    """
+    return run(partial(_rows, sheet), shared, unread=idle.LIGHT, x=() if sheet else ("deposited_nm",))
