@@ -11,6 +11,7 @@ import click
 from graded_cli.commands import idle, options
 from graded_cli.commands.batch import Item, Note, run
 from graded_cli.commands.lighting import AXES, Lighting
+from graded_cli.commands.monitor import monitoring_notes
 from graded_cli.commands.spectrum import targets_to_draw
 from graded_cli.design.targets import wanted
 from graded_cli.errors import RequestError
@@ -61,7 +62,11 @@ def _rows(
     names: list[str], flags: dict[str, Any], beam: str, ranked: bool, light: list[str], stack: Stack, lighting: Lighting
 ) -> Iterator[Item]:
     tolerancing = _study(stack, flags, lighting.tolerance)
+    if not tolerancing.monitoring and not stack.monitoring:
+        idle.tell(["--no-monitoring"], "on a stack without a monitoring block; leave it out")
     if ranked:
+        if tolerancing.monitoring and stack.monitoring:
+            yield Note("the ranking leaves out monitoring, which may make up for an error", result=True)
         if stack.targets and not names:
             idle.tell(light, "on a ranking by the targets, which keep their own light; rank by columns with -c")
         angles, (side, *others) = lighting.directions(stack)
@@ -74,6 +79,7 @@ def _rows(
         yield from targets_to_draw(stack, lighting, beam)
         if stack.targets:
             yield from _yield(tolerancing)
+        yield from monitoring_notes(tolerancing)
     yield from _remarks(tolerancing)
 
 
@@ -89,6 +95,7 @@ def _rows(
 )
 @click.option("--runs", type=click.IntRange(1), default=500, metavar="N", help="Stacks to draw [500].")
 @options.seed
+@click.option("--no-monitoring", is_flag=True, help="Cut by thickness alone, whatever the stack's monitoring.")
 @click.option("--sensitivity", is_flag=True, help="Rank the layers by the effect of their errors.")
 @options.light
 @options.columns("As for spectrum [R].")
@@ -106,13 +113,13 @@ def tolerance(**given: Any) -> int:
       graded tolerance rugate.yaml --thickness-error 0.5% --correlation-length 100nm
     """
     keys = "thickness_error", "index_error", "correlation_length", "runs", "seed"
-    flags = {key: given[key] for key in keys if given[key] is not None}
+    flags = {key: given[key] for key in keys if given[key] is not None} | {"monitoring": not given["no_monitoring"]}
     names = [column_name(name) for name in given["columns"] or () if name not in AXES]
     if names:
         idle.columns(names)
     if given["sensitivity"]:
         if not names:
             idle.options("on a ranking by R or by the targets; choose a phase or a delay with -c", "beam")
-        idle.options("with --sensitivity, which draws no stacks; leave it out", "runs", "seed")
+        idle.options("with --sensitivity, which draws no stacks; leave it out", "runs", "seed", "no_monitoring")
     compute = partial(_rows, names, flags, given["beam"], given["sensitivity"], idle.typed(*idle.LIGHT))
     return run(compute, given, x=() if given["sensitivity"] else AXES)

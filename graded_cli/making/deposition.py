@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -17,6 +18,31 @@ from graded_cli.solver.chain import transfer
 from graded_cli.solver.matrix import concatenate, multiply
 
 _POINTS = 8192  # runs times wavelengths that grow together
+_KEPT = 8_000_000  # thicknesses
+
+
+class Depositions:
+    """The monitored runs of a study, which goes through the same runs several times."""
+
+    def __init__(self, plan: Plan, seed: int) -> None:
+        self.plan, self._seed = plan, seed
+        self._known: tuple[Array, Array] | None = None
+
+    def of(self, ensembles: Iterable[Ensemble], runs: int) -> Iterator[tuple[Ensemble, Array]]:
+        """Each batch as `deposit` gives it. Together the batches are the first `runs` of the study."""
+        known, first, kept = self._known, 0, []
+        random = np.random.default_rng([self._seed, 1])
+        for ensemble in ensembles:
+            if known and len(known[1]) >= runs:
+                rows, first = slice(first, first + len(ensemble)), first + len(ensemble)
+                yield replace(ensemble, thicknesses=known[0][rows]), known[1][rows]
+                continue
+            made, lost = deposit(self.plan, ensemble, random)
+            if runs * made.thicknesses.shape[1] <= _KEPT:
+                kept.append((made.thicknesses, lost))
+            yield made, lost
+        if kept:
+            self._known = np.concatenate([each for each, _ in kept]), np.concatenate([lost for _, lost in kept])
 
 
 def deposit(plan: Plan, ensemble: Ensemble, random: np.random.Generator) -> tuple[Ensemble, Array]:
@@ -63,7 +89,7 @@ def _grow(plan: Plan, used: Array, thicknesses: Array, shifts: Array, draws: Arr
                 one = np.flatnonzero(used == cut.wavelength)
                 watched = Growth(chamber.at(one), layer, below.take(..., one), shifts[:, i])
             found = cut.apply(partial(_drifting, watched, drift, totals[n]), noise[n])
-            lost[np.isnan(found) & (lost == 0)] = n + 1
+            lost[np.isnan(found) & (lost == 0)] = plan.positions[n]
             thicknesses[:, i] = np.maximum(thicknesses[:, i] + np.nan_to_num(found - cut.thickness), 0)
         below = whole.matrix(thicknesses[:, i, None, None])
     return lost

@@ -39,7 +39,9 @@ class Plan:
         self.layers = [coatings.layers[i] for i in self.order]
         if not self.layers:
             raise RequestError("the stack has no layers on its front to monitor; add some")
-        limits.check(len(self.layers), _MOST_LAYERS, "monitored layers", "use fewer")
+        # The parts of a graded layer share its position.
+        self.positions = [coatings.places[self.order[0]].position + 1 - coatings.places[i].position for i in self.order]
+        limits.check(self.positions[-1], _MOST_LAYERS, "monitored layers", "use fewer")
         series = self.settings.wavelengths
         wavelengths = np.unique(series.values()) if series else np.array([stack.design.wavelength])
         limits.check(len(wavelengths), _MOST_WAVELENGTHS, "monitoring wavelengths", "take a larger step")
@@ -76,7 +78,7 @@ class Plan:
 
     def _identities(self) -> dict[str, Array]:
         labels = np.array([self.coatings.places[i].label for i in self.order])
-        return {"position": np.arange(1, len(labels) + 1), "layer": labels}
+        return {"position": np.array(self.positions), "layer": labels}
 
     def signal(self) -> dict[str, Array]:
         identities, blocks, total = self._identities(), [], 0.0
@@ -109,7 +111,7 @@ class Plan:
     def remarks(self) -> list[str]:
         """The layers that light does not cut well, or not by the method asked for."""
         found: dict[str, list[int]] = {}
-        for position, (layer, cut) in enumerate(zip(self.layers, self.cuts), 1):
+        for position, layer, cut in zip(self.positions, self.layers, self.cuts):
             reasons = []
             if isinstance(layer, Graded):
                 reasons.append("graded, so cut by thickness and not by light")
@@ -130,6 +132,7 @@ class Plan:
 
 def positions(numbers: list[int]) -> str:
     """As in "positions 1-4, 7"."""
+    numbers = sorted(set(numbers))
     spans = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
     words = [f"{span[0]}-{span[-1]}" if len(span) > 1 else str(span[0]) for span in spans]
     return f"position{'s' * (len(numbers) > 1)} {', '.join(words[:30])}{', ...' * (len(words) > 30)}"

@@ -21,7 +21,9 @@ from graded_cli.design.objective import Objective
 from graded_cli.design.reductions import shape_of, wrapped
 from graded_cli.design.targets import excess, meets
 from graded_cli.errors import RequestError
+from graded_cli.making.deposition import Depositions
 from graded_cli.making.errors import Errors
+from graded_cli.making.monitoring import Plan
 from graded_cli.model.ensemble import Ensemble
 from graded_cli.model.plant import PlantErrors, Spread
 from graded_cli.model.stack import Stack, Target
@@ -106,6 +108,7 @@ class Tolerancing:
     seed: int = 0
     tolerance: float = TOLERANCE
     correlation_length: str | float | None = field(default=None, kw_only=True)
+    monitoring: bool = field(default=True, kw_only=True)  # whether the stack's monitor, if it has one, cuts the layers
 
     @cached_property
     def plant(self) -> PlantErrors:
@@ -124,7 +127,27 @@ class Tolerancing:
 
     def _ensembles(self, runs: int, values: int) -> Iterator[Ensemble]:
         """The study's runs, in batches that fit in memory with `values` results each."""
-        return self._errors.ensembles(runs, self.seed, values)
+        return (ensemble for ensemble, _ in self._deposited(runs, values))
+
+    @cached_property
+    def depositions(self) -> Depositions | None:
+        """None without monitoring."""
+        return (
+            Depositions(Plan(self._errors.coatings), self.seed) if self.monitoring and self.stack.monitoring else None
+        )
+
+    def _deposited(self, runs: int, values: int) -> Iterator[tuple[Ensemble, Array]]:
+        drawn = self._errors.ensembles(runs, self.seed, values)
+        return (
+            self.depositions.of(drawn, runs)
+            if self.depositions
+            else ((each, np.zeros(len(each), int)) for each in drawn)
+        )
+
+    def lost(self) -> Array:
+        """For each run the position, from the substrate, at which the monitor lost its place, or else 0."""
+        with self._expecting(1):
+            return np.concatenate([lost for _, lost in self._deposited(self.runs, 1)])
 
     def _expecting(self, waves: int) -> AbstractContextManager[None]:
         """The integrator counts its own work as it goes."""
@@ -198,16 +221,20 @@ class Tolerancing:
     def outcome(self) -> Outcome:
         """The yield with its confidence interval, and the mean merit."""
         if not self.stack.targets:
-            return Outcome(1, 1, [], 0.0)
+            return (
+                Outcome(self.runs, int((self.lost() == 0).sum()), [], 0.0)
+                if self.depositions
+                else Outcome(1, 1, [], 0.0)
+            )
         targets = self.stack.targets
         objective = self._objective(targets)
         waves = sum(_waves([each.quantity], each.wavelengths, each.angles, each.polarization) for each in targets)
         waves = max(waves, objective.points)
         whole, each, merit = 0, np.zeros(len(targets)), 0.0
         with self._expecting(waves):
-            for ensemble in self._ensembles(self.runs, max(len(objective.bounded), objective.points)):
+            for ensemble, lost in self._deposited(self.runs, max(len(objective.bounded), objective.points)):
                 values = objective.runs(ensemble)
-                met = np.array(list(map(meets, targets, values)))
+                met = np.array(list(map(meets, targets, values))) & (lost == 0)
                 merit += float(_merits(targets, values).sum())
                 whole, each = whole + int(met.all(axis=0).sum()), each + met.sum(axis=1)
         return Outcome(self.runs, whole, (each / self.runs).tolist(), merit / self.runs)

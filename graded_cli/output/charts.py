@@ -177,7 +177,7 @@ def chart(table: Block, view: View) -> Chart:
             title = ", ".join(filter(None, ["" if alone and group else name, group]))
             panel.curves.append(Curve(title, table[x][rows], table[name][rows], band, name == "measured"))
         if x == "deposited_nm":
-            ends = np.r_[np.diff(table["position"]) != 0, True]
+            ends = np.r_[(np.diff(table["position"]) != 0) | (np.diff(given) < 0), True]
             panel.curves.append(Curve("end of a layer", table[x][ends], table[name][ends], dots=True))
         for goal in view.goals:
             if (goal.column, goal.axis) == (name, x) and (part := within(goal, given.min(), given.max())):
