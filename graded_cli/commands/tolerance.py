@@ -30,7 +30,8 @@ def _spread(name: str, dimension: Dimension) -> options.Parsed:
 def _study(stack: Stack, flags: dict[str, Any], tolerance: float) -> Tolerancing:
     """An index error alone takes the place of the usual 1% in thickness."""
     alone = "index_error" in flags and not (stack.errors and stack.errors.sized)
-    return Tolerancing(stack, **({"thickness_error": 0} if alone else {}) | flags, tolerance=tolerance)
+    flags = {"thickness_error": 0} | flags if alone else flags
+    return Tolerancing(stack, **flags, tolerance=tolerance)
 
 
 def _remarks(study: Tolerancing) -> Iterator[Note]:

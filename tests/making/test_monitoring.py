@@ -84,6 +84,17 @@ def test_a_turning_point_keeps_the_optical_thickness():
     assert errors[0, 0] == pytest.approx(275 / 2.1 - 275 / 2, abs=1e-6)
 
 
+def test_broadband_cuts_where_a_fit_finds_the_design():
+    def spectrum(n, thickness):
+        return np.array(
+            [tmm.coh_tmm("s", [1, n, 1.52], [np.inf, thickness, np.inf], 0, w)["T"] for w in (450, 550, 650)]
+        )
+
+    stack = stack_of({"n": 2, "thickness": 200}, monitoring={"method": "broadband", "wavelengths": "450:650:100"})
+    made = spectrum(2.05, 200 + deposited(stack, shifts=0.05)[0][0, 0])
+    assert np.argmin([((spectrum(2, d) - made) ** 2).sum() for d in (199.99, 200, 200.01)]) == 1
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_the_sheet_foretells_the_scatter(method):
     monitoring = {"method": method, "wavelengths": "500:600:20", "noise": 2e-4}
