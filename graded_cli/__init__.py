@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from graded_cli.errors import StackWarning as StackWarning
     from graded_cli.making.monitoring import monitor_signal as monitor_signal
     from graded_cli.making.monitoring import run_sheet as run_sheet
+    from graded_cli.making.robust import Robust as Robust
+    from graded_cli.making.robust import optimize_robust as optimize_robust
     from graded_cli.making.tolerancing import Tolerancing as Tolerancing
     from graded_cli.measuring.characterizing import Characterized as Characterized
     from graded_cli.measuring.characterizing import characterize as characterize
@@ -63,6 +65,7 @@ _MODULES = {
     "making.monitoring": "monitor_signal run_sheet",
     "design.splining": "spline",
     "design.targets": "check_targets",
+    "making.robust": "Robust optimize_robust",
     "making.tolerancing": "Tolerancing",
     "errors": "StackError StackWarning",
     "model.materials.database": "search",

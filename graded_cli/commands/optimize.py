@@ -15,6 +15,8 @@ from graded_cli.commands.spectrum import size_note
 from graded_cli.commands.texts import command_line, text_outputs
 from graded_cli.design import optimize as optimizer
 from graded_cli.errors import RequestError, located, warn
+from graded_cli.making.robust import optimize_robust
+from graded_cli.making.tolerancing import Outcome
 from graded_cli.model.layers import deposited
 from graded_cli.output.progress import MeritProgress, tell
 from graded_cli.solver.pace import cores
@@ -39,6 +41,7 @@ searching = options.combined(
 @searching
 @click.option("-j", "--jobs", type=click.IntRange(1), metavar="N", help="Cores to use, up to 8 [all].")
 @click.option("--front", metavar="FILE", help="Also write the best design for each number of layers, as one file.")
+@click.option("--robust", is_flag=True, help="Seek the highest yield under the stack's errors.")
 @options.files("The stack file to write, in place of standard output.")
 def optimize(
     *,
@@ -50,6 +53,7 @@ def optimize(
     tolerance: float,
     jobs: int | None,
     front: str | None,
+    robust: bool,
     outputs: Sequence[str],
 ) -> None:
     """Refine a stack toward its targets, or synthesize one.
@@ -58,6 +62,7 @@ def optimize(
       graded optimize spec.yaml -o design.yaml
       graded optimize spec.yaml --time-limit 45 --seed 2 | graded spectrum
       graded optimize spec.yaml --front designs.yaml
+      graded optimize spec.yaml --robust
 
     The new stack is printed. Its merit and the targets that it meets or misses go to standard error.
     """
@@ -65,6 +70,8 @@ def optimize(
     idle.edits(sets, {})
     if (jobs or 1) > 1 and problem.synthesis and problem.synthesis.method == "rugate":
         warn("--jobs has no effect, as rugate synthesis runs on one core; leave it out")
+    if front and robust:
+        raise RequestError("the front is one of nominal designs; give --front or --robust")
     if front:
         protect([front], stack or "-")
         if front in (outputs or ["-"]):
@@ -73,13 +80,24 @@ def optimize(
         send = closing.enter_context(text_outputs(outputs, stem))
         send_front = closing.enter_context(text_outputs([front], stem)) if front else None
         with located(source_of(problem).document.root.source), MeritProgress() as progress:
-            search = seed, time_limit, tolerance
-            found = optimizer.optimize(problem, *search, watch=progress.watch, jobs=jobs or cores(), front=bool(front))
-        tell("\n".join(_report(found)))
-        send(partial(_text, found))
+            search, jobs, yields = (seed, time_limit, tolerance), jobs or cores(), []
+            if robust:
+                both = optimize_robust(problem, *search, watch=progress.watch, jobs=jobs)
+                found = both.design
+                yields = [_yield("this design", both.outcome), _yield("the nominal design", both.nominal_outcome)]
+            else:
+                found = optimizer.optimize(problem, *search, watch=progress.watch, jobs=jobs, front=bool(front))
+        tell("\n".join(_report(found) + yields))
+        send(partial(_text, found, more=yields))
         if send_front:
             tell("\n".join(["layers  merit", *(f"{_layers(each):6}  {each.merit:.6g}" for each in found.front)]))
             send_front(lambda folder: "---\n".join(_text(each, folder) for each in found.front))
+
+
+def _yield(whose: str, outcome: Outcome) -> str:
+    low, high = outcome.interval
+    spread = f"{low:.1%} to {high:.1%} at 95% confidence, in {outcome.runs} fresh runs"
+    return f"yield of {whose}: {outcome.share:.1%} ({spread}); mean merit {outcome.mean_merit:.4g}"
 
 
 def _layers(found: optimizer.Optimized) -> int:
@@ -90,5 +108,5 @@ def _report(found: optimizer.Optimized) -> list[str]:
     return [f"merit {found.merit:.6g}{ENDINGS[found.ending]}; {size_note(found.stack).text}", *map(str, found.verdicts)]
 
 
-def _text(found: optimizer.Optimized, folder: Path | None) -> str:
-    return dump(source_of(found.stack).document, "\n".join([command_line(), *_report(found)]), folder)
+def _text(found: optimizer.Optimized, folder: Path | None, more: Sequence[str] = ()) -> str:
+    return dump(source_of(found.stack).document, "\n".join([command_line(), *_report(found), *more]), folder)

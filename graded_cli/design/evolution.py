@@ -72,6 +72,7 @@ class Found(NamedTuple):
 
 class Task(NamedTuple):
     explorer: Callable[[Stack, Search], Explorer]
+    objective: Callable[..., Objective]
     targets: tuple[Target, ...]
     tolerance: float
     deadline: float
@@ -90,17 +91,20 @@ class Outcome(NamedTuple):
 
 def _advance(stack: Stack, task: Task) -> Outcome:
     """Everything is made anew, so that the result owes nothing to what this process did before."""
-    search = Search(Objective(stack, task.targets, task.tolerance), task.seed, math.inf, None)
+    search = Search(task.objective(stack, task.targets, task.tolerance), task.seed, math.inf, None)
     search.until = task.deadline
     explorer, current = task.explorer(stack, search), None
     explorer.most_layers = min(explorer.most_layers, task.most_layers)
+    design, costly = task.design, search.objective.nominal is not search.objective
+    if design is None and costly and (first := _advance(stack, task._replace(objective=Objective)).last):
+        design = first.design
     with suppress(Stop, StackError):
-        design = explorer.fresh() if task.design is None else task.design
+        design = explorer.fresh() if design is None else design
         if any(target.cone for target in task.targets):  # its rays must be enough for this design
             model, x = explorer.model_of(design)
-            search.retarget(Objective(stack, task.targets, task.tolerance, [model.build(x)]))
+            search.retarget(task.objective(stack, task.targets, task.tolerance, [model.build(x)]))
         current = explorer.settle(design)
-        while search.evaluations < explorer.evaluations and not search.satisfied:
+        while search.evaluations < explorer.evaluations / (5 if costly else 1) and not search.satisfied:
             search.evaluations += 1
             with suppress(StackError):  # the hop makes no stack
                 found = explorer.settle(explorer.hop(current, task.mate), current.cost)
@@ -128,6 +132,7 @@ class Evolution:
     stack: Stack
     explorer: Callable[[Stack, Search], Explorer]
     jobs: int = 1
+    objective: Callable[..., Objective] = Objective
     front: dict[int, Found] = field(default_factory=dict)  # the best for each number of layers
     _lines: dict[int, _Line] = field(default_factory=dict)
     _count: int = 0
@@ -135,15 +140,8 @@ class Evolution:
     def _task(self, search: Search, design: Any, **more: Any) -> Task:
         self._count += 1
         seed = int(search.random.integers(2**63))
-        return Task(
-            self.explorer,
-            tuple(search.objective.targets),
-            search.objective.tolerance,
-            search.until,
-            seed,
-            design,
-            **more,
-        )
+        targets, tolerance = tuple(search.objective.targets), search.objective.tolerance
+        return Task(self.explorer, self.objective, targets, tolerance, search.until, seed, design, **more)
 
     def _take(self, search: Search, own: Explorer, outcome: Outcome) -> None:
         for layers, found in outcome.front.items():
@@ -153,11 +151,15 @@ class Evolution:
             search.evaluate(*own.model_of(outcome.best.design), timed=False)
         search.tick()
 
+    def leaders(self, count: int) -> list[Any]:
+        """The designs of the best lines."""
+        return [line.found.design for line in sorted(self._lines.values(), key=lambda line: line.found.cost)[:count]]
+
     def explore(self, search: Search) -> None:
         """From the user's design, or after a change of targets from the best so far, until nothing is gained."""
         own, lines = self.explorer(self.stack, search), self._lines
         starts = [own.design_of(search.best) if search.best else own.given()]
-        starts += [line.found.design for line in sorted(lines.values(), key=lambda line: line.found.cost)[:3]]
+        starts += self.leaders(3)
         search.evaluate(*own.model_of(starts[0]))
         lines.clear()
         record, began, gained = math.inf, self._count, self._count

@@ -23,6 +23,9 @@ class Needles(Explorer):
         self.most_layers = plant.synthesis.max_layers
         quarter = plant.fullness([Film(0, plant.quarters[0])])
         self.evaluations = int(np.clip(25 * min(self.most_layers, 2 / (quarter or 1e-9)), 50, 250))
+        # Slices of a film would err on their own, so needles are probed in the design without errors.
+        nominal = search.objective.nominal
+        self._nominal = search if nominal is search.objective else Search(nominal, 0, np.inf, None)
         self._needles: tuple[Candidate, Films, list[tuple[int, float]]] | None = None
 
     def given(self) -> list[Film]:
@@ -81,11 +84,11 @@ class Needles(Explorer):
 
     def _linear(self, model: Films, x: Array) -> tuple[Array, Array]:
         """The residuals that respond, and their slopes for a quarter wave of each film."""
-        _, trial, excess = self.search.evaluate(model, x)
-        residuals, active = self.search.residuals(excess)
+        _, trial, excess = self._nominal.evaluate(model, x)
+        residuals, active = self._nominal.residuals(excess)
         if not len(x):
             return residuals[active], np.empty((active.sum(), 0))
-        return residuals[active], self.search.objective.slopes(trial)[active] * model.scales()
+        return residuals[active], self._nominal.objective.slopes(trial)[active] * model.scales()
 
     def _without(self, current: Candidate, greed: float) -> list[Film]:
         """A film goes that the others can best make up for, to first order (Hassibi and Stork's brain surgeon)."""
@@ -125,7 +128,7 @@ class Needles(Explorer):
                 row = row * current.model.scales()
                 new = new - np.outer(own @ row / (row @ row), (whole * model.scales())[empty])
                 own = own - np.outer(own @ row / (row @ row), row)
-        damping = 3 * current.cost + 1e-100
+        damping = 3 * residuals @ residuals + 1e-100
         normal, coupling = own.T @ own + damping * np.eye(own.shape[1]), own.T @ new
         giving = np.linalg.solve(normal, coupling)
         pull = -(residuals @ new)

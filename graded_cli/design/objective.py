@@ -87,6 +87,11 @@ class Objective:
         self.starts = np.cumsum([0, *self._sizes[:-1]])
         self.wavelengths = np.unique(np.concatenate([target.wavelengths for target in targets]))
 
+    @property
+    def nominal(self) -> Objective:
+        """That of the design alone, where this one is of many copies with errors."""
+        return self
+
     def _each(self, compute: Callable[[Source], dict[str, Array]]) -> list[Array]:
         """For each target, its share of what `compute` gives. Axes before the angles and wavelengths are kept."""
         results, found = [compute(source) for source in self._sources], []

@@ -66,10 +66,7 @@ def optimize(
         if watch:
             watch(share, best.merit, best.model.count() or len(stack.layers))
 
-    # A mixed rugate is integrated at every step of the search, which needs no more digits than its targets have.
-    mixed = method == "rugate" and mix_of(stack)
-    rough = min(1e-4, *(target.tolerance / 100 for target in stack.targets)) if mixed else 0
-    search = Search(Objective(stack, stack.targets, max(tolerance, rough)), seed, time_limit, tell)
+    search = Search(Objective(stack, stack.targets, search_tolerance(stack, tolerance)), seed, time_limit, tell)
     evolution = Evolution(stack, Needles if method else Hops, jobs)
     explore = partial(rugates.explore, stack) if method == "rugate" else evolution.explore
     between = Between(stack, None if method == "rugate" else evolution.explore)
@@ -79,7 +76,7 @@ def optimize(
     best = search.best if search.keeps_bounds else between.kept or search.best
     if best is None:
         raise StackError("no stack was found within the limits; loosen them, or let the search run longer")
-    found = _result(best.model.finished(best.x), tolerance, ending)
+    found = judged(best.model.finished(best.x), tolerance, ending)
     warn_of_gaps(found.stack, found.verdicts, tolerance)
     if not front:
         return found
@@ -87,13 +84,19 @@ def optimize(
     for count, each in evolution.front.items():
         if count and count not in designs:
             model, x = own.model_of(each.design)
-            designs[count] = _result(model.finished(x), tolerance, ending)
+            designs[count] = judged(model.finished(x), tolerance, ending)
     kept: list[Optimized] = []
     for _, design in sorted(designs.items()):
         kept += [design] * (not kept or design.merit < kept[-1].merit)
     return replace(found, front=tuple(kept))
 
 
-def _result(stack: Stack, tolerance: float, ending: str) -> Optimized:
+def search_tolerance(stack: Stack, tolerance: float) -> float:
+    """A mixed rugate is integrated at every step of the search, which needs no more digits than its targets have."""
+    mixed = stack.synthesis and stack.synthesis.method == "rugate" and mix_of(stack)
+    return max(tolerance, min(1e-4, *(target.tolerance / 100 for target in stack.targets))) if mixed else tolerance
+
+
+def judged(stack: Stack, tolerance: float, ending: str) -> Optimized:
     verdicts = check_targets(stack, tolerance)
     return Optimized(stack, merit(verdicts), verdicts, ending)

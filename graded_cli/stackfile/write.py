@@ -18,7 +18,8 @@ from graded_cli.stackfile.targets import names_a_file
 # What optimize and fit put on top: the command, its result, and a line for each target, fitted value, scan or pair.
 _HEADER = re.compile(
     r"^# graded (optimize|fit)\b.*\n# (merit|RMS|reduced χ²) .*\n"
-    r"(# (met: |MISSED: |.* = \S+ (±|\(the data)|reduced χ² |scan \d+, .*: RMS |the data cannot tell ).*\n)*\n?",
+    r"(# (met: |MISSED: |yield of |.* = \S+ (±|\(the data)"
+    r"|reduced χ² |scan \d+, .*: RMS |the data cannot tell ).*\n)*\n?",
     re.M,
 )
 

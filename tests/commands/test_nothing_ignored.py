@@ -91,6 +91,7 @@ OPTIONS = {
     "--index-error": "0.01",
     "--interpolation": "linear",
     "--jobs": "2",
+    "optimize --robust": " | --set errors={thickness:\\ 1%}",
     "optimize --front": "front.yaml",
     "optimize --jobs": "61",
     "--log": "",

@@ -1,0 +1,140 @@
+"""The targets of a fixed cloud of designs as a plant would make them. Least squares on that is robust design."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from graded_cli.design.jacobian import ROUGH, Linearization
+from graded_cli.design.objective import Objective
+from graded_cli.design.rugates import Spline
+from graded_cli.making.errors import Errors
+from graded_cli.model.layers import Graded
+from graded_cli.model.parameters import Group, Model
+from graded_cli.model.plant import PlantErrors
+from graded_cli.model.stack import Stack, Target
+from graded_cli.numerics.jet import Array
+
+_INSIDE = 0.45  # of a tolerance, by which each member aims within a bound: fresh draws reach further than these few
+
+
+class _Made(Model):
+    """A model's stacks with one draw of errors. Those of the thicknesses that are its parameters are left out."""
+
+    def __init__(self, model: Model, plant: PlantErrors, deviates: Array, cut: bool) -> None:
+        self._model, self._plant, self._deviates = model, plant, deviates
+        self.low, self.high, self.thicknesses = model.low, model.high, model.thicknesses
+        self.groups = [Group(np.array([i])) for i in range(len(model.low))] if cut else model.groups
+        self.split = frozenset() if cut else model.split
+
+    def steps(self, x: Array) -> Array:
+        return self._model.steps(x)
+
+    def build(self, x: Array) -> Stack:
+        errors = Errors(self._model.build(x), self._plant)
+        made = errors.ensemble(np.resize(self._deviates, (1, errors.size)))
+        if self.thicknesses is not None:
+            made.thicknesses[0, np.array(errors.coatings.starts)[self.thicknesses]] = x
+        return made.member(0)
+
+
+class _Members(NamedTuple):
+    """Each member is a model, at the parameters x plus its row of `moved(x)`."""
+
+    models: Sequence[Model]
+    moved: Callable[[Array], Array]
+
+
+class Cloud(Objective):
+    """The rows of `size` members, in pairs of opposite errors. `stack` has the plant's errors."""
+
+    def __init__(
+        self,
+        stack: Stack,
+        targets: Sequence[Target],
+        tolerance: float,
+        others: Sequence[Stack] = (),
+        *,
+        size: int,
+        seed: int,
+    ) -> None:
+        super().__init__(stack, targets, tolerance, others)
+        assert stack.errors
+        self._plant, self._size, self._seed = stack.errors, size, seed
+        self._nominal = Objective(stack, targets, tolerance, others)
+        self.bounded = np.tile(self.bounded, size)
+        self._members: WeakKeyDictionary[Model, _Members] = WeakKeyDictionary()
+        self._last: tuple[Linearization, list[Linearization]] | None = None
+
+    @property
+    def nominal(self) -> Objective:
+        return self._nominal
+
+    def _deviates(self, errors: Errors) -> Array:
+        """Those that act are made orthogonal if there are enough draws, so that their variances are exact."""
+        acting = np.flatnonzero(np.r_[errors.random.ravel(), np.ones(errors.size - errors.random.size)])
+        draws = np.random.default_rng(self._seed).normal(size=(len(acting), self._size // 2)).T
+        left, _, right = np.linalg.svd(draws, full_matrices=False)
+        deviates = np.zeros((self._size // 2, errors.size))
+        deviates[:, acting] = left @ right * max(draws.shape) ** 0.5
+        return np.r_[deviates, -deviates]
+
+    def _members_of(self, model: Model, x: Array) -> _Members:
+        stack = model.build(x)
+        if not len(x):
+            return _Members([], lambda x: np.zeros((self._size, 0)))
+        errors = Errors(stack, self._plant)
+        deviates = self._deviates(errors)
+        if isinstance(model, Spline):
+            assert isinstance(stack.layers[0], Graded)
+            shifts, stretches = _along_spline(stack.layers[0], errors, deviates)
+            return _Members([], lambda x: np.c_[shifts, stretches * x[shifts.shape[1] :]])
+        made = [_Made(model, self._plant, row, bool(errors.coatings.cut)) for row in deviates]
+        if model.thicknesses is None:
+            return _Members(made, lambda x: np.zeros((self._size, len(x))))
+        columns = np.array(errors.coatings.starts)[model.thicknesses]
+        spreads = [self._plant.spreads_of(errors.layers[i]) for i in columns]
+        sizes = np.array([(each.thickness, each.systematic_thickness) for each in spreads]).T  # amounts and shares
+        own, common = deviates[:, columns], np.zeros(1)
+        if errors.size > errors.random.size:
+            common = deviates[:, errors.random.size + errors.sources[columns]]
+
+        def moved(x: Array) -> Array:
+            random, systematic = np.hypot(sizes[0], sizes[1] * x)
+            return np.maximum(own * random + common * systematic, -x)
+
+        only = len(columns) == len(errors.layers) and not (errors.random[1].any() or errors.systematic[1].any())
+        return _Members([] if only else made, moved)
+
+    def _trials(self, trial: Linearization) -> list[Linearization]:
+        if self._last is None or self._last[0] is not trial:
+            if trial.model not in self._members:
+                self._members.clear()  # a search does not come back to a model for long
+                self._members[trial.model] = self._members_of(trial.model, trial.x)
+            models, moved = self._members[trial.model]
+            rows = zip(models or [trial.model] * self._size, trial.x + moved(trial.x))
+            self._last = trial, [Linearization(model, x, ROUGH) for model, x in rows]
+        return self._last[1]
+
+    def excess(self, stack: Stack | Linearization) -> Array:
+        assert isinstance(stack, Linearization)
+        return np.hstack([self._nominal.excess(each) for each in self._trials(stack)]) + _INSIDE * self.bounded
+
+    def slopes(self, linearization: Linearization) -> Array:
+        trials, x = self._trials(linearization), linearization.x
+        moved, step = self._members[linearization.model].moved, 1e-6 * linearization.model.scales()
+        rates = 1 + (moved(x + step) - moved(x)) / step
+        return np.vstack([self._nominal.slopes(each) * rate for each, rate in zip(trials, rates)])
+
+
+def _along_spline(layer: Graded, errors: Errors, deviates: Array) -> tuple[Array, Array]:
+    """The shift of each node and the stretch of each segment, from the errors of the parts in which they lie."""
+    cells, count = layer.profile.cells, errors.coatings.starts[1]
+    nodes = np.r_[0, np.cumsum(np.bincount(cells.piece, np.diff(cells.z)))]
+    edges = np.r_[0, np.cumsum(errors.coatings.thicknesses[:count])]
+    changes, shifts = errors.changes(deviates)[..., :count]
+    drifts = np.array([np.interp(nodes, edges, np.r_[0, np.cumsum(row)]) for row in changes])
+    return shifts[:, np.clip(np.searchsorted(edges, nodes) - 1, 0, count - 1)], np.diff(drifts) / np.diff(nodes)

@@ -1,0 +1,109 @@
+"""The design with the highest yield under a plant's errors, and among those the lowest mean merit."""
+
+from __future__ import annotations
+
+import time
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+from graded_cli.design import rugates
+from graded_cli.design.evolution import Evolution
+from graded_cli.design.honesty import warn_of_gaps
+from graded_cli.design.hopping import Hops
+from graded_cli.design.needle import Needles
+from graded_cli.design.optimize import TIME_LIMIT, Optimized, judged, optimize, search_tolerance
+from graded_cli.design.search import Candidate, Search
+from graded_cli.errors import StackError, StackWarning, warn
+from graded_cli.making.cloud import Cloud
+from graded_cli.making.tolerancing import Outcome, Tolerancing
+from graded_cli.model.stack import Stack
+from graded_cli.solver.solve import TOLERANCE
+
+_NOMINAL = 0.2  # of the time
+
+
+@dataclass(frozen=True, eq=False)
+class Robust:
+    """Two designs, and how each does in the same fresh runs, which had no part in the search or the choice."""
+
+    design: Optimized
+    outcome: Outcome
+    nominal: Optimized
+    nominal_outcome: Outcome
+
+
+def optimize_robust(
+    stack: Stack,
+    seed: int = 0,
+    time_limit: float = TIME_LIMIT,
+    tolerance: float = TOLERANCE,
+    *,
+    watch: Callable[[float, float, int], None] | None = None,
+    jobs: int = 1,
+) -> Robust:
+    """As `optimize`, under the stack's `errors`. After the nominal design, `watch` gets the cloud's merit."""
+    if not stack.errors or not stack.errors.sized:
+        raise StackError("a robust design needs the plant's errors; add some, as in errors: {thickness: 1%}")
+    began, method = time.monotonic(), stack.synthesis.method if stack.synthesis else None
+
+    def tell(first: float, share: float, merit: float, layers: int) -> None:
+        if watch:
+            watch(first + share * (1 - first if first else _NOMINAL), merit, layers)
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*between the target's points", StackWarning)
+        nominal = optimize(stack, seed, _NOMINAL * time_limit, tolerance, watch=partial(tell, 0), jobs=jobs)
+    start, graded = nominal.stack, bool(nominal.stack.graded_layers)
+    if graded and not stack.errors.correlation_length:
+        warn("a graded layer errs as a whole here, which flatters it; give errors a correlation_length")
+    size, runs = (16, 300) if graded else (48, 2000)
+    cloud = partial(Cloud, size=size, seed=seed)
+    evolution = Evolution(start, Needles if method else Hops, jobs, cloud)
+
+    def report(share: float, best: Candidate) -> None:
+        tell(_NOMINAL, share, best.merit, best.model.count() or len(start.layers))
+
+    aims = start, start.targets, search_tolerance(start, tolerance)
+    search = Search(cloud(*aims), seed, max(0.92 * time_limit - (time.monotonic() - began), 1e-9), report)
+    finalists: list[Candidate] = []
+
+    def finish(search: Search) -> None:
+        """A search fits its cloud's own draws too well, so the leaders meet a larger cloud of new ones."""
+        assert search.best
+        starts, finalists[:] = [(search.best.model, search.best.x)], [search.best]
+        if method != "rugate":
+            starts += map(evolution.explorer(start, search).model_of, evolution.leaders(4)[1:])
+        for model, x in starts:
+            search.best, search.objective = None, Cloud(*aims, size=3 * size, seed=seed + 1)
+            try:
+                search.refine(model, x, 30, 1e-3)
+            finally:
+                finalists.extend([search.best] if search.best else [])
+
+    def explore(search: Search) -> None:
+        """A cloud that is met whole is too small to show how to do better."""
+        if method == "rugate":
+            rugates.explore(start, search)
+            return
+        evolution.explore(search)
+        if search.satisfied:
+            evolution.objective = partial(Cloud, size=3 * size, seed=seed + 4)
+            search.retarget(evolution.objective(*aims))
+            evolution.explore(search)
+
+    ending = nominal.ending if nominal.ending == "interrupted" else search.run((explore, 0.8), (finish, 1))
+    ending = nominal.ending if ending == "finished" else ending
+    designs = [each.model.finished(each.x) for each in finalists or filter(None, [search.best])]
+
+    def outcome(design: Stack, draws: int) -> Outcome:
+        return Tolerancing(design, runs=runs, seed=seed + draws, tolerance=tolerance, monitoring=False).outcome()
+
+    def rank(design: Stack) -> tuple[int, float]:
+        found = outcome(design, 2)
+        return -found.met, found.mean_merit
+
+    best = judged(min([*designs, start], key=rank), tolerance, ending)
+    warn_of_gaps(best.stack, best.verdicts, tolerance)
+    return Robust(best, outcome(best.stack, 3), nominal, outcome(start, 3))

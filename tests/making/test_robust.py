@@ -1,0 +1,82 @@
+"""Robust design: the cloud's slopes, and yields against draws of our own."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from tmm import coh_tmm
+
+import graded_cli as graded
+from graded_cli.design.jacobian import Linearization
+from graded_cli.design.rugate_nodes import Nodes
+from graded_cli.design.rugates import Spline
+from graded_cli.design.varied import Varied
+from graded_cli.making.cloud import Cloud
+from graded_cli.solver import pace
+from tests.support import example, stack_of, text_of
+
+GOALS = [{"quantity": "R", "wavelengths": [500, 600], "equals": 0, "tolerance": 1}]
+FREE = {"n": 2.1, "thickness": 70, "vary": {"thickness": [1, 400]}}
+ERRORS = {"thickness": ["1nm", "2%"], "systematic": {"thickness": "1%"}}
+RUGATE = {"method": "rugate", "n": [1.5, 2.1], "max_optical_thickness": 900}
+SECH = {"type": "sech", "n": [1.6, 2.0], "thickness": 200, "vary": {"n": [1.5, 2.2]}}
+
+
+@pytest.mark.parametrize(
+    ("layers", "errors"),
+    [
+        ([FREE, FREE | {"n": 1.4}], ERRORS),
+        ([FREE, {"formula": "(LH)^2"}, FREE], ERRORS | {"index": 0.01}),
+        ([FREE, SECH], ERRORS | {"index": 0.01}),
+        ([FREE, SECH], ERRORS | {"correlation_length": 70}),
+        ([], ERRORS | {"index": 0.01, "correlation_length": 70}),
+    ],
+)
+def test_the_slopes_of_the_cloud(layers, errors):
+    keys = {"materials": {"H": 2.3, "L": 1.45}, "targets": GOALS, "errors": errors}
+    stack = stack_of(*layers, **keys, **({} if layers else {"synthesis": RUGATE}))
+    cloud = Cloud(stack, stack.targets, 1e-9, size=4, seed=0)
+    nodes = Nodes(np.array([0, 130, 290, 400.0]), np.array([1.6, 2.0, 1.6, 1.9]))
+    model = Varied(stack) if layers else Spline(stack, nodes, cloud.wavelengths)
+    step = 1e-5 * model.start * np.random.default_rng(0).normal(size=len(model.start))
+    with pace.expecting(np.inf):
+        slopes = cloud.slopes(Linearization(model, model.start))
+        up, down = (cloud.excess(Linearization(model, model.start + sign * step))[0] for sign in (1, -1))
+    assert np.ptp(up[::2]) > 1e-4
+    assert_allclose(slopes @ step, (up - down) / 2, atol=1e-3 * np.abs(slopes * step).max())
+
+
+def test_the_thin_solution_is_preferred_and_its_yield_is_true(cli):
+    """Three quarter waves reflect as little as one, but a share of error costs them three times the phase."""
+    layer = {"n": 1.25, "thickness": 330, "vary": {"thickness": [50, 400]}}
+    goal = {"quantity": "R", "wavelengths": 550, "at_most": 5e-4, "tolerance": 1e-4}
+    run = cli(
+        "optimize",
+        "--robust",
+        "-j",
+        1,
+        "--time-limit",
+        600,
+        stack=text_of(layer, substrate=1.5625, targets=[goal], errors={"thickness": "4%"}),
+    )
+    (found,) = graded.loads(run.out).layers
+    assert_allclose(found.thickness, 110, rtol=0.01)
+    sizes = found.thickness * (1 + 0.04 * np.random.default_rng(7).normal(size=1500))
+    met = np.mean([coh_tmm("s", [1, 1.25, 1.5625], [np.inf, d, np.inf], 0, 550)["R"] <= 5e-4 for d in sizes])
+    ours, nominal = (
+        float(run.err.split(f"yield of {whose} design: ")[1].split("%")[0]) for whose in ("this", "the nominal")
+    )
+    assert abs(ours / 100 - met) < 0.04 and nominal < ours - 30
+    assert cli("optimize", "--robust", "--time-limit", 1e-9, stdin=run.out).out.count("# yield of this") == 1
+
+
+def test_without_errors_there_is_nothing_to_withstand():
+    with pytest.raises(graded.StackError, match="needs the plant's errors"):
+        graded.optimize_robust(stack_of(FREE, targets=GOALS))
+
+
+def test_the_shipped_notch():
+    stack = example("robust-notch")
+    assert graded.Tolerancing(stack, runs=100, seed=11).yields()[0] > 0.88
+    assert graded.spectrum(replace(stack, errors=None), "625:641:0.1").R.min() >= 0.9
