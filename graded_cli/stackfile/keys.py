@@ -47,6 +47,7 @@ MATERIAL_KEYS = Table(
     "a material",
     {
         "n": MATERIAL,
+        "dn": Number(low=-100, high=100),
         "k": LOSS,
         "mu": INDEX,
         "cauchy": Many(NUMBER, 1, 6, shape="[A, B, C]"),

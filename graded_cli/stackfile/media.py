@@ -130,6 +130,7 @@ class Media:
                 if self.wave != "light":
                     return self.medium(fields["n"], fields.get("speed"))
                 base, k, mu = self._base(fields, path, name), fields.get("k", 0.0), fields.get("mu")
+                base = shifted(base, fields.get("dn", 0.0))
                 if "urbach" in fields:
                     return Tailed(name or path, base, Urbach(*(fields["urbach"][key] for key in Urbach._fields)), k, mu)
                 return shifted(base, k=k, mu=mu)
