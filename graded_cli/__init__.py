@@ -32,6 +32,8 @@ if TYPE_CHECKING:
     from graded_cli.making.tolerancing import Tolerancing as Tolerancing
     from graded_cli.measuring.characterizing import Characterized as Characterized
     from graded_cli.measuring.characterizing import characterize as characterize
+    from graded_cli.measuring.diagnosing import Diagnosis as Diagnosis
+    from graded_cli.measuring.diagnosing import diagnose as diagnose
     from graded_cli.measuring.fitting import Fitted as Fitted
     from graded_cli.measuring.fitting import fit as fit
     from graded_cli.measuring.fitting import fit_scans as fit_scans
@@ -58,6 +60,7 @@ if TYPE_CHECKING:
 _MODULES = {
     "model.description": "layer_table profile",
     "measuring.fitting": "Fitted fit fit_scans",
+    "measuring.diagnosing": "Diagnosis diagnose",
     "measuring.instrument": "Measurement",
     "measuring.listed": "measurements_of",
     "design.optimize": "Optimized optimize",

@@ -21,6 +21,7 @@ from graded_cli.commands.texts import command_line, text_outputs
 from graded_cli.errors import RequestError, located, quoted, warn
 from graded_cli.measuring.fitting import Fitted, fit_scans
 from graded_cli.measuring.instrument import FEWEST, Measurement
+from graded_cli.measuring.joint import ScanFit
 from graded_cli.measuring.listed import measurements_of
 from graded_cli.model.stack import Stack
 from graded_cli.output.delimited import Block
@@ -109,6 +110,36 @@ def _measurements(stack: Stack, data: tuple[str, ...], selection: Selection) -> 
     return measurements_of(stack)
 
 
+def stack_and_scans(
+    stack: str,
+    data: tuple[str, ...],
+    selection: Selection,
+    sets: tuple[tuple[str, str], ...],
+    extrapolate: bool,
+    outputs: tuple[str, ...],
+    keep_stack: bool = False,
+) -> tuple[str, Stack, list[Measurement]]:
+    """The stack file's stem, the stack and its scans. No output may replace the data, or a stack that is kept."""
+    if [stack, *data].count("-") > 1:
+        raise RequestError("standard input can be read once only; give - once")
+    for i, file in enumerate(data):
+        if file.lower().endswith((".yaml", ".yml")):
+            raise RequestError("the data file looks like a stack; give the stack first, and then the data")
+        if os.path.realpath(file) in map(os.path.realpath, data[:i]):
+            raise RequestError(f"{quoted(file)} is given twice, which would shrink the errors; give it once")
+    protect(outputs, *data, stack if keep_stack else None)
+    stem, start = one_stack(stack, sets, extrapolate)
+    if start.wave != "light":
+        raise RequestError(f"scans are optical spectra, not those of a {start.wave} stack; use targets and optimize")
+    scans = _measurements(start, data, selection)
+    protect(outputs, *(each.file for each in scans))
+    return stem, start, scans
+
+
+def scan_names(files: list[str], fits: list[ScanFit]) -> list[str]:
+    return [f"{file}, " * (len(set(files)) > 1) + _light(each.scan) for file, each in zip(files, fits)]
+
+
 @click.command()
 @click.argument("stack", type=options.PATH)
 @click.argument("data", type=options.PATH, nargs=-1)
@@ -136,19 +167,7 @@ def fit(
 
     The fitted stack is printed. Each value and its standard error go to standard error.
     """
-    if [stack, *data].count("-") > 1:
-        raise RequestError("standard input can be read once only; give - once")
-    for i, file in enumerate(data):
-        if file.lower().endswith((".yaml", ".yml")):
-            raise RequestError("the data file looks like a stack; give the stack first, and then the data")
-        if os.path.realpath(file) in map(os.path.realpath, data[:i]):
-            raise RequestError(f"{quoted(file)} is given twice, which would shrink the errors; give it once")
-    protect(outputs, *data)
-    stem, start = one_stack(stack, sets, extrapolate)
-    if start.wave != "light":
-        raise RequestError(f"fit reads optical spectra, not those of a {start.wave} stack; use targets and optimize")
-    scans = _measurements(start, data, selection)
-    protect(outputs, *(each.file for each in scans))
+    stem, start, scans = stack_and_scans(stack, data, selection, sets, extrapolate, outputs)
     files = [Path(each.file).name for each in scans]
     texts = [name for name in outputs if name == "-" or name.lower().endswith((".yaml", ".yml"))]
     with text_outputs(texts, stem) as send, ExitStack() as closing:
@@ -158,8 +177,7 @@ def fit(
         lines = _lines(found, files)
         tell("\n".join(lines))
         quantities = ", ".join(dict.fromkeys(each.scan.quantity or "" for each in found.scans))
-        several = len(set(files)) > 1
-        names = [f"{file}, " * several + _light(each.scan) for file, each in zip(files, found.scans)]
+        names = scan_names(files, found.scans)
         for sink in sinks:
             sink.titles = [f"{start.name or stem}: {quantities} of {', '.join(dict.fromkeys(files))}"]
             sink.caption, sink.chart = lines[0], fit_chart(found.scans, names)

@@ -30,6 +30,7 @@ COMMANDS = {
     "characterize": "characterize",
     "tolerance": "tolerance",
     "monitor": "monitor",
+    "diagnose": "diagnose",
 }
 
 

@@ -24,16 +24,13 @@ from graded_cli.stackfile.build import source_of
 from graded_cli.stackfile.write import dump
 
 ENDINGS = {"finished": "", "time limit": " (stopped at the time limit)", "interrupted": " (interrupted)"}
-searching = options.combined(
-    options.seed,
-    click.option(
-        "--time-limit",
-        type=options.number("seconds", positive=True),
-        default=optimizer.TIME_LIMIT,
-        help=f"Stop then, with the best stack so far. So does Ctrl-C [{optimizer.TIME_LIMIT:g}].",
-    ),
-    options.tolerance(),
+time_limit = click.option(
+    "--time-limit",
+    type=options.number("seconds", positive=True),
+    default=optimizer.TIME_LIMIT,
+    help=f"Stop then, with the best stack so far. So does Ctrl-C [{optimizer.TIME_LIMIT:g}].",
 )
+searching = options.combined(options.seed, time_limit, options.tolerance())
 
 
 @click.command()

@@ -16,7 +16,7 @@ from graded_cli.design.search import Candidate, Report, Search
 from graded_cli.design.varied import Varied
 from graded_cli.errors import RequestError, StackError, warn
 from graded_cli.measuring.instrument import Measurement, scatter
-from graded_cli.measuring.joint import Joint, ScanFit, Summary
+from graded_cli.measuring.joint import Joint, ScanFit, Summary, joint_of
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.scans import Scan
@@ -86,22 +86,10 @@ def fit_scans(
     Each is at its own angle and polarisation, or else at the stack's. `report` gets the share of the time that has
     passed, and the RMS residual.
     """
-    if not scans:
-        raise RequestError("there is no scan to fit; give some from read_scans or measurements_of")
-    model = Varied(stack)
-    given = [each if isinstance(each, Measurement) else Measurement(each) for each in scans]
-    wavelengths = np.concatenate([each.scan.wavelengths for each in given])
-    count = len(model.start) + sum(low < high for each in given for low, high in (each.scale, each.offset))
-    if len(wavelengths) <= count:
-        raise StackError(f"{len(wavelengths)} points cannot fix {count} values; give more data, or vary fewer")
-    try:
-        joint = Joint(stack, given, tolerance)
-    except RequestError:
-        raise
-    except StackError as error:
-        span = f"{wavelengths.min():g} to {wavelengths.max():g} nm"
-        span += " and two bandwidths beyond" * any(each.bandwidth for each in given)
-        raise type(error)(f"the data run from {span} (-w picks a part), and {error.message}") from None
+    model, joint = Varied(stack), joint_of(stack, scans, tolerance)
+    count = len(model.start) + sum(low < high for each in joint.measurements for low, high in (each.scale, each.offset))
+    if len(joint.noise) <= count:
+        raise StackError(f"{len(joint.noise)} points cannot fix {count} values; give more data, or vary fewer")
 
     def watch(own: Joint) -> Report | None:
         if not report:

@@ -18,7 +18,7 @@ from graded_cli.design.objective import Objective
 from graded_cli.design.reductions import finite, wrapped
 from graded_cli.design.search import Candidate, Search
 from graded_cli.design.targets import DARK
-from graded_cli.errors import RequestError
+from graded_cli.errors import RequestError, StackError
 from graded_cli.measuring.instrument import Blur, Measurement, calibration, noise_of
 from graded_cli.model.parameters import Model
 from graded_cli.model.stack import Stack, Target
@@ -225,3 +225,19 @@ class Joint(Objective):
             pooled = chi2[kind].sum() / freedom[kind].sum() if freedom[kind].sum() > 0.5 else 1.0
             ratios[kind & (freedom < _ENOUGH_FREEDOM)] = pooled
         return np.sqrt(np.where(stated, np.maximum(ratios, 1), ratios)).repeat([len(each) for each in self.noises])
+
+
+def joint_of(stack: Stack, scans: Sequence[Scan | Measurement], tolerance: float) -> Joint:
+    """For a user's scans. If the stack refuses their wavelengths, the message says how far they run."""
+    if not scans:
+        raise RequestError("there is no scan to fit; give some from read_scans or measurements_of")
+    given = [each if isinstance(each, Measurement) else Measurement(each) for each in scans]
+    try:
+        return Joint(stack, given, tolerance)
+    except RequestError:
+        raise
+    except StackError as error:
+        wavelengths = np.concatenate([each.scan.wavelengths for each in given])
+        span = f"{wavelengths.min():g} to {wavelengths.max():g} nm"
+        span += " and two bandwidths beyond" * any(each.bandwidth for each in given)
+        raise type(error)(f"the data run from {span} (-w picks a part), and {error.message}") from None

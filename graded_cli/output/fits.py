@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from graded_cli.errors import printable
+from graded_cli.measuring.diagnosing import Diagnosis
 from graded_cli.measuring.joint import ScanFit
 from graded_cli.output.charts import Chart, Curve, Panel, label
 
@@ -34,3 +35,23 @@ def fit_chart(fits: Sequence[ScanFit], names: Sequence[str]) -> Chart:
             below.curves.append(Curve(title, x, residuals, dots=True))
         panels += [above, below]
     return Chart(label("angle_deg" if by_angle else "wavelength_nm"), False, panels, None)
+
+
+def diagnosis_chart(found: Diagnosis, names: Sequence[str], with_scans: bool) -> Chart:
+    """The scans with the design and the diagnosis, and the errors by layer, with those of a back behind the front's."""
+    fitted, table, panels = fit_chart(found.scans, names), found.table, []
+    if with_scans:
+        panels = fitted.panels
+        for panel, design in zip(panels[::2], fit_chart(found.design_scans, names).panels[::2]):
+            drawn = [curve for curve in design.curves if curve.overlay]
+            x, y = (np.concatenate([np.r_[curve[i], np.nan] for curve in drawn]) for i in (1, 2))
+            panel.curves = [curve._replace(label="diagnosis") if curve.overlay else curve for curve in panel.curves]
+            panel.curves.append(Curve("design", x, y))
+    along = "Position from the substrate" + ", and then on the back" * table["layer"][-1].startswith("back")
+    edges = (np.arange(len(table["layer"]))[:, None] + [0.5, 1.5]).ravel()
+    errors, reach, shifts = (table[name].repeat(2) for name in ("error_nm", "uncertainty_nm", "index_offset"))
+    steps = Curve("found − design", edges, errors, (errors - 2 * reach, errors + 2 * reach))
+    panels.append(Panel("Error (nm)", curves=[steps], along=along, band_label="± 2 standard errors"))
+    if shifts.any():
+        panels.append(Panel("Index offset", curves=[Curve("", edges, shifts)], along=along))
+    return Chart(fitted.label if with_scans else along, False, panels, None)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import cache
 from typing import Any
 
@@ -18,11 +19,11 @@ from graded_cli.stackfile.build import source_of
 from graded_cli.stackfile.nodes import Node, folded
 
 
-def _fixed(data: Any) -> Any:
+def fixed(data: Any) -> Any:
     """Without `vary`, which a copy would free a second time."""
     if isinstance(data, dict):
-        return {key: _fixed(item) for key, item in data.items() if folded(key) != "vary"}
-    return list(map(_fixed, data)) if isinstance(data, list) else data
+        return {key: fixed(item) for key, item in data.items() if folded(key) != "vary"}
+    return list(map(fixed, data)) if isinstance(data, list) else data
 
 
 class Describer:
@@ -34,7 +35,7 @@ class Describer:
     def material(self, material: Material) -> Any:
         written = self._written.get(id(material))
         if written is not None:
-            return _fixed(written.plain()) if isinstance(written, Node) else written
+            return fixed(written.plain()) if isinstance(written, Node) else written
         if isinstance(material, Mixture):
             return self.mix(material.mix) | {"fraction": float(f"{material.fraction:.11g}")}
         if isinstance(material, Dispersive | Oscillators):
@@ -45,6 +46,8 @@ class Describer:
             assert isinstance(material, Constant)
             n, k = float(f"{material.n:.12g}"), material.k
         extras: dict[str, Any] = ({"k": k} if k else {}) | ({"mu": material.mu} if material.mu != 1 else {})
+        if isinstance(material, Shifted) and material.shift.real:
+            extras["dn"] = float(f"{material.shift.real:.10g}")
         if isinstance(material, Tailed):
             extras["urbach"] = material.tail._asdict()
         return {"n": n, **extras} if extras else n
@@ -71,6 +74,13 @@ def materials_column(stack: Stack) -> Array:
     """For the rows of `layer_table`. A repeat lists its materials, and a graded layer those of its mix."""
     if stack.wave != "light":  # their media are the numbers of the other columns
         return np.full(len(stack.listed) + 1, "", dtype=object)
+    back = stack.back.layers if stack.back else ()
+    names = material_names(stack, (*stack.listed, *back))
+    return np.array([*names[: len(stack.listed)], "", *names[len(stack.listed) :]], dtype=object)
+
+
+def material_names(stack: Stack, layers: Iterable[Layer | HalfSpace]) -> list[str]:
+    """What each of these layers of the stack is made of."""
     describer = Describer(stack)
     name = cache(lambda material: _text(describer.material(material)))
 
@@ -83,4 +93,4 @@ def materials_column(stack: Stack) -> Array:
                 found.append(f"{name(layer.mix.first)} + {name(layer.mix.second)}")
         return ", ".join(dict.fromkeys(found))
 
-    return np.array([*map(cell, stack.listed), "", *map(cell, stack.back.layers if stack.back else ())], dtype=object)
+    return list(map(cell, layers))

@@ -15,11 +15,11 @@ from graded_cli.stackfile.nodes import Node, folded, node_of
 from graded_cli.stackfile.splice import spliced
 from graded_cli.stackfile.targets import names_a_file
 
-# What optimize and fit put on top: the command, its result, and a line for each target, fitted value, scan or pair.
+# What a search puts on top: the command, its result, and a line for each target, fitted value, scan, pair or verdict.
 _HEADER = re.compile(
-    r"^# graded (optimize|fit)\b.*\n# (merit|RMS|reduced χ²) .*\n"
-    r"(# (met: |MISSED: |yield of |.* = \S+ (±|\(the data)"
-    r"|reduced χ² |scan \d+, .*: RMS |the data cannot tell ).*\n)*\n?",
+    r"^# graded (optimize|fit|diagnose)\b.*\n# (merit|RMS|reduced χ²) .*\n"
+    r"(# (met: |MISSED: |.* = \S+ (±|\(the data)|reduced χ² |scan \d+, .*: RMS |the data cannot tell "
+    r"|yield of |cause: |no fault: |no verdict, |nothing explains ).*\n)*\n?",
     re.M,
 )
 

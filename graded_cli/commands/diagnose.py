@@ -1,0 +1,108 @@
+"""graded diagnose."""
+
+from __future__ import annotations
+
+from contextlib import ExitStack
+from pathlib import Path
+
+import click
+
+from graded_cli.commands import options
+from graded_cli.commands.batch import open_sinks, with_standard_output
+from graded_cli.commands.fit import scan_names, stack_and_scans
+from graded_cli.commands.measured import Selection, selecting
+from graded_cli.commands.optimize import ENDINGS, time_limit
+from graded_cli.commands.texts import command_line, text_outputs
+from graded_cli.errors import located
+from graded_cli.measuring import diagnosing
+from graded_cli.output.fits import diagnosis_chart
+from graded_cli.output.progress import MeritProgress, tell
+from graded_cli.output.sinks import FIGURES
+from graded_cli.stackfile.build import source_of
+from graded_cli.stackfile.write import dump
+
+_MOST_LISTED = 6
+
+
+def _named(causes: tuple[diagnosing.Cause, ...]) -> str:
+    return "; and ".join(map(str, causes)) or "no fault"
+
+
+def _lines(found: diagnosing.Diagnosis, has_errors: bool) -> list[str]:
+    """The verdict comes first, and then χ²."""
+    points, named = sum(len(fit.noise) for fit in found.scans), _named(found.causes)
+    lines = [
+        f"cause: {named}" if found.causes else "no fault: the design explains the data",
+        f"reduced χ² {found.reduced_chi2:.3g} over {points} points, and {found.design_chi2:.3g} for the design"
+        + ENDINGS[found.ending],
+    ]
+    if found.ending != "finished":
+        return [f"no verdict, as the search was cut short; the best so far is {named}", lines[1]]
+    if not found.explained:
+        cure = "check the substrate and its back, the materials, the angle, and the scans' scale, bandwidth and noise"
+        return [f"nothing explains the data; the closest is {named}", lines[1], cure]
+    lines += [f"the data cannot tell this from {_named(rival)}" for rival in found.rivals[:_MOST_LISTED]]
+    if found.rivals:
+        lines.append("a wider range, or a scan at another angle, may tell them apart")
+    if found.unseen:
+        more = f" and {len(found.unseen) - _MOST_LISTED} more" * (len(found.unseen) > _MOST_LISTED)
+        lines.append(f"the scans would miss even a gross error at {', '.join(found.unseen[:_MOST_LISTED])}{more}")
+    prior = "the stack's errors" if has_errors else "the 1% of each thickness that is assumed without `errors`"
+    if any(cause.kind == "scatter" for cause in found.causes):
+        lines.append(f"the small errors are {'larger than' if found.excessive else 'in keeping with'} {prior}")
+    elif not has_errors:
+        lines.append("the stack states no `errors`, so small ones were taken to be about 1% of each thickness")
+    return lines
+
+
+@click.command()
+@click.argument("stack", type=options.PATH)
+@click.argument("data", type=options.PATH, nargs=-1)
+@selecting
+@options.edits
+@time_limit
+@options.tolerance()
+@options.files("A .yaml file for the stack as made, a figure, or the table. Repeatable.")
+@options.form
+def diagnose(
+    stack: str,
+    data: tuple[str, ...],
+    selection: Selection,
+    sets: tuple[tuple[str, str], ...],
+    extrapolate: bool,
+    time_limit: float,
+    tolerance: float,
+    outputs: tuple[str, ...],
+    form: str | None,
+) -> int:
+    """Find what a run deposited, and why, from the scans of DATA or the stack's `measurements`.
+
+    \b
+      graded diagnose design.yaml run.csv
+      graded diagnose design.yaml T.csv R.csv -o made.yaml -o run.png
+
+    The table has a row for each layer, from the substrate up. The cause goes to standard error. The exit status is 1
+    if nothing explains the data.
+    """
+    stem, design, scans = stack_and_scans(stack, data, selection, sets, extrapolate, outputs, keep_stack=True)
+    texts = [name for name in outputs if name.lower().endswith((".yaml", ".yml"))]
+    others = [name.replace("{name}", stem) for name in with_standard_output(outputs, form) if name not in texts]
+    if form and not others:
+        others = ["-"]
+    with ExitStack() as closing:
+        send = closing.enter_context(text_outputs(texts, stem)) if texts else None
+        sinks = open_sinks(closing, others, form)
+        with located(source_of(design).document.root.source), MeritProgress("diagnosing", "misfit") as progress:
+            found = diagnosing.diagnose(design, scans, time_limit, tolerance, report=progress.watch)
+        lines, files = _lines(found, False), [Path(each.file).name for each in scans]
+        tell("\n".join(lines))
+        if send:
+            made, header = source_of(found.stack).document, "\n".join([command_line(), *lines[1::-1]])
+            send(lambda folder: dump(made, header, folder))
+        for sink in sinks:
+            sink.titles, sink.caption = [f"{design.name or stem}: {', '.join(dict.fromkeys(files))}"], lines[0]
+            if sink.format in (*FIGURES, "plot"):
+                sink.chart = diagnosis_chart(found, scan_names(files, found.scans), sink.format in FIGURES)
+            sink.add(found.table)
+            sink.finish()
+    return int(not found.explained or found.ending != "finished")

@@ -1,0 +1,186 @@
+"""From the scans of a coating run to what it deposited, and the plainest cause of the difference."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from graded_cli import limits
+from graded_cli.design.optimize import TIME_LIMIT
+from graded_cli.design.search import Search
+from graded_cli.errors import RequestError, StackError
+from graded_cli.measuring.causes import CLOSE, Inquiry, Trial
+from graded_cli.measuring.instrument import FEWEST, Measurement
+from graded_cli.measuring.joint import ScanFit, joint_of
+from graded_cli.model.ensemble import Coatings
+from graded_cli.model.layers import Uniform
+from graded_cli.model.stack import Stack
+from graded_cli.numerics.jet import Array
+from graded_cli.reading.scans import Scan
+from graded_cli.solver.solve import TOLERANCE
+from graded_cli.stackfile.describe import material_names
+from graded_cli.stackfile.made import as_made
+
+_ASSUMED = 0.01  # the relative error of each thickness, where the stack states no errors
+_MOST_LAYERS = 500
+_MOST_SLOPES = 20_000_000
+
+
+class Cause(NamedTuple):
+    """`size` has the standard error `error`. `rows` are those of the table, from 0, on which the cause acts.
+
+    By `kind` the size is: "factor", on the thicknesses; "index", the offset of n; "layer", the error in nm; and
+    "scatter", the RMS in nm of many small errors.
+    """
+
+    kind: str
+    subject: str
+    rows: tuple[int, ...]
+    size: float
+    error: float
+
+    def __str__(self) -> str:
+        if self.kind == "factor":
+            return f"a factor of {self.size:.4f} ± {self.error:.2g} on {self.subject}"
+        if self.kind == "index":
+            return f"an index offset of {self.size:+.4f} ± {self.error:.2g} in {self.subject}"
+        if self.kind == "layer":
+            return f"one wrong layer: {self.subject} is {self.size:+.2f} ± {self.error:.2g} nm off"
+        return f"many small errors, of {self.size:.2g} nm RMS"
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnosis:
+    """No `causes` means no fault. Unless it is `explained`, they are only what comes closest."""
+
+    causes: tuple[Cause, ...]
+    explained: bool
+    rivals: list[tuple[Cause, ...]]  # other explanations that the data do not rule out
+    table: dict[str, Array]  # the columns of `graded diagnose`
+    unseen: list[str]  # layers in which the scans would miss a gross error
+    excessive: bool  # the small errors are larger than the prior allows
+    reduced_chi2: float
+    design_chi2: float  # the same, of the design
+    scans: list[ScanFit]
+    design_scans: list[ScanFit]
+    ending: str
+    _stacks: tuple[Stack, Stack] = field(repr=False)
+
+    @cached_property
+    def stack(self) -> Stack:
+        """As it was made."""
+        return as_made(*self._stacks)
+
+
+def _small_errors(coatings: Coatings) -> Array:
+    """Columns of one standard deviation each: every layer's own errors, and those that a material's layers share."""
+    return np.vstack([np.diag(_ASSUMED * coatings.thicknesses), np.zeros((len(coatings.layers),) * 2)])
+
+
+class _Reader:
+    """Puts trials into the user's terms, with the layers in the order of deposition."""
+
+    def __init__(self, coatings: Coatings, inquiry: Inquiry) -> None:
+        self._coatings, self._inquiry, places = coatings, inquiry, coatings.places
+        front = sum(place.face == "front" for place in places)
+        self._order = np.r_[np.arange(front)[::-1], np.arange(front, len(places))]
+        self._rows = np.argsort(self._order)
+        self._positions = np.where(self._rows < front, self._rows + 1, self._rows + 1 - front)
+        self._materials = material_names(coatings.stack, coatings.layers)
+
+    def place(self, i: int) -> str:
+        return f"position {self._positions[i]}" + " of the back" * (self._coatings.places[i].face == "back")
+
+    def causes(self, trial: Trial) -> tuple[Cause, ...]:
+        found, count, own = [], len(self._order), len(trial.hypothesis.faults)
+        for j, number in enumerate(trial.hypothesis.faults):
+            kind, layers, _, deviation = self._inquiry.faults[number]
+            label, material = f"layer {self._coatings.places[layers[0]].label}", self._materials[layers[0]]
+            if kind == "layer":
+                subject = f"{self.place(layers[0])} ({label}{', ' * bool(material)}{material})"
+            else:
+                uniform = isinstance(self._coatings.layers[layers[0]], Uniform)
+                subject = material if uniform else f"every copy of the graded {label}"
+            size, error = (kind == "factor") + trial.x[j] * deviation, np.sqrt(trial.covariance[j, j]) * deviation
+            found.append(Cause(kind, subject, tuple(sorted(self._rows[layers].tolist())), float(size), float(error)))
+        if trial.hypothesis.spread:
+            small = self._inquiry.basis(trial.hypothesis)[:count, own:] @ trial.x[own:]
+            found.append(Cause("scatter", "", tuple(range(count)), float(np.sqrt(np.mean(small**2))), np.nan))
+        return tuple(found)
+
+    def table(self, trial: Trial) -> dict[str, Array]:
+        drawn, (found, shifts) = self._coatings.thicknesses, np.split(trial.state, 2)
+        basis = self._inquiry.basis(trial.hypothesis)[: len(drawn)]
+        columns = {
+            "position": self._positions,
+            "layer": np.array([place.label for place in self._coatings.places], object),
+            "material": np.array(self._materials, object),
+            "thickness_nm": drawn,
+            "found_nm": found,
+            "error_nm": found - drawn,
+            "uncertainty_nm": np.sqrt(np.maximum(((basis @ trial.covariance) * basis).sum(axis=1), 0)),
+            "index_offset": shifts,
+        }
+        return {name: column[self._order] for name, column in columns.items()}
+
+
+def _rivals(ranked: list[Trial]) -> list[Trial]:
+    """Those nearly as likely as the first, but for any that only adds to a likelier one."""
+    kept: list[tuple[set[int], Trial]] = []
+    for trial in ranked:
+        parts = {*trial.hypothesis.faults, *[-1] * bool(trial.hypothesis.spread)}
+        if trial.score <= ranked[0].score + CLOSE and not any(other <= parts for other, _ in kept):
+            kept.append((parts, trial))
+    return [trial for _, trial in kept[1:]]
+
+
+def diagnose(
+    stack: Stack,
+    scans: Sequence[Scan | Measurement],
+    time_limit: float = TIME_LIMIT,
+    tolerance: float = TOLERANCE,
+    *,
+    report: Callable[[float, float], None] | None = None,
+) -> Diagnosis:
+    """The plainest cause for which a run of `stack` gives these scans. They are taken as by `fit_scans`.
+
+    `report` gets the share of the time that has passed, and the RMS residual in units of the noise.
+    """
+    if stack.wave != "light":
+        raise RequestError(f"diagnose reads optical spectra, not those of a {stack.wave} stack; give a coating")
+    coatings = Coatings(stack)
+    if not coatings.thicknesses.any():
+        raise StackError("the stack has no layers to diagnose; give the design that was deposited")
+    limits.check(len(coatings.layers), _MOST_LAYERS, "layers to diagnose", "use fit, and vary a few values")
+    joint = joint_of(stack, scans, tolerance)
+    points = len(joint.noise)
+    if points < FEWEST:
+        raise StackError(f"{points} points cannot show a cause; give {FEWEST} or more")
+    limits.check(points * len(coatings.layers), _MOST_SLOPES, "points times layers", "pick fewer points with -w")
+    inquiry = Inquiry(coatings, _small_errors(coatings), joint)
+    search = Search(joint, 0, time_limit, (lambda share, best: report(share, best.merit)) if report else None)
+    ending = search.run((inquiry.run, 1))
+    if not inquiry.ranked:
+        raise KeyboardInterrupt
+    best, reader = inquiry.ranked[0], _Reader(coatings, inquiry)
+    made = coatings.made(*np.split(best.state, 2))
+    fits, design = inquiry.joint.fits(made), inquiry.joint.fits(stack)
+    faint = [fault for fault, seen in zip(inquiry.faults, inquiry.visible) if fault.kind == "layer" and seen < 4]
+    return Diagnosis(
+        reader.causes(best),
+        inquiry.explains(best),
+        [reader.causes(trial) for trial in _rivals(inquiry.ranked)],
+        reader.table(best),
+        [reader.place(fault.layers[0]) for fault in faint[::-1]],
+        best.hypothesis.spread > 1,
+        sum(fit.chi2 for fit in fits) / points,
+        sum(fit.chi2 for fit in design) / points,
+        fits,
+        design,
+        ending,
+        (stack, made),
+    )
