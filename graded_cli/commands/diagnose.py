@@ -22,17 +22,19 @@ from graded_cli.stackfile.build import source_of
 from graded_cli.stackfile.write import dump
 
 _MOST_LISTED = 6
+_AS_DESIGNED = "no fault: the design explains the data"
 
 
 def _named(causes: tuple[diagnosing.Cause, ...]) -> str:
     return "; and ".join(map(str, causes)) or "no fault"
 
 
-def _lines(found: diagnosing.Diagnosis, has_errors: bool) -> list[str]:
+def _lines(found: diagnosing.Diagnosis) -> list[str]:
     """The verdict comes first, and then χ²."""
     points, named = sum(len(fit.noise) for fit in found.scans), _named(found.causes)
+    faulty = found.excessive or any(cause.kind != "scatter" for cause in found.causes)
     lines = [
-        f"cause: {named}" if found.causes else "no fault: the design explains the data",
+        f"cause: {named}" if faulty else f"no fault: only {named}" if found.causes else _AS_DESIGNED,
         f"reduced χ² {found.reduced_chi2:.3g} over {points} points, and {found.design_chi2:.3g} for the design"
         + ENDINGS[found.ending],
     ]
@@ -47,11 +49,10 @@ def _lines(found: diagnosing.Diagnosis, has_errors: bool) -> list[str]:
     if found.unseen:
         more = f" and {len(found.unseen) - _MOST_LISTED} more" * (len(found.unseen) > _MOST_LISTED)
         lines.append(f"the scans would miss even a gross error at {', '.join(found.unseen[:_MOST_LISTED])}{more}")
-    prior = "the stack's errors" if has_errors else "the 1% of each thickness that is assumed without `errors`"
     if any(cause.kind == "scatter" for cause in found.causes):
-        lines.append(f"the small errors are {'larger than' if found.excessive else 'in keeping with'} {prior}")
-    elif not has_errors:
-        lines.append("the stack states no `errors`, so small ones were taken to be about 1% of each thickness")
+        lines.append(f"the small errors are {'larger than' if found.excessive else 'in keeping with'} those expected")
+    if found.assumed:
+        lines.append("random errors of 1% in thickness were assumed; state your plant's under errors")
     return lines
 
 
@@ -86,15 +87,15 @@ def diagnose(
     """
     stem, design, scans = stack_and_scans(stack, data, selection, sets, extrapolate, outputs, keep_stack=True)
     texts = [name for name in outputs if name.lower().endswith((".yaml", ".yml"))]
-    others = [name.replace("{name}", stem) for name in with_standard_output(outputs, form) if name not in texts]
-    if form and not others:
-        others = ["-"]
+    others = [name.replace("{name}", stem) for name in outputs if name not in texts]
+    if others or form or not texts:
+        others = with_standard_output(others, form)
     with ExitStack() as closing:
         send = closing.enter_context(text_outputs(texts, stem)) if texts else None
         sinks = open_sinks(closing, others, form)
         with located(source_of(design).document.root.source), MeritProgress("diagnosing", "misfit") as progress:
             found = diagnosing.diagnose(design, scans, time_limit, tolerance, report=progress.watch)
-        lines, files = _lines(found, False), [Path(each.file).name for each in scans]
+        lines, files = _lines(found), [Path(each.file).name for each in scans]
         tell("\n".join(lines))
         if send:
             made, header = source_of(found.stack).document, "\n".join([command_line(), *lines[1::-1]])
@@ -103,6 +104,11 @@ def diagnose(
             sink.titles, sink.caption = [f"{design.name or stem}: {', '.join(dict.fromkeys(files))}"], lines[0]
             if sink.format in (*FIGURES, "plot"):
                 sink.chart = diagnosis_chart(found, scan_names(files, found.scans), sink.format in FIGURES)
-            sink.add(found.table)
-            sink.finish()
+            if sink.format == "plot":
+                sink.add({name: found.table[name] for name in ("position", "error_nm")})
+                sink.finish(("position",))
+            else:
+                idle = sink.shows_notes and not found.table["index_offset"].any()  # a terminal is narrow
+                sink.add({name: column for name, column in found.table.items() if not idle or name != "index_offset"})
+                sink.finish()
     return int(not found.explained or found.ending != "finished")

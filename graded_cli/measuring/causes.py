@@ -87,7 +87,7 @@ class _Layers(Model):
         return self._coatings.made(x[:count], x[count:] if len(x) > count else np.zeros(count))
 
     def parts(self, stack: Stack) -> tuple[Sequence[Layer], Sequence[Layer]]:
-        front, back = ([layer for _, layer in deposited(face)] for face in super().parts(stack))
+        front, back = ([layer for _, layer in deposited(tuple(face))] for face in super().parts(stack))
         return front, back
 
 
@@ -123,6 +123,7 @@ class Inquiry:
         self._directions = np.transpose([fault.direction * fault.deviation for fault in self.faults])
         kinds = Counter(fault.kind for fault in self.faults)
         self._costs = np.array([_NAMING + 2 * np.log(kinds[fault.kind]) for fault in self.faults])
+        self._scatter_cost = _NAMING * (1 if len(coatings.layers) > 3 else 3)  # few layers are better named one by one
         self._trials: dict[Hypothesis, Trial] = {}
         self.visible = np.full(len(self.faults), np.inf)  # how many standard errors each fault's deviation is
 
@@ -163,7 +164,7 @@ class Inquiry:
         self._follow(search)
 
     def _cost(self, hypothesis: Hypothesis) -> float:
-        return float(self._costs[list(hypothesis.faults)].sum()) + _NAMING * bool(hypothesis.spread)
+        return float(self._costs[list(hypothesis.faults)].sum()) + self._scatter_cost * bool(hypothesis.spread)
 
     def _layers_for(self, change: Array) -> _Layers:
         return self._full if change[len(change) // 2 :].any() else self._thick
@@ -171,7 +172,8 @@ class Inquiry:
     def _refine(self, search: Search, hypothesis: Hypothesis, x: Array) -> Trial:
         basis = self.basis(hypothesis)
         layers = self._layers_for(basis)
-        sizes, points = _Sizes(layers, self.design, basis), []
+        sizes = _Sizes(layers, self.design, basis)
+        points: list[Point] = []  # the best so far
 
         def measure(x: Array) -> Point:
             _, linearization, excess = search.evaluate(layers, sizes.state(x), timed=bool(self._trials))
@@ -232,7 +234,7 @@ class Inquiry:
             # The small errors are integrated out, which leaves one or two unknowns.
             shrink = 1 / (1 + (spread * singular) ** 2)
             gram = rest + (inside.T * shrink) @ inside
-            base = gram[-1, -1] - np.log(shrink).sum() + _NAMING * bool(spread)
+            base = gram[-1, -1] - np.log(shrink).sum() + self._scatter_cost * bool(spread)
             matrix, pull = gram[:-1, :-1] + np.eye(len(self.faults)), gram[-1, :-1]
             for score, faults in [(0.0, ()), *_best_faults(matrix, pull, self._costs)]:
                 own = list(faults)

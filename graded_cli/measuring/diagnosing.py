@@ -12,12 +12,13 @@ import numpy as np
 from graded_cli import limits
 from graded_cli.design.optimize import TIME_LIMIT
 from graded_cli.design.search import Search
-from graded_cli.errors import RequestError, StackError
+from graded_cli.errors import RequestError, StackError, warn
 from graded_cli.measuring.causes import CLOSE, Inquiry, Trial
 from graded_cli.measuring.instrument import FEWEST, Measurement
 from graded_cli.measuring.joint import ScanFit, joint_of
 from graded_cli.model.ensemble import Coatings
 from graded_cli.model.layers import Uniform
+from graded_cli.model.plant import PlantErrors, source_of_layer
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.scans import Scan
@@ -25,7 +26,7 @@ from graded_cli.solver.solve import TOLERANCE
 from graded_cli.stackfile.describe import material_names
 from graded_cli.stackfile.made import as_made
 
-_ASSUMED = 0.01  # the relative error of each thickness, where the stack states no errors
+_ASSUMED = 0.01  # the relative error of each thickness, where the stack states none
 _MOST_LAYERS = 500
 _MOST_SLOPES = 20_000_000
 
@@ -45,11 +46,11 @@ class Cause(NamedTuple):
 
     def __str__(self) -> str:
         if self.kind == "factor":
-            return f"a factor of {self.size:.4f} ± {self.error:.2g} on {self.subject}"
+            return f"a factor of {self.size:.5f} ± {max(self.error, 1e-5):.5f} on {self.subject}"
         if self.kind == "index":
-            return f"an index offset of {self.size:+.4f} ± {self.error:.2g} in {self.subject}"
+            return f"an index offset of {self.size:+.5f} ± {max(self.error, 1e-5):.5f} in {self.subject}"
         if self.kind == "layer":
-            return f"one wrong layer: {self.subject} is {self.size:+.2f} ± {self.error:.2g} nm off"
+            return f"one wrong layer: {self.subject} is {self.size:+.2f} ± {max(self.error, 0.01):.2f} nm off"
         return f"many small errors, of {self.size:.2g} nm RMS"
 
 
@@ -63,6 +64,7 @@ class Diagnosis:
     table: dict[str, Array]  # the columns of `graded diagnose`
     unseen: list[str]  # layers in which the scans would miss a gross error
     excessive: bool  # the small errors are larger than the prior allows
+    assumed: bool  # the stack states no random error of thickness, so the prior has 1%
     reduced_chi2: float
     design_chi2: float  # the same, of the design
     scans: list[ScanFit]
@@ -76,9 +78,24 @@ class Diagnosis:
         return as_made(*self._stacks)
 
 
-def _small_errors(coatings: Coatings) -> Array:
-    """Columns of one standard deviation each: every layer's own errors, and those that a material's layers share."""
-    return np.vstack([np.diag(_ASSUMED * coatings.thicknesses), np.zeros((len(coatings.layers),) * 2)])
+def _small_errors(coatings: Coatings) -> tuple[Array, bool]:
+    """Columns of one standard deviation each: every layer's own errors, and those that a material's layers share.
+
+    And whether the random errors of thickness had to be assumed.
+    """
+    errors, layers = coatings.stack.errors or PlantErrors(), coatings.layers
+    deviations = np.array([errors.deviations(layer, coatings.stack.design) for layer in layers])
+    graded = np.array([not isinstance(layer, Uniform) for layer in layers])
+    if graded.any() and (errors.correlation_length or deviations[graded, 1::2].any()):
+        warn("diagnose only stretches a graded layer as a whole, and passes over its other errors")
+    deviations[graded, 1::2] = 0
+    if assumed := not deviations[:, 0].any():
+        deviations[:, 0] = _ASSUMED * coatings.thicknesses
+    sources = list(map(source_of_layer, layers))
+    shared = np.transpose([[own == source for own in sources] for source in dict.fromkeys(sources)])
+    thickness, index = (np.hstack([np.diag(deviations[:, i]), deviations[:, [i + 2]] * shared]) for i in (0, 1))
+    columns = np.block([[thickness, 0 * index], [0 * thickness, index]])
+    return columns[:, columns.any(axis=0)], assumed
 
 
 class _Reader:
@@ -161,7 +178,8 @@ def diagnose(
     if points < FEWEST:
         raise StackError(f"{points} points cannot show a cause; give {FEWEST} or more")
     limits.check(points * len(coatings.layers), _MOST_SLOPES, "points times layers", "pick fewer points with -w")
-    inquiry = Inquiry(coatings, _small_errors(coatings), joint)
+    small, assumed = _small_errors(coatings)
+    inquiry = Inquiry(coatings, small, joint)
     search = Search(joint, 0, time_limit, (lambda share, best: report(share, best.merit)) if report else None)
     ending = search.run((inquiry.run, 1))
     if not inquiry.ranked:
@@ -177,6 +195,7 @@ def diagnose(
         reader.table(best),
         [reader.place(fault.layers[0]) for fault in faint[::-1]],
         best.hypothesis.spread > 1,
+        assumed,
         sum(fit.chi2 for fit in fits) / points,
         sum(fit.chi2 for fit in design) / points,
         fits,

@@ -37,10 +37,10 @@ def fit_chart(fits: Sequence[ScanFit], names: Sequence[str]) -> Chart:
     return Chart(label("angle_deg" if by_angle else "wavelength_nm"), False, panels, None)
 
 
-def diagnosis_chart(found: Diagnosis, names: Sequence[str], with_scans: bool) -> Chart:
-    """The scans with the design and the diagnosis, and the errors by layer, with those of a back behind the front's."""
+def diagnosis_chart(found: Diagnosis, names: Sequence[str], figure: bool) -> Chart:
+    """The errors by layer. A `figure` has their uncertainty too, and the scans with the design and the diagnosis."""
     fitted, table, panels = fit_chart(found.scans, names), found.table, []
-    if with_scans:
+    if figure:
         panels = fitted.panels
         for panel, design in zip(panels[::2], fit_chart(found.design_scans, names).panels[::2]):
             drawn = [curve for curve in design.curves if curve.overlay]
@@ -50,8 +50,8 @@ def diagnosis_chart(found: Diagnosis, names: Sequence[str], with_scans: bool) ->
     along = "Position from the substrate" + ", and then on the back" * table["layer"][-1].startswith("back")
     edges = (np.arange(len(table["layer"]))[:, None] + [0.5, 1.5]).ravel()
     errors, reach, shifts = (table[name].repeat(2) for name in ("error_nm", "uncertainty_nm", "index_offset"))
-    steps = Curve("found − design", edges, errors, (errors - 2 * reach, errors + 2 * reach))
+    steps = Curve("found − design", edges, errors, (errors - 2 * reach, errors + 2 * reach) if figure else None)
     panels.append(Panel("Error (nm)", curves=[steps], along=along, band_label="± 2 standard errors"))
     if shifts.any():
         panels.append(Panel("Index offset", curves=[Curve("", edges, shifts)], along=along))
-    return Chart(fitted.label if with_scans else along, False, panels, None)
+    return Chart(fitted.label if figure else along, False, panels, None)

@@ -35,6 +35,7 @@ materials: {H: 2.1, L: 1.4}
 layers: [{n: 1.38, thickness: 90, vary: {thickness: [50, 150]}}, {type: ramp, n: [1.5, 2], thickness: 150}]
 targets: [{quantity: R, at_most: 0.05}]
 """,
+    "film.yaml": "substrate: 1.5\nlayers: [{n: 2, thickness: 290}]\n",
     "index.csv": "400,1.5\n500,1.7\n600,1.6\n700,1.9\n",
     "narrow.csv": "nm,n\n500,1.5\n600,1.5\n",
     "other.csv": "400,1.6\n500,1.7\n600,1.8\n700,1.7\n",
@@ -49,7 +50,7 @@ NEEDS = {
     "characterize": "plate.csv --substrate 1.5 --thickness 250:350 --quantity R",
     "color": "-w 380:780:100",
     "data": "scan.csv --quantity R",
-    "diagnose": "stack.yaml plate.csv --quantity R --time-limit 1e-9",
+    "diagnose": "film.yaml plate.csv --quantity R",
     "export": "--to slices --tolerance 0.01",
     "fit": "stack.yaml scan.csv --quantity R --time-limit 1e-9",
     "optimize": "--time-limit 1e-9",
@@ -69,6 +70,9 @@ OPTIONS = {
     "characterize --output": "out.yaml",
     "characterize --polarization": "p | -a 5",
     "characterize --scan": "R | ! plate.csv --substrate 1.5 --thickness 250:350 --slab none",
+    "diagnose --polarization": "p | -a 5",
+    "diagnose --scan": "R | ! film.yaml plate.csv",
+    "diagnose --tolerance": "0.01 | --set 'layers=[{type: ramp, n: [2, 2.0002], thickness: 290}]'",
     "--slab": "1mm",
     "--thickness": "400:450",
     "--chirp": "100",
