@@ -91,7 +91,7 @@ def test_bands_and_yield_agree_with_tmm_however_the_work_is_divided(monkeypatch)
     level = targets[0]["at_least"] = np.sort(found[:, 1])[10:12].mean()
     for values, batch in ((10**6, 10**6), (100, 200)):
         monkeypatch.setattr(tolerancing, "_VALUES", values)
-        monkeypatch.setattr(tolerancing, "_BATCH", batch)
+        monkeypatch.setattr("graded_cli.making.errors._BATCH", batch)
         study = graded.Tolerancing(stack_of(MIRROR, targets=targets), "5%", 0.02, runs, 7)
         bands = study.bands(["R"], WAVELENGTHS, 45, "unpolarized")
         for share in (5, 50, 95):
