@@ -107,8 +107,7 @@ class PlantErrors:
             return [text for spread, text in both if any(spread)]
 
         random, common = (" and ".join(pair(*self.spreads[i : i + 2])) for i in (0, 2))
-        parts = [random, common and f"{common} that are systematic"]
-        if any(own != self.spreads for _, own in self.materials):
-            parts.append("some materials' own")
+        parts = [common and f"systematic errors of {common}"]
+        parts += ["others for some materials"] * any(own != self.spreads for _, own in self.materials)
         along = f", in parts of {self.correlation_length:g} nm" if self.correlation_length else ""
-        return (", and ".join(filter(None, parts)) or "0") + along
+        return "; ".join([(random or "0") + along, *filter(None, parts)])

@@ -149,6 +149,7 @@ LAYERS = {
 }
 MAPPINGS = {
     "back": ["back.thickness=1mm"],
+    "measurements": ["measurements=[{file: scan.csv}]"],
     "oscillators": ["substrate={oscillators: [{type: tauc-lorentz, amplitude: 50, energy: 4, width: 1, gap: 2}]}"],
     "urbach": ["substrate={n: 1.5, urbach: {k: 0.1, wavelength: 500, width: 0.3}}"],
 }
@@ -338,7 +339,7 @@ def outcome(cli, monkeypatch):
         monkeypatch.setattr(kind, "__init__", noted)
 
     note(Search, lambda objective, seed, time_limit, *rest: (seed, time_limit))
-    note(Evolution, lambda stack, explorer, jobs: jobs)
+    note(Evolution, lambda stack, explorer, jobs, *rest: jobs)
     note(Objective, lambda stack, targets, *rest: (stack.synthesis and vars(stack.synthesis), rest[:1]))
     near = {"thickness": 300, "A": 2, "B": 0, "C": 0}
     monkeypatch.setattr(Chooser, "choose", lambda self: self._try(Form(), [near]))
@@ -370,8 +371,6 @@ def every_key():
                 yield from walk(key, kind, f"{path}{key}.", MAPPINGS.get(key, []))
             elif isinstance(kind, Many) and isinstance(kind.item, Table):
                 yield from walk(key, kind.item, f"{path}{key}.1.", MAPPINGS.get(key, edits))
-                listed = ["measurements=[{file: scan.csv}]"] * (key == "measurements")
-                yield from walk(key, kind.item, f"{path}{key}.1.", edits + listed)
 
     yield from walk("stack", keys.STACK_KEYS, "", [])
     yield from walk("material", keys.MATERIAL_KEYS, "substrate.", ["substrate={n: 1.5}"])

@@ -30,7 +30,7 @@ FILM = "substrate: 1.52\nwavelengths: 600,500\nlayers: [{name: cap, n: 1.38, thi
         ("bands --gaps", "start_nm,stop_nm,width_nm,decay"),
         ("color", "X,Y,Z,x,y,L,a,b,hex"),
         ("pulse", "time_fs,incident,outgoing"),
-        ("check", "layer,type,n_min,n_max,thickness_nm,optical_thickness_nm,name"),
+        ("check", "layer,type,n_min,n_max,thickness_nm,optical_thickness_nm,name,material"),
         ("tolerance --runs 3 -c T", "wavelength_nm,T,T_p05,T_p50,T_p95"),
         ("tolerance --sensitivity", "rank,layer,position,sensitivity,of_thickness,of_index,name"),
         ("export --to recipe", "depth_from_substrate_nm,n,fraction,layer,material,thickness_nm"),

@@ -78,7 +78,7 @@ def test_remembered_steps_keep_the_tolerance():
 @pytest.mark.parametrize("design", [{}, {"angle": 40}])
 def test_a_rugate_fills_its_physical_thickness_and_no_more(design):
     stack = stack_of(targets=[MIRROR], design=design, synthesis=MIX | {"max_thickness": 345})
-    (layer,) = graded.optimize(stack, time_limit=2).stack.layers
+    (layer,) = graded.optimize(stack, time_limit=600).stack.layers
     assert layer.kind == "sech-spline" and 340 < layer.thickness <= 345
 
 

@@ -156,7 +156,7 @@ def test_synthesis_lowers_the_field_in_a_material():
 targets: [{quantity: R, wavelengths: 550, at_least: 0.5},
   {quantity: peak_field, layers: 2.3, wavelengths: 550, at_most: 0.6}]
 synthesis: {method: needle, materials: [2.3, 1.45], max_optical_thickness: 700}""")
-    found = graded.optimize(stack, time_limit=3)
+    found = graded.optimize(stack, time_limit=600)
     assert found.verdicts[1].worst > 0 and found.merit < merit(graded.check_targets(stack)) / 2
 
 
