@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from graded_cli.analysis.cone import guided
 from graded_cli.analysis.probe import Probe
-from graded_cli.analysis.spectra import columns, guided, numbers
+from graded_cli.analysis.spectra import columns, numbers
 from graded_cli.errors import RequestError, warn
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array

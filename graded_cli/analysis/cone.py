@@ -11,7 +11,7 @@ from graded_cli.analysis.probe import Probe
 from graded_cli.errors import RequestError, warn
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
-from graded_cli.numerics.quadrature import Sample, resolve
+from graded_cli.numerics.quadrature import Sample, judging_logs, resolve
 from graded_cli.solver.quantities import is_power
 
 _MOST_PANELS = 512  # for each wavelength
@@ -62,6 +62,17 @@ def cone_average(stack: Stack, probe: Probe, half_angle: float) -> dict[str, Arr
     return dict(zip(probe.names, rows.swapaxes(0, 1)))
 
 
+def guided(stack: Stack, probe: Probe, cone: float = 0.0) -> Sample:
+    """For a quadrature over the wavelengths, at the probe's one angle."""
+    if not cone:
+        values, guide = probe.guided(stack)
+        return Sample(values[:, 0], guide[0])
+    # A cone spreads a peak into a band, whose edges are the peaks of its outermost rays.
+    means = cone_average(stack, probe, cone)
+    guides = replace(probe, angles=Cone(probe.angles[0], cone).ends).guided(stack).guide
+    return Sample(np.array([means[name][0] for name in probe.names]), guides.sum(axis=0))
+
+
 def _average(stack: Stack, probe: Probe, cone: Cone) -> Array:
     """With shape (columns, wavelengths). OD is summed as log T, and judged in relative terms."""
     dense, count = np.array([name == "OD" for name in probe.names]), len(probe.wavelengths)
@@ -73,11 +84,7 @@ def _average(stack: Stack, probe: Probe, cone: Cone) -> Array:
         values[~dense] *= shares[:, None]
         return Sample(values, guide)
 
-    def judged(values: Array) -> Array:
-        logs = np.maximum(values[dense], -1e300)
-        return np.concatenate([values[~dense], np.exp(logs - logs.max(axis=-2, keepdims=True))])
-
-    tolerance = max(probe.tolerance, 1e-6)
+    tolerance, judged = max(probe.tolerance, 1e-6), judging_logs(dense)
     # No power is above 1, so a panel can be wrong by its share at most.
     finest = 1e-11 if dense.any() else tolerance / 100
     sums, logs = np.zeros((len(dense) - dense.sum(), count)), np.full((dense.sum(), count), -np.inf)

@@ -7,8 +7,9 @@ from math import log, pi
 
 import numpy as np
 
+from graded_cli.analysis.cone import guided
 from graded_cli.analysis.probe import Probe
-from graded_cli.analysis.spectra import columns, guided
+from graded_cli.analysis.spectra import columns
 from graded_cli.errors import RequestError, located, warn
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array

@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from graded_cli import limits
-from graded_cli.analysis.cone import Cone, cone_average
+from graded_cli.analysis.bandwidth import band_average
+from graded_cli.analysis.cone import cone_average
 from graded_cli.analysis.probe import Probe
 from graded_cli.errors import RequestError
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
-from graded_cli.numerics.quadrature import Sample
 from graded_cli.reading.series import Series
 from graded_cli.reading.units import ANGLE, WAVELENGTH, Dimension, wavelength_or_frequency
 from graded_cli.solver.quantities import (
@@ -58,10 +58,12 @@ def columns(
     *,
     beam: str = "reflected",
     cone: float = 0.0,
+    bandwidth: float = 0.0,
 ) -> dict[str, Array]:
     """Any columns of `graded spectrum`, with shape (wavelengths,), or (angles, wavelengths) for several angles.
 
-    A phase or delay that does not exist, because the beam is dark, is NaN.
+    A phase or delay that does not exist, because the beam is dark, is NaN. Powers may be averaged over a `cone` of
+    that half-angle in degrees, and over a Gaussian `bandwidth` of that full width at half maximum in nm.
     """
     names = [column_name(name) for name in (names.split(",") if isinstance(names, str) else names)]
     wavelengths, angles = wavelengths_for(stack, wavelengths), numbers(angle, ANGLE)
@@ -69,20 +71,12 @@ def columns(
     check_light(stack, wavelengths, angles, tolerance)
     check_columns(stack, names, angles, polarization, beam)
     probe = Probe(names, wavelengths, angles, polarization, beam, tolerance)
-    result = cone_average(stack, probe, cone) if cone else probe.columns(stack)
+    if bandwidth:
+        result = band_average(stack, probe, bandwidth, cone)
+    else:
+        result = cone_average(stack, probe, cone) if cone else probe.columns(stack)
     single = len(angles) == 1 and np.ndim(angle) == 0
     return {name: values[0] for name, values in result.items()} if single else result
-
-
-def guided(stack: Stack, probe: Probe, cone: float = 0.0) -> Sample:
-    """For a quadrature over the wavelengths, at the probe's one angle."""
-    if not cone:
-        values, guide = probe.guided(stack)
-        return Sample(values[:, 0], guide[0])
-    # A cone spreads a peak into a band, whose edges are the peaks of its outermost rays.
-    means = cone_average(stack, probe, cone)
-    guides = replace(probe, angles=Cone(probe.angles[0], cone).ends).guided(stack).guide
-    return Sample(np.array([means[name][0] for name in probe.names]), guides.sum(axis=0))
 
 
 @dataclass(frozen=True, eq=False)

@@ -98,7 +98,7 @@ stacks = combined(
 points = click.option(
     "--points", type=click.IntRange(2), default=POINTS, metavar="N", help=f"In START:STOP [{POINTS}]."
 )
-axis = combined(
+span = combined(
     click.option(
         "-w",
         "--wavelengths",
@@ -106,6 +106,9 @@ axis = combined(
         help="In nm: 550, 532,1064, 400:800 or 400:800:0.5. Or with units, such as um, eV, keV or cm-1.",
     ),
     click.option("-f", "--frequencies", type=series(units.FREQUENCY), help="In place of -w, as in 1GHz:10GHz:0.1GHz."),
+)
+axis = combined(
+    span,
     points,
     click.option("--spacing", type=click.Choice(SPACINGS), default="linear", help="Of the points in START:STOP."),
 )
@@ -131,6 +134,12 @@ light = combined(axis, direction, tolerance())
 beam = click.option("--beam", type=click.Choice(BEAMS), default="reflected", help="Which beam is meant [reflected].")
 cone = click.option(
     "--cone", type=number("deg", units.ANGLE), default=0.0, help="Average over a cone of this half-angle."
+)
+bandwidth = click.option(
+    "--bandwidth",
+    type=number("nm", units.LENGTH),
+    default=0.0,
+    help="Average over a Gaussian band of wavelengths with this full width at half maximum.",
 )
 seed = click.option("--seed", type=click.IntRange(0), default=0, metavar="N", help="Of the random numbers [0].")
 

@@ -24,6 +24,7 @@ _options = options.combined(
     ),
     options.beam,
     options.cone,
+    options.bandwidth,
     options.stacks,
     options.output,
 )
@@ -42,14 +43,22 @@ def targets_to_draw(stack: Stack, lighting: Lighting, beam: str, cone: float = 0
 
 
 def _rows(
-    chosen: Sequence[str], defaults: Sequence[str], beam: str, cone: float, stack: Stack, lighting: Lighting
+    chosen: Sequence[str],
+    defaults: Sequence[str],
+    beam: str,
+    cone: float,
+    bandwidth: float,
+    stack: Stack,
+    lighting: Lighting,
 ) -> Iterator[Item]:
     names = chosen or (defaults if stack.wave == "light" else [name.replace("_fs", "_s") for name in defaults])
     angles, sides = lighting.directions(stack)
     for side in sides:
         check_columns(stack, names, angles, side, beam)
-    yield from lighting.grid(stack, partial(columns, stack, names, tolerance=lighting.tolerance, beam=beam, cone=cone))
-    yield from targets_to_draw(stack, lighting, beam, cone)
+    compute = partial(columns, stack, names, tolerance=lighting.tolerance, beam=beam, cone=cone, bandwidth=bandwidth)
+    yield from lighting.grid(stack, compute)
+    if not bandwidth:
+        yield from targets_to_draw(stack, lighting, beam, cone)
     yield size_note(stack)
 
 
@@ -58,7 +67,7 @@ def _run(given: dict[str, Any], *defaults: str) -> int:
         defaults = ("T", *defaults[1:])
     chosen = [column_name(name) for name in given["columns"] or () if name not in AXES]
     idle.columns(chosen or defaults)
-    return run(partial(_rows, chosen, defaults, given["beam"], given["cone"]), given, x=AXES)
+    return run(partial(_rows, chosen, defaults, given["beam"], given["cone"], given["bandwidth"]), given, x=AXES)
 
 
 @click.command()

@@ -8,17 +8,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from graded_cli import limits
+from graded_cli.analysis.bandwidth import Band, averaged, check_bandwidth, mean
+from graded_cli.analysis.probe import Probe
 from graded_cli.errors import StackError
+from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.scans import Scan
-from graded_cli.solver.quantities import CYCLIC, ELLIPSOMETRIC
+from graded_cli.solver.quantities import CYCLIC, ELLIPSOMETRIC, is_power
+from graded_cli.solver.solve import TOLERANCE
 
 Bounds = tuple[float, float]
 
 FEWEST = 8  # points from which noise can be estimated
 _TYPICAL = {"psi_deg": 0.02, "delta_deg": 0.05}  # noise, which is 0.001 for any other quantity
-_REACH = 4.5  # standard deviations, beyond which a Gaussian has 7e-6 of its area
-_MOST_SAMPLES = 20_000_000
+_MOST_SAMPLES = 50_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +38,7 @@ class Measurement:
     file: str = ""  # for reports
 
     def __post_init__(self) -> None:
-        if not 0 <= self.bandwidth < self.scan.wavelengths.min(initial=np.inf) / 4:
-            raise StackError(f"bandwidth cannot be {self.bandwidth:g} nm; keep it below a quarter of the wavelength")
+        check_bandwidth(self.bandwidth, self.scan.wavelengths)
         for key, (low, high) in (("scale", self.scale), ("offset", self.offset)):
             if not -math.inf < low <= high < math.inf:
                 raise StackError(f"{key} cannot run from {low:g} to {high:g}; write [lowest, highest]")
@@ -48,6 +50,17 @@ class Measurement:
         scan = self.scan
         some = replace(scan, wavelengths=scan.wavelengths[points], values=scan.values[points], noise=noise[points])
         return replace(self, scan=some)
+
+
+def band_of(each: Measurement, stack: Stack | None = None, tolerance: float = TOLERANCE) -> Band | None:
+    """A lattice that serves any stack, or else the band of `--bandwidth`, which follows this one's narrow features."""
+    scan = each.scan
+    if not each.bandwidth or not stack:
+        return Band.on_lattice(each.bandwidth, scan.wavelengths) if each.bandwidth else None
+    name = scan.quantity if scan.quantity and is_power(scan.quantity) else "R"
+    side = "unpolarized" if scan.quantity in ELLIPSOMETRIC else scan.polarization or "unpolarized"
+    probe = Probe([name], scan.wavelengths, np.array([scan.angle], float), side, tolerance=tolerance)
+    return averaged(stack, probe, each.bandwidth, spare=2000).band
 
 
 def scatter(scan: Scan, values: Array) -> float:
@@ -74,30 +87,19 @@ def noise_of(scan: Scan, residuals: Array | None = None) -> tuple[Array, bool]:
 
 
 class Blur:
-    """The mean over a Gaussian band, from `columns` at `wavelengths`.
+    """A scan's quantity within a bandwidth, from `columns` at the `wavelengths` of a band."""
 
-    Those lie on one lattice, `density` to a standard deviation, so neighbouring points share them. The trapezoidal
-    rule errs only by aliasing: at a density of 2, by under 1e-6 for fringes down to 0.4 bandwidths apart.
-    """
-
-    def __init__(self, scan: Scan, bandwidth: float, density: int) -> None:
-        from scipy.sparse import csr_array
-
+    def __init__(self, scan: Scan, band: Band) -> None:
         self._quantity = quantity = scan.quantity or ""
         self.columns = ["R", "psi_deg", "delta_deg"] if quantity in ELLIPSOMETRIC else [quantity]
-        step, reach = bandwidth / (8 * math.log(2)) ** 0.5 / density, math.ceil(_REACH * density)
-        size = len(scan.wavelengths) * (2 * reach + 1)
-        limits.check(size, _MOST_SAMPLES, "samples within the bandwidth", "take fewer wavelengths")
-        centres = scan.wavelengths[:, None] / step
-        nodes = np.round(centres) + np.arange(-reach, reach + 1)
-        weights = np.exp(-0.5 * ((nodes - centres) / density) ** 2)
-        weights /= weights.sum(axis=1, keepdims=True)
-        lattice, which = np.unique(nodes.ravel(), return_inverse=True)
-        self.wavelengths = lattice * step
-        self._matrix = csr_array((weights.ravel(), which, np.arange(0, size + 1, 2 * reach + 1)))
+        self.wavelengths = band.nodes
+        centres, self._order = np.unique(scan.wavelengths, return_inverse=True)
+        near = np.searchsorted(band.nodes, centres + band.reach) - np.searchsorted(band.nodes, centres - band.reach)
+        limits.check(int(near.sum()), _MOST_SAMPLES, "samples within the bandwidth", "take fewer wavelengths")
+        self._shares = [(block.nodes, np.exp(block.logs)) for block in band.blocks(centres)]
 
     def _mean(self, values: Array) -> Array:
-        return (self._matrix @ values.T).T
+        return mean(self._shares, values)[..., self._order]
 
     def __call__(self, values: list[Array], slopes: list[Array] | None = None) -> Array:
         """The blurred values, or given the columns' derivatives, theirs. The last axis is the wavelengths."""
@@ -108,8 +110,8 @@ class Blur:
             return self._mean(slopes[0] * power) / self._mean(power) if slopes else -np.log10(self._mean(power))
         if self._quantity in CYCLIC:
             turn = np.exp(1j * np.radians(values[0]))
-            mean = self._mean(turn)
-            return (self._mean(turn * slopes[0]) / mean).real if slopes else np.degrees(np.angle(mean))
+            whole = self._mean(turn)
+            return (self._mean(turn * slopes[0]) / whole).real if slopes else np.degrees(np.angle(whole))
         return self._mean((slopes or values)[0])
 
     def _ellipsometric(self, values: list[Array], slopes: list[Array] | None) -> Array:

@@ -13,13 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from graded_cli.analysis.bandwidth import Band
 from graded_cli.design.jacobian import Linearization
 from graded_cli.design.objective import Objective
 from graded_cli.design.reductions import finite, wrapped
 from graded_cli.design.search import Candidate, Search
 from graded_cli.design.targets import DARK
 from graded_cli.errors import RequestError, StackError
-from graded_cli.measuring.instrument import Blur, Measurement, calibration, noise_of
+from graded_cli.measuring.instrument import Blur, Measurement, band_of, calibration, noise_of
 from graded_cli.model.parameters import Model
 from graded_cli.model.stack import Stack, Target
 from graded_cli.numerics.jet import Array
@@ -28,7 +29,6 @@ from graded_cli.solver import pace
 from graded_cli.solver.quantities import ELLIPSOMETRIC, check_columns, column_name
 from graded_cli.solver.solve import TOLERANCE
 
-_DENSEST = 40
 _ENOUGH_FREEDOM = 20  # for a scan's own residual to measure its noise
 
 
@@ -92,17 +92,22 @@ class Summary:
 class Joint(Objective):
     """Residuals in units of the noise, scan after scan, so a candidate's merit is √(χ²/points) and its cost χ².
 
-    `stack` is any of the model's stacks. `density` is that of `Blur`.
+    `stack` is any of the model's stacks. `bands` replace the lattices of the scans that have a bandwidth.
     """
 
     def __init__(
-        self, stack: Stack, scans: Sequence[Scan | Measurement], tolerance: float = TOLERANCE, density: int = 2
+        self,
+        stack: Stack,
+        scans: Sequence[Scan | Measurement],
+        tolerance: float = TOLERANCE,
+        bands: Sequence[Band | None] = (),
     ) -> None:
         given = [each if isinstance(each, Measurement) else Measurement(each) for each in scans]
         self.measurements = [replace(each, scan=lit(each.scan, stack)) for each in given]
-        self.scans, self.density, self._stack = [each.scan for each in self.measurements], density, stack
+        self.scans, self._bands, self._stack = [each.scan for each in self.measurements], bands, stack
         self.noises, self.stated = zip(*map(noise_of, self.scans))
-        self._blurs = [Blur(m.scan, m.bandwidth, density) if m.bandwidth else None for m in self.measurements]
+        bands = bands or [band_of(each) for each in self.measurements]
+        self._blurs = [Blur(scan, band) if band else None for scan, band in zip(self.scans, bands)]
         targets: list[Target] = []
         self._own: list[slice] = []  # each scan's targets
         for scan, blur in zip(self.scans, self._blurs):
@@ -125,19 +130,19 @@ class Joint(Objective):
         for each, noise in zip(self.measurements, self.noises):
             share = max(count * len(noise) // len(self.noise), count // (2 * len(self.scans)), 3)
             kept.append(each.at(np.sort(random.permutation(len(noise))[:share]), noise))
-        return Joint(self._stack, kept, self.tolerance, self.density)
+        return Joint(self._stack, kept, self.tolerance, self._bands)
 
     def settled(self, stack: Stack) -> Joint:
-        """For a stack that fits: noise estimated from its residuals, and a lattice that resolves its fringes."""
+        """For a stack that fits: noise estimated from its residuals, and bands that follow it where a lattice errs."""
         joint, fits = copy(self), self.fits(stack)
-        while any(self._blurs) and joint.density < _DENSEST:
-            finer = Joint(self._stack, self.measurements, self.tolerance, 2 * joint.density + 1)
+        if any(self._blurs):
+            bands = [band_of(each, stack, self.tolerance) for each in self.measurements]
+            finer = Joint(self._stack, self.measurements, self.tolerance, bands)
             rough, fits = fits, finer.fits(stack)
-            if all(
-                (np.abs(a.model - b.model) < np.clip(0.02 * a.noise, 1e-6, 1e-4)).all() for a, b in zip(rough, fits)
+            if any(
+                (np.abs(a.model - b.model) > np.clip(0.02 * a.noise, 1e-6, 1e-4)).any() for a, b in zip(rough, fits)
             ):
-                break
-            joint = finer
+                joint = finer
         joint.noises = tuple(noise_of(fit.scan, fit.residuals)[0] for fit in fits)
         joint.noise = np.concatenate(joint.noises)
         return joint

@@ -17,6 +17,7 @@ from graded_cli.numerics.jet import Array
 NODES = 24
 _TAIL = 4  # last coefficients, which stand for the error
 _SMOOTH = 0.01  # a pole within a panel leaves some 4/NODES in the guide's tail
+_MOST = 4096  # panels
 _POINTS = 200_000  # sampled at once
 
 
@@ -62,7 +63,7 @@ def resolve(
     *,
     count: int = 1,
     finest: float = 1e-11,
-    most: int = 4096,
+    most: int = _MOST,
     judged: Callable[[Array], Array] = np.asarray,
 ) -> Iterator[Panels]:
     """Halve the panels between `edges` until the guide is smooth, and the mean of the values is within tolerance.
@@ -98,6 +99,16 @@ def resolve(
         level = [(np.frombuffer(key, int), *np.array(halves).T) for key, halves in following.items()]
 
 
+def judging_logs(which: Array) -> Callable[[Array], Array]:
+    """For integrands of which some are given as logarithms. Those are judged relative to their top in each panel."""
+
+    def judged(values: Array) -> Array:
+        logs = np.maximum(values[which], -1e300)
+        return np.concatenate([values[~which], np.exp(logs - logs.max(axis=-2, keepdims=True))])
+
+    return judged
+
+
 class Rule(NamedTuple):
     """Rising nodes, their weights and the values there. `rough` is the share of the range that is not resolved."""
 
@@ -108,14 +119,19 @@ class Rule(NamedTuple):
 
 
 def rule(
-    sample: Callable[[Array], Sample], edges: Array, tolerance: float, judged: Callable[[Array], Array] = np.asarray
+    sample: Callable[[Array], Sample],
+    edges: Array,
+    tolerance: float,
+    judged: Callable[[Array], Array] = np.asarray,
+    *,
+    most: int = _MOST,
 ) -> Rule:
     """One rule for all integrands. Here a sample has no axis of members."""
 
     def single(nodes: Array, members: Array) -> Sample:
         return Sample(*(each[..., None] for each in sample(nodes)))
 
-    found = sorted(resolve(single, edges, tolerance, judged=judged), key=lambda panel: panel.nodes[0])
+    found = sorted(resolve(single, edges, tolerance, most=most, judged=judged), key=lambda panel: panel.nodes[0])
     return Rule(
         np.concatenate([panel.nodes for panel in found]),
         np.concatenate([panel.weights for panel in found]),
