@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from graded_cli.analysis.bands import bands as bands
     from graded_cli.analysis.bands import gaps as gaps
     from graded_cli.analysis.color import color as color
+    from graded_cli.analysis.edges import Edges as Edges
+    from graded_cli.analysis.edges import edges as edges
     from graded_cli.analysis.field import field as field
     from graded_cli.analysis.pulse import Pulse as Pulse
     from graded_cli.analysis.pulse import pulse as pulse
@@ -75,6 +77,7 @@ _MODULES = {
     "model.materials.lookup": "index_of",
     "analysis.bands": "bands gaps",
     "analysis.color": "color",
+    "analysis.edges": "Edges edges",
     "analysis.field": "field",
     "analysis.pulse": "Pulse pulse",
     "analysis.spectra": "Spectrum columns spectrum",

@@ -15,6 +15,7 @@ COMMANDS = {
     "gdd": "spectrum",
     "profile": "profile",
     "field": "profile",
+    "edges": "edges",
     "bands": "bands",
     "color": "color",
     "pulse": "pulse",

@@ -67,8 +67,8 @@ class Lighting:
                 angles += [] if self.angle or "angle" in unread else [light_of(document)[0]]
         idle.points(axes, angles, texts)
 
-    def axis(self, stack: Stack | None) -> tuple[str, Array, Array]:
-        """Its column, its values, and those as wavelengths."""
+    def _series(self, stack: Stack | None) -> tuple[Series, bool]:
+        """That of the axis, and whether it is of frequencies."""
         if self.wavelengths and stack and stack.wave != "light":
             raise RequestError(f"a {stack.wave} stack has frequencies, not wavelengths; use -f")
         wavelengths, frequencies = self.wavelengths, self.frequencies
@@ -80,6 +80,17 @@ class Lighting:
         assert series
         if series.extremes[0] <= 0:
             raise RequestError("wavelengths and frequencies must be above zero; give some such as 400:800:1")
+        return series, bool(frequencies)
+
+    def ends(self, stack: Stack) -> tuple[str, Array]:
+        """The axis's column, and the wavelengths at its two ends, whether or not its steps reach them."""
+        series, frequencies = self._series(stack)
+        ends = np.array(series.extremes, float)
+        return (AXES[1], wavelength_or_frequency(ends)) if frequencies else (AXES[0], ends)
+
+    def axis(self, stack: Stack | None) -> tuple[str, Array, Array]:
+        """Its column, its values, and those as wavelengths."""
+        series, frequencies = self._series(stack)
         values = series.values(self.points, "linear" if frequencies and self.spacing == "frequency" else self.spacing)
         return (AXES[1], values, wavelength_or_frequency(values)) if frequencies else (AXES[0], values, values)
 

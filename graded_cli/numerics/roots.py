@@ -1,4 +1,4 @@
-"""Many bracketed roots at once."""
+"""Many bracketed roots or peaks at once."""
 
 from __future__ import annotations
 
@@ -32,3 +32,17 @@ def find_roots(function: Callable[[Array], Array], low: Any, high: Any) -> Array
         done = done | (fc == 0) | (np.abs(c - a) <= resolution) | ((np.abs(c - b) <= resolution) & (count < 12))
         b, fb = c, fc
     return b
+
+
+def find_tops(function: Callable[[Array], Array], low: Array, high: Array) -> tuple[Array, Array]:
+    """Where an elementwise function with one peak between `low` and `high` is largest, and its value there.
+
+    It is called with rows of trials. Each round leaves a quarter of the bracket, so the value is right to rounding.
+    """
+    each = np.arange(len(low))
+    for _ in range(12):
+        trials = np.linspace(low, high, 9)
+        values = function(trials)
+        best = values.argmax(axis=0)
+        low, high = trials[np.maximum(best - 1, 0), each], trials[np.minimum(best + 1, 8), each]
+    return trials[best, each], values[best, each]

@@ -70,7 +70,7 @@ class Screen:
     def _cells(self, name: str, values: Array, digits: int) -> list[Text]:
         if name == "hex" and self._colored:
             return [Text.assemble(f"{code} ", ("    ", f"on {code}")) for code in values.tolist()]
-        digits = 10 if name in ("wavelength_nm", "frequency_hz") else digits
+        digits = 10 if re.fullmatch("wavelength_nm|frequency_hz|(center|from|to)_(nm|hz)", name) else digits
         return [Text(_cell(value, digits)) for value in values.tolist()]
 
     def summary(self, table: Block, view: View) -> None:
