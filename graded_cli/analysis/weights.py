@@ -8,11 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graded_cli.analysis import color, solar
+from graded_cli.analysis import solar, viewing
 from graded_cli.errors import StackError
 from graded_cli.numerics.jet import Array
-
-_SECOND_RADIATION_CONSTANT = 1.438776877e7  # hc/k in nm·K
 
 
 class Density(NamedTuple):
@@ -33,15 +31,13 @@ def _sunlight(power: int) -> Density:
 
 
 def black_body(kelvin: float) -> Density:
-    def planck(at: Array) -> Array:
-        x = _SECOND_RADIATION_CONSTANT / (at * kelvin)
-        return x**5 * np.exp(-x) / -np.expm1(-x)
-
-    return Density(planck, _SECOND_RADIATION_CONSTANT / kelvin / np.geomspace(1e-4, 700, 2000))
+    return Density(
+        partial(viewing.planck, kelvin), viewing.SECOND_RADIATION_CONSTANT / kelvin / np.geomspace(1e-4, 700, 2000)
+    )
 
 
 NAMED: dict[str, Callable[[], Density]] = {
-    "photopic": lambda: tabulated(color.WAVELENGTHS, color.daylight_weights()[:, 1]),
+    "photopic": lambda: tabulated(viewing.WAVELENGTHS, viewing.tristimulus_weights()[:, 1]),
     "solar": partial(_sunlight, 0),
     "solar-photons": partial(_sunlight, 1),
 }

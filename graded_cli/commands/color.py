@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -10,32 +10,42 @@ import click
 import numpy as np
 
 from graded_cli.analysis import color as colorimetry
+from graded_cli.analysis import viewing
 from graded_cli.commands import options
 from graded_cli.commands.batch import Item, run
 from graded_cli.commands.lighting import Lighting
 from graded_cli.model.stack import Stack
 
 
-def _rows(beam: str, cone: float, stack: Stack, lighting: Lighting) -> Iterator[Item]:
+def _rows(see: Callable[..., dict[str, Any]], stack: Stack, lighting: Lighting) -> Iterator[Item]:
     wavelengths = lighting.axis(stack)[2] if lighting.wavelengths or lighting.frequencies else None
     for angle, side in lighting.each(stack):
-        found = colorimetry.color(stack, angle, side, lighting.tolerance, beam=beam, cone=cone, wavelengths=wavelengths)
+        found = see(stack, angle, side, lighting.tolerance, wavelengths=wavelengths)
         yield lighting.keyed(angle, np.array(side), found)
 
 
 @click.command()
 @options.beam
+@click.option(
+    "--illuminant",
+    type=options.Parsed("name", viewing.illuminant_name),
+    default="D65",
+    help=f"{' '.join(viewing.ILLUMINANTS)}, or a black body such as 3000K [D65].",
+)
+@click.option("--observer", type=click.Choice(viewing.OBSERVERS), default=2, help="CIE 1931 2° or 1964 10° [2].")
 @options.light
 @options.cone
 @options.stacks
 @options.listing
 def color(**given: Any) -> int:
-    """The colour in daylight: CIE 1931 2°, D65, Y = 100 for white.
+    """The colour as CIE XYZ, CIELAB and sRGB. Y = 100 for white.
 
     \b
       graded color coating.yaml
       graded color coating.yaml -a 0:60:15 --beam transmitted
+      graded color coating.yaml --illuminant A --observer 10
 
     Without -w, the spectrum is taken from 380 to 780 nm in steps of 1 nm, or finer where it has narrow features.
     """
-    return run(partial(_rows, given["beam"], given["cone"]), given, unread=("wavelengths", "frequencies"))
+    see = partial(colorimetry.color, **{key: given[key] for key in ("beam", "cone", "illuminant", "observer")})
+    return run(partial(_rows, see), given, unread=("wavelengths", "frequencies"))

@@ -98,7 +98,7 @@ def _difference(target: Target) -> Step:
 
 def _color(target: Target) -> Step:
     """The distance in CIELAB from the wanted colour."""
-    weights = color.relative_weights(target.wavelengths)
+    weights = color.relative_weights(target.wavelengths, target.illuminant, target.observer)
 
     def step(values: Array) -> Reduced:
         lab, rates = color.cielab(values @ weights)

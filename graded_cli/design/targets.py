@@ -49,7 +49,8 @@ def wanted(target: Target) -> str:
     name = f"{target.over} " * (target.over != "each") + target.quantity + target.detail
     if target.quantity == "color":
         lab = ", ".join(f"{each:g}" for each in target.lab)
-        return f"{name} = L, a, b {lab} ± {target.tolerance:g}, {target.beam}{tilt}"
+        seen = f" under {target.illuminant}/{target.observer}°" * ((target.illuminant, target.observer) != ("D65", 2))
+        return f"{name} = L, a, b {lab} ± {target.tolerance:g}{seen}, {target.beam}{tilt}"
     return f"{name} {level} at {_where(target, target.wavelengths)}{tilt}"
 
 
@@ -131,7 +132,15 @@ def _values(stack: Stack, target: Target, tolerance: float) -> Array:
     # `color` follows features that are narrower than the target's steps, and stands in for the first reduction.
     own = None if np.array_equal(target.wavelengths, color.WAVELENGTHS) else target.wavelengths
     light = target.angles, target.polarization, tolerance
-    found = color.color(stack, *light, beam=target.beam, cone=target.cone, wavelengths=own)
+    found = color.color(
+        stack,
+        *light,
+        beam=target.beam,
+        cone=target.cone,
+        wavelengths=own,
+        illuminant=target.illuminant,
+        observer=target.observer,
+    )
     distance = np.linalg.norm(np.transpose([found[name] for name in "Lab"]) - target.lab, axis=1, keepdims=True)
     return steps._replace(steps=steps.steps[1:]).values(distance)
 

@@ -60,6 +60,8 @@ class Target:
     layers: tuple[Pick, ...] = ()  # of `peak_field`; none stands for all
     lab: tuple[float, ...] = ()  # of `color`, whose value is the distance from this
     detail: str = ""  # the weight or the layers, in the user's words
+    illuminant: str = "D65"  # of `color`, as is the observer's field in degrees
+    observer: int = 2
 
 
 def joined_steps(points: Array, bands: Bands) -> Array:

@@ -88,6 +88,8 @@ _TARGET = Table(
         "over": Choice(("each", "mean", "rms")),
         "weight": TEXT,
         "cone": Number(units.ANGLE, 0, 90),
+        "illuminant": TEXT,
+        "observer": Number(units.ANGLE),
         "layers": Many(TEXT, 1, bare=True, shape="a material, a name or a number, or a list of them"),
     },
 )
@@ -198,7 +200,7 @@ _RENAMED = {
 }
 _OPTICAL_ONLY = {"k", "mu", "mix", "rule", "file", "unit", "angle", "polarization", "wavelengths", "back", "synthesis"}
 _OPTICAL_ONLY |= {"weight", "cone", "measurements", "index"}
-_OPTICAL_ONLY |= {"monitoring"}
+_OPTICAL_ONLY |= {"monitoring", "illuminant", "observer"}
 
 
 @cache

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -11,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from graded_cli.analysis import color, weights
+from graded_cli.analysis import color, viewing, weights
 from graded_cli.analysis.peaks import holds, picked
 from graded_cli.analysis.spectra import wavelengths_for
 from graded_cli.errors import RequestError, StackError, located, quoted, suggestion, warn
@@ -38,7 +37,6 @@ from graded_cli.stackfile.media import Media
 from graded_cli.stackfile.nodes import Node, folded
 
 _LEVELS = ("equals", "at_least", "at_most")
-_KELVIN = re.compile(r"([0-9]+\.?[0-9]*) ?k")
 
 
 def targets_of(fields: Fields, stack: Stack, media: Media) -> Iterator[Target]:
@@ -58,6 +56,9 @@ def _targets(fields: Fields, stack: Stack, media: Media) -> Iterator[Target]:
         wavelengths = np.empty(0) if own else wavelengths_for(stack, None)
     if "layers" in fields and quantity != "peak_field":
         raise fields.nodes["layers"].key_error("layers goes with peak_field; take it out, or ask for a column like A2")
+    for key in ("illuminant", "observer"):
+        if key in fields and quantity != "color":
+            raise fields.nodes[key].key_error(f"{key} goes with color; take it out, or give a mean a weight")
     tolerance, beam = fields.get("tolerance", 1.0 if quantity == "color" else 0.01), fields.get("beam", "reflected")
     light = wavelengths, stack.angles.values(), ""
     plain = Target(quantity, *light, 0, 0, tolerance, beam, fields.node.place, bool(stack.frequencies) and not own)
@@ -187,7 +188,11 @@ def _color(fields: Fields, target: Target, stack: Stack, media: Media) -> Target
         raise fields.nodes["equals"].error("a colour is [L, a, b], with L from 0 to 100; see graded color")
     wavelengths = np.unique(target.wavelengths) if len(target.wavelengths) else color.WAVELENGTHS
     color.check_visible(stack, wavelengths, "wavelengths")
-    return replace(target, wavelengths=wavelengths, lab=lab)
+    with located(fields.nodes.get("illuminant", fields.node).place):
+        illuminant = viewing.illuminant_name(fields.get("illuminant", "D65"))
+    if (observer := fields.get("observer", 2)) not in viewing.OBSERVERS:
+        raise fields.nodes["observer"].error(f"the CIE has no observer of {observer:g}°; give 2 or 10")
+    return replace(target, wavelengths=wavelengths, lab=lab, illuminant=illuminant, observer=int(observer))
 
 
 def _peak_field(fields: Fields, target: Target, stack: Stack, media: Media) -> Target:
@@ -270,15 +275,15 @@ def _over(fields: Fields, target: Target, stack: Stack, media: Media) -> Target:
 
 
 def names_a_file(weight: str) -> bool:
-    return folded(weight).replace("_", "-") not in weights.NAMED and not _KELVIN.fullmatch(folded(weight))
+    return folded(weight).replace("_", "-") not in weights.NAMED and viewing.kelvin_of(weight) is None
 
 
 def _density(node: Node, word: str, points: Array, media: Media) -> weights.Density:
     if not names_a_file(word):
-        kelvin = _KELVIN.fullmatch(folded(word))
-        if kelvin and not 1 <= float(kelvin[1]) <= 1e9:
+        kelvin = viewing.kelvin_of(word)
+        if kelvin is not None and not 1 <= kelvin <= 1e9:
             raise StackError(f"a black body cannot be at {quoted(word)}; give a temperature such as 2800K")
-        return weights.black_body(float(kelvin[1])) if kelvin else weights.NAMED[folded(word).replace("_", "-")]()
+        return weights.black_body(kelvin) if kelvin else weights.NAMED[folded(word).replace("_", "-")]()
     if not word or is_number(word) or ("." not in word and not os.path.exists(media.document.folder / word)):
         raise StackError(
             f"unknown weight {quoted(word)}; give {', '.join(weights.NAMED)}, a black body such as 2800K, or a file"

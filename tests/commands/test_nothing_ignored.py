@@ -51,6 +51,7 @@ NEEDS = {
     "color": "-w 380:780:100",
     "data": "scan.csv --quantity R",
     "diagnose": "film.yaml plate.csv --quantity R",
+    "edges": "--set layers.2.thickness=900 -c R --level 0.03",
     "export": "--to slices --tolerance 0.01",
     "fit": "stack.yaml scan.csv --quantity R --time-limit 1e-9",
     "optimize": "--time-limit 1e-9",
@@ -63,6 +64,9 @@ NEEDS = {
 OPTIONS = {
     "--angle": "40",
     "--at": "10",
+    "--bands": "",
+    "--bandwidth": "20 | -c R",
+    "edges --bandwidth": "20",
     "--beam": "transmitted",
     "--bounces": "2",
     "--center": "600",
@@ -81,6 +85,8 @@ OPTIONS = {
     "--columns-are": "epsilon | ! three.csv --unit nm",
     "--cone": "2 | -w 550",
     "color --cone": "2",
+    "edges --cone": "2",
+    "edges --frequencies": "500THz:700THz",
     "gd --cone": "2 | -w 550 -c R",
     "gdd --cone": "2 | -w 550 -c R",
     "--correlation-length": "50",
@@ -93,18 +99,21 @@ OPTIONS = {
     "color --frequencies": "380THz:790THz:41THz | !",
     "color --wavelengths": "380:780:50",
     "--gaps": "",
+    "--illuminant": "A",
     "--index-error": "0.01",
     "--interpolation": "linear",
     "--jobs": "2",
     "optimize --robust": " | --set errors={thickness:\\ 1%}",
     "optimize --front": "front.yaml",
     "optimize --jobs": "61",
+    "--level": "half",
     "--log": "",
     "--materials": "1.3,2.2 | --to recipe",
     "--max-error": "0.5",
     "--max-nodes": "2",
     "material --name": "B | ! glass.agf",
     "material --stack": "stack.yaml | ! H",
+    "--observer": "10",
     "--output": "out.csv",
     "fit --output": "out.yaml",
     "--points": "7",
@@ -156,6 +165,7 @@ MAPPINGS = {
 ANY_LAYER = "n: [1.5, 2], thickness: 99"
 NEEDLE = "synthesis={method: needle, materials: [1.4, 2.1], max_optical_thickness: 300}; layers=null; optimize"
 RUGATE = "synthesis={method: rugate, n: [1.5, 2], max_optical_thickness: 300}; layers=null; optimize"
+COLOR = "~quantity=color; ~at_most=null; ~equals=[20, 0, 0]; check --targets"
 FIT = "fit stack.yaml --time-limit 1e-9"
 # "[table] key": "one value > another; other.key=value; the command, if it is not spectrum". ~ is the key's own mapping.
 KEYS = {
@@ -278,6 +288,8 @@ KEYS = {
     "targets angle": "0 > 30; check",
     "targets file": "scan.csv > index.csv; ~at_most=null; ~tolerance=1; check; refused",
     "targets cone": "0 > 20; check",
+    "targets illuminant": f"A > D50; {COLOR}",
+    "targets observer": f"2 > 10; {COLOR}",
     "targets layers": "1 > 2; ~quantity=peak_field; check",
     "targets over": "mean > rms; check",
     "targets weight": "solar > 2800K; ~over=mean; check",

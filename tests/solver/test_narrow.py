@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import graded_cli as graded
-from graded_cli.analysis.color import WAVELENGTHS, daylight_weights
+from graded_cli.analysis.viewing import WAVELENGTHS, tristimulus_weights
 from graded_cli.errors import StackWarning
 from graded_cli.numerics.quadrature import Sample, rule
 from tests.support import ROOT, C, random_layer, stack_of
@@ -72,7 +72,7 @@ def test_fringes_past_counting_get_a_warning():
 def test_the_colour_of_a_line_between_whole_nanometres():
     stack = cavity(7, design={"wavelength": 550.5})
     wavelengths = np.linspace(380, 780, 200_001)
-    weights = np.array([np.interp(wavelengths, WAVELENGTHS, each) for each in daylight_weights().T])
+    weights = np.array([np.interp(wavelengths, WAVELENGTHS, each) for each in tristimulus_weights().T])
     wanted = 100 * weights @ graded.spectrum(stack, wavelengths).T / weights[1].sum()
     found = graded.color(stack, beam="transmitted")
     assert_allclose([found[name][0] for name in "XYZ"], wanted, rtol=3e-4)
