@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.polynomial import polynomial
 
 from graded_cli.analysis.bandwidth import averaged, check_average, fine_grid
 from graded_cli.analysis.cone import cone_average, guided
@@ -124,8 +125,11 @@ class Edges:
             return at
         place = np.searchsorted(grid, at)
         step = (grid[np.minimum(place + 2, len(grid) - 1)] - grid[np.maximum(place - 3, 0)]) / 100
-        values = self._curve.at((at[:, None] + step[:, None] * [-2, -1, 1, 2]).ravel()).reshape(-1, 4)
-        return values @ [1, -8, 8, -1] / (12 * step)
+        middle = at.clip(grid[0] + 2 * step, grid[-1] - 2 * step)  # beyond the range a table may have ended
+        offsets = np.arange(-2.0, 3)
+        values = self._curve.at((middle + step * offsets[:, None]).ravel()).reshape(5, -1)
+        rate = polynomial.polyder(np.linalg.solve(polynomial.polyvander(offsets, 4), values - values[2]))
+        return polynomial.polyval((at - middle) / step, rate, tensor=False) / step
 
     def crossings(self, by_frequency: bool = False) -> dict[str, Array]:
         """The columns of `graded edges`."""

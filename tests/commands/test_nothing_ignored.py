@@ -165,7 +165,7 @@ MAPPINGS = {
 ANY_LAYER = "n: [1.5, 2], thickness: 99"
 NEEDLE = "synthesis={method: needle, materials: [1.4, 2.1], max_optical_thickness: 300}; layers=null; optimize"
 RUGATE = "synthesis={method: rugate, n: [1.5, 2], max_optical_thickness: 300}; layers=null; optimize"
-COLOR = "~quantity=color; ~at_most=null; ~equals=[20, 0, 0]; check --targets"
+COLOR = "~quantity=color; ~at_most=null; ~equals=[20, 0, 0]; check"
 FIT = "fit stack.yaml --time-limit 1e-9"
 # "[table] key": "one value > another; other.key=value; the command, if it is not spectrum". ~ is the key's own mapping.
 KEYS = {

@@ -31,8 +31,8 @@ FILM = {"n": 2.3, "thickness": 310}
 def test_a_grey_has_the_published_white_point(illuminant):
     for observer, white in zip((2, 10), np.reshape(WHITES[illuminant], (2, 2))):
         found = graded.color(stack_of(substrate=1.5), illuminant=illuminant, observer=observer)
-        # The CIE sums the fluorescent lamps' lines in steps of 5 nm, and here they are joined linearly.
-        assert_allclose(np.r_[found["x"], found["y"]], white, atol=3e-4 if "F" in illuminant else 6e-5, rtol=0)
+        # The CIE sums its tables of 5 nm as they stand, and here they are joined linearly.
+        assert_allclose(np.r_[found["x"], found["y"]], white, atol=3e-4 if illuminant[0] in "CF" else 6e-5, rtol=0)
         assert_allclose(np.r_[found["Y"], found["a"], found["b"]], [4, 0, 0], atol=1e-10)
         assert found["hex"] == "#383838"
 
