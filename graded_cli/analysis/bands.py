@@ -9,6 +9,7 @@ import numpy as np
 
 from graded_cli.analysis.spectra import numbers, wavelengths_for
 from graded_cli.errors import RequestError
+from graded_cli.model.layers import is_plate
 from graded_cli.model.stack import Stack
 from graded_cli.numerics import jet
 from graded_cli.numerics.jet import Array
@@ -36,9 +37,15 @@ def _distance(a: Array, b: Array) -> float:
     return float(np.max(change / np.maximum(np.exp(-np.maximum(b[-1].real, -50)), np.abs(b[0]))))
 
 
-def _half_trace(stack: Stack, wavelengths: Array, angles: Array, side: str, tolerance: float, order: int = 0) -> Array:
+def _check_cell(stack: Stack) -> None:
     if not stack.layers or stack.half_space:
         raise RequestError("bands need finite layers as the unit cell; list one period, and no half-space")
+    if any(map(is_plate, stack.layers)):
+        raise RequestError("a cell with an incoherent layer has no Bloch waves; list coherent layers only")
+
+
+def _half_trace(stack: Stack, wavelengths: Array, angles: Array, side: str, tolerance: float, order: int = 0) -> Array:
+    _check_cell(stack)
     if side == "unpolarized" and angles.any():
         raise RequestError("s and p light have different bands at an angle; pick s or p (-p s)")
     check_light(stack, wavelengths, angles, tolerance)
@@ -73,6 +80,7 @@ def gaps(
     """
     wavelengths, angles = wavelengths_for(stack, wavelengths), np.array([angle])
     check_light(stack, wavelengths, angles, tolerance)
+    _check_cell(stack)
 
     def real(order: int, k: Array) -> Array:
         *terms, scale = _half_trace(stack, 1 / k, angles, polarization, tolerance, order)[:, 0].real

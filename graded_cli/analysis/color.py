@@ -60,7 +60,7 @@ def _integrated(stack: Stack, probe: Probe, cone: float, steps: Array, kinks: Ar
 
     found = rule(sample, kinks, max(probe.tolerance, 1e-5))
     if found.rough > 1e-4:
-        warn("there are too many narrow features to follow, so the colour is rough; give a thick plate as `back`")
+        warn("there are too many narrow features to follow, so the colour is rough; mark a plate `incoherent`")
     weights = np.array([np.interp(found.nodes, WAVELENGTHS, each) for each in steps.T]) * found.weights
     return weights @ found.values[0] / weights.sum(axis=1) * steps.sum(axis=0)
 
@@ -91,6 +91,7 @@ def color(
     wavelengths: Any = None,
     illuminant: str = "D65",
     observer: int = 2,
+    reverse: bool = False,
 ) -> dict[str, Any]:
     """X, Y, Z (Y = 100 for white), x, y, CIELAB and sRGB `hex`, each an array over the angles.
 
@@ -102,10 +103,10 @@ def color(
     grid = WAVELENGTHS if wavelengths is None else np.unique(wavelengths)
     check_visible(stack, grid, "-w")
     name = "R" if beam == "reflected" else "T"
-    power = np.atleast_2d(columns(stack, [name], grid, angle, polarization, tolerance, beam=beam, cone=cone)[name])
-    xyz = np.array([np.interp(WAVELENGTHS, grid, row) for row in power]) @ weights
+    found = columns(stack, [name], grid, angle, polarization, tolerance, beam=beam, cone=cone, reverse=reverse)
+    xyz = np.array([np.interp(WAVELENGTHS, grid, row) for row in np.atleast_2d(found[name])]) @ weights
     for i, axis in enumerate(numbers(angle, ANGLE)):
-        probe = Probe([name], grid, np.array([axis]), polarization, beam, tolerance)
+        probe = Probe([name], grid, np.array([axis]), polarization, beam, tolerance, reverse=reverse)
         whole = _integrated(stack, probe, cone, weights, knots(illuminant))
         miss = np.max(np.abs(xyz[i] - whole) / np.maximum(whole, 1e-12 + whole.max() / 100))
         if wavelengths is None and miss > _SUM_HOLDS:

@@ -97,7 +97,7 @@ def _average(stack: Stack, probe: Probe, cone: Cone) -> Array:
         whole[members] += share
         rough[members] += share * panel.rough
     if rough.max() > 1e-4:
-        warn("the cone holds too many narrow features to follow, so its average is rough; give a thick plate as `back`")
+        warn("the cone holds too many narrow features to follow, so its average is rough; mark a plate `incoherent`")
     found = np.empty((len(dense), count))
     found[~dense], found[dense] = sums / whole, (np.log(whole) - logs) / np.log(10)
     return found

@@ -10,7 +10,6 @@ import numpy as np
 
 from graded_cli import limits
 from graded_cli.analysis.spectra import numbers
-from graded_cli.errors import RequestError
 from graded_cli.model.depths import edges, groups, layer_numbers, periods
 from graded_cli.model.description import graded_value, joined, profile_blocks, units, words
 from graded_cli.model.layers import Graded, Layer, Uniform
@@ -18,12 +17,11 @@ from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.units import LENGTH
 from graded_cli.solver import integrator
-from graded_cli.solver.chain import direct
 from graded_cli.solver.films import uniform
-from graded_cli.solver.interior import behind
+from graded_cli.solver.interior import as_met, onward
 from graded_cli.solver.light import Light
 from graded_cli.solver.matrix import multiply
-from graded_cli.solver.quantities import check_columns, sides_of
+from graded_cli.solver.quantities import check_coherent, check_columns, sides_of
 from graded_cli.solver.response import Face, Wave, squared
 from graded_cli.solver.solve import TOLERANCE, check_light, light_on
 
@@ -37,21 +35,28 @@ def field(
     angle: float = 0.0,
     polarization: str = "s",
     tolerance: float = TOLERANCE,
+    *,
+    reverse: bool = False,
 ) -> dict[str, Array]:
     """The columns of `graded field`: |E|² over the incident |E|², at physical depths in nm or along the stack."""
     depths = None if at is None else numbers(at, LENGTH)
-    found = field_blocks(stack, depths, np.array([wavelength], float), angle, polarization, tolerance)
+    found = field_blocks(stack, depths, np.array([wavelength], float), angle, polarization, tolerance, reverse)
     return joined({name: values.ravel() for name, values in block.items()} for _, block in found)
 
 
 def field_blocks(
-    stack: Stack, at: Array | None, wavelengths: Array, angle: float, polarization: str, tolerance: float
+    stack: Stack,
+    at: Array | None,
+    wavelengths: Array,
+    angle: float,
+    polarization: str,
+    tolerance: float,
+    reverse: bool = False,
 ) -> Iterator[tuple[slice, dict[str, Array]]]:
     """Columns of shape (wavelengths, depths), each block with its slice of the wavelengths."""
-    if stack.back:
-        raise RequestError("a thick, incoherent substrate has no single field; take `back` out")
+    check_coherent(stack, "leaves no single field")
     angles = np.array([angle], float)
-    check_light(stack, wavelengths, angles, tolerance)
+    check_light(stack, wavelengths, angles, tolerance, reverse=reverse)
     check_columns(stack, [], angles, polarization, "reflected")
     sides = sides_of(polarization, normal=not angle)
     if at is None:  # 16 points to a fringe
@@ -62,7 +67,7 @@ def field_blocks(
     height = max(1, _POINTS // max(len(at), 100))
     for part in (slice(i, i + height) for i in range(0, len(wavelengths), height)):
         for depths in np.split(at, range(_POINTS, len(at), _POINTS)):
-            lights = [light_on(stack, wavelengths[part], angles, side, 0, tolerance) for side in sides]
+            lights = [light_on(stack, wavelengths[part], angles, side, 0, tolerance, reverse) for side in sides]
             index, mu = _medium(stack, depths, lights[0])
             computes = [partial(_intensity, stack, depths, light, index * index / mu) for light in lights]
             each = [integrator.converge(f, _distance, tolerance)[0] if stack.graded_layers else f(1) for f in computes]
@@ -96,8 +101,10 @@ def _medium(stack: Stack, depths: Array, light: Light) -> tuple[Array, Array]:
                 fill(layer.layers, periods(layer, layer.period, local)[1], rows)
 
     front, inside, back = _regions(stack, depths)
-    index[front], mu[front] = light.incident_index, stack.incident.mu
-    index[back], mu[back] = light.index(stack.substrate), stack.substrate.mu
+    before, beyond = (back, front) if light.reverse else (front, back)
+    leaving = stack.ends(light.reverse)[1]
+    index[before], mu[before] = light.incident_index, light.incident.mu
+    index[beyond], mu[beyond] = light.index(leaving), leaving.mu
     fill(stack.deep_layers, depths[inside], np.flatnonzero(inside))
     return index, mu
 
@@ -120,22 +127,22 @@ def intensity_at(stack: Stack, depths: Array, light: Light, density: int) -> Arr
 
 
 def _intensity(stack: Stack, depths: Array, light: Light, permittivity: Array, density: int) -> Array:
-    layers = stack.deep_layers
-    whole = direct(layers, light, density)
-    incident, leaving = Wave(*light.incident_wave), Wave(*light.wave(stack.substrate))
+    layers, last = stack.deep_layers, stack.ends(light.reverse)[1]
+    whole = as_met(layers, light, density)
+    incident, leaving = Wave(*light.incident_wave), Wave(*light.wave(last))
     log_power = Face(incident, whole, leaving).log_power
-    front, inside, back = _regions(stack, depths)
+    before, inside, beyond = _regions(stack, depths)[:: -1 if light.reverse else 1]
+    away = np.maximum(-depths, depths - edges(layers)[-1])[:, None, None]  # from the layers
     result = np.empty((len(depths), *light.shape))
 
     def fill(where: Array, wave: Wave) -> None:
         result[where] = strength(light, wave, permittivity[where]) * np.exp(log_power + 2 * wave.scale)
 
-    if front.any():
-        a, b = light.coefficients(light.incident_index, stack.incident.mu)
-        fill(front, leaving.carried(multiply(uniform(a, b, -depths[front, None, None], light.k), whole)))
+    if before.any():
+        a, b = light.coefficients(light.incident_index, light.incident.mu)
+        fill(before, leaving.carried(multiply(uniform(a, b, away[before], light.k), whole)))
     if inside.any():
-        fill(inside, leaving.carried(behind(layers, depths[inside], light, density)))
-    if back.any():
-        decay = np.imag(light.q(stack.substrate)) * light.k * (depths[back, None, None] - edges(layers)[-1])
-        fill(back, leaving._replace(scale=decay))
-    return result / strength(light, incident, light.incident_index**2 / stack.incident.mu)
+        fill(inside, leaving.carried(onward(layers, depths[inside], light, density)))
+    if beyond.any():
+        fill(beyond, leaving._replace(scale=np.imag(light.q(last)) * light.k * away[beyond]))
+    return result / strength(light, incident, light.incident_index**2 / light.incident.mu)

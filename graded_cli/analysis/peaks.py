@@ -17,8 +17,8 @@ from graded_cli.model.materials.mixtures import Mixture
 from graded_cli.model.stack import Pick, Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.solver import integrator
-from graded_cli.solver.chain import direct
 from graded_cli.solver.films import uniform
+from graded_cli.solver.interior import as_met
 from graded_cli.solver.light import Light
 from graded_cli.solver.matrix import concatenate, identity, multiply, suffixes
 from graded_cli.solver.response import Face, Wave
@@ -134,15 +134,16 @@ def _intensities(
     order = np.arange(len(layers) + 1)
     order[:-1][graded] = len(layers) + 1 + np.arange(graded.sum())
     parts = [uniform(a, b, thickness[:, None, None], light.k), identity(light.shape)]
-    parts += [direct([each], light, density) for each in layers if isinstance(each, Graded)]
-    rest = suffixes(concatenate(parts).take(order))
-    incident, leaving = Wave(*light.incident_wave), Wave(*light.wave(stack.substrate))
+    parts += [as_met([each], light, density) for each in layers if isinstance(each, Graded)]
+    rest = suffixes(concatenate(parts).take(np.r_[order[-2::-1], order[-1]] if light.reverse else order))
+    incident, leaving = Wave(*light.incident_wave), Wave(*light.wave(stack.ends(light.reverse)[1]))
     log_power = Face(incident, rest.take(np.s_[:1]), leaving).log_power
-    unit = strength(light, incident, light.incident_index**2 / stack.incident.mu)
+    unit = strength(light, incident, light.incident_index**2 / light.incident.mu)
     for block in blocks:
         own, share = layer[block], along[block]
-        remaining = uniform(a[own], b[own], (thickness[own] * (1 - share))[:, None, None], light.k)
-        wave = leaving.carried(multiply(remaining, rest.take(own + 1)))
+        left, following = (share, len(layers) - own) if light.reverse else (1 - share, own + 1)
+        remaining = uniform(a[own], b[own], (thickness[own] * left)[:, None, None], light.k)
+        wave = leaving.carried(multiply(remaining, rest.take(following)))
         found = strength(light, wave, (index**2 / mu)[own]) * np.exp(log_power + 2 * wave.scale) / unit
         if (inside := graded[own]).any():
             # Kept off the surfaces, where a depth could mean the layer beside.

@@ -39,6 +39,7 @@ class Probe:
     polarization: str
     beam: str = "reflected"
     tolerance: float = TOLERANCE
+    reverse: bool = field(default=False, kw_only=True)
     _tiles: dict[Any, list[Tile]] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -49,7 +50,7 @@ class Probe:
         if len(self.wavelengths) * len(self.angles) > _KEPT_POINTS:
             return self._new_tiles(stack)
         smooth = all(material.smooth for material in stack.dispersive_materials)
-        key = stack.incident, stack.design, smooth, *{layer.solvable for layer in stack.graded_layers}
+        key = stack.ends(self.reverse)[0], stack.design, smooth, *{layer.solvable for layer in stack.graded_layers}
         tiles = self._tiles.get(key)
         if tiles is None:
             self._tiles.clear()
@@ -59,11 +60,11 @@ class Probe:
     def _new_tiles(self, stack: Stack) -> Iterator[Tile]:
         # A tile that held the probe would make a cycle, and keep its lights until the next collection.
         wavelengths, angles, tolerance = self.wavelengths, self.angles, self.tolerance
-        order = derivative_order(self.names)
+        order, reverse = derivative_order(self.names), self.reverse
 
         def light(rows: Array, part: slice, lights: dict[str, Light], side: str) -> Light:
             if side not in lights:
-                lights[side] = light_on(stack, wavelengths[part], angles[rows], side, order, tolerance)
+                lights[side] = light_on(stack, wavelengths[part], angles[rows], side, order, tolerance, reverse)
             return lights[side]
 
         for rows, part in blocks(stack, len(self.wavelengths), self.angles):

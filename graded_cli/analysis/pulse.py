@@ -46,6 +46,7 @@ def pulse(
     tolerance: float = TOLERANCE,
     *,
     beam: str = "reflected",
+    reverse: bool = False,
 ) -> Pulse:
     """`center` is in nm. `duration` (fs) is that of the unchirped pulse, to which `chirp` adds a GDD in fs²."""
     if stack.wave != "light":
@@ -68,15 +69,16 @@ def pulse(
     power, amplitude = ("R", "r") if beam == "reflected" else ("T", "t")
     names = [power, f"{amplitude}_re", f"{amplitude}_im", "gd_fs"]
     ends, angles = 2 * pi * LIGHT_SPEED / np.array([high, low]), np.array([angle], float)
-    check_light(stack, ends, angles, tolerance)
-    probe = Probe([power, "gd_fs"], ends, angles, polarization, beam, tolerance)
+    check_light(stack, ends, angles, tolerance, reverse=reverse)
+    probe = Probe([power, "gd_fs"], ends, angles, polarization, beam, tolerance, reverse=reverse)
     share, delay = _moments(stack, probe, carrier, width, chirp, bounces)
     if not share > 1e-27:
         raise RequestError(f"no light is {beam} around {center:g} nm; try the other --beam")
     count = 256
     while True:
         omega = np.linspace(low, high, count)
-        found = columns(stack, names, 2 * pi * LIGHT_SPEED / omega, angle, polarization, tolerance, beam=beam)
+        light = 2 * pi * LIGHT_SPEED / omega, angle, polarization, tolerance
+        found = columns(stack, names, *light, beam=beam, reverse=reverse)
         spectrum = np.exp(-0.5 * ((omega - carrier) / width) ** 2 - 0.5j * chirp * (omega - carrier) ** 2)
         phase = np.arctan2(found[names[2]], found[names[1]])
         outgoing = spectrum * found[power] ** (bounces / 2) * np.exp(1j * bounces * phase)

@@ -12,6 +12,7 @@ import numpy as np
 from graded_cli import limits
 from graded_cli.analysis.bandwidth import band_average
 from graded_cli.analysis.cone import cone_average
+from graded_cli.analysis.fringes import check_fringes
 from graded_cli.analysis.probe import Probe
 from graded_cli.errors import RequestError
 from graded_cli.model.stack import Stack
@@ -59,18 +60,22 @@ def columns(
     beam: str = "reflected",
     cone: float = 0.0,
     bandwidth: float = 0.0,
+    reverse: bool = False,
 ) -> dict[str, Array]:
     """Any columns of `graded spectrum`, with shape (wavelengths,), or (angles, wavelengths) for several angles.
 
     A phase or delay that does not exist, because the beam is dark, is NaN. Powers may be averaged over a `cone` of
     that half-angle in degrees, and over a Gaussian `bandwidth` of that full width at half maximum in nm.
+    `reverse` light comes from the far side.
     """
     names = [column_name(name) for name in (names.split(",") if isinstance(names, str) else names)]
     wavelengths, angles = wavelengths_for(stack, wavelengths), numbers(angle, ANGLE)
     limits.check(len(wavelengths) * len(angles), limits.ROWS, "rows", "ask for fewer wavelengths or angles")
-    check_light(stack, wavelengths, angles, tolerance)
+    check_light(stack, wavelengths, angles, tolerance, reverse=reverse)
     check_columns(stack, names, angles, polarization, beam)
-    probe = Probe(names, wavelengths, angles, polarization, beam, tolerance)
+    if not bandwidth:  # which follows fringes of any width
+        check_fringes(stack, names, wavelengths, angles, reverse)
+    probe = Probe(names, wavelengths, angles, polarization, beam, tolerance, reverse=reverse)
     if bandwidth:
         result = band_average(stack, probe, bandwidth, cone)
     else:
@@ -121,16 +126,28 @@ class Spectrum:
 
 
 def spectrum(
-    stack: Stack, wavelengths: Any = None, angle: Any = 0.0, polarization: str = "s", tolerance: float = TOLERANCE
+    stack: Stack,
+    wavelengths: Any = None,
+    angle: Any = 0.0,
+    polarization: str = "s",
+    tolerance: float = TOLERANCE,
+    *,
+    reverse: bool = False,
 ) -> Spectrum:
     """The response at wavelengths in nm (default: the stack's own) and at one angle or several, in degrees.
 
-    Light without a phase, unpolarized at an angle or through a thick substrate, raises StackError on `r` and `t`.
+    Light without a phase, unpolarized at an angle or through an incoherent layer, raises StackError on `r` and `t`.
     """
     wavelengths = wavelengths_for(stack, wavelengths).copy()
     compute = partial(
-        columns, stack, wavelengths=wavelengths, angle=angle, polarization=polarization, tolerance=tolerance
+        columns,
+        stack,
+        wavelengths=wavelengths,
+        angle=angle,
+        polarization=polarization,
+        tolerance=tolerance,
+        reverse=reverse,
     )
-    phased = not stack.back and (polarization != "unpolarized" or not numbers(angle, ANGLE).any())
+    phased = not stack.plates and (polarization != "unpolarized" or not numbers(angle, ANGLE).any())
     known = compute(["R", "T", "A", *(AMPLITUDES if phased else ())])
     return Spectrum(wavelengths, known["R"], known["T"], known["A"], known, compute)

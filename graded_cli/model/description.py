@@ -10,7 +10,7 @@ import numpy as np
 
 from graded_cli.errors import StackError
 from graded_cli.model import depths
-from graded_cli.model.layers import Graded, HalfSpace, Layer, Uniform, distinct
+from graded_cli.model.layers import Graded, HalfSpace, Layer, Uniform, distinct, is_plate
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.units import LIGHT_SPEED
@@ -103,7 +103,8 @@ def layer_table(stack: Stack) -> dict[str, Array]:
     value = words(stack)[2]
     sizes = ("thickness_nm", "optical_thickness_nm") if stack.wave == "light" else ("thickness_m", "delay_s")
     numbers = [*map(str, range(1, count + 1)), "total", *(f"back.{i}" for i in range(1, len(back) + 1))]
-    kinds, names = [layer.kind for layer in listed], [layer.name for layer in listed]
+    kinds = ["incoherent" if is_plate(layer) else layer.kind for layer in listed]
+    names = [layer.name for layer in listed]
     for column in (kinds, names):
         column.insert(count, "")
     measures = dict(zip((f"{value}_min", f"{value}_max", *sizes), rows.T))

@@ -11,7 +11,7 @@ from typing import cast
 import numpy as np
 
 from graded_cli import limits
-from graded_cli.model.layers import Graded, Layer, Place, Repeat, Uniform, deposited
+from graded_cli.model.layers import Graded, Layer, Place, Repeat, Uniform, deposited, is_plate
 from graded_cli.model.materials.base import Constant, Material, shifted
 from graded_cli.model.profiles.section import Section, sections
 from graded_cli.model.stack import Stack
@@ -51,7 +51,7 @@ def _parts(found: list[tuple[Place, Uniform | Graded]], length: float | None, mi
 
 
 class Coatings:
-    """The layers of a stack written out: those of the front, and then those of the back.
+    """The layers of a stack written out: those of the front, and then those of the back. Plates do not err.
 
     With a `correlation_length` a graded layer is there as its parts, which all have its place.
     Those of a mix err in their fraction, and with `by_fraction` so does a whole one.
@@ -67,12 +67,18 @@ class Coatings:
             if layer in parts:
                 self.cut.append((layer, slice(len(found), len(found) + len(parts[layer]))))
             found += [(place, part) for part in parts.get(layer, ())] or [(place, layer)]
-        self.stack, self._listed = stack, (*stack.layers, *back)
+        self.stack = stack
         self.places, self.layers = [place for place, _ in found], [layer for _, layer in found]
         self.thicknesses = np.array([layer.thickness for layer in self.layers], float)
         listed = [place.number + len(stack.layers) * (place.face == "back") for place in self.places]
-        # Where each listed layer starts among those written out, and where the last one ends.
-        self.starts: list[int] = np.searchsorted(listed, np.arange(1, len(self._listed) + 2)).tolist()
+        coated = [number for number, layer in enumerate(stack.both_faces, 1) if not is_plate(layer)]
+        # Where each layer of the stack's coatings starts among those written out, and where the last one ends.
+        self.starts: list[int] = [*np.searchsorted(listed, coated).tolist(), len(listed)]
+
+    @property
+    def in_front(self) -> int:
+        """How many of the layers lie in front of every plate."""
+        return self.starts[len(self.stack.coatings[0])]
 
     @cached_property
     def alike(self) -> dict[Material | Graded, Array]:
@@ -91,7 +97,8 @@ class Coatings:
             return parts[0] if len(parts) == 1 else Repeat(tuple(parts), 1, name=listed.name, kind="repeat")
 
         parts = list(map(altered, self.layers, thicknesses.tolist(), shifts.tolist()))
-        layers = tuple(listing(listed, parts[a:b]) for listed, (a, b) in zip(self._listed, pairwise(self.starts)))
+        own = (parts[a:b] for a, b in pairwise(self.starts))
+        layers = tuple(each if is_plate(each) else listing(each, next(own)) for each in self.stack.both_faces)
         count = len(self.stack.layers)
         back = self.stack.back and replace(self.stack.back, layers=layers[count:])
         return replace(self.stack, layers=layers[:count], back=back)

@@ -6,7 +6,7 @@ import cmath
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias, TypeGuard
 
 from graded_cli import limits
 from graded_cli.errors import StackError
@@ -49,8 +49,11 @@ class _Listed:
 
 @dataclass(frozen=True, eq=False)
 class Uniform(_Listed):
+    """An `incoherent` one is a *plate*: the powers of all passes through it add. It is not deposited, nor repeated."""
+
     material: Material
     thickness: float
+    incoherent: bool = False
 
     def optical_thickness(self, design: Design) -> float:
         return self.thickness * design.normal_index(self.material)
@@ -122,6 +125,10 @@ class HalfSpace(_Listed):
 Layer: TypeAlias = Uniform | Graded | Repeat
 
 
+def is_plate(layer: Layer | HalfSpace) -> TypeGuard[Uniform]:
+    return isinstance(layer, Uniform) and layer.incoherent
+
+
 def distinct(layers: tuple[Layer, ...]) -> list[Layer]:
     """Every layer once, those inside repeats too."""
     found = list(dict.fromkeys(layers))
@@ -149,14 +156,14 @@ class Place(NamedTuple):
 def deposited(
     layers: tuple[Layer, ...], face: Literal["front", "back"] = "front"
 ) -> list[tuple[Place, Uniform | Graded]]:
-    """The layers of one face one by one, with repeats written out."""
+    """The layers of one face one by one, with repeats written out, and without the plates."""
 
     def count(layer: Layer) -> int:
         return layer.times * sum(map(count, layer.layers)) if isinstance(layer, Repeat) else 1
 
     def parts(layer: Layer) -> list[Uniform | Graded]:
         if not isinstance(layer, Repeat):
-            return [layer]
+            return [] if is_plate(layer) else [layer]
         period = [part for inner in layer.layers for part in parts(inner)] if layer.times else []
         return period * layer.times
 

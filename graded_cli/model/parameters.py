@@ -38,9 +38,9 @@ class Model(ABC):
     @abstractmethod
     def build(self, x: Array) -> Stack: ...
 
-    def parts(self, stack: Stack) -> tuple[Sequence[Layer], Sequence[Layer]]:
-        """The layers that `groups` count: those of the front, and then those of the back."""
-        return stack.layers, stack.back.layers if stack.back else ()
+    def parts(self, stack: Stack) -> Sequence[Sequence[Layer]]:
+        """The layers that `groups` count, coating by coating. Plates are not among them."""
+        return stack.coatings
 
     def steps(self, x: Array) -> Array:
         """Differences of this size are good to six digits or more. There is room for some dozen of them."""

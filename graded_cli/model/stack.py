@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from graded_cli.model.layers import Design, Graded, HalfSpace, Layer, Uniform, distinct
+from graded_cli.model.layers import Design, Graded, HalfSpace, Layer, Uniform, distinct, is_plate
 from graded_cli.model.materials.base import Constant, Material
 from graded_cli.model.materials.mixtures import Mix
 from graded_cli.model.plant import PlantErrors
@@ -27,7 +28,7 @@ Pick = int | str | Material  # layers by their number, name or material
 
 @dataclass(frozen=True)
 class Back:
-    """Makes the substrate a thick, incoherent slab. Its `layers` are listed from the slab outward."""
+    """Makes the substrate a plate. Its `layers` are listed from the plate outward."""
 
     thickness: float
     exit: Material
@@ -62,6 +63,7 @@ class Target:
     detail: str = ""  # the weight or the layers, in the user's words
     illuminant: str = "D65"  # of `color`, as is the observer's field in degrees
     observer: int = 2
+    reverse: bool = False  # the light comes from the far side
 
 
 def joined_steps(points: Array, bands: Bands) -> Array:
@@ -134,6 +136,34 @@ class Stack:
     def deep_layers(self) -> tuple[Layer, ...]:
         """The layers, with those of the half-space."""
         return (*self.layers, *self.half_space.layers) if self.half_space else self.layers
+
+    @property
+    def both_faces(self) -> tuple[Layer, ...]:
+        """The finite layers of the front, and then those of the back."""
+        return (*self.layers, *self.back.layers) if self.back else self.layers
+
+    @cached_property
+    def _divided(self) -> tuple[tuple[tuple[Layer, ...], ...], tuple[Uniform, ...]]:
+        layers = self.layers
+        if self.back:
+            layers = (*layers, Uniform(self.substrate, self.back.thickness, incoherent=True), *self.back.layers)
+        plates = {i: layer for i, layer in enumerate(layers) if is_plate(layer)}
+        return tuple(layers[a + 1 : b] for a, b in pairwise([-1, *plates, len(layers)])), tuple(plates.values())
+
+    @property
+    def plates(self) -> tuple[Uniform, ...]:
+        """The incoherent layers, with the substrate among them if it has a back."""
+        return self._divided[1]
+
+    @property
+    def coatings(self) -> tuple[tuple[Layer, ...], ...]:
+        """The coherent layers in front of each plate, and behind the last. Any of these may be empty."""
+        return self._divided[0]
+
+    def ends(self, reverse: bool = False) -> tuple[Material, Material]:
+        """The medium that the light comes from, and the one that it leaves into."""
+        far = self.back.exit if self.back else self.substrate
+        return (far, self.incident) if reverse else (self.incident, far)
 
     @cached_property
     def distinct_layers(self) -> list[Layer]:

@@ -1,4 +1,4 @@
-"""Matrices from depths inside the layers to their back."""
+"""Matrices from depths inside the layers to their back, or to their front."""
 
 from __future__ import annotations
 
@@ -13,32 +13,42 @@ from graded_cli.solver import integrator
 from graded_cli.solver.chain import BLOCK, direct
 from graded_cli.solver.films import uniform
 from graded_cli.solver.light import Light
-from graded_cli.solver.matrix import Matrix, concatenate, identity, multiply, power, run_products, suffixes
+from graded_cli.solver.matrix import Matrix, concatenate, identity, multiply, power, prefixes, run_products, suffixes
 
 
-def behind(layers: Sequence[Layer], depths: Array, light: Light, density: int) -> Matrix:
-    """One element for each depth, which must lie within the layers."""
-    parts, positions = [], []
-    rest, done = identity(light.shape), len(layers)
-    for i, where, local in reversed(list(groups(edges(layers), depths))):
-        rest = multiply(direct(layers[i + 1 : done], light, density), rest)
-        done = i + 1
+def onward(layers: Sequence[Layer], depths: Array, light: Light, density: int) -> Matrix:
+    """From each depth, which must lie within the layers, to the end at which the light leaves them."""
+    parts, positions, turned = [], [], light.reverse
+    rest, done = identity(light.shape), 0 if turned else len(layers)
+    for i, where, local in list(groups(edges(layers), depths))[:: 1 if turned else -1]:
+        rest = multiply(as_met(layers[done:i] if turned else layers[i + 1 : done], light, density), rest)
+        done = i if turned else i + 1
         parts.append(multiply(_within(layers[i], local, light, density), rest))
         positions.append(where)
     return concatenate(parts).take(np.argsort(np.concatenate(positions)))
 
 
+def as_met(layers: Sequence[Layer], light: Light, density: int) -> Matrix:
+    """Their matrix in the direction of the light."""
+    matrix = direct(layers, light, density)
+    return matrix.reversed() if light.reverse else matrix
+
+
 def _within(layer: Layer, depths: Array, light: Light, density: int) -> Matrix:
     if isinstance(layer, Uniform):
         a, b = light.coefficients(light.index(layer.material), layer.material.mu)
-        return uniform(a, b, (layer.thickness - depths)[:, None, None], light.k)
+        return uniform(a, b, (depths if light.reverse else layer.thickness - depths)[:, None, None], light.k)
     if isinstance(layer, Graded):
-        cell, t = layer.profile.locate(depths)
+        cell, t = layer.profile.locate(np.r_[0.0, depths] if light.reverse else depths)
         marks, which = np.unique(np.array([cell, t]), axis=1, return_inverse=True)
-        return suffixes(between_marks(layer, marks[0].astype(int), marks[1], light, density)).take(which.ravel())
+        steps = between_marks(layer, marks[0].astype(int), marks[1], light, density)
+        if light.reverse:
+            return concatenate([identity(light.shape), prefixes(steps).reversed()]).take(which.ravel()[1:])
+        return suffixes(steps).take(which.ravel())
     count, local = periods(layer, layer.period, depths)
-    whole = power(direct(layer.layers, light, density), layer.times - 1 - count.astype(int))
-    return multiply(behind(layer.layers, local, light, density), whole)
+    times = count if light.reverse else layer.times - 1 - count
+    whole = power(as_met(layer.layers, light, density), times.astype(int))
+    return multiply(onward(layer.layers, local, light, density), whole)
 
 
 def between_marks(layer: Graded, cells: Array, ts: Array, light: Light, density: int) -> Matrix:

@@ -32,6 +32,7 @@ class Light:
     smooth: bool = False  # every material is analytic in the wavelength
     tolerance: float = 0.0  # to which graded layers are integrated
     interpolates: bool = True
+    reverse: bool = False  # it comes from the stack's far side, whose medium is then `incident`
     skeletons: dict[Hashable, Any] = field(default_factory=dict, init=False)
     _kept: dict[Hashable, tuple[Any, int]] = field(default_factory=dict, init=False)
 

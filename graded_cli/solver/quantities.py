@@ -10,6 +10,7 @@ from math import factorial, log
 import numpy as np
 
 from graded_cli.errors import RequestError, quoted, suggestion
+from graded_cli.model.layers import is_plate
 from graded_cli.model.stack import BEAMS, POLARIZATIONS, Stack
 from graded_cli.numerics import jet
 from graded_cli.numerics.jet import Array
@@ -59,6 +60,15 @@ def column_name(text: str) -> str:
     return name
 
 
+def check_coherent(stack: Stack, lack: str) -> None:
+    """`lack` ends the sentence "an incoherent layer …"."""
+    for number, layer in enumerate(stack.layers if stack.plates else (), 1):
+        if is_plate(layer):
+            raise RequestError(f"the incoherent layer {number} {lack}; give the coating a stack without it")
+    if stack.back:
+        raise RequestError(f"a thick, incoherent substrate {lack}; take `back` out to get it")
+
+
 def check_columns(
     stack: Stack, names: Sequence[str], angles: Array, polarization: str, beam: str, use: str = ""
 ) -> None:
@@ -70,10 +80,7 @@ def check_columns(
             raise RequestError(f"there is no {name}, as the stack lists {len(stack.listed)} layers; see graded check")
         if is_power(name):
             continue
-        if stack.back:
-            raise RequestError(
-                f"a thick, incoherent substrate leaves no phase for {use or name}; take `back` out to get it"
-            )
+        check_coherent(stack, f"leaves no phase for {use or name}")
         if polarization == "unpolarized" and angles.any() and name not in ELLIPSOMETRIC:
             raise RequestError(f"unpolarized light at an angle has no phase for {use or name}; pick s or p (-p s)")
 

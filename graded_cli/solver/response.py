@@ -1,14 +1,16 @@
-"""From a matrix and the media on both sides to amplitudes and powers."""
+"""From the matrices of the coatings and the media between them to amplitudes and powers."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from graded_cli.model.layers import Uniform
+from graded_cli.model.materials.base import Material
 from graded_cli.model.stack import Stack
 from graded_cli.numerics import jet
 from graded_cli.numerics.jet import Array, Value
@@ -56,12 +58,16 @@ class Face:
         self.entering, self.leaving, self.coating, self.turned = entering, leaving, coating, turned
         front = leaving.carried(matrix)
         e, h = entering.h * front.e, entering.e * front.h
-        with np.errstate(divide="ignore", invalid="ignore"):  # a slab at its critical angle has no entering wave
+        with np.errstate(divide="ignore", invalid="ignore"):  # a plate at its critical angle has no entering wave
             self.inverse = inverse = 1 / (e + h)
             self.r: Value = (e - h) * inverse
             # The leaving wave for a unit entering one is amplitude·exp(−scale).
             self.amplitude: Value = inverse * (2 * entering.e * entering.h)
         self.scale = front.scale
+
+    @property
+    def reflectance(self) -> Array:
+        return squared(jet.value(self.r))
 
     @property
     def log_power(self) -> Array:
@@ -74,7 +80,7 @@ class Face:
 
 @dataclass
 class Response:
-    """One polarisation. Behind an incoherent slab there are no amplitudes."""
+    """One polarisation. Through a plate there are no amplitudes."""
 
     R: Array
     log_T: Array
@@ -82,15 +88,15 @@ class Response:
     face: Face | None = None
     surface: Wave | None = None  # of the substrate or half-space
     absorbed: dict[int, Array] = field(default_factory=dict)
-    slab: Slab | None = None
+    slabs: Sequence[Slab] = ()  # as the light meets them
     # The whole electric field of the leaving wave over that of the entering one, for an `amplitude` of 1.
     whole: Callable[[], Array] | None = None
 
     @property
     def guide(self) -> Array:
         """log|t|² of each coherent face, summed. It stays finite under total reflection."""
-        if self.slab:
-            return self.slab.inward.log_power + self.slab.far.log_power
+        if self.slabs:
+            return sum((slab.inward.log_power for slab in self.slabs), self.slabs[-1].far.log_power)
         assert self.face
         return self.face.log_power
 
@@ -104,10 +110,26 @@ class Response:
 
     def faces(self, by_R: Any, by_log_T: Any) -> list[tuple[Face, Any, Any]]:
         """The change by_R·dR + by_log_T·d log T, as such factors of each face's own |r|² and `log_power`."""
-        if self.slab:
-            return self.slab.faces(by_R, by_log_T)
-        assert self.face
-        return [(self.face, by_R, by_log_T)]
+        found = []
+        for slab in self.slabs:
+            inward, outward, (by_R, by_log_T) = slab.factors(by_R, by_log_T)
+            found += [(slab.inward, *inward), (slab.outward, *outward)]
+        return [*found, (self._last, by_R, by_log_T)]
+
+    def arrivals(self) -> list[tuple[Face, Any]]:
+        """Each face, with the logarithm of the power that all passes bring to it, in units of its entering wave."""
+        found: list[tuple[Face, Any]] = []
+        arriving: Any = 0.0
+        for slab in self.slabs:
+            found += [(slab.inward, arriving), (slab.outward, arriving + slab.log_returned)]
+            arriving = arriving + slab.log_crossed
+        return [*found, (self._last, arriving)]
+
+    @property
+    def _last(self) -> Face:
+        face = self.slabs[-1].far if self.slabs else self.face
+        assert isinstance(face, Face)
+        return face
 
     @cached_property
     def T(self) -> Array:
@@ -138,72 +160,90 @@ def is_real(matrix: Matrix) -> bool:
     return not np.iscomplexobj(jet.value(matrix.entries))
 
 
-def coherent(stack: Stack, light: Light, front: Matrix, half_space: Matrix | None = None) -> Response:
-    bulk = Wave(*light.wave(stack.substrate))
+def is_clear(plate: Uniform, light: Light) -> bool:
+    return not any(np.iscomplexobj(jet.value(each)) for each in light.coefficients_of([plate.material]))
+
+
+def response_of(stack: Stack, light: Light, matrices: Sequence[Matrix], half_space: Matrix | None = None) -> Response:
+    """From the matrix of each of the stack's coatings. It has one row for each element of those."""
+    beyond, turned = stack.ends(light.reverse)[1], light.reverse
+    outside, bulk = Wave(*light.incident_wave), Wave(*light.wave(beyond))
     surface = bulk if half_space is None else bulk.carried(half_space)
-    face = Face(Wave(*light.incident_wave), front, surface)
     # T is what enters a half-space. Without loss that is what reaches its bulk, and there it is free of rounding.
     gauge = bulk if half_space is None or is_real(half_space) else surface
-    log_T = face.log_power + (logarithm(gauge.flux / face.entering.flux) + 2 * gauge.scale)
-    R = np.minimum(squared(jet.value(face.r)), 1)
-    whole = partial(_whole_field, stack, light)
-    return Response(R, np.minimum(log_T, 0), is_real(front), face, surface, whole=whole)
+    order = -1 if turned else 1
+    plates, numbers = stack.plates[::order], range(len(matrices))[::order]
+    met = [matrices[i].reversed() if turned else matrices[i] for i in numbers]
+    waves = [outside, *(Wave(*light.wave(plate.material)) for plate in plates), surface]
+    faces = [Face(waves[i], met[i], waves[i + 1], number, turned) for i, number in enumerate(numbers)]
+    slabs: list[Slab] = []
+    whole: Face | Slab = faces[-1]
+    for i, log_pass in reversed(list(enumerate(_passes(plates, light)))):
+        outward = Face(waves[i + 1], met[i].reversed(), waves[i], numbers[i], not turned)
+        slabs.append(whole := Slab(faces[i], outward, log_pass, whole, gauge))
+    R = np.minimum(whole.reflectance, 1)
+    log_T = np.minimum(whole.log_power + (logarithm(gauge.flux / outside.flux) + 2 * gauge.scale), 0)
+    lossless = all(map(is_real, matrices)) and all(is_clear(plate, light) for plate in plates)
+    if slabs:
+        return Response(R, log_T, lossless, slabs=slabs[::-1])
+    return Response(R, log_T, lossless, faces[0], surface, whole=partial(_whole_field, beyond, light))
 
 
-def _whole_field(stack: Stack, light: Light) -> Any:
+def _whole_field(beyond: Material, light: Light) -> Any:
     """A p wave has a unit H, and so an E of µ/N."""
     if light.polarization == "s":
         return 1.0
-    return jet.value(light.incident_index / light.index(stack.substrate)) * stack.substrate.mu / stack.incident.mu
+    return jet.value(light.incident_index / light.index(beyond)) * beyond.mu / light.incident.mu
+
+
+def _passes(plates: Sequence[Uniform], light: Light) -> list[Array]:
+    """The logarithm of the power that one pass through each leaves. It is −∞ from the first that stops the light."""
+    found, runs = [], np.True_
+    for plate in plates:
+        q = jet.value(light.q(plate.material))
+        runs = runs & (np.real(q) > -np.imag(q))  # an evanescent wave crosses no plate
+        found.append(np.where(runs, 2 * jet.value(light.k) * np.imag(q) * plate.thickness, -np.inf))
+    return found
 
 
 class Slab:
-    """A thick substrate between two coatings, in which the powers of all passes add."""
+    """A coating, the plate behind it, in which the powers of all passes add, and all that lies `far` beyond that.
 
-    def __init__(self, stack: Stack, light: Light, front: Matrix, back: Matrix) -> None:
-        assert stack.back
-        self.outside, self.inside = Wave(*light.incident_wave), Wave(*light.wave(stack.substrate))
-        beyond = Wave(*light.wave(stack.back.exit))
-        self.inward = Face(self.outside, front, self.inside)
-        self.outward = Face(self.inside, front.reversed(), self.outside, turned=True)
-        self.far = far = Face(self.inside, back, beyond, coating=1)
-        q = jet.value(light.q(stack.substrate))
-        runs = np.real(q) > -np.imag(q)  # an evanescent wave crosses no thick slab
-        log_pass = np.where(runs, 2 * jet.value(light.k) * np.imag(q) * stack.back.thickness, -np.inf)
+    Like a face it has a `reflectance` and a `log_power`, so it can be the far side of the plate before it.
+    `gauge` is the wave that leaves the last face.
+    """
+
+    def __init__(self, inward: Face, outward: Face, log_pass: Array, far: Face | Slab, gauge: Wave) -> None:
+        self.inward, self.outward, self.far = inward, outward, far
+        runs = log_pass > -np.inf
         with np.errstate(invalid="ignore"):
-            log_flux = logarithm(self.inside.flux)
+            log_flux = logarithm(inward.leaving.flux)
             escapes = [
-                face.log_power + logarithm(wave.flux) - log_flux
-                for face, wave in ((self.outward, self.outside), (far, beyond))
+                face.log_power + logarithm(wave.flux) + 2 * wave.scale - log_flux
+                for face, wave in ((outward, outward.leaving), (far, gauge))
             ]
-            echo = np.where(runs, squared(jet.value(far.r)) * np.exp(2 * log_pass), 0)
+            echo = np.where(runs, far.reflectance * np.exp(2 * log_pass), 0)
             # Between perfect mirrors 1 − R·R′ rounds to zero, but it is never less than what leaks out.
-            rest = 1 - echo * squared(jet.value(self.outward.r))
+            rest = 1 - echo * outward.reflectance
             leak = np.logaddexp(*escapes)
             log_rest = np.where(rest > 1e-9, logarithm(rest), np.maximum(logarithm(rest - 1e-14), leak))
-            stored = np.where(runs, self.inward.log_power - log_rest, -np.inf)
-            # The power that comes back to the front coating from inside.
-            self.log_returned = stored + logarithm(echo)
-            R = squared(jet.value(self.inward.r)) + np.where(
-                runs, np.exp(self.log_returned + self.outward.log_power), 0
-            )
-            log_T = stored + log_pass + far.log_power + logarithm(beyond.flux / self.outside.flux)
-        lossless = is_real(front) and is_real(back) and not np.iscomplexobj(jet.value(light.index(stack.substrate)))
-        self._powers = np.minimum(R, 1), np.minimum(np.where(runs, log_T, -np.inf), 0), lossless
-        self._logarithms = stored, 2 * log_pass - log_rest
+            stored = np.where(runs, inward.log_power - log_rest, -np.inf)
+            # The powers that reach the far side, and that come back to the coating from inside.
+            self.log_crossed, self.log_returned = stored + log_pass, stored + logarithm(echo)
+            returned = np.where(runs, np.exp(self.log_returned + outward.log_power), 0)
+            self.reflectance: Array = inward.reflectance + returned
+            self.log_power: Array = np.where(runs, self.log_crossed + far.log_power, -np.inf)
+            self._logarithms = stored, 2 * log_pass - log_rest
 
-    @property
-    def response(self) -> Response:
-        return Response(*self._powers, slab=self)
-
-    def faces(self, by_R: Any, by_log_T: Any) -> list[tuple[Face, Any, Any]]:
+    def factors(self, by_R: Any, by_log_T: Any) -> tuple[tuple[Any, Any], ...]:
+        """From those of its own reflectance and `log_power` to those of `inward`, `outward` and `far`."""
         stored, log_round = self._logarithms
-        out, far = (squared(jet.value(face.r)) for face in (self.outward, self.far))
+        out, far = np.nan_to_num(self.outward.reflectance), np.nan_to_num(self.far.reflectance)
         round_trip = np.nan_to_num(np.exp(log_round))  # two passes, over 1 − R·R′
         returned = by_R * np.nan_to_num(np.exp(self.log_returned + self.outward.log_power))
         by_far = by_R * np.nan_to_num(np.exp(stored + log_round + self.outward.log_power))
-        return [
-            (self.inward, by_R, returned + by_log_T),
-            (self.outward, (returned + by_log_T) * far * round_trip, returned),
-            (self.far, by_far + by_log_T * out * round_trip, by_log_T),
-        ]
+        return (
+            (by_R, returned + by_log_T),
+            ((returned + by_log_T) * far * round_trip, returned),
+            (by_far + by_log_T * out * round_trip, by_log_T),
+        )

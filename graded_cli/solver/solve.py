@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import reduce
-from itertools import accumulate, pairwise
+from itertools import accumulate, chain, pairwise
 from typing import Any, TypeVar
 
 import numpy as np
 
 from graded_cli.errors import RequestError, StackError, warn
-from graded_cli.model.layers import Uniform
+from graded_cli.model.layers import Uniform, is_plate
 from graded_cli.model.materials.base import Material
 from graded_cli.model.materials.bulk import check_use
 from graded_cli.model.stack import Stack
@@ -21,15 +21,18 @@ from graded_cli.solver import integrator
 from graded_cli.solver.chain import is_exact, transfer
 from graded_cli.solver.light import Light
 from graded_cli.solver.matrix import Matrix, multiply
-from graded_cli.solver.response import Face, Response, Slab, Wave, coherent, is_real
+from graded_cli.solver.response import Face, Response, Wave, is_clear, is_real, response_of
 
 Result = TypeVar("Result")
 
 TOLERANCE = 1e-8
 _POINTS = 4096  # in one block of light
+_OPAQUE = 0.01  # a k that leaves 1/e of the light after eight wavelengths
 
 
-def check_light(stack: Stack, wavelengths: Array, angles: Array, tolerance: float = TOLERANCE) -> None:
+def check_light(
+    stack: Stack, wavelengths: Array, angles: Array, tolerance: float = TOLERANCE, *, reverse: bool = False
+) -> None:
     """Refuse light that the stack cannot be computed for, and warn of what is assumed."""
     if not (wavelengths.size and wavelengths.min() >= 1e-6 and wavelengths.max() <= 1e30):
         raise RequestError("wavelengths and frequencies must be finite and above zero; give some such as 400:800:1")
@@ -43,11 +46,7 @@ def check_light(stack: Stack, wavelengths: Array, angles: Array, tolerance: floa
         part = wavelengths[first : first + 2**20]
         for material in stack.dispersive_materials:
             material.check(part, stack.design.extrapolate)
-        incident = stack.incident.index(part)
-        if np.min(np.real(incident)) <= 0:
-            raise StackError("no light travels in the incident medium, as its epsilon is negative; give a clear one")
-        if np.min(np.imag(incident)) < -1e-4:
-            warn("the incident medium absorbs; its k is ignored")
+        (_check_far_side if reverse else _check_incident)(stack, part)
     thickest: dict[Material, float] = {stack.substrate: stack.back.thickness} if stack.back else {}
     for layer in stack.distinct_layers if stack.dispersive_materials else ():
         if isinstance(layer, Uniform):
@@ -56,15 +55,42 @@ def check_light(stack: Stack, wavelengths: Array, angles: Array, tolerance: floa
         check_use(material, thickness, wavelengths)
 
 
+def _check_incident(stack: Stack, wavelengths: Array) -> None:
+    incident = stack.incident.index(wavelengths)
+    if np.min(np.real(incident)) <= 0:
+        raise StackError("no light travels in the incident medium, as its epsilon is negative; give a clear one")
+    if np.min(np.imag(incident)) < -1e-4:
+        warn("the incident medium absorbs; its k is ignored")
+
+
+def _check_far_side(stack: Stack, wavelengths: Array) -> None:
+    if stack.half_space:
+        raise RequestError("a half-space has no far side for reverse light; end the stack with a substrate")
+    index, name = stack.ends()[1].index(wavelengths), "exit medium" if stack.back else "substrate"
+    loss = -np.min(np.imag(index))
+    if np.min(np.real(index)) <= 0 or loss > _OPAQUE:
+        cure = "give a clear one" if stack.back else "give it a thickness with `back`, or list it as a layer"
+        raise RequestError(f"no reverse light comes through the {name}, whose k reaches {loss:.3g}; {cure}")
+    if loss > 1e-4:
+        warn(f"the {name} absorbs; for reverse light, which comes from it, its k is ignored")
+
+
 def light_on(
-    stack: Stack, wavelengths: Array, angles: Array, polarization: str, order: int = 0, tolerance: float = 0.0
+    stack: Stack,
+    wavelengths: Array,
+    angles: Array,
+    polarization: str,
+    order: int = 0,
+    tolerance: float = 0.0,
+    reverse: bool = False,
 ) -> Light:
-    design = stack.design
+    design, incident = stack.design, stack.ends(reverse)[0]
     on_design = bool((np.abs(angles) == abs(design.angle)).all()) and (
-        design.angle == 0 or (polarization == design.polarization and not stack.incident.dispersive)
+        design.angle == 0
+        or (polarization == design.polarization and incident == stack.incident and not incident.dispersive)
     )
     smooth = all(material.smooth for material in stack.dispersive_materials)
-    light = Light(wavelengths, angles, polarization, stack.incident, order, on_design, smooth)
+    light = Light(wavelengths, angles, polarization, incident, order, on_design, smooth, reverse=reverse)
     return replace(light, tolerance=tolerance) if integrates(stack, light) else light
 
 
@@ -110,18 +136,11 @@ def _distance(a: Response, b: Response) -> float:
     return float(np.max([change.max(initial=0) for change in changes]))
 
 
-def finish(stack: Stack, light: Light, front: Matrix, density: int) -> Response:
-    """The response, given the matrix of the layers. It has one row for each element of that."""
-    if stack.back:
-        return _slab(stack, light, front, density).response
+def finish(stack: Stack, light: Light, matrices: Sequence[Matrix], density: int) -> Response:
+    """The response, given the matrix of each coating. It has one row for each element of those."""
     deep = stack.half_space
     below = light.kept((deep, density), lambda: transfer(deep.layers, light, density), 4) if deep else None
-    return coherent(stack, light, front, below)
-
-
-def _slab(stack: Stack, light: Light, front: Matrix, density: int) -> Slab:
-    assert stack.back
-    return Slab(stack, light, front, transfer(stack.back.layers, light, density))
+    return response_of(stack, light, matrices, below)
 
 
 def respond(
@@ -133,37 +152,48 @@ def respond(
 ) -> Response:
     """`absorbers` are the numbers of the layers whose absorption is wanted.
 
-    `between` gives other matrices, of any number of rows, for a slice of the front's and then the back's layers.
+    `between` gives other matrices, of any number of rows, for a slice of the layers of all coatings.
     """
-    count, layers = len(stack.layers), (*stack.layers, *(stack.back.layers if stack.back else ()))
+    layers = tuple(chain.from_iterable(stack.coatings))
     between = between or (lambda first, last: transfer(layers[first:last], light, density))
-    cuts = sorted({0, count} | {min(number - side, count) for number in absorbers for side in (0, 1)})
-    spans = [between(a, b) for a, b in pairwise(cuts if count else [0, 0])]
-    front = reduce(multiply, spans)
-    slab = Slab(stack, light, front, between(count, len(layers))) if stack.back else None
-    response = slab.response if slab else finish(stack, light, front, density)
+    # The plates in front of each absorber, and the other layers. What enters a half-space counts as T.
+    plates = list(accumulate(map(is_plate, stack.layers), initial=0)) if absorbers else []
+    places = {n: (plates[n - 1], n - 1 - plates[n - 1]) for n in absorbers if n <= len(stack.layers)}
+    marks = {at + side for _, at in places.values() for side in (0, 1)}
+    bounds = pairwise(accumulate(map(len, stack.coatings), initial=0))
+    cuts = [[first, *sorted(at for at in marks if first < at < last), last] for first, last in bounds]
+    spans = [[between(a, b) for a, b in pairwise(own)] for own in cuts]
+    response = finish(stack, light, [reduce(multiply, own) for own in spans], density)
     if not absorbers:
         return response
-    if slab:
-        losses = _losses(slab.inward, spans, slab.inside)
-        with np.errstate(invalid="ignore"):  # where nothing returns, the way out need not exist
-            returned = _losses(slab.outward, [span.reversed() for span in spans[::-1]], slab.outside)[::-1]
-            losses += np.nan_to_num(returned * np.exp(slab.log_returned))
-    else:
-        assert response.face and response.surface
-        losses = _losses(response.face, spans, response.surface)
-    losses = np.maximum(losses / Wave(*light.incident_wave).flux, 0)
-    for number in absorbers:
-        # What enters a half-space counts as T.
-        lossless = number > count or is_real(spans[cuts.index(number - 1)])
-        response.absorbed[number] = np.zeros_like(response.R) if lossless else losses[cuts.index(number - 1)]
+    fluxes, incident = _fluxes(response, spans), Wave(*light.incident_wave).flux
+    response.absorbed = {number: np.zeros_like(response.R) for number in absorbers}
+    for number, (coating, at) in places.items():
+        if is_plate(layer := stack.layers[number - 1]):
+            lossless, loss = is_clear(layer, light), fluxes[coating][-1] - fluxes[coating + 1][0]
+        else:
+            i = cuts[coating].index(at)
+            lossless, loss = is_real(spans[coating][i]), fluxes[coating][i] - fluxes[coating][i + 1]
+        if not lossless:
+            response.absorbed[number] = np.maximum(loss / incident, 0) + response.absorbed[number]
     return response
 
 
-def _losses(face: Face, spans: list[Matrix], leaving: Wave) -> Array:
-    """The flux that each span takes."""
-    waves = accumulate(spans[::-1], _carried_in_range, initial=leaving)
-    return np.diff(np.broadcast_arrays(*(face.flux(wave) for wave in waves)), axis=0)[::-1]
+def _fluxes(response: Response, spans: list[list[Matrix]]) -> list[Array]:
+    """For each coating the net flux toward the back, at the ends of its spans."""
+    found: list[Any] = [0.0] * len(spans)
+    for face, log_power in response.arrivals():
+        with np.errstate(invalid="ignore"):  # where nothing arrives, the face's waves need not exist
+            flux = np.where(log_power > -np.inf, _through(face, spans[face.coating]) * np.exp(log_power), 0)
+        found[face.coating] = found[face.coating] + flux
+    return found
+
+
+def _through(face: Face, spans: list[Matrix]) -> Array:
+    toward_light = [span.reversed() for span in spans] if face.turned else spans[::-1]
+    waves = accumulate(toward_light, _carried_in_range, initial=face.leaving)
+    fluxes = np.array(np.broadcast_arrays(*map(face.flux, waves)))
+    return -fluxes if face.turned else fluxes[::-1]
 
 
 def _carried_in_range(wave: Wave, matrix: Matrix) -> Wave:

@@ -61,7 +61,8 @@ class Describer:
         if isinstance(layer, Repeat):
             return name | {"type": "repeat", "times": layer.times, "layers": list(map(self.layer, layer.layers))}
         assert isinstance(layer, Uniform)
-        return name | {"n": self.material(layer.material), "thickness": float(f"{layer.thickness:.12g}")}
+        plate = {"incoherent": True} if layer.incoherent else {}
+        return name | {"n": self.material(layer.material), "thickness": float(f"{layer.thickness:.12g}")} | plate
 
 
 def _text(data: Any) -> str:

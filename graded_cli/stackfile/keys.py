@@ -12,7 +12,7 @@ from graded_cli.model.stack import BEAMS, MONITORS, POLARIZATIONS, WAVES
 from graded_cli.reading import units
 from graded_cli.reading.headings import COLUMNS
 from graded_cli.reading.spectra import SCALES
-from graded_cli.stackfile.kinds import ByName, Choice, Deviation, Kind, Later, Many, Number, SeriesOf, Table, Text
+from graded_cli.stackfile.kinds import ByName, Choice, Deviation, Flag, Kind, Later, Many, Number, SeriesOf, Table, Text
 
 NUMBER = Number()
 INDEX = Number(low=1e-6, high=1e6)
@@ -24,6 +24,7 @@ WAVELENGTH = replace(POSITIVE_LENGTH, dimension=units.WAVELENGTH)
 ANGLE = Number(units.ANGLE, -90, 90)
 FREQUENCY = Number(units.FREQUENCY, 1e-12, 1e23)
 TEXT = Text()
+FLAG = Flag()
 POLARIZATION = Choice(POLARIZATIONS, {"te": "s", "tm": "p", "unpolarised": "unpolarized"})
 RULE = Choice(RULES)
 UNIT = Choice(units.AXIS_UNITS, {"µm": "um", "μm": "um"})
@@ -91,6 +92,7 @@ _TARGET = Table(
         "illuminant": TEXT,
         "observer": Number(units.ANGLE),
         "layers": Many(TEXT, 1, bare=True, shape="a material, a name or a number, or a list of them"),
+        "reverse": FLAG,
     },
 )
 _SYNTHESIS = Table(
@@ -124,6 +126,7 @@ _MEASUREMENT = Table(
         "sheet": TEXT,
         "columns": Many(TEXT, 2, shape="a heading for each column, as in [nm, angle, psi, delta]"),
         "noise": Number(units.FRACTION, 1e-12, 1e6),
+        "reverse": FLAG,
         "bandwidth": LENGTH,
         "scale": Many(Number(units.FRACTION, 1e-6, 1e6), 1, 2, bare=True, shape="a number, or [lowest, highest]"),
         "offset": Many(Number(units.FRACTION, -1e6, 1e6), 1, 2, bare=True, shape="a number, or [lowest, highest]"),
@@ -200,7 +203,7 @@ _RENAMED = {
 }
 _OPTICAL_ONLY = {"k", "mu", "mix", "rule", "file", "unit", "angle", "polarization", "wavelengths", "back", "synthesis"}
 _OPTICAL_ONLY |= {"weight", "cone", "measurements", "index"}
-_OPTICAL_ONLY |= {"monitoring", "illuminant", "observer"}
+_OPTICAL_ONLY |= {"monitoring", "illuminant", "observer", "incoherent"}
 
 
 @cache

@@ -19,6 +19,8 @@ Numbers = Sequence[float]
 Slots = Mapping[Node, int]  # the nodes that numbers stand for, and the place of each among them
 Setter = Callable[[Numbers], Any]
 
+_TRUTHS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+
 
 class Kind(ABC):
     @abstractmethod
@@ -145,6 +147,18 @@ class Text(Kind):
 
     def schema(self) -> Schema:
         return {"type": ["string", "number", "null"]}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Flag(Kind):
+    def read(self, node: Node, key: str) -> bool:
+        text = text_of(node, key, "true or false")
+        if folded(text) not in _TRUTHS:
+            raise node.error(f"{key} cannot be {quoted(text)}; write true or false")
+        return _TRUTHS[folded(text)]
+
+    def schema(self) -> Schema:
+        return {"enum": [True, False, *_TRUTHS]}
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -8,7 +8,7 @@ import numpy as np
 
 from graded_cli import limits
 from graded_cli.errors import StackError, located
-from graded_cli.model.layers import Design, Graded, HalfSpace, Layer, Repeat, Uniform
+from graded_cli.model.layers import Design, Graded, HalfSpace, Layer, Repeat, Uniform, is_plate
 from graded_cli.model.materials.base import Constant, Material, shifted
 from graded_cli.model.materials.mixtures import Mix, Mixture
 from graded_cli.model.profiles.laws import Law, Optical
@@ -32,7 +32,7 @@ _MEDIUM: dict[str, Kind] = {
 }
 _GRADED = _MEDIUM | {"mix": keys.MIX, "rule": keys.RULE}
 _KEYS: dict[str, dict[str, Kind]] = {
-    "uniform": {"n": keys.MATERIAL} | SIZES | _MEDIUM,
+    "uniform": {"n": keys.MATERIAL} | SIZES | _MEDIUM | {"incoherent": keys.FLAG},
     **{name: shape.keys | _GRADED | shape.keys for name, shape in SHAPES.items()},
     "repeat": {"times": Number(low=0, high=limits.REPEATS, whole=True), "layers": keys.LAYERS},
     "formula": {"formula": keys.TEXT},
@@ -130,6 +130,8 @@ class LayerReader:
 
     def _fields(self, node: Node) -> Fields:
         kind = self._reading.once(_type_of, node)
+        if kind != "uniform" and (written := node.find("incoherent")):
+            raise node.value[written].key_error(f"only a uniform layer can be incoherent, not a {kind}; take it out")
         fields = self._reading.read(keys.for_wave(LAYER_KEYS[kind], self._media.wave), node)
         fields["type"] = kind
         return fields
@@ -141,11 +143,15 @@ class LayerReader:
         if kind == "repeat":
             inner = enumerate(fields["layers"], 1)
             layers = tuple(self._layer(node, f"{path}.layers.{i}", owner, depth + 1) for i, node in inner)
+            if any(map(is_plate, layers)):
+                raise StackError("a repeat cannot hold an incoherent layer; write its periods out")
             return Repeat(layers, fields["times"], **label)
         if kind == "formula":
             return Repeat(self._formula(fields), 1, **label)
         if kind == "uniform" and len(fields.get("mu", fields.get("speed", ()))) < 2:
             return self._uniform(fields, path, label)
+        if fields.get("incoherent"):
+            raise StackError("only a uniform layer can be incoherent; give mu as one number")
         return self._graded(fields, path, label)
 
     def _quarter_wave(self) -> float:
@@ -171,7 +177,8 @@ class LayerReader:
             material = self._media.medium(fields["n"], fields.get("speed", [None])[0])
         key = fields.one_of(*SIZES)
         size = fields[key] * self._quarter_wave() if key == "qwot" else fields[key]
-        return Uniform(material, size if key == "thickness" else self._thickness(material, size), **label)
+        thickness = size if key == "thickness" else self._thickness(material, size)
+        return Uniform(material, thickness, fields.get("incoherent", False), **label)
 
     def _formula(self, fields: Fields) -> tuple[Layer, ...]:
         from graded_cli.stackfile.formula import Letter, parse_formula

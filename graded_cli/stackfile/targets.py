@@ -27,6 +27,7 @@ from graded_cli.solver.quantities import (
     CYCLIC,
     ELLIPSOMETRIC,
     PHASES,
+    check_coherent,
     check_columns,
     column_name,
     has_beam,
@@ -62,7 +63,7 @@ def _targets(fields: Fields, stack: Stack, media: Media) -> Iterator[Target]:
     tolerance, beam = fields.get("tolerance", 1.0 if quantity == "color" else 0.01), fields.get("beam", "reflected")
     light = wavelengths, stack.angles.values(), ""
     plain = Target(quantity, *light, 0, 0, tolerance, beam, fields.node.place, bool(stack.frequencies) and not own)
-    plain = replace(plain, bands=_bands(stack), angle_bands=_ranges(stack.angles))
+    plain = replace(plain, bands=_bands(stack), angle_bands=_ranges(stack.angles), reverse=fields.get("reverse", False))
     if quantity == "color":
         levelled = [plain]
     else:
@@ -196,8 +197,7 @@ def _color(fields: Fields, target: Target, stack: Stack, media: Media) -> Target
 
 
 def _peak_field(fields: Fields, target: Target, stack: Stack, media: Media) -> Target:
-    if stack.back:
-        raise StackError("a thick, incoherent substrate has no single field; take `back` out")
+    check_coherent(stack, "leaves no single field")
     if not stack.listed and not stack.synthesis:
         raise StackError("peak_field is taken within the layers, and there are none; add some")
     fields.idle("on peak_field", "beam")
