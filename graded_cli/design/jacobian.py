@@ -2,7 +2,7 @@
 
 Each group of parameters is stepped in one rebuilt stack, a *variant*. Only the films of a variant are used, and the
 solver's adjoint gives what their change does to the light. What that cannot take costs two spectra for each
-parameter: a change of the outer media, absorption by layer, and jobs too small to load the kernels for.
+parameter: a change of the outer media or a plate, absorption by layer, and jobs too small to load the kernels for.
 """
 
 from __future__ import annotations
@@ -28,7 +28,7 @@ from graded_cli.solver.adjoint import Coating, blocks_of, seeds_of
 from graded_cli.solver.films import Films
 from graded_cli.solver.light import Light
 from graded_cli.solver.matrix import Matrix, identity
-from graded_cli.solver.response import Response, Slab
+from graded_cli.solver.response import Response
 from graded_cli.solver.solve import finish, integrates, respond, solve
 from graded_cli.solver.variation import Misfit, changing, following, lay, pieces_of, stack_following, thickening
 
@@ -39,7 +39,7 @@ _LONG = 20  # steps in one of a difference of spectra, which has more rounding t
 
 
 class _Plain(NamedTuple):
-    """A model of uniform layers in which only thicknesses vary: one of its stacks, and its front and back."""
+    """A model of uniform layers in which only thicknesses vary: one of its stacks, and its coatings."""
 
     stack: Stack
     coatings: list[Coating]
@@ -75,9 +75,8 @@ def _product(films: Films, light: Light) -> Matrix:
 
 
 def _outside(stack: Stack) -> Any:
-    """All but the layers."""
-    back = stack.back and (stack.back.thickness, stack.back.exit)
-    return stack.incident, stack.substrate, stack.half_space, back
+    """All but the coatings."""
+    return stack.ends(), stack.half_space, [(plate.material, plate.thickness) for plate in stack.plates]
 
 
 class Linearization:
@@ -102,10 +101,8 @@ class Linearization:
             return self._responses[light]
         if not self._plain or probe.absorbers:
             response = self._solved(probe, light)
-        elif self._frame.back:
-            response = Slab(self._frame, light, *(_product(each.films, light) for each in self._coatings)).response
         else:
-            response = finish(self._frame, light, _product(self._coatings[0].films, light), 1)
+            response = finish(self._frame, light, [_product(each.films, light) for each in self._coatings], 1)
         if len(self._responses) < 64:
             self._responses[light] = response
         return response
@@ -202,7 +199,7 @@ class Linearization:
         return self._remembered(plain, self._accuracy)
 
     def _laid(self, light: Light) -> list[Coating]:
-        """The front and the back."""
+        """One for each of the stack's coatings."""
         coatings, density, first, layer_count = [], self._density(light), 0, 0
         for face, layers in enumerate(self.model.parts(self.stack)):
             films, starts = lay(layers, light, density)
@@ -247,7 +244,8 @@ class Linearization:
                 )
                 known[key] = plain, solve(self.stack, plain, probe.tolerance)[1]
             plain, density = known[key]
-            own = plain if stack.incident == plain.incident else replace(plain, incident=stack.incident)
+            incident = stack.ends(plain.reverse)[0]
+            own = plain if incident == plain.incident else replace(plain, incident=incident)
             return respond(stack, own, density, probe.absorbers)
 
         if exact not in known:

@@ -38,7 +38,9 @@ def _with_enough_rays(target: Target, stacks: Sequence[Stack], tolerance: float)
 
     def holds(rule: Lowered, stack: Stack, wanted: Array) -> bool:
         light = [rule.column], target.wavelengths, rule.angles
-        found = np.vstack([columns(stack, *light, side, tolerance)[rule.column] for side in rule.sides])
+        found = np.vstack(
+            [columns(stack, *light, side, tolerance, reverse=target.reverse)[rule.column] for side in rule.sides]
+        )
         return bool(np.allclose(rule.values(found), np.minimum(wanted, 1e100), 1e-6, target.tolerance / 100))
 
     for rays in _RAYS:
@@ -62,23 +64,23 @@ class Objective:
         shared: dict[Any, list[tuple[int, int]]] = {}
         for i, target in enumerate(targets):
             with located(target.place):
-                check_light(stack, target.wavelengths, target.angles, tolerance)
+                check_light(stack, target.wavelengths, target.angles, tolerance, reverse=target.reverse)
                 own = _with_enough_rays(target, [stack, *others], tolerance) if target.cone else lowered(target)
             self._lowered.append(own)
             picks = target.layers if own.column == "peak_field" else None
             for j, side in enumerate(own.sides):
-                key = own.angles.tobytes(), side if own.angles.any() else "s", target.beam, picks
+                key = own.angles.tobytes(), side if own.angles.any() else "s", target.beam, target.reverse, picks
                 shared.setdefault(key, []).append((i, j))
         self._sources: list[Source] = []
         # For each side of each target: its source, and its wavelengths among that one's.
         self._parts: list[list[Any]] = [[None] * len(own.sides) for own in self._lowered]
         self.points = 0  # computed for one stack
-        for (_, side, beam, picks), some in shared.items():
+        for (_, side, beam, reverse, picks), some in shared.items():
             wavelengths = np.unique(np.concatenate([targets[i].wavelengths for i, _ in some]))
             for i, j in some:
                 self._parts[i][j] = len(self._sources), _positions(wavelengths, targets[i].wavelengths)
             names = list(dict.fromkeys(self._lowered[i].column for i, _ in some))
-            probe = Probe(names, wavelengths, self._lowered[some[0][0]].angles, side, beam, tolerance)
+            probe = Probe(names, wavelengths, self._lowered[some[0][0]].angles, side, beam, tolerance, reverse=reverse)
             self._sources.append(Columns(probe) if picks is None else PeakField(stack, picks, probe))
             self.points += len(names) * len(wavelengths) * len(probe.angles)
         self._sizes = [rows * width for rows, width in map(shape_of, targets)]

@@ -75,8 +75,8 @@ class PeakField:
                 variant = model.build(x + step * unit)
             except StackError:  # the stack lies on the edge of what exists
                 variant, step = model.build(x - step * unit), -step
-            same = variant.incident == stack.incident
-            own = lights if same else [replace(light, incident=variant.incident) for light in lights]
+            incident = variant.ends(self.probe.reverse)[0]
+            own = lights if incident == lights[0].incident else [replace(each, incident=incident) for each in lights]
             found[i] = (
                 layer_peaks(stack_following(variant, stack), own, sampling).max(axis=0) - peaks.max(axis=0)
             ) / step

@@ -45,7 +45,7 @@ def wanted(target: Target) -> str:
     level = " and ".join(f"{sign} {_level(bound)}" for sign, bound in bounds if np.isfinite(bound).all())
     level = f"= {_level(target.low)} ± {target.tolerance:g}" if np.all(target.low == target.high) else level
     tilt = f", {_span(target.angles)}°, {target.polarization}" if target.angles.any() or target.cone else ""
-    tilt += f", in a cone of {target.cone:g}°" * bool(target.cone)
+    tilt += f", in a cone of {target.cone:g}°" * bool(target.cone) + ", from behind" * target.reverse
     name = f"{target.over} " * (target.over != "each") + target.quantity + target.detail
     if target.quantity == "color":
         lab = ", ".join(f"{each:g}" for each in target.lab)
@@ -114,13 +114,15 @@ def judge(target: Target, values: Array) -> Verdict:
 
 def spectrum_of(stack: Stack, target: Target, tolerance: float) -> Array:
     """What the target's steps start from, with a cone averaged in full."""
-    name, light = column_of(target), (target.wavelengths, target.angles)
+    name, light, reverse = column_of(target), (target.wavelengths, target.angles), target.reverse
 
     def column(side: str) -> Array:
         if name != "peak_field":
-            return columns(stack, [name], *light, side, tolerance, beam=target.beam, cone=target.cone)[name]
-        check_light(stack, *light, tolerance)
-        return PeakField(stack, target.layers, Probe([name], *light, side, tolerance=tolerance)).values(stack)[name]
+            found = columns(stack, [name], *light, side, tolerance, beam=target.beam, cone=target.cone, reverse=reverse)
+            return found[name]
+        check_light(stack, *light, tolerance, reverse=reverse)
+        probe = Probe([name], *light, side, tolerance=tolerance, reverse=reverse)
+        return PeakField(stack, target.layers, probe).values(stack)[name]
 
     return np.vstack([column(side) for side in sides_of(target)])
 
@@ -140,6 +142,7 @@ def _values(stack: Stack, target: Target, tolerance: float) -> Array:
         wavelengths=own,
         illuminant=target.illuminant,
         observer=target.observer,
+        reverse=target.reverse,
     )
     distance = np.linalg.norm(np.transpose([found[name] for name in "Lab"]) - target.lab, axis=1, keepdims=True)
     return steps._replace(steps=steps.steps[1:]).values(distance)

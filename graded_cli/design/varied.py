@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from graded_cli.errors import StackError
-from graded_cli.model.layers import Graded, Uniform
+from graded_cli.model.layers import Graded, Uniform, is_plate
 from graded_cli.model.parameters import Group, Model, spline_groups
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
@@ -43,15 +43,17 @@ class Varied(Model):
 
     def _plan(self) -> None:
         layers = self._layers = [layer for side in self.parts(self._stack) for layer in side]
+        self._listed = [i for i, layer in enumerate(self._stack.both_faces) if not is_plate(layer)]
+        coated = {listed: i for i, listed in enumerate(self._listed)}
         owned: dict[int, list[int]] = {}
         self.groups = []
         # What an alias leads to can act in several layers.
         shared = uses(Node([node for node, count in uses(self._document.root).items() if count > 1]))
         for i, variable in enumerate(self.variables):
-            if variable.layer is None or variable.layer >= len(layers) or variable.node in shared:
+            if variable.layer not in coated or variable.node in shared:
                 self.groups.append(Group(np.array([i])))
             else:
-                owned.setdefault(variable.layer, []).append(i)
+                owned.setdefault(coated[variable.layer], []).append(i)
         plain = [
             layer
             for layer, own in owned.items()
@@ -81,7 +83,7 @@ class Varied(Model):
             self.groups.append(Group(np.array([owned[layer][rank] for layer in some]), offsets[some]))
 
     def _entries(self, layer: int) -> dict[str, object]:
-        side = self._document.root
+        side, layer = self._document.root, self._listed[layer]
         if layer >= len(self._stack.layers):
             side, layer = side.value[side.find("back")], layer - len(self._stack.layers)
         node = side.value[side.find("layers")].value[layer]
@@ -99,8 +101,10 @@ class Varied(Model):
         )
 
     def scales(self) -> Array:
-        """A thickness matters on the scale of a wavelength, however wide its bounds."""
-        lengths = np.array([is_thickness(variable) for variable in self.variables]) & (self._stack.wave == "light")
+        """A film's thickness matters on the scale of a wavelength, however wide its bounds."""
+        plates = {i for i, layer in enumerate(self._stack.both_faces) if is_plate(layer)}
+        films = [is_thickness(each) and each.layer not in plates for each in self.variables]
+        lengths = np.array(films) & (self._stack.wave == "light")
         return np.where(
             lengths, np.minimum(self.high - self.low, self._stack.design.wavelength / 2), self.high - self.low
         )

@@ -14,11 +14,10 @@ from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.solver.chain import transfer
 from graded_cli.solver.films import uniform
-from graded_cli.solver.interior import behind
+from graded_cli.solver.interior import onward
 from graded_cli.solver.light import Light
 from graded_cli.solver.matrix import Matrix, identity, multiply
-from graded_cli.solver.response import Slab, coherent
-from graded_cli.solver.solve import TOLERANCE, check_light, integrates, light_on, solve
+from graded_cli.solver.solve import TOLERANCE, check_light, finish, integrates, light_on, solve
 
 _NORMAL = np.zeros(1)
 _LEAST_DENSITY = 5  # a layer with a closed form is integrated too, where only a part of it has grown
@@ -50,15 +49,12 @@ class Chamber:
         return identity(self.light.shape)
 
     @cached_property
-    def _beyond(self) -> Matrix | None:
-        part = self.stack.back or self.stack.half_space
-        return transfer(part.layers, self.light, self.density) if part else None
+    def _finished(self) -> list[Matrix]:
+        """The coating on the plate's other face."""
+        return [transfer(layers, self.light, self.density) for layers in self.stack.coatings[1:]]
 
     def signal(self, front: Matrix) -> Array:
-        if self.stack.back and self._beyond:
-            response = Slab(self.stack, self.light, front, self._beyond).response
-        else:
-            response = coherent(self.stack, self.light, front, self._beyond)
+        response = finish(self.stack, self.light, [front, *self._finished], self.density)
         return response.T if self.quantity == "T" else response.R
 
     def quarter_waves(self, layer: Uniform | Graded) -> Array:
@@ -77,7 +73,7 @@ class Chamber:
             return Growth(self, layer, below)(depths[None, :, None])[0]
         if not layer.thickness:
             return self.signal(below)[0].repeat(len(depths), axis=0)
-        return self.signal(multiply(behind((layer,), layer.thickness - depths, self.light, self.density), below))[:, 0]
+        return self.signal(multiply(onward((layer,), layer.thickness - depths, self.light, self.density), below))[:, 0]
 
 
 class Growth:

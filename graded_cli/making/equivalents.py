@@ -12,7 +12,7 @@ import numpy as np
 from graded_cli import limits
 from graded_cli.analysis.spectra import columns
 from graded_cli.errors import RequestError, StackError
-from graded_cli.model.layers import Graded, Layer, Repeat, Uniform
+from graded_cli.model.layers import Graded, Layer, Repeat, Uniform, is_plate
 from graded_cli.model.materials.base import Constant, Material, shifted
 from graded_cli.model.materials.mixtures import Mixture
 from graded_cli.model.stack import Stack
@@ -96,7 +96,9 @@ def _is_plain(material: Material, index: complex) -> bool:
 def _cut(stack: Stack, cutter: Cutter, density: float) -> Stack:
     @cache
     def parts(layer: Layer) -> list[Any]:
-        return [replace(layer, layers=every(layer.layers))] if isinstance(layer, Repeat) else cutter(layer, density)
+        if isinstance(layer, Repeat):
+            return [replace(layer, layers=every(layer.layers))]
+        return [layer] if is_plate(layer) else cutter(layer, density)
 
     def every(layers: Sequence[Layer]) -> tuple[Layer, ...]:
         found: list[Layer] = []
@@ -110,15 +112,15 @@ def _cut(stack: Stack, cutter: Cutter, density: float) -> Stack:
 
 
 def response(stack: Stack, lights: Lights, tolerance: float) -> Array:
-    """r and t, or behind a thick substrate the powers."""
+    """r and t, or through a plate the powers."""
     wavelengths, angles, polarizations = lights
     sides = {side for word in polarizations for side in sides_of(word, not angles.any())}
-    names = ("R", "T") if stack.back else AMPLITUDES
+    names = ("R", "T") if stack.plates else AMPLITUDES
     whole = replace(stack, layers=stack.deep_layers, half_space=None)
     found = np.array(
         [list(columns(whole, names, wavelengths, angles, side, tolerance).values()) for side in sorted(sides)]
     )
-    return found if stack.back else found[:, ::2] + 1j * found[:, 1::2]
+    return found if stack.plates else found[:, ::2] + 1j * found[:, 1::2]
 
 
 def _within(stack: Stack, cutter: Cutter, lights: Lights, tolerance: float, cure: str) -> tuple[Stack, float]:

@@ -32,7 +32,7 @@ class Errors(Model):
         self.places, self.layers = self.coatings.places, self.coatings.layers
         count = len(self.layers)
         if not count:
-            raise RequestError("the stack has no finite layers that could err; add some")
+            raise RequestError("the stack has no deposited layers that could err; add some")
         known = {layer: plant.deviations(layer, stack.design) for layer in dict.fromkeys(self.layers)}
         # Each has a row for the thickness and one for the index, and a column for each of the layers.
         self.random, self.systematic = np.array([known[layer] for layer in self.layers]).T.reshape(2, 2, -1)
@@ -64,9 +64,8 @@ class Errors(Model):
     def build(self, x: Array) -> Stack:
         return self.ensemble(x[None]).member(0)
 
-    def parts(self, stack: Stack) -> tuple[Sequence[Layer], Sequence[Layer]]:
-        front, back = ([layer for _, layer in deposited(tuple(face))] for face in super().parts(stack))
-        return front, back
+    def parts(self, stack: Stack) -> Sequence[Sequence[Layer]]:
+        return [[layer for _, layer in deposited(coating)] for coating in stack.coatings]
 
     def ensembles(self, runs: int, seed: int, values: int) -> Iterator[Ensemble]:
         """The runs in batches that fit in memory with `values` results each. The same seed gives the same runs."""

@@ -35,7 +35,9 @@ class Plan:
         if stack.wave != "light":
             raise RequestError(f"a {stack.wave} stack is not deposited; monitoring is for light")
         self.coatings, self.settings = coatings, stack.monitoring or Monitoring()
-        self.order = [i for i, place in enumerate(coatings.places) if place.face == "front"][::-1]
+        if len(stack.plates) > 1:
+            raise RequestError("a coating grows on one plate, and this stack has several; give each a stack of its own")
+        self.order = list(range(coatings.in_front))[::-1]
         self.layers = [coatings.layers[i] for i in self.order]
         if not self.layers:
             raise RequestError("the stack has no layers on its front to monitor; add some")
@@ -127,7 +129,10 @@ class Plan:
                 reasons.append(f"noise alone errs by more than {_POOR[0]:.0%}; try other wavelengths")
             for reason in reasons:
                 found.setdefault(reason, []).append(position)
-        return [f"{positions(numbers)}: {reason}" for reason, numbers in found.items()]
+        remarks = [f"{positions(numbers)}: {reason}" for reason, numbers in found.items()]
+        if any(place.face == "front" for place in self.coatings.places[len(self.order) :]):
+            remarks.append("the layers behind the incoherent one count as finished, and are not monitored")
+        return remarks
 
 
 def positions(numbers: list[int]) -> str:

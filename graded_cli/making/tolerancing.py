@@ -95,7 +95,7 @@ def _waves(names: Sequence[str], wavelengths: Array, angles: Array, polarization
 
 @dataclass(frozen=True, eq=False)
 class Tolerancing:
-    """A study of one stack. Every layer errs on its own, in each period of a repeat too.
+    """A study of one stack. Every layer errs on its own, in each period of a repeat too. No plate errs.
 
     The errors are standard deviations: a number (nm, or index) or a share such as "1%". Those that are not given
     come from the stack's `errors`, if it has them. Without a correlation length a graded layer errs as a whole.
@@ -164,12 +164,14 @@ class Tolerancing:
         polarization: str = "s",
         *,
         beam: str = "reflected",
+        reverse: bool = False,
     ) -> dict[str, Array]:
         """Each column's nominal value and its percentiles: R, R_p05, R_p50, R_p95."""
         wavelengths, angles = wavelengths_for(self.stack, wavelengths), numbers(angle, ANGLE)
         names = [column_name(name) for name in (names.split(",") if isinstance(names, str) else names)]
         with self._expecting(_waves(names, wavelengths, angles, polarization)):
-            nominal = columns(self.stack, names, wavelengths, angle, polarization, self.tolerance, beam=beam)
+            light = wavelengths, angle, polarization
+            nominal = columns(self.stack, names, *light, self.tolerance, beam=beam, reverse=reverse)
             names = list(nominal)
             spread = np.empty((len(names), len(PERCENTILES), len(angles), len(wavelengths)))
             room = max(1, _VALUES // (self.runs * len(names)))
@@ -177,7 +179,9 @@ class Tolerancing:
             height = room // width
             for i, j in product(range(0, len(angles), height), range(0, len(wavelengths), width)):
                 rows, part = slice(i, i + height), slice(j, j + width)
-                probe = Probe(names, wavelengths[part], angles[rows], polarization, beam, self.tolerance)
+                probe = Probe(
+                    names, wavelengths[part], angles[rows], polarization, beam, self.tolerance, reverse=reverse
+                )
                 spread[:, :, rows, part] = self._percentiles(probe)
         found: dict[str, Array] = {}
         for (name, values), each in zip(nominal.items(), spread):
@@ -247,6 +251,7 @@ class Tolerancing:
         polarization: str = "s",
         *,
         beam: str = "reflected",
+        reverse: bool = False,
     ) -> dict[str, Array]:
         """The layers, most sensitive first, with the RMS change that one standard deviation of each causes.
 
@@ -255,8 +260,10 @@ class Tolerancing:
         errors, targets = self._errors, self.stack.targets
         if names or not targets:
             light = wavelengths_for(self.stack, wavelengths), numbers(angle, ANGLE), polarization
-            columns(self.stack, names or ["R"], *light, beam=beam)  # refuses what does not exist
-            targets = tuple(Target(column_name(name), *light, 0, 0, 1.0, beam) for name in names or ["R"])
+            columns(self.stack, names or ["R"], *light, beam=beam, reverse=reverse)  # refuses what does not exist
+            targets = tuple(
+                Target(column_name(name), *light, 0, 0, 1.0, beam, reverse=reverse) for name in names or ["R"]
+            )
         slopes = self._objective(targets).slopes(Linearization(errors, np.zeros(errors.size)))
         return _ranking(errors, np.mean(slopes**2, axis=0))
 

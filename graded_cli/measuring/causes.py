@@ -86,9 +86,8 @@ class _Layers(Model):
         count = len(self._coatings.layers)
         return self._coatings.made(x[:count], x[count:] if len(x) > count else np.zeros(count))
 
-    def parts(self, stack: Stack) -> tuple[Sequence[Layer], Sequence[Layer]]:
-        front, back = ([layer for _, layer in deposited(tuple(face))] for face in super().parts(stack))
-        return front, back
+    def parts(self, stack: Stack) -> Sequence[Sequence[Layer]]:
+        return [[layer for _, layer in deposited(coating)] for coating in stack.coatings]
 
 
 class _Sizes(Model):

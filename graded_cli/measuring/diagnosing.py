@@ -103,14 +103,14 @@ class _Reader:
 
     def __init__(self, coatings: Coatings, inquiry: Inquiry) -> None:
         self._coatings, self._inquiry, places = coatings, inquiry, coatings.places
-        front = sum(place.face == "front" for place in places)
+        front = self._front = coatings.in_front
         self._order = np.r_[np.arange(front)[::-1], np.arange(front, len(places))]
         self._rows = np.argsort(self._order)
         self._positions = np.where(self._rows < front, self._rows + 1, self._rows + 1 - front)
         self._materials = material_names(coatings.stack, coatings.layers)
 
     def place(self, i: int) -> str:
-        return f"position {self._positions[i]}" + " of the back" * (self._coatings.places[i].face == "back")
+        return f"position {self._positions[i]}" + " of the back" * bool(i >= self._front)
 
     def causes(self, trial: Trial) -> tuple[Cause, ...]:
         found, count, own = [], len(self._order), len(trial.hypothesis.faults)

@@ -63,13 +63,14 @@ def fit(
     tolerance: float = TOLERANCE,
     *,
     report: Callable[[float, float], None] | None = None,
+    reverse: bool = False,
 ) -> Fitted:
     """The whole range of the bounds is searched. Standard errors assume equal, independent noise at every point."""
     wavelengths, measured = np.asarray(wavelengths, float), np.asarray(measured, float)
     if wavelengths.ndim != 1 or wavelengths.shape != measured.shape or not np.isfinite(measured).all():
         raise RequestError("the data need one finite value for each wavelength; drop the gaps")
     scan = Scan("", quantity, angle, polarization, wavelengths, measured)
-    return fit_scans(stack, [scan], seed, time_limit, tolerance, report=report)
+    return fit_scans(stack, [Measurement(scan, reverse=reverse)], seed, time_limit, tolerance, report=report)
 
 
 def fit_scans(

@@ -36,6 +36,7 @@ class Measurement:
     scale: Bounds = (1.0, 1.0)
     offset: Bounds = (0.0, 0.0)
     file: str = ""  # for reports
+    reverse: bool = False  # the sample was lit from its far side
 
     def __post_init__(self) -> None:
         check_bandwidth(self.bandwidth, self.scan.wavelengths)

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from graded_cli.analysis.bandwidth import Band
+from graded_cli.analysis.fringes import check_fringes
 from graded_cli.design.jacobian import Linearization
 from graded_cli.design.objective import Objective
 from graded_cli.design.reductions import finite, wrapped
@@ -55,6 +56,7 @@ class ScanFit(NamedTuple):
     stated: bool  # the noise was given, not estimated
     scale: float
     offset: float
+    reverse: bool = False
 
     @property
     def rms(self) -> float:
@@ -110,13 +112,13 @@ class Joint(Objective):
         self._blurs = [Blur(scan, band) if band else None for scan, band in zip(self.scans, bands)]
         targets: list[Target] = []
         self._own: list[slice] = []  # each scan's targets
-        for scan, blur in zip(self.scans, self._blurs):
+        for scan, blur, each in zip(self.scans, self._blurs, self.measurements):
             names, at = (blur.columns, blur.wavelengths) if blur else ([scan.quantity or ""], scan.wavelengths)
             angles = np.array([scan.angle], float)
             check_columns(stack, names, angles, scan.polarization or "unpolarized", "reflected")
             side = "unpolarized" if scan.quantity in ELLIPSOMETRIC else scan.polarization or "unpolarized"
             self._own.append(slice(len(targets), len(targets) + len(names)))
-            targets += [Target(name, at, angles, side, 0.0, 0.0, 1.0) for name in names]
+            targets += [Target(name, at, angles, side, 0.0, 0.0, 1.0, reverse=each.reverse) for name in names]
         super().__init__(stack, targets, tolerance)
         self.noise = np.concatenate(self.noises)
         self.bounded = np.zeros(len(self.noise), bool)
@@ -160,7 +162,7 @@ class Joint(Objective):
             scale, offset = calibration(each, np.where(dark, scan.values, curve), noise)
             residuals = wrapped(scan.quantity or "", scan.values - (scale * curve + offset))
             residuals = np.where(dark, DARK * noise, residuals)
-            fits.append(ScanFit(scan, scan.values - residuals, residuals, noise, stated, scale, offset))
+            fits.append(ScanFit(scan, scan.values - residuals, residuals, noise, stated, scale, offset, each.reverse))
         return fits
 
     def fits(self, stack: Stack | Linearization) -> list[ScanFit]:
@@ -238,7 +240,7 @@ def joint_of(stack: Stack, scans: Sequence[Scan | Measurement], tolerance: float
         raise RequestError("there is no scan to fit; give some from read_scans or measurements_of")
     given = [each if isinstance(each, Measurement) else Measurement(each) for each in scans]
     try:
-        return Joint(stack, given, tolerance)
+        joint = Joint(stack, given, tolerance)
     except RequestError:
         raise
     except StackError as error:
@@ -246,3 +248,6 @@ def joint_of(stack: Stack, scans: Sequence[Scan | Measurement], tolerance: float
         span = f"{wavelengths.min():g} to {wavelengths.max():g} nm"
         span += " and two bandwidths beyond" * any(each.bandwidth for each in given)
         raise type(error)(f"the data run from {span} (-w picks a part), and {error.message}") from None
+    for target in joint.targets:
+        check_fringes(stack, [target.quantity], target.wavelengths, target.angles, target.reverse)
+    return joint

@@ -47,4 +47,4 @@ def _read(entry: Fields, folder: Path) -> list[Measurement]:
         scans = [replace(scan, noise=np.full(len(scan.values), entry["noise"])) for scan in scans]
     instrument = entry.get("bandwidth", 0.0), _bounds(entry, "scale", 1.0), _bounds(entry, "offset", 0.0)
     with located(entry.node.place):
-        return [Measurement(scan, *instrument, file=str(path)) for scan in scans]
+        return [Measurement(scan, *instrument, file=str(path), reverse=entry.get("reverse", False)) for scan in scans]

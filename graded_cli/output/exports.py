@@ -83,7 +83,7 @@ def export(
         warn(
             f"{slivers} layers are thinner than {_THINNEST} nm; materials beyond the profile's range give thicker ones"
         )
-    kept = "R and T" if stack.back else "r" if stack.half_space else "r and t"
+    kept = "R and T" if stack.plates else "r" if stack.half_space else "r and t"
     note = (
         f"Uniform layers within {error:.1e} of the original in {kept}, "
         f"from {lights[0].min():g} to {lights[0].max():g} nm and {angles.min():g} to {angles.max():g} degrees."
@@ -111,11 +111,12 @@ def recipe(stack: Stack, materials: Sequence[Material] = ()) -> dict[str, Array]
     """Rows in the order of deposition. `fraction` is the share of the second material in `material`."""
     if stack.half_space:
         raise RequestError("a half-space is not deposited, so it has no recipe; export slices first")
-    films = [(place.number, film) for place, film in deposited(stack.layers) if film.thickness]
+    films = [(place.number, film) for place, film in deposited(stack.coatings[0]) if film.thickness]
     if not films:
-        raise StackError("the stack has no layers to deposit; add some")
-    if stack.back and stack.back.layers:
-        warn("the recipe is for the front coating; give the back one a stack file of its own")
+        cure = "give each coating behind a plate a stack file of its own" if any(stack.coatings[1:]) else "add some"
+        raise StackError(f"the stack has no layers to deposit{' on its front' * bool(stack.plates)}; {cure}")
+    if any(stack.coatings[1:]):
+        warn("the recipe is for the front coating; give each one behind a plate a stack file of its own")
     pair = material_pair(stack, materials) if materials else None
     describer, blocks, depth, count = Describer(stack), [], 0.0, 0
     known: dict[Layer, dict[str, Array]] = {}

@@ -13,7 +13,7 @@ import numpy as np
 
 from graded_cli.errors import StackError, printable
 from graded_cli.making.equivalents import Lights, response, sliced
-from graded_cli.model.layers import Layer, Repeat, Uniform, deposited
+from graded_cli.model.layers import Layer, Repeat, Uniform, deposited, is_plate
 from graded_cli.model.materials.base import Constant, Material, Shifted, shifted
 from graded_cli.model.materials.mixtures import Mix, Mixture
 from graded_cli.model.stack import Stack
@@ -76,7 +76,7 @@ def coating(stack: Stack, lights: Lights, tolerance: float) -> Coating:
         table = cache(lambda material, slack=slack: _tabulated(material, candidates, slack))
         trial = _rebuilt(cut, lambda film, before, table=table: [Uniform(table(film.material), film.thickness)])  # type: ignore[misc]
         error = errors(trial).max()
-        mirror = None if stack.back or stack.substrate.mu != 1 else table(stack.substrate)
+        mirror = None if stack.plates or stack.substrate.mu != 1 else table(stack.substrate)
         if mirror and mirror.dispersive:
             error = max(error, errors(replace(trial, substrate=mirror))[:, 0].max())
         if error <= _TABULATED * tolerance:
@@ -93,8 +93,8 @@ def _rebuilt(stack: Stack, parts: Callable[[Uniform, Material | None], list[Unif
         found: list[Any] = []
         last = None
         for layer in layers:
-            if isinstance(layer, Repeat):
-                found.append(replace(layer, layers=every(layer.layers)))
+            if isinstance(layer, Repeat) or is_plate(layer):
+                found.append(replace(layer, layers=every(layer.layers)) if isinstance(layer, Repeat) else layer)
                 last = None
                 continue
             for film in parts(layer, last):
@@ -190,9 +190,12 @@ def text(found: Coating, note: str) -> str:
             return "between air and glass, in either direction; listed from the air", films(layers)[::order]
         return "that light crosses in the stack's own direction; listed as the light meets them", films(layers)
 
-    coatings = {title: surface(stack.layers, stack.incident, stack.substrate)}
-    if stack.back and stack.back.layers:
-        coatings[f"{title}_BACK"] = surface(stack.back.layers, stack.substrate, stack.back.exit)
+    media = [stack.incident, *(plate.material for plate in stack.plates), stack.ends()[1]]
+    coatings = {}
+    for i, layers in enumerate(stack.coatings):
+        if layers or not i:
+            suffix = "" if not i else "_BACK" if len(stack.plates) == 1 else f"_S{i + 1}"
+            coatings[title + suffix] = surface(layers, media[i], media[i + 1])
     if found.mirror:
         use = "whose material is MIRROR; the last layer is the substrate, and its thickness is not used"
         coatings[f"{title[:12]}_MIRROR"] = use, [*films(stack.layers), Uniform(found.mirror, 1000.0)]
