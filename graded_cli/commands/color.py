@@ -20,7 +20,7 @@ from graded_cli.model.stack import Stack
 def _rows(see: Callable[..., dict[str, Any]], stack: Stack, lighting: Lighting) -> Iterator[Item]:
     wavelengths = lighting.axis(stack)[2] if lighting.wavelengths or lighting.frequencies else None
     for angle, side in lighting.each(stack):
-        found = see(stack, angle, side, lighting.tolerance, wavelengths=wavelengths)
+        found = see(stack, angle, side, lighting.tolerance, wavelengths=wavelengths, reverse=lighting.reverse)
         yield lighting.keyed(angle, np.array(side), found)
 
 
@@ -35,6 +35,7 @@ def _rows(see: Callable[..., dict[str, Any]], stack: Stack, lighting: Lighting) 
 @click.option("--observer", type=click.Choice(viewing.OBSERVERS), default=2, help="CIE 1931 2° or 1964 10° [2].")
 @options.light
 @options.cone
+@options.reverse
 @options.stacks
 @options.listing
 def color(**given: Any) -> int:

@@ -60,6 +60,7 @@ def _lines(found: diagnosing.Diagnosis) -> list[str]:
 @click.argument("stack", type=options.PATH)
 @click.argument("data", type=options.PATH, nargs=-1)
 @selecting
+@options.reverse
 @options.edits
 @time_limit
 @options.tolerance()
@@ -69,6 +70,7 @@ def diagnose(
     stack: str,
     data: tuple[str, ...],
     selection: Selection,
+    reverse: bool,
     sets: tuple[tuple[str, str], ...],
     extrapolate: bool,
     time_limit: float,
@@ -85,7 +87,9 @@ def diagnose(
     The table has a row for each layer, from the substrate up. The cause goes to standard error. The exit status is 1
     if nothing explains the data.
     """
-    stem, design, scans = stack_and_scans(stack, data, selection, sets, extrapolate, outputs, keep_stack=True)
+    stem, design, scans = stack_and_scans(
+        stack, data, selection, sets, extrapolate, outputs, reverse=reverse, keep_stack=True
+    )
     texts = [name for name in outputs if name.lower().endswith((".yaml", ".yml"))]
     others = [name.replace("{name}", stem) for name in outputs if name not in texts]
     if others or form or not texts:

@@ -27,7 +27,6 @@ from graded_cli.model.stack import Stack
 from graded_cli.output.delimited import Block
 from graded_cli.output.fits import fit_chart
 from graded_cli.output.progress import MeritProgress, tell
-from graded_cli.reading.scans import Scan
 from graded_cli.reading.spectra import one_sample
 from graded_cli.stackfile.build import listed_measurements, source_of
 from graded_cli.stackfile.write import dump
@@ -35,8 +34,9 @@ from graded_cli.stackfile.write import dump
 _MOST_LINES = 12  # of scans, and of pairs
 
 
-def _light(scan: Scan) -> str:
-    return replace(scan, polarization=scan.polarization if scan.angle else None).light
+def _light(fit: ScanFit) -> str:
+    side = fit.scan.polarization if fit.scan.angle else None
+    return replace(fit.scan, polarization=side).light + ", from behind" * fit.reverse
 
 
 def _value_line(found: Fitted, path: str) -> str:
@@ -54,7 +54,7 @@ def _lines(found: Fitted, files: list[str]) -> list[str]:
     scans, ending = [each.scan for each in found.scans], f"over {len(found.model)} points{ENDINGS[found.ending]}"
     values, chi2 = [_value_line(found, path) for path in found.values], f"reduced χ² {found.reduced_chi2:.3g}"
     if len({scan.quantity for scan in scans}) == 1:
-        lights = [_light(scan) for scan in scans]
+        lights = [_light(each) for each in found.scans]
         what = "; ".join(lights) if len(lights) <= 6 else f"{lights[0]} to {lights[-1]}"
         lines = [f"RMS residual {found.rms:.4g} in {scans[0].quantity} at {what}, {ending}", *values]
         lines.append(chi2 + f", of which the {_MOST_LINES} worst scans follow" * (len(scans) > _MOST_LINES))
@@ -67,7 +67,7 @@ def _lines(found: Fitted, files: list[str]) -> list[str]:
             "stated" if each.stated else "estimated" if len(np.unique(each.scan.wavelengths)) >= FEWEST else "assumed"
         )
         lines.append(
-            f"scan {i + 1}, {each.scan.quantity} at {_light(each.scan)} in {files[i]}: "
+            f"scan {i + 1}, {each.scan.quantity} at {_light(each)} in {files[i]}: "
             f"RMS {each.rms:.3g}, {origin} noise {np.sqrt(np.mean(each.noise**2)):.2g}"
         )
     pairs = [f"the data cannot tell {a} from {b} (correlation {r:+.4f})" for (a, b), r in found.correlated.items()]
@@ -87,23 +87,28 @@ def _table(found: Fitted, files: list[str]) -> Block:
     table = {key: np.repeat(np.array(each), sizes) for key, each in keys.items() if len(set(each)) > 1}
     wavelengths, values = np.hstack([(scan.wavelengths, scan.values) for scan in scans])
     table |= {AXES[0]: wavelengths, "measured": values, "model": found.model, "residual": values - found.model}
-    if len({(file, scan.quantity) for file, scan in zip(files, scans)}) > 1:
+    if (
+        len({(file, scan.quantity) for file, scan in zip(files, scans)}) > 1
+        or len({each.reverse for each in found.scans}) > 1
+    ):
         table["scan"] = np.repeat(np.arange(1, len(scans) + 1), sizes)
         table["quantity"] = np.repeat([scan.quantity or "" for scan in scans], sizes)
         table["noise"] = np.concatenate([each.noise for each in found.scans])
     return table
 
 
-def _measurements(stack: Stack, data: tuple[str, ...], selection: Selection) -> list[Measurement]:
+def _measurements(stack: Stack, data: tuple[str, ...], selection: Selection, reverse: bool) -> list[Measurement]:
     listed = listed_measurements(source_of(stack).document)
     if data:
         if listed:
             warn("the stack's measurements are passed over, as data files are given; leave those out to use them")
         read = [(shown_name(file), selection.read(file)) for file in data]
-        return [Measurement(scan, file=name) for name, scans in read for scan in one_sample(scans, name)]
+        return [
+            Measurement(scan, file=name, reverse=reverse) for name, scans in read for scan in one_sample(scans, name)
+        ]
     if not listed:
         raise RequestError("there are no data; name a file after the stack, or list some under measurements")
-    for name, value in vars(selection).items():
+    for name, value in (vars(selection) | {"reverse": reverse}).items():
         if value:
             key = "values" if name == "scale" else name
             raise RequestError(f"--{name} is for data on the command line; use --set measurements.1.{key}=VALUE")
@@ -117,6 +122,8 @@ def stack_and_scans(
     sets: tuple[tuple[str, str], ...],
     extrapolate: bool,
     outputs: tuple[str, ...],
+    *,
+    reverse: bool,
     keep_stack: bool = False,
 ) -> tuple[str, Stack, list[Measurement]]:
     """The stack file's stem, the stack and its scans. No output may replace the data, or a stack that is kept."""
@@ -131,19 +138,20 @@ def stack_and_scans(
     stem, start = one_stack(stack, sets, extrapolate)
     if start.wave != "light":
         raise RequestError(f"scans are optical spectra, not those of a {start.wave} stack; use targets and optimize")
-    scans = _measurements(start, data, selection)
+    scans = _measurements(start, data, selection, reverse)
     protect(outputs, *(each.file for each in scans))
     return stem, start, scans
 
 
 def scan_names(files: list[str], fits: list[ScanFit]) -> list[str]:
-    return [f"{file}, " * (len(set(files)) > 1) + _light(each.scan) for file, each in zip(files, fits)]
+    return [f"{file}, " * (len(set(files)) > 1) + _light(each) for file, each in zip(files, fits)]
 
 
 @click.command()
 @click.argument("stack", type=options.PATH)
 @click.argument("data", type=options.PATH, nargs=-1)
 @selecting
+@options.reverse
 @options.edits
 @searching
 @options.files("A .yaml file for the stack, or a table or figure of data, model and residual. Repeatable.")
@@ -151,6 +159,7 @@ def fit(
     stack: str,
     data: tuple[str, ...],
     selection: Selection,
+    reverse: bool,
     sets: tuple[tuple[str, str], ...],
     extrapolate: bool,
     seed: int,
@@ -167,7 +176,7 @@ def fit(
 
     The fitted stack is printed. Each value and its standard error go to standard error.
     """
-    stem, start, scans = stack_and_scans(stack, data, selection, sets, extrapolate, outputs)
+    stem, start, scans = stack_and_scans(stack, data, selection, sets, extrapolate, outputs, reverse=reverse)
     files = [Path(each.file).name for each in scans]
     texts = [name for name in outputs if name == "-" or name.lower().endswith((".yaml", ".yml"))]
     with text_outputs(texts, stem) as send, ExitStack() as closing:

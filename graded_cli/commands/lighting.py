@@ -37,6 +37,7 @@ class Lighting:
     tolerance: float = TOLERANCE
     keys: tuple[str, ...] = ()  # those of angle_deg and polarization that take several values in this run
     runs: int = 1
+    reverse: bool = False
 
     @classmethod
     def taken_from(cls, options: dict[str, Any]) -> Lighting:
@@ -117,7 +118,7 @@ class Lighting:
         """
         name, values, wavelengths = self.axis(stack)
         angles, sides = self.directions(stack, len(values))
-        check_light(stack, wavelengths, angles, self.tolerance)
+        check_light(stack, wavelengths, angles, self.tolerance, reverse=self.reverse)
         height, done = max(1, _ROWS // (len(values) * len(sides))), 0
         for first in range(0, len(angles), height):
             some = angles[first : first + height]

@@ -141,6 +141,7 @@ bandwidth = click.option(
     default=0.0,
     help="Average over a Gaussian band of wavelengths with this full width at half maximum.",
 )
+reverse = click.option("--reverse", is_flag=True, help="Light from the far side, with the angle measured there.")
 seed = click.option("--seed", type=click.IntRange(0), default=0, metavar="N", help="Of the random numbers [0].")
 
 

@@ -74,7 +74,7 @@ def _field(at: str | None, stack: Stack, lighting: Lighting) -> Iterator[Item]:
     name, values, wavelengths = lighting.axis(stack)
     depths = _depths(at, stack, False, lighting.points)
     for angle, side in lighting.each(stack, len(values) * (1 if depths is None else len(depths))):
-        for which, block in field_blocks(stack, depths, wavelengths, angle, side, lighting.tolerance):
+        for which, block in field_blocks(stack, depths, wavelengths, angle, side, lighting.tolerance, lighting.reverse):
             axis = {name: values[which, None]} if len(values) > 1 else {}
             yield lighting.keyed(angle, np.array(side), axis | block)
     yield size_note(stack)
@@ -83,6 +83,7 @@ def _field(at: str | None, stack: Stack, lighting: Lighting) -> Iterator[Item]:
 @click.command()
 @click.option("--at", metavar="SERIES", help="Chosen physical depths. Below 0 is the incident medium.")
 @options.light
+@options.reverse
 @options.stacks
 @options.output
 def field(**given: Any) -> int:

@@ -22,7 +22,14 @@ def _rows(
 ) -> Iterator[Item]:
     for angle, side in lighting.each(stack):
         found = pulses.pulse(
-            stack, center or stack.design.wavelength, *shape, angle, side, lighting.tolerance, beam=beam
+            stack,
+            center or stack.design.wavelength,
+            *shape,
+            angle,
+            side,
+            lighting.tolerance,
+            beam=beam,
+            reverse=lighting.reverse,
         )
         columns = {"time_fs": found.time, "incident": found.incident, "outgoing": found.outgoing}
         yield lighting.keyed(angle, np.array(side), columns)
@@ -43,6 +50,7 @@ def _rows(
 @click.option("--bounces", type=click.IntRange(1, 10**6), default=1, metavar="N", help="Times it meets the stack [1].")
 @options.beam
 @options.direction
+@options.reverse
 @options.tolerance()
 @options.stacks
 @options.output

@@ -12,6 +12,7 @@ from graded_cli.analysis.spectra import columns
 from graded_cli.commands import idle, options
 from graded_cli.commands.batch import Item, Note, run
 from graded_cli.commands.lighting import AXES, Lighting
+from graded_cli.model.layers import is_plate
 from graded_cli.model.stack import Stack
 from graded_cli.output.goals import goals_of
 from graded_cli.solver.quantities import check_columns, column_name
@@ -25,6 +26,7 @@ _options = options.combined(
     options.beam,
     options.cone,
     options.bandwidth,
+    options.reverse,
     options.stacks,
     options.output,
 )
@@ -34,12 +36,15 @@ def size_note(stack: Stack) -> Note:
     count, thickness = len(stack.layers), sum(layer.thickness for layer in stack.layers)
     unit, size = next((pair for pair in (("m", 1e9), ("mm", 1e6), ("µm", 1e3)) if thickness >= pair[1]), ("nm", 1))
     below = ", on a graded half-space" if stack.half_space else ""
+    plates = sum(map(is_plate, stack.layers))
+    below = f", {plates} incoherent" * bool(plates) + below
     return Note(f"{count} layer{'s' * (count != 1)}, {thickness / size:.5g} {unit} thick{below}")
 
 
 def targets_to_draw(stack: Stack, lighting: Lighting, beam: str, cone: float = 0.0) -> Iterator[Item]:
     if stack.targets and not cone:
-        yield list(goals_of(stack.targets, lighting.axis(stack), *lighting.directions(stack), beam))
+        alike = [target for target in stack.targets if target.reverse == lighting.reverse]
+        yield list(goals_of(alike, lighting.axis(stack), *lighting.directions(stack), beam))
 
 
 def _rows(
@@ -56,7 +61,7 @@ def _rows(
     for side in sides:
         check_columns(stack, names, angles, side, beam)
     compute = partial(columns, stack, names, tolerance=lighting.tolerance, beam=beam, cone=cone, bandwidth=bandwidth)
-    yield from lighting.grid(stack, compute)
+    yield from lighting.grid(stack, partial(compute, reverse=lighting.reverse))
     if not bandwidth:
         yield from targets_to_draw(stack, lighting, beam, cone)
     yield size_note(stack)

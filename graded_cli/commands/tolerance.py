@@ -36,7 +36,7 @@ def _study(stack: Stack, flags: dict[str, Any], tolerance: float) -> Tolerancing
 
 def _remarks(study: Tolerancing) -> Iterator[Note]:
     stack, plant = study.stack, study.plant
-    layers = distinct((*stack.layers, *(stack.back.layers if stack.back else ())))
+    layers = distinct(sum(stack.coatings, ()))
     graded = any(isinstance(layer, Graded) for layer in layers)
     if plant.correlation_length and not graded:
         key = "--correlation-length" if study.correlation_length else "errors.correlation_length"
@@ -44,7 +44,7 @@ def _remarks(study: Tolerancing) -> Iterator[Note]:
     used = {layer.material for layer in layers if isinstance(layer, Uniform)}
     for number, (material, _) in enumerate(plant.materials, 1):
         if material not in used:
-            idle.tell([f"entry {number} of errors.materials"], "as no uniform layer is of that material; take it out")
+            idle.tell([f"entry {number} of errors.materials"], "as no uniform film is of that material; take it out")
     if graded and not plant.correlation_length:
         yield Note("a graded layer errs as a whole here, which flatters it; give --correlation-length", result=True)
 
@@ -73,10 +73,12 @@ def _rows(
         angles, (side, *others) = lighting.directions(stack)
         if others:
             raise RequestError("a ranking is for one polarisation; pick s, p or unpolarized")
-        yield tolerancing.sensitivity(names, lighting.axis(stack)[2], angles, side, beam=beam)
+        yield tolerancing.sensitivity(names, lighting.axis(stack)[2], angles, side, beam=beam, reverse=lighting.reverse)
     else:
         defaults = ["T" if beam == "transmitted" else "R"]
-        yield from lighting.grid(stack, partial(tolerancing.bands, names or defaults, beam=beam))
+        yield from lighting.grid(
+            stack, partial(tolerancing.bands, names or defaults, beam=beam, reverse=lighting.reverse)
+        )
         yield from targets_to_draw(stack, lighting, beam)
         if stack.targets:
             yield from _yield(tolerancing)
@@ -99,6 +101,7 @@ def _rows(
 @click.option("--no-monitoring", is_flag=True, help="Cut by thickness alone, whatever the stack's monitoring.")
 @click.option("--sensitivity", is_flag=True, help="Rank the layers by the effect of their errors.")
 @options.light
+@options.reverse
 @options.columns("As for spectrum [R].")
 @options.beam
 @options.stacks
@@ -122,5 +125,5 @@ def tolerance(**given: Any) -> int:
         if not names:
             idle.options("on a ranking by R or by the targets; choose a phase or a delay with -c", "beam")
         idle.options("with --sensitivity, which draws no stacks; leave it out", "runs", "seed", "no_monitoring")
-    compute = partial(_rows, names, flags, given["beam"], given["sensitivity"], idle.typed(*idle.LIGHT))
+    compute = partial(_rows, names, flags, given["beam"], given["sensitivity"], idle.typed(*idle.LIGHT, "reverse"))
     return run(compute, given, x=() if given["sensitivity"] else AXES)
