@@ -9,6 +9,7 @@ UNPACKED_POINTS = 4_000_000
 SCANS = 10_000
 NESTING = 32
 LAYERS = 1_000_000
+PLATES = 1000
 REPEATS = 1_000_000_000
 ROWS = 50_000_000
 # YAML values after aliases are expanded: room for a million layers of twenty values each.

@@ -9,7 +9,7 @@ import numpy as np
 
 from graded_cli.analysis.spectra import numbers, wavelengths_for
 from graded_cli.errors import RequestError
-from graded_cli.model.layers import is_plate
+from graded_cli.model.layers import plates_in
 from graded_cli.model.stack import Stack
 from graded_cli.numerics import jet
 from graded_cli.numerics.jet import Array
@@ -40,7 +40,7 @@ def _distance(a: Array, b: Array) -> float:
 def _check_cell(stack: Stack) -> None:
     if not stack.layers or stack.half_space:
         raise RequestError("bands need finite layers as the unit cell; list one period, and no half-space")
-    if any(map(is_plate, stack.layers)):
+    if any(map(plates_in, stack.layers)):
         raise RequestError("a cell with an incoherent layer has no Bloch waves; list coherent layers only")
 
 

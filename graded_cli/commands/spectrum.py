@@ -12,7 +12,7 @@ from graded_cli.analysis.spectra import columns
 from graded_cli.commands import idle, options
 from graded_cli.commands.batch import Item, Note, run
 from graded_cli.commands.lighting import AXES, Lighting
-from graded_cli.model.layers import is_plate
+from graded_cli.model.layers import plates_in
 from graded_cli.model.stack import Stack
 from graded_cli.output.goals import goals_of
 from graded_cli.solver.quantities import check_columns, column_name
@@ -36,7 +36,7 @@ def size_note(stack: Stack) -> Note:
     count, thickness = len(stack.layers), sum(layer.thickness for layer in stack.layers)
     unit, size = next((pair for pair in (("m", 1e9), ("mm", 1e6), ("µm", 1e3)) if thickness >= pair[1]), ("nm", 1))
     below = ", on a graded half-space" if stack.half_space else ""
-    plates = sum(map(is_plate, stack.layers))
+    plates = sum(map(plates_in, stack.layers))
     below = f", {plates} incoherent" * bool(plates) + below
     return Note(f"{count} layer{'s' * (count != 1)}, {thickness / size:.5g} {unit} thick{below}")
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from graded_cli.design.synthesized import Synthesized
 from graded_cli.errors import StackError
-from graded_cli.model.layers import Layer, Uniform, deposited, is_plate
+from graded_cli.model.layers import Layer, Uniform, coats_in, deposited, is_plate, opened, plates_in
 from graded_cli.model.parameters import Group
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
@@ -60,7 +60,7 @@ class Plant:
         self.given = [film for i in range(len(stack.layers)) for film in self._films_of(i, first <= i < last)]
         self.margins = first, len(stack.layers) - last  # layers at each end, among which nothing goes
         others = [stack.layers[-1 - film.kind] for film in self.given if film.kind < 0]
-        kept = tuple(layer for layer in others if not is_plate(layer))
+        kept = tuple(layer for layer in opened(others) if not is_plate(layer))
         if self.synthesis.mirrored and not all(isinstance(layer, Uniform) for layer in kept):
             raise StackError("back: mirror takes uniform layers only, as others have a direction; take those out")
         self.fixed_thickness = sum(layer.thickness for layer in kept)
@@ -75,7 +75,7 @@ class Plant:
 
     def _films_of(self, index: int, free: bool) -> list[Film]:
         layer = self.stack.layers[index]
-        parts: list[Any] = [part for _, part in deposited((layer,))] if free and not is_plate(layer) else [None]
+        parts: list[Any] = [part for _, part in deposited((layer,))] if free and not plates_in(layer) else [None]
         if not all(isinstance(part, Uniform) and part.material in self.materials for part in parts):
             return [Film(-1 - index)]
         return [
@@ -120,8 +120,8 @@ class Films(Synthesized):
         self.low, self.high = self._thinnest * firm, plant.thickest[kinds]
         self._few = plant.count(films) <= min(most_layers, plant.synthesis.max_layers)
         parts, parameters = np.array(self.free, int), np.arange(len(kinds))
-        if plates := [i for i, film in enumerate(films) if film.kind < 0 and is_plate(self._layer(film))]:
-            parts -= np.searchsorted(plates, parts)
+        if plant.stack.plates:
+            parts = np.cumsum([0, *(coats_in(self._layer(film)) if film.kind < 0 else 1 for film in films)])[parts]
         self.groups, self.thicknesses = [], parts
         if plant.synthesis.mirrored and self.free:
             self.groups = [Group(parameters, parts), Group(parameters, 2 * len(films) - 1 - parts)]

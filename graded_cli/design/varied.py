@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import copy
 from dataclasses import replace
+from itertools import accumulate
 
 import numpy as np
 
 from graded_cli.errors import StackError
-from graded_cli.model.layers import Graded, Uniform, is_plate
+from graded_cli.model.layers import Graded, Uniform, coats_in, is_plate, plates_in
 from graded_cli.model.parameters import Group, Model, spline_groups
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
@@ -43,8 +44,11 @@ class Varied(Model):
 
     def _plan(self) -> None:
         layers = self._layers = [layer for side in self.parts(self._stack) for layer in side]
-        self._listed = [i for i, layer in enumerate(self._stack.both_faces) if not is_plate(layer)]
-        coated = {listed: i for i, listed in enumerate(self._listed)}
+        listed = self._stack.both_faces
+        starts = accumulate(map(coats_in, listed), initial=0)
+        # From the listed layers that hold no plate to their places among those of the coatings, and back.
+        coated = {i: start for i, (layer, start) in enumerate(zip(listed, starts)) if not plates_in(layer)}
+        self._listed = {start: i for i, start in coated.items()}
         owned: dict[int, list[int]] = {}
         self.groups = []
         # What an alias leads to can act in several layers.

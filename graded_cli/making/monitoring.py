@@ -40,7 +40,8 @@ class Plan:
         self.order = list(range(coatings.in_front))[::-1]
         self.layers = [coatings.layers[i] for i in self.order]
         if not self.layers:
-            raise RequestError("the stack has no layers on its front to monitor; add some")
+            cure = "list the coating in front of its plate, the last layer first" if coatings.layers else "add some"
+            raise RequestError(f"the stack has no layers on its front to monitor; {cure}")
         # The parts of a graded layer share its position.
         self.positions = [coatings.places[self.order[0]].position + 1 - coatings.places[i].position for i in self.order]
         limits.check(self.positions[-1], _MOST_LAYERS, "monitored layers", "use fewer")

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import cast
 
 import numpy as np
 
 from graded_cli import limits
-from graded_cli.model.layers import Graded, Layer, Place, Repeat, Uniform, deposited, is_plate
+from graded_cli.model.layers import Graded, Layer, Place, Repeat, Uniform, deposited, is_plate, opened, written_count
 from graded_cli.model.materials.base import Constant, Material, shifted
 from graded_cli.model.profiles.section import Section, sections
 from graded_cli.model.stack import Stack
@@ -70,10 +69,11 @@ class Coatings:
         self.stack = stack
         self.places, self.layers = [place for place, _ in found], [layer for _, layer in found]
         self.thicknesses = np.array([layer.thickness for layer in self.layers], float)
-        listed = [place.number + len(stack.layers) * (place.face == "back") for place in self.places]
-        coated = [number for number, layer in enumerate(stack.both_faces, 1) if not is_plate(layer)]
+        # A layer that is there as parts has one place for all.
+        firsts = [i for i, place in enumerate(self.places) if not i or place != self.places[i - 1]] + [len(found)]
+        sizes = (written_count(layer) for coating in stack.coatings for layer in coating)
         # Where each layer of the stack's coatings starts among those written out, and where the last one ends.
-        self.starts: list[int] = [*np.searchsorted(listed, coated).tolist(), len(listed)]
+        self.starts: list[int] = [firsts[i] for i in accumulate(sizes, initial=0)]
 
     @property
     def in_front(self) -> int:
@@ -91,14 +91,19 @@ class Coatings:
     def made(self, thicknesses: Array, shifts: Array) -> Stack:
         """It lists the same layers, so A2 is the same layer's: a repeat becomes one period that holds them all."""
 
-        def listing(listed: Layer, parts: Sequence[Layer]) -> Layer:
+        def listing(listed: Layer) -> Layer:
+            if is_plate(listed):
+                return listed
+            if isinstance(listed, Repeat) and listed.plates:
+                return replace(listed, layers=tuple(map(listing, opened([listed]))), times=1)
+            parts = next(own)
             if isinstance(listed, Repeat):
                 return replace(listed, layers=tuple(parts), times=1)
             return parts[0] if len(parts) == 1 else Repeat(tuple(parts), 1, name=listed.name, kind="repeat")
 
-        parts = list(map(altered, self.layers, thicknesses.tolist(), shifts.tolist()))
-        own = (parts[a:b] for a, b in pairwise(self.starts))
-        layers = tuple(each if is_plate(each) else listing(each, next(own)) for each in self.stack.both_faces)
+        every = list(map(altered, self.layers, thicknesses.tolist(), shifts.tolist()))
+        own = (every[a:b] for a, b in pairwise(self.starts))
+        layers = tuple(map(listing, self.stack.both_faces))
         count = len(self.stack.layers)
         back = self.stack.back and replace(self.stack.back, layers=layers[count:])
         return replace(self.stack, layers=layers[:count], back=back)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import cmath
 import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, NamedTuple, TypeAlias, TypeGuard
@@ -49,7 +50,7 @@ class _Listed:
 
 @dataclass(frozen=True, eq=False)
 class Uniform(_Listed):
-    """An `incoherent` one is a *plate*: the powers of all passes through it add. It is not deposited, nor repeated."""
+    """An `incoherent` one is a *plate*: the powers of all passes through it add. It is not deposited."""
 
     material: Material
     thickness: float
@@ -107,6 +108,10 @@ class Repeat(_Listed):
     def period(self) -> float:
         return math.fsum(layer.thickness for layer in self.layers)
 
+    @cached_property
+    def plates(self) -> int:
+        return self.times * sum(map(plates_in, self.layers))
+
     @property
     def thickness(self) -> float:
         return self.times * self.period
@@ -127,6 +132,32 @@ Layer: TypeAlias = Uniform | Graded | Repeat
 
 def is_plate(layer: Layer | HalfSpace) -> TypeGuard[Uniform]:
     return isinstance(layer, Uniform) and layer.incoherent
+
+
+def plates_in(layer: Layer | HalfSpace) -> int:
+    return layer.plates if isinstance(layer, Repeat) else int(is_plate(layer))
+
+
+def coats_in(layer: Layer) -> int:
+    """How many layers it gives to the stack's coatings: those of `opened` that are no plates."""
+    if isinstance(layer, Repeat) and layer.plates:
+        return layer.times * sum(map(coats_in, layer.layers))
+    return int(not is_plate(layer))
+
+
+def opened(layers: Iterable[Layer]) -> list[Layer]:
+    """With those repeats written out that hold a plate."""
+    found: list[Layer] = []
+    for layer in layers:
+        found += opened(layer.layers) * layer.times if isinstance(layer, Repeat) and layer.plates else [layer]
+    return found
+
+
+def check_plates(layers: Sequence[Layer]) -> None:
+    if plates := sum(map(plates_in, layers)):
+        limits.check(min(plates, 10**15), limits.PLATES, "incoherent layers", "use fewer")
+        cure = "a repeat that holds an incoherent layer is written out; use fewer"
+        limits.check(sum(map(coats_in, layers)), limits.LAYERS, "layers", cure)
 
 
 def distinct(layers: tuple[Layer, ...]) -> list[Layer]:
@@ -153,13 +184,14 @@ class Place(NamedTuple):
         return str(self.number) if self.face == "front" else f"back.{self.number}"
 
 
+def written_count(layer: Layer) -> int:
+    return layer.times * sum(map(written_count, layer.layers)) if isinstance(layer, Repeat) else 1
+
+
 def deposited(
     layers: tuple[Layer, ...], face: Literal["front", "back"] = "front"
 ) -> list[tuple[Place, Uniform | Graded]]:
     """The layers of one face one by one, with repeats written out, and without the plates."""
-
-    def count(layer: Layer) -> int:
-        return layer.times * sum(map(count, layer.layers)) if isinstance(layer, Repeat) else 1
 
     def parts(layer: Layer) -> list[Uniform | Graded]:
         if not isinstance(layer, Repeat):
@@ -168,7 +200,7 @@ def deposited(
         return period * layer.times
 
     limits.check(
-        min(sum(map(count, layers)), 10**15), limits.LAYERS, "layers", "this job writes repeats out; use fewer"
+        min(sum(map(written_count, layers)), 10**15), limits.LAYERS, "layers", "this job writes repeats out; use fewer"
     )
     found = ((number, part) for number, layer in enumerate(layers, 1) for part in parts(layer))
     return [(Place(face, number, position), part) for position, (number, part) in enumerate(found, 1)]

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from graded_cli.model.layers import Design, Graded, HalfSpace, Layer, Uniform, distinct, is_plate
+from graded_cli.model.layers import Design, Graded, HalfSpace, Layer, Repeat, Uniform, distinct, is_plate, opened
 from graded_cli.model.materials.base import Constant, Material
 from graded_cli.model.materials.mixtures import Mix
 from graded_cli.model.plant import PlantErrors
@@ -147,6 +147,8 @@ class Stack:
         layers = self.layers
         if self.back:
             layers = (*layers, Uniform(self.substrate, self.back.thickness, incoherent=True), *self.back.layers)
+        if any(isinstance(layer, Repeat) and layer.plates for layer in layers):
+            layers = tuple(opened(layers))
         plates = {i: layer for i, layer in enumerate(layers) if is_plate(layer)}
         return tuple(layers[a + 1 : b] for a, b in pairwise([-1, *plates, len(layers)])), tuple(plates.values())
 

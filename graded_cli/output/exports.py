@@ -15,7 +15,7 @@ from graded_cli.errors import RequestError, StackError, located, suggestion, war
 from graded_cli.making.equivalents import Lights, material_pair, sliced, two_material
 from graded_cli.model import depths
 from graded_cli.model.description import joined
-from graded_cli.model.layers import Graded, Layer, Uniform, deposited
+from graded_cli.model.layers import Graded, Layer, Uniform, deposited, written_count
 from graded_cli.model.materials.base import Constant, Material, Shifted
 from graded_cli.model.materials.mixtures import Mix, Mixture
 from graded_cli.model.stack import Stack
@@ -111,7 +111,8 @@ def recipe(stack: Stack, materials: Sequence[Material] = ()) -> dict[str, Array]
     """Rows in the order of deposition. `fraction` is the share of the second material in `material`."""
     if stack.half_space:
         raise RequestError("a half-space is not deposited, so it has no recipe; export slices first")
-    films = [(place.number, film) for place, film in deposited(stack.coatings[0]) if film.thickness]
+    front = deposited(stack.layers)[: sum(map(written_count, stack.coatings[0]))]
+    films = [(place.number, film) for place, film in front if film.thickness]
     if not films:
         cure = "give each coating behind a plate a stack file of its own" if any(stack.coatings[1:]) else "add some"
         raise StackError(f"the stack has no layers to deposit{' on its front' * bool(stack.plates)}; {cure}")

@@ -10,7 +10,7 @@ from math import factorial, log
 import numpy as np
 
 from graded_cli.errors import RequestError, quoted, suggestion
-from graded_cli.model.layers import is_plate
+from graded_cli.model.layers import plates_in
 from graded_cli.model.stack import BEAMS, POLARIZATIONS, Stack
 from graded_cli.numerics import jet
 from graded_cli.numerics.jet import Array
@@ -63,7 +63,7 @@ def column_name(text: str) -> str:
 def check_coherent(stack: Stack, lack: str) -> None:
     """`lack` ends the sentence "an incoherent layer …"."""
     for number, layer in enumerate(stack.layers if stack.plates else (), 1):
-        if is_plate(layer):
+        if plates_in(layer):
             raise RequestError(f"the incoherent layer {number} {lack}; give the coating a stack without it")
     if stack.back:
         raise RequestError(f"a thick, incoherent substrate {lack}; take `back` out to get it")

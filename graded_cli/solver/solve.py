@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import reduce
@@ -11,7 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from graded_cli.errors import RequestError, StackError, warn
-from graded_cli.model.layers import Uniform, is_plate
+from graded_cli.model.layers import Uniform, coats_in, plates_in
 from graded_cli.model.materials.base import Material
 from graded_cli.model.materials.bulk import check_use
 from graded_cli.model.stack import Stack
@@ -100,6 +101,7 @@ def integrates(stack: Stack, light: Light) -> bool:
 
 def blocks(stack: Stack, wavelengths: int, angles: Array, points: int = _POINTS) -> Iterator[tuple[Array, slice]]:
     """Indices of angles and of wavelengths that tile the grid. The design angle goes apart, for its closed forms."""
+    points = max(1, points // (1 + len(stack.plates) // 16))  # the faces of all plates are held at once
     width = -(-wavelengths // -(-wavelengths // points))
     height = max(1, points // width)
     apart = (np.abs(angles) == abs(stack.design.angle)) & bool(stack.graded_layers)
@@ -156,27 +158,32 @@ def respond(
     """
     layers = tuple(chain.from_iterable(stack.coatings))
     between = between or (lambda first, last: transfer(layers[first:last], light, density))
-    # The plates in front of each absorber, and the other layers. What enters a half-space counts as T.
-    plates = list(accumulate(map(is_plate, stack.layers), initial=0)) if absorbers else []
-    places = {n: (plates[n - 1], n - 1 - plates[n - 1]) for n in absorbers if n <= len(stack.layers)}
-    marks = {at + side for _, at in places.values() for side in (0, 1)}
+    ends = _ends(stack, absorbers)
+    marks = sorted({at for pair in ends.values() for _, at in pair})
     bounds = pairwise(accumulate(map(len, stack.coatings), initial=0))
-    cuts = [[first, *sorted(at for at in marks if first < at < last), last] for first, last in bounds]
+    cuts = [[a, *marks[bisect_right(marks, a) : bisect_left(marks, b)], b] for a, b in bounds]
     spans = [[between(a, b) for a, b in pairwise(own)] for own in cuts]
     response = finish(stack, light, [reduce(multiply, own) for own in spans], density)
     if not absorbers:
         return response
-    fluxes, incident = _fluxes(response, spans), Wave(*light.incident_wave).flux
+    # Between each flux and the next lies a span or a plate.
+    fluxes, incident = list(chain.from_iterable(_fluxes(response, spans))), Wave(*light.incident_wave).flux
+    where = {mark: i for i, mark in enumerate((coating, at) for coating, own in enumerate(cuts) for at in own)}
+    clear = list(map(is_real, spans[0]))
+    for plate, own in zip(stack.plates, spans[1:]):
+        clear += [is_clear(plate, light), *map(is_real, own)]
     response.absorbed = {number: np.zeros_like(response.R) for number in absorbers}
-    for number, (coating, at) in places.items():
-        if is_plate(layer := stack.layers[number - 1]):
-            lossless, loss = is_clear(layer, light), fluxes[coating][-1] - fluxes[coating + 1][0]
-        else:
-            i = cuts[coating].index(at)
-            lossless, loss = is_real(spans[coating][i]), fluxes[coating][i] - fluxes[coating][i + 1]
-        if not lossless:
-            response.absorbed[number] = np.maximum(loss / incident, 0) + response.absorbed[number]
+    for number, (front, back) in ends.items():
+        if not all(clear[where[front] : where[back]]):
+            response.absorbed[number] += np.maximum((fluxes[where[front]] - fluxes[where[back]]) / incident, 0)
     return response
+
+
+def _ends(stack: Stack, numbers: Sequence[int]) -> dict[int, list[tuple[int, int]]]:
+    """The two surfaces of each listed layer, as the counts of plates and of other layers in front of them."""
+    layers = stack.layers[: max(numbers, default=0)]  # what enters a half-space counts as T
+    surfaces = list(zip(*(accumulate(map(count, layers), initial=0) for count in (plates_in, coats_in))))
+    return {number: surfaces[number - 1 : number + 1] for number in numbers if number <= len(layers)}
 
 
 def _fluxes(response: Response, spans: list[list[Matrix]]) -> list[Array]:

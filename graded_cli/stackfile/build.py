@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from graded_cli.errors import StackError, located
-from graded_cli.model.layers import Design, HalfSpace
+from graded_cli.model.layers import Design, HalfSpace, check_plates
 from graded_cli.model.materials.base import Constant, Material
 from graded_cli.model.stack import Back, Monitoring, Stack
 from graded_cli.reading.series import Series
@@ -120,8 +120,12 @@ def _stack(document: Document, fields: Fields, reading: Reading) -> Stack:
     back = None
     if "back" in fields:
         back = reading.piece(Back, fields.nodes["back"], _back, fields["back"], media, reader, len(layers))
+    finite = layers[:-1] if half_space else layers
+    if not isinstance(reading, Template):
+        with located(fields.nodes.get("layers", fields.node).place):
+            check_plates((*finite, *(back.layers if back else ())))
     return Stack(
-        layers[:-1] if half_space else layers,
+        finite,
         substrate,
         incident,
         half_space,

@@ -8,7 +8,7 @@ import numpy as np
 
 from graded_cli import limits
 from graded_cli.errors import StackError, located
-from graded_cli.model.layers import Design, Graded, HalfSpace, Layer, Repeat, Uniform, is_plate
+from graded_cli.model.layers import Design, Graded, HalfSpace, Layer, Repeat, Uniform
 from graded_cli.model.materials.base import Constant, Material, shifted
 from graded_cli.model.materials.mixtures import Mix, Mixture
 from graded_cli.model.profiles.laws import Law, Optical
@@ -143,8 +143,6 @@ class LayerReader:
         if kind == "repeat":
             inner = enumerate(fields["layers"], 1)
             layers = tuple(self._layer(node, f"{path}.layers.{i}", owner, depth + 1) for i, node in inner)
-            if any(map(is_plate, layers)):
-                raise StackError("a repeat cannot hold an incoherent layer; write its periods out")
             return Repeat(layers, fields["times"], **label)
         if kind == "formula":
             return Repeat(self._formula(fields), 1, **label)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from graded_cli.errors import quoted, suggestion
-from graded_cli.model.layers import HalfSpace, is_plate
+from graded_cli.model.layers import HalfSpace, plates_in
 from graded_cli.model.stack import Synthesis
 from graded_cli.stackfile.kinds import Fields
 from graded_cli.stackfile.media import Media
@@ -27,7 +27,7 @@ def read_synthesis(fields: Fields, media: Media, layers: Sequence[Any], has_back
     fields.only_with("mix", "rule")
     if other in fields:
         raise fields.nodes[other].key_error(f"the {method} method takes {own}, not {other}; {cure}")
-    if any(map(is_plate, layers)) and (method == "rugate" or "back" in fields):
+    if any(map(plates_in, layers)) and (method == "rugate" or "back" in fields):
         what = "a rugate replaces all layers" if method == "rugate" else "back: mirror copies all layers"
         raise fields.node.error(f"{what}, and one is incoherent; give that plate as the substrate, with `back`")
     if method == "rugate":
