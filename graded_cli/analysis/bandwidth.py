@@ -121,7 +121,7 @@ def _known(stack: Stack, probe: Probe, deviation: float) -> tuple[float, float]:
     """The wavelengths between which the band may be taken."""
     low, high = probe.wavelengths.min() - _NEAR * deviation, probe.wavelengths.max() + _NEAR * deviation
     try:
-        check_light(stack, np.array([low, high]), probe.angles, probe.tolerance)
+        check_light(stack, np.array([low, high]), probe.angles, probe.tolerance, reverse=probe.reverse)
     except StackError as error:
         reason = "the band reaches two bandwidths beyond the wavelengths"
         raise type(error)(f"{reason}, and {error.message}", error.place) from None
@@ -154,7 +154,7 @@ def _followed(stack: Stack, probe: Probe, deviation: float, reach: float, cone: 
     tolerance = max(10 * probe.tolerance, 1e-4 if cone else 1e-6) / math.sqrt(count)
     found = rule(sample, np.arange(count + 1.0), tolerance, judging_logs(dense), most=2 * (4 * count + spare))
     if found.rough * count > 1e-4:
-        warn("the band holds too many narrow features to follow, so its average is rough; give a thick plate as `back`")
+        warn("the band holds too many narrow features to follow, so its average is rough; mark a plate `incoherent`")
     nodes, rates = placed(found.nodes)
     return Averaged(list(probe.names), Band(deviation, reach * deviation, nodes, found.weights * rates), found.values)
 

@@ -76,7 +76,7 @@ def _curve(stack: Stack, probe: Probe, cone: float, bandwidth: float) -> Curve:
         most=_MOST_PANELS,
     )
     if found.rough:
-        raise StackError("the range has too many fringes to follow; narrow it, or give a thick plate as `back`")
+        raise StackError("the range has too many fringes to follow; narrow it, or mark a plate `incoherent`")
     first, last = at(probe.wavelengths)
     grid, which = np.unique(np.r_[low, high, found.nodes], return_index=True)
     return Curve(at, grid, np.r_[first, last, np.minimum(found.values[0], _OPAQUE)][which])
@@ -193,11 +193,12 @@ def edges(
     level: float | str = 0.5,
     cone: float = 0.0,
     bandwidth: float = 0.0,
+    reverse: bool = False,
 ) -> Edges:
     """Where a power crosses `level`, at one angle. "half" is half its peak. Of the wavelengths only the ends count."""
     wavelengths, angles = wavelengths_for(stack, wavelengths), numbers(angle, ANGLE)
     name, level = column_name(column), parse_level(level)
-    check_light(stack, wavelengths, angles, tolerance)
+    check_light(stack, wavelengths, angles, tolerance, reverse=reverse)
     if not is_power(name):
         raise RequestError(f"edges are those of a power, and {name} is none; pick R, T, A, OD or a layer's A1")
     check_columns(stack, [name], angles, polarization, "reflected")
@@ -209,7 +210,9 @@ def edges(
         cure = "give one above 0" if name == "OD" else "give a fraction between 0 and 1, or a percentage as in 50%"
         raise RequestError(f"{name} cannot cross the level {level:g}; {cure}")
     ends = np.array([wavelengths.min(), wavelengths.max()])
-    curve = _curve(stack, Probe([name], ends, angles, polarization, tolerance=tolerance), cone, bandwidth)
+    curve = _curve(
+        stack, Probe([name], ends, angles, polarization, tolerance=tolerance, reverse=reverse), cone, bandwidth
+    )
     if isinstance(level, str):
         level = _span(curve)[1] / 2
         if not (0 if name == "T" else _ROUNDING) < level < np.inf:

@@ -34,7 +34,7 @@ def _rows(
     axis, wavelengths = lighting.ends(stack)
     lights = list(lighting.each(stack))
     for done, (angle, side) in enumerate(lights, 1):
-        found = find(stack, wavelengths, angle, side, lighting.tolerance)
+        found = find(stack, wavelengths, angle, side, lighting.tolerance, reverse=lighting.reverse)
         yield lighting.keyed(angle, np.array(side), (found.bands if bands else found.crossings)(axis == AXES[1]))
         note = _remark(found, name, bands, half)
         if note and (note.result or len(lights) <= 6):
@@ -56,6 +56,7 @@ def _rows(
 @options.tolerance()
 @options.cone
 @options.bandwidth
+@options.reverse
 @options.stacks
 @options.listing
 def edges(**given: Any) -> int:

@@ -60,7 +60,9 @@ def band_of(each: Measurement, stack: Stack | None = None, tolerance: float = TO
         return Band.on_lattice(each.bandwidth, scan.wavelengths) if each.bandwidth else None
     name = scan.quantity if scan.quantity and is_power(scan.quantity) else "R"
     side = "unpolarized" if scan.quantity in ELLIPSOMETRIC else scan.polarization or "unpolarized"
-    probe = Probe([name], scan.wavelengths, np.array([scan.angle], float), side, tolerance=tolerance)
+    probe = Probe(
+        [name], scan.wavelengths, np.array([scan.angle], float), side, tolerance=tolerance, reverse=each.reverse
+    )
     return averaged(stack, probe, each.bandwidth, spare=2000).band
 
 
