@@ -11,8 +11,9 @@ import numpy as np
 from graded_cli import limits
 from graded_cli.analysis.spectra import numbers
 from graded_cli.model.depths import edges, groups, layer_numbers, periods
-from graded_cli.model.description import graded_value, joined, profile_blocks, units, words
+from graded_cli.model.description import graded_value, joined, note_ordinary, profile_blocks, units, words
 from graded_cli.model.layers import Graded, Layer, Uniform
+from graded_cli.model.materials.base import Material
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.units import LENGTH
@@ -58,6 +59,7 @@ def field_blocks(
     angles = np.array([angle], float)
     check_light(stack, wavelengths, angles, tolerance, reverse=reverse)
     check_columns(stack, [], angles, polarization, "reflected")
+    note_ordinary(stack)
     sides = sides_of(polarization, normal=not angle)
     if at is None:  # 16 points to a fringe
         at = np.concatenate([block["z_nm"] for block in profile_blocks(stack, None, False, wavelengths.min() / 32)])
@@ -68,8 +70,8 @@ def field_blocks(
     for part in (slice(i, i + height) for i in range(0, len(wavelengths), height)):
         for depths in np.split(at, range(_POINTS, len(at), _POINTS)):
             lights = [light_on(stack, wavelengths[part], angles, side, 0, tolerance, reverse) for side in sides]
-            index, mu = _medium(stack, depths, lights[0])
-            computes = [partial(_intensity, stack, depths, light, index * index / mu) for light in lights]
+            index, mu, permittivity = _medium(stack, depths, lights[0])
+            computes = [partial(_intensity, stack, depths, light, permittivity) for light in lights]
             each = [integrator.converge(f, _distance, tolerance)[0] if stack.graded_layers else f(1) for f in computes]
             values = (
                 depths / units(stack)[0],
@@ -83,30 +85,33 @@ def _distance(a: Array, b: Array) -> float:
     return float(np.max(np.abs(np.sqrt(a) - np.sqrt(b))) / max(1, np.sqrt(b.max())))
 
 
-def _medium(stack: Stack, depths: Array, light: Light) -> tuple[Array, Array]:
-    """N and μ at each depth."""
-    index = np.empty((len(depths), 1, light.shape[1]), complex)
+def _medium(stack: Stack, depths: Array, light: Light) -> tuple[Array, Array, Array]:
+    """N, μ, and the permittivity along the normal, at each depth."""
+    index, axial = np.empty((2, len(depths), 1, light.shape[1]), complex)
     mu = np.empty((len(depths), 1, 1))
+
+    def put(rows: Array, material: Material) -> None:
+        index[rows], axial[rows], mu[rows] = light.index(material), light.index(material.axial), material.mu
 
     def fill(layers: tuple[Layer, ...], depths: Array, positions: Array) -> None:
         for i, where, local in groups(edges(layers), depths):
             layer, rows = layers[i], positions[where]
             if isinstance(layer, Uniform):
-                index[rows], mu[rows] = light.index(layer.material), layer.material.mu
+                put(rows, layer.material)
             elif isinstance(layer, Graded):
                 cell, t = layer.profile.locate(local)
                 sample = layer.profile.sample(layer.profile.cells.piece[cell, None, None], t[:, None, None])
                 index[rows], mu[rows] = layer.index(layer.composition(sample), sample.k, light.wavelengths), sample.mu
+                axial[rows] = index[rows]
             else:
                 fill(layer.layers, periods(layer, layer.period, local)[1], rows)
 
     front, inside, back = _regions(stack, depths)
     before, beyond = (back, front) if light.reverse else (front, back)
-    leaving = stack.ends(light.reverse)[1]
-    index[before], mu[before] = light.incident_index, light.incident.mu
-    index[beyond], mu[beyond] = light.index(leaving), leaving.mu
+    index[before], axial[before], mu[before] = light.incident_index, light.incident_index, light.incident.mu
+    put(beyond, stack.ends(light.reverse)[1])
     fill(stack.deep_layers, depths[inside], np.flatnonzero(inside))
-    return index, mu
+    return index, mu, axial * axial / mu
 
 
 def _regions(stack: Stack, depths: Array) -> tuple[Array, Array, Array]:
@@ -122,8 +127,7 @@ def strength(light: Light, wave: Wave, permittivity: Array) -> Array:
 
 
 def intensity_at(stack: Stack, depths: Array, light: Light, density: int) -> Array:
-    index, mu = _medium(stack, depths, light)
-    return _intensity(stack, depths, light, index * index / mu, density)
+    return _intensity(stack, depths, light, _medium(stack, depths, light)[2], density)
 
 
 def _intensity(stack: Stack, depths: Array, light: Light, permittivity: Array, density: int) -> Array:

@@ -12,7 +12,7 @@ from graded_cli import limits
 from graded_cli.analysis.field import intensity_at, strength
 from graded_cli.model.depths import edges
 from graded_cli.model.layers import Graded, HalfSpace, Layer, Repeat, Uniform, deposited
-from graded_cli.model.materials.base import Material, Shifted
+from graded_cli.model.materials.base import Material, Shifted, Uniaxial
 from graded_cli.model.materials.mixtures import Mixture
 from graded_cli.model.stack import Pick, Stack
 from graded_cli.numerics.jet import Array
@@ -32,6 +32,10 @@ def holds(material: Material, wanted: Material) -> bool:
     """Whether it is that material, perhaps with a loss of its own, or a mixture with it."""
     if isinstance(material, Mixture) and (holds(material.mix.first, wanted) or holds(material.mix.second, wanted)):
         return True
+    if isinstance(material, Uniaxial):
+        if isinstance(wanted, Uniaxial):
+            return holds(material.ordinary, wanted.ordinary) and holds(material.axial, wanted.axial)
+        return holds(material.ordinary, wanted) or holds(material.axial, wanted)
     return material == wanted or (isinstance(material, Shifted) and holds(material.base, wanted))
 
 
@@ -126,11 +130,11 @@ def _intensities(
     thickness = np.array([each.thickness for each in layers], float)
     graded = np.array([isinstance(each, Graded) for each in layers])
     materials = [each.material if isinstance(each, Uniform) else stack.substrate for each in layers]
-    index = np.empty((len(layers), 1, light.shape[1]), complex)
+    index, axial = np.empty((2, len(layers), 1, light.shape[1]), complex)
     for i, material in enumerate(materials):
-        index[i] = light.index(material)
+        index[i], axial[i] = light.index(material), light.index(material.axial)
     mu = np.array([material.mu for material in materials])[:, None, None]
-    a, b = (np.broadcast_to(each, (len(layers), *light.shape)) for each in light.coefficients(index, mu))
+    a, b = (np.broadcast_to(each, (len(layers), *light.shape)) for each in light.coefficients(index, mu, axial))
     order = np.arange(len(layers) + 1)
     order[:-1][graded] = len(layers) + 1 + np.arange(graded.sum())
     parts = [uniform(a, b, thickness[:, None, None], light.k), identity(light.shape)]
@@ -144,7 +148,7 @@ def _intensities(
         left, following = (share, len(layers) - own) if light.reverse else (1 - share, own + 1)
         remaining = uniform(a[own], b[own], (thickness[own] * left)[:, None, None], light.k)
         wave = leaving.carried(multiply(remaining, rest.take(following)))
-        found = strength(light, wave, (index**2 / mu)[own]) * np.exp(log_power + 2 * wave.scale) / unit
+        found = strength(light, wave, (axial**2 / mu)[own]) * np.exp(log_power + 2 * wave.scale) / unit
         if (inside := graded[own]).any():
             # Kept off the surfaces, where a depth could mean the layer beside.
             depths = edges(layers)[own] + thickness[own] * share.clip(1e-9, 1 - 1e-9)

@@ -16,6 +16,7 @@ from graded_cli.commands.inputs import protect, read_inputs
 from graded_cli.commands.lighting import AXES, Lighting
 from graded_cli.errors import RequestError, StackError, quoted
 from graded_cli.model.materials import database
+from graded_cli.model.materials.base import Material, Uniaxial
 from graded_cli.model.materials.lookup import index_of, look_up
 from graded_cli.model.materials.tabulated import INTERPOLATIONS
 from graded_cli.model.stack import Stack
@@ -31,6 +32,13 @@ from graded_cli.stackfile.loading import example_path, examples, material_of
 
 def _table(names: str, rows: Any) -> dict[str, Any]:
     return dict(zip(names.split(), map(np.array, zip(*rows))))
+
+
+def _indices(material: Material) -> dict[str, Material]:
+    """By what their columns end in."""
+    if isinstance(material, Uniaxial):
+        return {"_ordinary": material.ordinary, "_extraordinary": material.extraordinary}
+    return {"": material}
 
 
 def _stack_in(path: str, extrapolate: bool) -> Stack:
@@ -137,9 +145,12 @@ def material(
                 lighting, wavelengths=Series(((low, high) if 0 < low < high < np.inf else (low or 550.0,),))
             )
         axis, values, wavelengths = lighting.axis(None)
-        index = index_of(chosen, wavelengths, extrapolate=extrapolate)
+        columns = {axis: values}
+        for suffix, part in _indices(chosen).items():
+            index = index_of(part, wavelengths, extrapolate=extrapolate)
+            columns |= {f"n{suffix}": index.real, f"k{suffix}": -index.imag}
         notes = [f"Known from {low:g} to {high:g} nm. Source: {chosen.source or stack}"] if chosen.dispersive else []
-        show({axis: values, "n": index.real, "k": -index.imag}, given, name, notes, x=AXES)
+        show(columns, given, name, notes, x=AXES)
 
 
 @click.command()

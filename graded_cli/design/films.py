@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import cmath
 import math
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -46,7 +45,7 @@ class Plant:
         self.indices = np.array([each.at(self.wavelength, True) for each in self.materials])
         self.rates = np.abs(self.indices)
         if self.synthesis.max_optical_thickness < math.inf:
-            normal = [cmath.sqrt(stack.design.index(each) ** 2 - stack.design.invariant**2) for each in self.materials]
+            normal = [stack.design.q(each) for each in self.materials]
             if not min(q.real for q in normal) > 1e-6:
                 raise StackError("the design ray does not propagate in a synthesis material; lower the design angle")
             self.rates = np.abs(normal)

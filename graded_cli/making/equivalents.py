@@ -148,6 +148,8 @@ def material_pair(stack: Stack, given: Sequence[Material] = ()) -> tuple[Materia
     pair = list(given) or (list(mixes.pop()) if len(mixes) == 1 else [])
     if not pair:
         return None
+    if any(material.uniaxial for material in pair):
+        raise RequestError("a uniaxial material cannot stand for a part of an isotropic layer; name two isotropic ones")
     pair.sort(key=lambda material: stack.design.index(material).real)
     if len(pair) != 2 or stack.design.index(pair[0]).real == stack.design.index(pair[1]).real:
         raise RequestError("two materials of different index are needed; name them, as in --materials SiO2,Ta2O5")

@@ -18,18 +18,25 @@ _BLOCK = 8192
 _SLACK = 1e-14  # keeps a depth such as 0.1 + 0.2 on its surface
 _SETTLED = 1e-4  # of a half-space's whole range of index
 
-# Rows are arrays of shape (5, points): z, ξ, n, k and μ.
+# Rows are arrays of shape (5, points): z, ξ, n, k and the admittance.
+
+
+def _admittance(design: Design, index: Any, q: Any, mu: Any) -> Array:
+    with np.errstate(divide="ignore", invalid="ignore"):  # p light at its critical angle has no admittance
+        return np.abs(np.real(q if design.polarization == "s" else np.divide(index**2, q))) / mu
 
 
 def _uniform_rows(material: Material, design: Design, z: Array) -> Array:
     index = design.index(material)
-    return np.array(np.broadcast_arrays(z, z * design.normal_index(material), index.real, -index.imag, material.mu))
+    admittance = _admittance(design, index, design.q(material), material.mu)
+    return np.array(np.broadcast_arrays(z, z * design.normal_index(material), index.real, -index.imag, admittance))
 
 
-def _graded_rows(layer: Graded, cell: Array, t: Array) -> Array:
+def _graded_rows(layer: Graded, design: Design, cell: Array, t: Array) -> Array:
     sample = layer.profile.sample(layer.profile.cells.piece[cell], t)
     index = layer.index(layer.composition(sample), sample.k, np.array([layer.wavelength]))
-    return np.array(np.broadcast_arrays(*layer.profile.depths(cell, t), index.real, -index.imag, sample.mu))
+    admittance = _admittance(design, index + 0j, np.sqrt((index + 0j) ** 2 - design.invariant**2), sample.mu)
+    return np.array(np.broadcast_arrays(*layer.profile.depths(cell, t), index.real, -index.imag, admittance))
 
 
 def edges(layers: Sequence[Layer], design: Design | None = None) -> Array:
@@ -76,7 +83,7 @@ def _at(layers: Sequence[Layer], design: Design, depths: Array, optical: bool) -
         elif isinstance(layer, Graded):
             cell, t = layer.profile.locate(local, optical)
             part = np.hstack(
-                [_graded_rows(layer, cell[j : j + _BLOCK], t[j : j + _BLOCK]) for j in range(0, len(t), _BLOCK)]
+                [_graded_rows(layer, design, cell[j : j + _BLOCK], t[j : j + _BLOCK]) for j in range(0, len(t), _BLOCK)]
             )
         else:
             period = (bounds[:, i + 1] - bounds[:, i]) / layer.times
@@ -88,12 +95,8 @@ def _at(layers: Sequence[Layer], design: Design, depths: Array, optical: bool) -
     return rows
 
 
-def _columns(stack: Stack, rows: Array, number: Any) -> dict[str, Array]:
-    z, xi, n, k, mu = rows
-    square = (n - 1j * k) ** 2
-    q = np.sqrt(square - stack.design.invariant**2)
-    with np.errstate(divide="ignore", invalid="ignore"):  # p light at its critical angle has no admittance
-        admittance = np.abs((q if stack.design.polarization == "s" else square / q).real) / mu
+def _columns(rows: Array, number: Any) -> dict[str, Array]:
+    z, xi, n, k, admittance = rows
     return dict(zip(COLUMNS, (z, xi, n, np.maximum(k, 0) + 0.0, admittance, np.broadcast_to(number, z.shape))))
 
 
@@ -114,7 +117,7 @@ def at_depths(stack: Stack, depths: Array, optical: bool) -> dict[str, Array]:
             )
             rows[:2, where] += bounds[:, end, None]
     rows[int(optical)] = depths
-    return _columns(stack, rows, np.minimum(number, len(stack.layers) + 1))
+    return _columns(rows, np.minimum(number, len(stack.layers) + 1))
 
 
 def _counts(layer: Graded, spacing: float) -> Array:
@@ -142,10 +145,10 @@ def _size(layers: Sequence[Layer], design: Design, spacing: float) -> float:
     return total
 
 
-def _graded_outline(layer: Graded, spacing: float) -> Iterator[Array]:
+def _graded_outline(layer: Graded, design: Design, spacing: float) -> Iterator[Array]:
     counts = _counts(layer, spacing).astype(int)
     for cell, start, stop in layer.profile.subdivide(counts, _BLOCK):
-        rows = np.stack([_graded_rows(layer, cell, start), _graded_rows(layer, cell, stop)], axis=-1).reshape(5, -1)
+        rows = np.stack([_graded_rows(layer, design, cell, t) for t in (start, stop)], axis=-1).reshape(5, -1)
         # An interval's end is the next one's start, unless a step lies there.
         yield rows[:, np.r_[True, ~np.isclose(rows[:, 1:], rows[:, :-1], rtol=1e-11, atol=0).all(axis=0)]]
 
@@ -162,7 +165,7 @@ def _outline(layers: Sequence[Layer], design: Design, spacing: float) -> Iterato
 
 def _layer_outline(layer: Layer, design: Design, spacing: float) -> Iterator[Array]:
     if isinstance(layer, Graded):
-        yield from _graded_outline(layer, spacing)
+        yield from _graded_outline(layer, design, spacing)
     elif isinstance(layer, Uniform):
         count = int(_intervals(layer, design, spacing))
         for first in range(0, count + 1, _BLOCK):
@@ -184,11 +187,11 @@ def outline(stack: Stack, spacing: float = np.inf) -> Iterator[dict[str, Array]]
     limits.check(size, limits.ROWS, "rows", "pick the depths with --at")
     if not edges(stack.deep_layers)[-1]:
         for material, number in ((stack.incident, 0), (stack.substrate, len(stack.layers) + 1)):
-            yield _columns(stack, _uniform_rows(material, stack.design, np.zeros(1)), number)
+            yield _columns(_uniform_rows(material, stack.design, np.zeros(1)), number)
     for i, rows in _outline(stack.deep_layers, stack.design, spacing):
         if stack.half_space and i == len(stack.deep_layers) - 1:
             cells = stack.half_space.layers[-1].profile.cells
             away = np.abs(rows[2] - stack.design.index(stack.substrate).real)
             unsettled = np.flatnonzero(away > _SETTLED * (cells.high.max() - cells.low.min()) + 1e-12)
             rows = rows[:, : unsettled.max(initial=0) + 2]
-        yield _columns(stack, rows, min(i, len(stack.layers)) + 1)
+        yield _columns(rows, min(i, len(stack.layers)) + 1)

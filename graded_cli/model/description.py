@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from graded_cli.errors import StackError
+from graded_cli.errors import StackError, warn
 from graded_cli.model import depths
 from graded_cli.model.layers import Graded, HalfSpace, Layer, Uniform, distinct, is_plate
 from graded_cli.model.stack import Stack
@@ -47,10 +47,17 @@ def translated(stack: Stack, columns: dict[str, Array]) -> dict[str, Array]:
     return dict(zip(words(stack), values)) | {"speed_m_s": _NM_PER_SECOND / 1e9 / n, "layer": columns["layer"]}
 
 
+def note_ordinary(stack: Stack) -> None:
+    """For a result that has one column of n."""
+    if any(material.uniaxial for material in stack.materials):
+        warn("the column n has the ordinary index of a uniaxial material; graded material NAME --stack FILE shows both")
+
+
 def profile_blocks(
     stack: Stack, at: Array | None, optical: bool, spacing: float = np.inf
 ) -> Iterator[dict[str, Array]]:
     """Blocks of the columns of `depths`: at these depths in nm, or else along the whole stack."""
+    note_ordinary(stack)
     if at is None:
         yield from depths.outline(stack, spacing)
         return
@@ -76,7 +83,7 @@ def _range(stack: Stack, layers: tuple[Layer, ...]) -> tuple[float, float]:
     ends: list[float] = []
     for layer in distinct(layers):
         if isinstance(layer, Uniform):
-            ends.append(value(stack.design.index(layer.material).real, layer.material.mu))
+            ends += [value(stack.design.index(part).real, part.mu) for part in {layer.material, layer.material.axial}]
         elif isinstance(layer, Graded):
             ends.extend(layer.profile.extremes(value))
     return min(ends, default=np.nan), max(ends, default=np.nan)

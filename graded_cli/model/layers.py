@@ -37,9 +37,15 @@ class Design:
                 f"{known}, the design wavelength; set design: {{wavelength: ...}} within your band"
             ) from None
 
+    def q(self, material: Material) -> complex:
+        square = self.index(material) ** 2
+        if material.uniaxial and self.polarization == "p":
+            return cmath.sqrt(square * (1 - (self.invariant / self.index(material.axial)) ** 2))
+        return cmath.sqrt(square - self.invariant**2)
+
     def normal_index(self, material: Material) -> float:
         """Re q, the rate of optical depth."""
-        return abs(cmath.sqrt(self.index(material) ** 2 - self.invariant**2).real)
+        return abs(self.q(material).real)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

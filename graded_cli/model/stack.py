@@ -176,8 +176,12 @@ class Stack:
         return [layer for layer in self.distinct_layers if isinstance(layer, Graded)]
 
     @cached_property
-    def dispersive_materials(self) -> list[Material]:
+    def materials(self) -> list[Material]:
         found = [self.incident, self.substrate, *([self.back.exit] if self.back else [])]
         found += [layer.material for layer in self.distinct_layers if isinstance(layer, Uniform)]
         found += [part for layer in self.graded_layers if layer.mix for part in (layer.mix.first, layer.mix.second)]
-        return list(dict.fromkeys(material for material in found if material.dispersive))
+        return list(dict.fromkeys(found))
+
+    @cached_property
+    def dispersive_materials(self) -> list[Material]:
+        return [material for material in self.materials if material.dispersive]

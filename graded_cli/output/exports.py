@@ -14,7 +14,7 @@ from graded_cli.analysis.spectra import numbers, wavelengths_for
 from graded_cli.errors import RequestError, StackError, located, suggestion, warn
 from graded_cli.making.equivalents import Lights, material_pair, sliced, two_material
 from graded_cli.model import depths
-from graded_cli.model.description import joined
+from graded_cli.model.description import joined, note_ordinary
 from graded_cli.model.layers import Graded, Layer, Uniform, deposited, written_count
 from graded_cli.model.materials.base import Constant, Material, Shifted
 from graded_cli.model.materials.mixtures import Mix, Mixture
@@ -118,6 +118,7 @@ def recipe(stack: Stack, materials: Sequence[Material] = ()) -> dict[str, Array]
         raise StackError(f"the stack has no layers to deposit{' on its front' * bool(stack.plates)}; {cure}")
     if any(stack.coatings[1:]):
         warn("the recipe is for the front coating; give each one behind a plate a stack file of its own")
+    note_ordinary(replace(stack, substrate=stack.incident, back=None))
     pair = material_pair(stack, materials) if materials else None
     describer, blocks, depth, count = Describer(stack), [], 0.0, 0
     known: dict[Layer, dict[str, Array]] = {}

@@ -65,6 +65,8 @@ def coating(stack: Stack, lights: Lights, tolerance: float) -> Coating:
     cut = sliced(stack, lights, _SLICED * tolerance)[0]
     if any(isinstance(layer, Uniform) and layer.material.mu != 1 for layer in cut.distinct_layers):
         raise StackError("a Zemax coating file has no magnetic materials; export slices")
+    if any(isinstance(layer, Uniform) and layer.material.uniaxial for layer in cut.distinct_layers):
+        raise StackError("a Zemax coating file has no uniaxial materials; export slices")
     exact = response(stack, lights, max(tolerance / 100, 1e-11))
 
     def errors(trial: Stack) -> Array:
@@ -76,7 +78,7 @@ def coating(stack: Stack, lights: Lights, tolerance: float) -> Coating:
         table = cache(lambda material, slack=slack: _tabulated(material, candidates, slack))
         trial = _rebuilt(cut, lambda film, before, table=table: [Uniform(table(film.material), film.thickness)])  # type: ignore[misc]
         error = errors(trial).max()
-        mirror = None if stack.plates or stack.substrate.mu != 1 else table(stack.substrate)
+        mirror = None if stack.plates or stack.substrate.mu != 1 or stack.substrate.uniaxial else table(stack.substrate)
         if mirror and mirror.dispersive:
             error = max(error, errors(replace(trial, substrate=mirror))[:, 0].max())
         if error <= _TABULATED * tolerance:

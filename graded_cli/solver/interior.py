@@ -36,7 +36,7 @@ def as_met(layers: Sequence[Layer], light: Light, density: int) -> Matrix:
 
 def _within(layer: Layer, depths: Array, light: Light, density: int) -> Matrix:
     if isinstance(layer, Uniform):
-        a, b = light.coefficients(light.index(layer.material), layer.material.mu)
+        a, b = light.coefficients_of([layer.material])
         return uniform(a, b, (depths if light.reverse else layer.thickness - depths)[:, None, None], light.k)
     if isinstance(layer, Graded):
         cell, t = layer.profile.locate(np.r_[0.0, depths] if light.reverse else depths)

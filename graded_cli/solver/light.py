@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from graded_cli.errors import RequestError
 from graded_cli.model.materials.base import Material
 from graded_cli.numerics import jet
 from graded_cli.numerics.jet import Array, Jet, Value
@@ -74,6 +75,11 @@ class Light:
 
     @cached_property
     def incident_index(self) -> Value:
+        if self.incident.uniaxial and self.angles.any():
+            raise RequestError(
+                "in a uniaxial medium s and p light of one angle are different rays, so light cannot start there; "
+                "let it enter from an isotropic one, or leave the angle out"
+            )
         return jet.real(self.index(self.incident))
 
     @cached_property
@@ -94,24 +100,45 @@ class Light:
         """From N²."""
         return (square - self._tilt[0]) + self._tilt[1]
 
-    def coefficients(self, index: Value, mu: Any) -> tuple[Value, Value]:
-        """q/η and q·η, which are regular at the critical angle."""
+    def feels_axis(self, material: Material) -> bool:
+        """Only p light has a field along the normal."""
+        return self.polarization == "p" and material.uniaxial
+
+    def coefficients(self, index: Value, mu: Any, axial: Value | None = None) -> tuple[Value, Value]:
+        """q/η and q·η, which are regular at the critical angle. `axial` is the extraordinary N, if there is one."""
         square = index * index
         if self.polarization == "s":
             return mu, self.q_squared(square) / mu
-        return self.q_squared(square) / square * mu, square / mu
+        along = square if axial is None else axial * axial
+        return self.q_squared(along) / along * mu, square / mu
 
     def coefficients_of(self, materials: Sequence[Material]) -> tuple[Value, Value]:
         """With a row for each material."""
+        axial = self._rows([each.axial for each in materials]) if any(map(self.feels_axis, materials)) else None
+        mu = np.array([material.mu for material in materials])[:, None, None]
+        return self.coefficients(self._rows(materials), mu, axial)
+
+    def _rows(self, materials: Sequence[Material]) -> Value:
         indices = [self.index(material) for material in materials]
-        if any(material.dispersive for material in materials):
-            index = jet.linear(lambda *each: np.array(np.broadcast_arrays(*each))[:, None], *indices)
-        else:
-            index = np.array(indices)[:, None, None]
-        return self.coefficients(index, np.array([material.mu for material in materials])[:, None, None])
+        if any(np.ndim(jet.value(index)) for index in indices):
+            return jet.linear(lambda *each: np.array(np.broadcast_arrays(*each))[:, None], *indices)
+        return np.array(indices)[:, None, None]
 
     def q(self, material: Material) -> Value:
-        """The root that decays or runs away from the front."""
+        """The rates of phase and of decay along the normal. A phase that runs against the power counts as positive."""
+        q = self._root(material)
+        if self.feels_axis(material):
+            return jet.where(np.real(jet.value(q)) < 0, -jet.linear(np.conj, q), q)
+        return q
+
+    def _root(self, material: Material) -> Value:
+        """The q whose wave decays, or carries power, away from the front."""
+        if self.feels_axis(material):
+            ordinary = self.index(material)
+            q = self._root(material.axial) * (ordinary / self.index(material.axial))  # q² = ε_o·(1 − I²/ε_e)
+            # Neither the decay nor the flux of that wave is negative, but in a hyperbolic medium Re q may be.
+            at, square = jet.value(q), jet.value(ordinary) ** 2
+            return q * np.where(np.real(at * np.abs(square) / square) < np.imag(at), -1.0, 1.0)
         square = self.index(material) ** 2
         q_squared = self.q_squared(square)
         at = jet.value(q_squared)
@@ -127,7 +154,9 @@ class Light:
 
     def wave(self, material: Material) -> tuple[Value, Value]:
         """E and H along the surface, of a wave that runs into this medium. Their ratio H/E is its admittance."""
-        return self.kept((material, "wave"), lambda: self._fields(self.index(material), self.q(material), material.mu))
+        return self.kept(
+            (material, "wave"), lambda: self._fields(self.index(material), self._root(material), material.mu)
+        )
 
     @cached_property
     def incident_wave(self) -> tuple[Value, Value]:

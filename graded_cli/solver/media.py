@@ -32,9 +32,10 @@ class Clear:
 
     width = rows
 
-    def weights(self, index: Array, mu: Any) -> Array:
+    def weights(self, index: Array, mu: Any, axial: Array | None = None) -> Array:
+        """`axial` is the extraordinary N, if there is one."""
         square = index * index
-        inverse, plain = mu / square, square / mu
+        inverse, plain = mu / (square if axial is None else axial * axial), square / mu
         parts = [mu, 1 / mu, inverse.real, plain.real, *([inverse.imag, plain.imag] if self.lossy else [])]
         return np.stack(np.broadcast_arrays(*parts), axis=-1)
 
@@ -69,11 +70,17 @@ class Variants:
             index = self.source.index_of(first, second, self.fractions[:, None, None])
         else:
             index = light.index(self.source)
+        return self._shifted(index)
+
+    def _shifted(self, index: Value) -> Value:
         offsets = self.offsets if self.offsets.imag.any() else self.offsets.real
         return index + offsets[:, None, None]
 
     def coefficients(self, light: Light) -> tuple[Value, Value]:
-        return light.coefficients(self.index(light), self.mu[:, None, None])
+        source, axial = self.source, None
+        if isinstance(source, Material) and light.feels_axis(source):
+            axial = self._shifted(light.index(source.axial))
+        return light.coefficients(self.index(light), self.mu[:, None, None], axial)
 
 
 Medium: TypeAlias = Material | Clear | Variants
@@ -120,7 +127,7 @@ def nodal_weights(x: Array, count: int) -> Array:
 
 def shifts_of(material: Material, reach: float, light: Light) -> Variants | None:
     """The material with any index error within `reach`, unless that comes too near N = 0."""
-    room = float(np.abs(jet.value(light.index(material))).min()) / reach
+    room = min(float(np.abs(jet.value(light.index(part))).min()) for part in (material, material.axial)) / reach
     if room < 2:
         return None
     # N² is a parabola, and the error of 1/N² falls by about 2·room with each node.

@@ -81,6 +81,10 @@ def check_columns(
         if is_power(name):
             continue
         check_coherent(stack, f"leaves no phase for {use or name}")
+        if name in ELLIPSOMETRIC and beam == "transmitted" and stack.substrate.uniaxial and angles.any():
+            raise RequestError(
+                f"s and p light part in a uniaxial substrate, so its beam has no {name}; make the crystal a layer"
+            )
         if polarization == "unpolarized" and angles.any() and name not in ELLIPSOMETRIC:
             raise RequestError(f"unpolarized light at an angle has no phase for {use or name}; pick s or p (-p s)")
 

@@ -120,9 +120,9 @@ def _shifting(material: Material, reach: float, light: Light) -> _Shifting | Non
     if not reach:
         return material, lambda shifts: 1.0
     if not material.dispersive:
-        index = light.index(material)
+        index, axial = light.index(material), light.index(material.axial)
         clear = media.Clear(np.iscomplexobj(index))
-        return clear, lambda shifts: clear.weights(index + shifts, material.mu)
+        return clear, lambda shifts: clear.weights(index + shifts, material.mu, axial + shifts)
     medium = media.shifts_of(material, reach, light)
     return (medium, lambda shifts: media.nodal_weights(shifts / reach, medium.rows)) if medium else None
 

@@ -68,6 +68,8 @@ def _check_far_side(stack: Stack, wavelengths: Array) -> None:
     if stack.half_space:
         raise RequestError("a half-space has no far side for reverse light; end the stack with a substrate")
     index, name = stack.ends()[1].index(wavelengths), "exit medium" if stack.back else "substrate"
+    if stack.ends()[1].uniaxial:
+        raise RequestError(f"light cannot start in the uniaxial {name}; list that as an incoherent layer, on air")
     loss = -np.min(np.imag(index))
     if np.min(np.real(index)) <= 0 or loss > _OPAQUE:
         cure = "give a clear one" if stack.back else "give it a thickness with `back`, or list it as a layer"

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from graded_cli.model.layers import Graded, HalfSpace, Layer, Repeat, Uniform, distinct
-from graded_cli.model.materials.base import Constant, Material, Shifted
+from graded_cli.model.materials.base import Constant, Material, Shifted, Uniaxial
 from graded_cli.model.materials.dispersive import Dispersive
 from graded_cli.model.materials.mixtures import Mix, Mixture
 from graded_cli.model.materials.oscillators import Oscillators, Tailed
@@ -36,6 +36,8 @@ class Describer:
         written = self._written.get(id(material))
         if written is not None:
             return fixed(written.plain()) if isinstance(written, Node) else written
+        if isinstance(material, Uniaxial):
+            return {"ordinary": self.material(material.ordinary), "extraordinary": self.material(material.axial)}
         if isinstance(material, Mixture):
             return self.mix(material.mix) | {"fraction": float(f"{material.fraction:.11g}")}
         if isinstance(material, Dispersive | Oscillators):

@@ -64,6 +64,8 @@ MATERIAL_KEYS = Table(
         "name": TEXT,
         "database": TEXT,
         "interpolation": Choice(INTERPOLATIONS),
+        "ordinary": MATERIAL,
+        "extraordinary": MATERIAL,
         "mix": MIX,
         "fraction": SHARE,
         "rule": RULE,

@@ -235,6 +235,8 @@ class LayerReader:
         if self._media.wave != "light":
             return self._media.law(fields.get("speed")), np.array(given), None
         materials = [self._media.material(node, f"{path}.n") for node in given]
+        if any(material.uniaxial for material in materials):
+            raise StackError("a graded layer has one index at each depth, so it cannot be uniaxial; use uniform layers")
         index_of = self._design.index
         indices = {material: index_of(material) for material in dict.fromkeys(materials)}
         mix = self._media.mix(fields, path) if "mix" in fields else None

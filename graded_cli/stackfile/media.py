@@ -10,7 +10,7 @@ from typing import Any
 
 from graded_cli import limits
 from graded_cli.errors import StackError, located, quoted
-from graded_cli.model.materials.base import Constant, Material, shifted
+from graded_cli.model.materials.base import Constant, Material, Uniaxial, shifted
 from graded_cli.model.materials.database import database_material
 from graded_cli.model.materials.formulas import cauchy, sellmeier
 from graded_cli.model.materials.lookup import file_material, material_named
@@ -92,6 +92,11 @@ class Media:
     def incident(self, node: Node) -> Material:
         """To be read first: the media of other waves are relative to it."""
         material = self.material(node, "incident")
+        if material.uniaxial:
+            raise node.error(
+                "the incident medium cannot be uniaxial, as s and p light of one angle would be different rays; "
+                "make the crystal a thick substrate, with back"
+            )
         self._incident = node
         return material
 
@@ -132,7 +137,8 @@ class Media:
                 base, k, mu = self._base(fields, path, name), fields.get("k", 0.0), fields.get("mu")
                 base = shifted(base, fields.get("dn", 0.0))
                 if "urbach" in fields:
-                    return Tailed(name or path, base, Urbach(*(fields["urbach"][key] for key in Urbach._fields)), k, mu)
+                    tail = Urbach(*(fields["urbach"][key] for key in Urbach._fields))
+                    return base.each(lambda part: Tailed(name or path, part, tail, k, mu))
                 return shifted(base, k=k, mu=mu)
         text = text_of(node, key, "a number, a name, or a mapping such as {n: 0.2, k: 3.4}").strip()
         if text in self.definitions and text[:1] not in _NUMERIC:
@@ -148,8 +154,9 @@ class Media:
     def _base(self, fields: Fields, path: str, name: str) -> Material:
         fields.only_with("file", "unit", "columns", "name")
         fields.only_with("mix", "fraction", "rule")
+        fields.only_with("ordinary", "extraordinary")
         summed = "oscillators" if "oscillators" in fields else "epsilon"
-        source = fields.one_of("n", "cauchy", "sellmeier", summed, "file", "database", "mix")
+        source = fields.one_of("n", "cauchy", "sellmeier", summed, "file", "database", "mix", "ordinary")
         if "interpolation" in fields and source not in ("file", "database"):
             raise fields.nodes["interpolation"].key_error(
                 "interpolation goes with file or database; take it out, or write a short name as its database page"
@@ -157,6 +164,8 @@ class Media:
         match source:
             case "n":
                 return self.material(fields["n"], f"{path}.n", name)
+            case "ordinary":
+                return Uniaxial(*(self.material(fields[key], f"{path}.{key}") for key in ("ordinary", "extraordinary")))
             case "cauchy" | "sellmeier":
                 return (cauchy if source == "cauchy" else sellmeier)(name or path, fields[source])
             case "epsilon" | "oscillators":
@@ -175,7 +184,8 @@ class Media:
         first, second = (self.material(node, f"{path}.mix") for node in fields["mix"])
         if first.mu != 1 or second.mu != 1:
             raise fields.nodes["mix"].error("the mixing rules are for non-magnetic materials; put mu beside mix")
-        return Mix(first, second, fields.get("rule", "bruggeman"))
+        with located(fields.nodes["mix"].place):
+            return Mix(first, second, fields.get("rule", "bruggeman"))
 
     def law(self, speeds: list[float] | None) -> Law:
         """For other waves than light. A speed that is left out is the incident medium's."""

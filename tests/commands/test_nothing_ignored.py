@@ -221,6 +221,8 @@ KEYS = {
     "interpolation": "linear > cubic",
     "material interpolation": "linear > smooth; ~n=null; ~database=main/Ag/Johnson",
     "dn": "0 > 0.1",
+    "ordinary": "1.5 > 1.6; ~n=null; ~extraordinary=1.7",
+    "extraordinary": "1.5 > 1.6; ~n=null; ~ordinary=1.7; polarization=p",
     "k": "0 > 0.1",
     "law": "linear > quintic",
     "layers": "[] > [{n: 2, thickness: 70}]",

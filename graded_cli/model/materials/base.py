@@ -1,13 +1,15 @@
-"""What every material offers, and the two simplest ones."""
+"""What every material offers, and the simplest ones."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from graded_cli.errors import StackError
+from graded_cli.numerics import jet
 from graded_cli.numerics.jet import Array, Value
 
 _BELOW_ZERO = "an index falls below zero; use a smaller index error, or a relative one such as 1%"
@@ -32,6 +34,19 @@ class Material(ABC):
     def span(self) -> tuple[float, float]:
         """The wavelengths between which n is known."""
         return 0.0, np.inf
+
+    @property
+    def axial(self) -> Material:
+        """What a field along the normal meets. `index` is for one along the surface."""
+        return self
+
+    @property
+    def uniaxial(self) -> bool:
+        return self.axial is not self
+
+    def each(self, change: Callable[[Material], Material]) -> Material:
+        """With this change made to each of its indices."""
+        return change(self)
 
     def at(self, wavelength: float, extrapolate: bool = False) -> complex:
         """N at one wavelength, which is checked first."""
@@ -77,10 +92,50 @@ class Shifted(Material):
         return self.base.span
 
 
+class Uniaxial(Material):
+    """A crystal or a film whose optic axis is the normal, so that s and p light do not mix."""
+
+    def __init__(self, ordinary: Material, extraordinary: Material) -> None:
+        if ordinary.uniaxial or extraordinary.uniaxial:
+            raise StackError("ordinary and extraordinary are one index each; neither can be uniaxial itself")
+        if ordinary.mu != extraordinary.mu:
+            raise StackError("ordinary and extraordinary differ in mu; give one mu beside them")
+        self.ordinary, self.extraordinary, self.mu = ordinary, extraordinary, ordinary.mu
+        self.dispersive = ordinary.dispersive or extraordinary.dispersive
+        self.smooth = ordinary.smooth and extraordinary.smooth
+        self.source = "; ".join(dict.fromkeys(filter(None, (ordinary.source, extraordinary.source))))
+
+    def index(self, wavelengths: Value) -> Value:
+        """The ordinary one. It is complex if either absorbs, which is how a medium's loss is told."""
+        index = self.ordinary.index(wavelengths)
+        return index + 0j if np.iscomplexobj(jet.value(self.extraordinary.index(wavelengths))) else index
+
+    def check(self, wavelengths: Array, extrapolate: bool) -> None:
+        self.ordinary.check(wavelengths, extrapolate)
+        self.extraordinary.check(wavelengths, extrapolate)
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return shared_span(self.ordinary, self.extraordinary)
+
+    @property
+    def axial(self) -> Material:
+        return self.extraordinary
+
+    def each(self, change: Callable[[Material], Material]) -> Material:
+        return Uniaxial(change(self.ordinary), change(self.extraordinary))
+
+
+def shared_span(first: Material, second: Material) -> tuple[float, float]:
+    return max(first.span[0], second.span[0]), min(first.span[1], second.span[1])
+
+
 def shifted(base: Material, n: float = 0.0, k: float = 0.0, mu: float | None = None) -> Material:
     mu = base.mu if mu is None else mu
     if not n and not k and mu == base.mu:
         return base
+    if base.uniaxial:
+        return base.each(lambda part: shifted(part, n, k, mu))
     if isinstance(base, Constant):
         if base.n + n <= 0:
             raise StackError(_BELOW_ZERO)

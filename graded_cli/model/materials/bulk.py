@@ -5,7 +5,7 @@ from __future__ import annotations
 from math import inf
 
 from graded_cli.errors import warn
-from graded_cli.model.materials.base import Material, Shifted
+from graded_cli.model.materials.base import Material, Shifted, Uniaxial
 from graded_cli.model.materials.database import database_material
 from graded_cli.model.materials.dispersive import Dispersive
 from graded_cli.model.materials.oscillators import Tailed
@@ -32,6 +32,9 @@ _BOOKS = {
 
 def check_use(material: Material, thickness: float, wavelengths: Array) -> None:
     """Warn of a film's page in a plate, and of a page without k where the material absorbs."""
+    if isinstance(material, Uniaxial):
+        check_use(material.ordinary, thickness, wavelengths)
+        check_use(material.extraordinary, thickness, wavelengths)
     own_k = False
     while isinstance(material, Shifted):
         own_k |= bool(material.shift.imag) or isinstance(material, Tailed)

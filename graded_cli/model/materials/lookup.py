@@ -21,11 +21,13 @@ _EXTENSIONS = (".csv", ".tsv", ".txt", ".dat", ".nk", ".xlsx", ".asc", ".mat", "
 
 
 def material_named(name: str, others: Iterable[str] = ()) -> Material:
-    """A short name. `others` are the stack's own names, to suggest."""
+    """A short name or a page of the database. `others` are the stack's own names, to suggest."""
+    if name.count("/") == 2 and not name.lower().endswith(_EXTENSIONS):
+        return database_material(name)
     if name not in COMMON_NAMES:
         hint = suggestion(name, [*others, *COMMON_NAMES])
         hint = hint if hint.startswith("did") else "define it under materials; `graded material --search` finds data"
-        cure = f"write {{database: {name}}}" if name.count("/") == 2 else hint
+        cure = f"write {{file: {name}}}" if name.lower().endswith(_EXTENSIONS) else hint
         raise StackError(f"unknown material {quoted(name)}; {cure}")
     return common_material(name)
 
@@ -96,6 +98,8 @@ def index_of(
     `name` picks a glass of a catalogue or a sheet of a workbook.
     """
     material = look_up(material, unit, interpolation, columns, name)
+    if material.uniaxial:
+        raise StackError("a uniaxial material has two indices; ask for its .ordinary or its .extraordinary")
     wavelengths = np.atleast_1d(np.asarray(wavelengths, dtype=float))
     if not ((wavelengths > 0) & (wavelengths < np.inf)).all():
         raise StackError("wavelengths must be finite and above zero; give them in nm")

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from graded_cli.errors import StackError
-from graded_cli.model.materials.base import Material
+from graded_cli.model.materials.base import Material, shared_span
 from graded_cli.numerics import jet
 from graded_cli.numerics.jet import Array, Value
 from graded_cli.numerics.roots import find_roots
@@ -57,6 +57,13 @@ class Mix:
     first: Material
     second: Material
     rule: str = "bruggeman"
+
+    def __post_init__(self) -> None:
+        if self.first.uniaxial or self.second.uniaxial:
+            raise StackError(
+                "the mixing rules are for isotropic materials, and one of these is uniaxial; "
+                "in a uniform layer, give ordinary and extraordinary a mix each"
+            )
 
     def index_of(self, first: Value, second: Value, fraction: Any) -> Value:
         """From the indices of the two materials."""
@@ -111,5 +118,4 @@ class Mixture(Material):
 
     @property
     def span(self) -> tuple[float, float]:
-        first, second = self.mix.first.span, self.mix.second.span
-        return max(first[0], second[0]), min(first[1], second[1])
+        return shared_span(self.mix.first, self.mix.second)
