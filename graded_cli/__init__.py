@@ -50,6 +50,7 @@ if TYPE_CHECKING:
     from graded_cli.reading.scans import Scan as Scan
     from graded_cli.reading.spectra import read_scans as read_scans
     from graded_cli.reading.spectra import read_spectrum as read_spectrum
+    from graded_cli.stackfile.importing import import_stack as import_stack
     from graded_cli.stackfile.loading import dumps as dumps
     from graded_cli.stackfile.loading import edit as edit
     from graded_cli.stackfile.loading import examples as examples
@@ -85,6 +86,7 @@ _MODULES = {
     "reading.scans": "Scan",
     "reading.spectra": "read_scans read_spectrum",
     "model.stack": "Stack",
+    "stackfile.importing": "import_stack",
     "stackfile.loading": "dumps edit examples load load_all loads material_of",
     "stackfile.schema": "schema",
 }

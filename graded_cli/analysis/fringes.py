@@ -39,8 +39,8 @@ def check_fringes(stack: Stack, names: Sequence[str], wavelengths: Array, angles
         seen = (order.real > _ORDER) & (2 * np.pi * np.abs(order.imag) < -np.log(_FAINT))
         if seen.any() and np.median(np.abs(order - following)[seen]) > _PER_STEP:
             warn(
-                f"the fringes of layer {_label(stack, layer)} are far finer than the steps in wavelength, so the values "
-                "jump about; add `incoherent: true` to it if it is a plate, or take finer steps"
+                f"the fringes of layer {_label(stack, layer)} are far finer than the steps in wavelength, so the "
+                "values jump about; add `incoherent: true` to it if it is a plate, or take finer steps"
             )
 
 

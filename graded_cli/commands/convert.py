@@ -1,7 +1,8 @@
-"""graded spline and export: from a table to a stack, and from a stack to other forms."""
+"""graded spline, import and export: from other forms to a stack, and back."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,10 +15,13 @@ from graded_cli.commands.inputs import STDIN, one_stack, protect, standard_input
 from graded_cli.commands.lighting import Lighting
 from graded_cli.commands.texts import command_line, text_outputs
 from graded_cli.design import splining
-from graded_cli.errors import located
+from graded_cli.errors import RequestError, located
 from graded_cli.output import exports
 from graded_cli.output.progress import Progress
+from graded_cli.reading.formats.drafts import SIDES, UNITS
+from graded_cli.reading.units import WAVELENGTH
 from graded_cli.stackfile.build import source_of
+from graded_cli.stackfile.importing import import_stack
 from graded_cli.stackfile.shapes import read_profile
 from graded_cli.stackfile.write import dump
 
@@ -40,9 +44,7 @@ _file = options.files("The file to write, in place of standard output.")
     help=f"In one layer [{splining.MAX_NODES}].",
 )
 @click.option("--substrate", metavar="MATERIAL", help="An index or a short name [the last n].")
-@click.option(
-    "--unit", type=click.Choice(["nm", "um", "angstrom", "mm", "m"]), help="Of the depths [the file's, or nm]."
-)
+@click.option("--unit", type=click.Choice(UNITS), help="Of the depths [the file's, or nm].")
 @_file
 def spline(file: str, max_error: float, max_nodes: int, substrate: str | None, unit: str | None, outputs: Any) -> None:
     """Follow a tabulated n(z) with a sech-spline on few nodes.
@@ -56,6 +58,66 @@ def spline(file: str, max_error: float, max_nodes: int, substrate: str | None, u
     with text_outputs(outputs, path.stem) as send:
         with located(str(path)), Progress():
             stack = splining.spline(depths, n, max_error, substrate, k=k, max_nodes=max_nodes)
+        send(partial(dump, source_of(stack).document, command_line()))
+
+
+@click.command("import")
+@click.argument("file", type=options.PATH, default="-")
+@click.option("--name", metavar="NAME", help="The coating, filter or sheet, by its name or number.")
+@click.option("--substrate", metavar="MATERIAL", help="An index, a name or a file [the file's, or 1.52].")
+@click.option("--incident", metavar="MATERIAL", help="The medium that light comes from [the file's, or 1].")
+@click.option(
+    "--material",
+    "materials",
+    multiple=True,
+    type=options.assignment("NAME=MATERIAL", "H=Ta2O5"),
+    help="What a name in the file stands for, as in H=Ta2O5, L=1.46 or M=film.csv. Repeatable.",
+)
+@click.option(
+    "--design-wavelength",
+    type=options.number("nm", WAVELENGTH, positive=True),
+    help="At which optical thicknesses and indices hold [the file's, or 550].",
+)
+@click.option("--first", type=click.Choice(SIDES), help="The side that a table's first row is on [incident].")
+@click.option("--unit", type=click.Choice(UNITS), help="Of a table's thicknesses, where it does not say.")
+@_file
+def import_(
+    file: str,
+    name: str | None,
+    substrate: str | None,
+    incident: str | None,
+    materials: Sequence[tuple[str, str]],
+    design_wavelength: float | None,
+    first: str | None,
+    unit: str | None,
+    outputs: Sequence[str],
+) -> None:
+    """Make a stack of another program's design.
+
+    \b
+      graded import coating.dat --name AR1 --substrate N-BK7 > ar.yaml
+      graded import layers.xlsx --material H=Ta2O5 --material L=SiO2 --first substrate
+
+    It reads Zemax coating files, OpenFilters projects, tables of layers in text or xlsx, and recipes.
+    Whatever is assumed or is not carried over gets a warning.
+    """
+    protect(outputs, file)
+    if len(dict(materials)) < len(materials):
+        raise RequestError("--material gives one name twice; keep one")
+    path = Path(STDIN if file == "-" else file)
+    data = standard_input(limits.DATA_BYTES, "design file") if file == "-" else None
+    with text_outputs(outputs, path.stem) as send:
+        stack = import_stack(
+            path,
+            name=name,
+            substrate=substrate,
+            incident=incident,
+            materials=dict(materials),
+            design_wavelength=design_wavelength,
+            first=first,
+            unit=unit,
+            data=data,
+        )
         send(partial(dump, source_of(stack).document, command_line()))
 
 

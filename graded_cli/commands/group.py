@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from importlib import import_module
+from keyword import iskeyword
 
 import click
 
@@ -24,6 +25,7 @@ COMMANDS = {
     "material": "catalogue",
     "schema": "catalogue",
     "spline": "convert",
+    "import": "convert",
     "export": "convert",
     "optimize": "optimize",
     "data": "data",
@@ -41,7 +43,9 @@ class _Commands(click.Group):
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name in COMMANDS:
-            return getattr(import_module(f"graded_cli.commands.{COMMANDS[cmd_name]}"), cmd_name)
+            return getattr(
+                import_module(f"graded_cli.commands.{COMMANDS[cmd_name]}"), cmd_name + "_" * iskeyword(cmd_name)
+            )
         if not ctx.resilient_parsing and not cmd_name.startswith("-"):
             is_file = cmd_name.endswith((".yaml", ".yml", ".json"))
             cure = f"try graded spectrum {cmd_name}" if is_file else suggestion(cmd_name, COMMANDS)

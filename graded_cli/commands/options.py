@@ -52,11 +52,14 @@ def words(text: str) -> list[str]:
     return found
 
 
-def _assignment(text: str) -> tuple[str, str]:
-    path, _, value = text.partition("=")
-    if not path.strip() or not value.strip():
-        raise StackError("write PATH=VALUE, as in layers.2.thickness=120")
-    return path.strip(), value.strip()
+def assignment(shape: str, example: str) -> Parsed:
+    def parse(text: str) -> tuple[str, str]:
+        key, _, value = text.partition("=")
+        if not key.strip() or not value.strip():
+            raise StackError(f"write {shape}, as in {example}")
+        return key.strip(), value.strip()
+
+    return Parsed(shape.lower(), parse)
 
 
 def combined(*decorators: Callable[[Any], Any]) -> Callable[[Function], Function]:
@@ -75,7 +78,7 @@ edits = combined(
         "--set",
         "sets",
         multiple=True,
-        type=Parsed("path=value", _assignment),
+        type=assignment("PATH=VALUE", "layers.2.thickness=120"),
         help="Override a value, as in layers.2.thickness=120. A layer's name may stand for layers.2. Repeatable.",
     ),
     extrapolate,
@@ -88,7 +91,7 @@ stacks = combined(
         "--sweep",
         "sweeps",
         multiple=True,
-        type=Parsed("path=series", _assignment),
+        type=assignment("PATH=SERIES", "layers.2.thickness=80:120:5"),
         help="Run a series of values, as in layers.2.thickness=80:120:5. Repeatable.",
     ),
     click.option(

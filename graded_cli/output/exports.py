@@ -22,6 +22,7 @@ from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.output import zemax
 from graded_cli.output.delimited import Delimited
+from graded_cli.reading.formats.recipe import DEPTH, LOSS, WAVELENGTH
 from graded_cli.reading.units import ANGLE
 from graded_cli.stackfile.build import source_of
 from graded_cli.stackfile.describe import Describer
@@ -30,7 +31,6 @@ from graded_cli.stackfile.write import changed, dump
 
 # Each form, with its default tolerance in r and t.
 FORMS = {"slices": 1e-4, "zemax": 1e-3, "recipe": 0.0, "two-material": 1e-2}
-_DEPTH = "depth_from_substrate_nm"
 _THINNEST = 0.3  # nm: one layer of atoms
 
 
@@ -129,7 +129,7 @@ def recipe(stack: Stack, materials: Sequence[Material] = ()) -> dict[str, Array]
         rows = known[film]
         count += len(rows["n"])
         limits.check(count, limits.SHOWN_ROWS, "rows in a recipe", "export one period")
-        blocks.append(rows | {_DEPTH: depth + rows[_DEPTH], "layer": np.full(len(rows["n"]), number)})
+        blocks.append(rows | {DEPTH: depth + rows[DEPTH], "layer": np.full(len(rows["n"]), number)})
         depth += film.thickness
     return joined(blocks)
 
@@ -158,10 +158,12 @@ def _film_rows(stack: Stack, film: Uniform | Graded, given: Mix | None, describe
     depth = np.maximum(film.thickness - rows["z_nm"][::-1], 0)
     depth[0] = 0
     return {
-        _DEPTH: depth,
+        DEPTH: depth,
         "n": n,
         "fraction": fraction,
         "layer": n,
         "material": np.full(len(n), label, object),
         "thickness_nm": np.full(len(n), film.thickness),
+        WAVELENGTH: np.full(len(n), stack.design.wavelength),
+        LOSS: rows["k"][::-1],
     }

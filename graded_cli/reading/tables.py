@@ -23,6 +23,7 @@ from graded_cli.reading.workbooks import is_old_workbook, is_workbook, sheet_row
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _COMMENT = ("#", "!", "//", "% ")
 _ERROR_CELL = re.compile(r"\s*#(N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)")  # a spreadsheet's, and no comment
+_LEADS = re.compile(r"(?i)physical|optical|geometric(al)?|refractive|extinction")
 _MOST_NAMED_ROWS = 1000  # of a table laid out in rows
 
 Row = tuple[int, list[str]]
@@ -87,6 +88,27 @@ def text_blocks(text: str, name: str) -> list[Block]:
         return row[1]
 
     return _blocks(rows(), reader, name, refit)
+
+
+def splittings(text: str) -> Iterator[list[Row]]:
+    """The lines that are not empty as cells of text, by each separator in turn. For tables that hold words."""
+    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
+    for separator in filter(text.__contains__, _SEPARATORS):
+        rows = [(number, _cells(line, separator)) for number, line in lines]
+        if separator == " ":
+            rows = [(number, _spaced(cells)) for number, cells in rows]
+        yield [row for row in rows if any(row[1])]
+
+
+def _spaced(cells: list[str]) -> list[str]:
+    """A unit belongs to the word or the number before it, and so does the second word of a heading."""
+    joined: list[str] = []
+    for cell in cells:
+        if joined and (UNIT_WORD.fullmatch(cell) or _LEADS.fullmatch(joined[-1])):
+            joined[-1] += f" {cell}"
+        else:
+            joined.append(cell)
+    return joined
 
 
 def _cells(line: str, separator: str) -> list[str]:

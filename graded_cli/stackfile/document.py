@@ -42,12 +42,18 @@ def _with_texts(text: str, source: str) -> Iterator[tuple[Node, str, int]]:
         yield root, "\n".join(lines[start:end]).removesuffix("\n") + "\n", start + 1
 
 
+def _has_stack_keys(root: Node) -> bool:
+    return isinstance(root.value, dict) and bool(root.find("substrate") or root.find("layers"))
+
+
 def documents_in(
     data: bytes | str, source: str, folder: Path = Path(), extrapolate: bool = False
 ) -> list[Document | StackError]:
     """A document that is not valid YAML gives its error, and those after it are still read."""
     if len(data) > limits.STACK_BYTES:
         raise StackError(f"the text is past the limit of {limits.STACK_BYTES >> 20} MB for a stack; split it", source)
+    if isinstance(data, bytes) and data.startswith(b"PK\x03\x04"):
+        raise StackError("this is a workbook; make a stack of its table of layers with graded import", source)
     text = tidy(data) if isinstance(data, str) else decode(data, source)
     crlf = "\r\n" in data if isinstance(data, str) else b"\r\n" in data or b"\r\0\n" in data
     found: list[Document | StackError] = []
@@ -67,6 +73,10 @@ def documents_in(
             text = "\n" * skipped.count("\n") + text[len(skipped) :]
     if not found:
         raise StackError("the file is empty; start from a stack that `graded example` lists", source)
+    if not (isinstance(found[0], Document) and _has_stack_keys(found[0].root)):
+        from graded_cli.reading.formats.designs import point_to_import
+
+        point_to_import(text, source, tables=True)
     return found
 
 

@@ -58,6 +58,9 @@ MATERIAL_KEYS = Table(
         "urbach": Table(
             "an Urbach tail", {"k": LOSS, "wavelength": WAVELENGTH, "width": _POSITIVE_ENERGY, "vary": VARY}
         ),
+        "table": Many(
+            Many(LOSS, 2, 3, shape="rows of [nm, n] or [nm, n, k]"), 2, shape="[[nm, n, k], [nm, n, k], ...]"
+        ),
         "file": TEXT,
         "unit": UNIT,
         "columns": Choice(tuple(COLUMNS)),

@@ -8,14 +8,18 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from graded_cli import limits
 from graded_cli.errors import StackError, located, quoted
 from graded_cli.model.materials.base import Constant, Material, Uniaxial, shifted
 from graded_cli.model.materials.database import database_material
+from graded_cli.model.materials.dispersive import Dispersive
 from graded_cli.model.materials.formulas import cauchy, sellmeier
 from graded_cli.model.materials.lookup import file_material, material_named
 from graded_cli.model.materials.mixtures import Mix, Mixture
 from graded_cli.model.materials.oscillators import OSCILLATORS, Tailed, Term, Urbach, permittivity
+from graded_cli.model.materials.tabulated import Tabulated
 from graded_cli.model.profiles.laws import Impedance, Law, ShallowWater
 from graded_cli.stackfile.document import Document
 from graded_cli.stackfile.keys import INDEX, MATERIAL_KEYS, VALUES, medium_keys
@@ -55,6 +59,19 @@ def _permittivity(fields: Fields, name: str) -> Material:
     if epsilon.imag < 0:
         raise fields.nodes["epsilon"].error("the second part of epsilon is negative, which is gain; loss is positive")
     return permittivity(name, epsilon, [*map(_term, fields.get("oscillators", ()))], fields.get("mu", 1.0))
+
+
+def _table(fields: Fields, name: str) -> Material:
+    rows, way = fields["table"], fields.get("interpolation", "smooth")
+    for row, before, node in zip(rows, [[0.0], *rows], fields.nodes["table"].value):
+        if len(row) != len(rows[0]) or row[0] <= before[0] or row[1] < INDEX.low:
+            raise node.error(
+                "a table's rows are all [nm, n] or all [nm, n, k], with rising nm and n above zero; mend it"
+            )
+    wavelengths, n, *k = np.array(rows).T
+    loss = (wavelengths, k[0]) if k and k[0].any() else None
+    curve = Tabulated((wavelengths, n), way, loss)
+    return Dispersive(name, curve, curve.span, loss and Tabulated(loss, way, loss))
 
 
 class Media:
@@ -156,10 +173,10 @@ class Media:
         fields.only_with("mix", "fraction", "rule")
         fields.only_with("ordinary", "extraordinary")
         summed = "oscillators" if "oscillators" in fields else "epsilon"
-        source = fields.one_of("n", "cauchy", "sellmeier", summed, "file", "database", "mix", "ordinary")
-        if "interpolation" in fields and source not in ("file", "database"):
+        source = fields.one_of("n", "cauchy", "sellmeier", summed, "table", "file", "database", "mix", "ordinary")
+        if "interpolation" in fields and source not in ("table", "file", "database"):
             raise fields.nodes["interpolation"].key_error(
-                "interpolation goes with file or database; take it out, or write a short name as its database page"
+                "interpolation goes with table, file or database; take it out, or name the material's database page"
             )
         match source:
             case "n":
@@ -170,6 +187,8 @@ class Media:
                 return (cauchy if source == "cauchy" else sellmeier)(name or path, fields[source])
             case "epsilon" | "oscillators":
                 return _permittivity(fields, name or path)
+            case "table":
+                return _table(fields, name or path)
             case "file":
                 choices = map(fields.get, ("unit", "interpolation", "columns", "name"))
                 return self.file(fields.nodes["file"], file_material, *choices)

@@ -10,6 +10,7 @@ from graded_cli import limits
 from graded_cli.errors import StackError, quoted
 from graded_cli.reading.formats import imd, index_page, sentech_material, sopra_mat, sopra_nk, woollam_mat, zemax_glass
 from graded_cli.reading.formats.contents import Contents
+from graded_cli.reading.formats.designs import point_to_import
 from graded_cli.reading.tables import read_table
 from graded_cli.reading.text import decode, read_file
 from graded_cli.reading.workbooks import SheetError, is_old_workbook, is_workbook
@@ -47,6 +48,7 @@ def read_material(path: Path, wanted: str | None = None) -> Contents:
     data, name = read_file(path, limits.DATA_BYTES, "data file"), str(path)
     if not is_workbook(data) and not is_old_workbook(data):
         text = decode(data, name)
+        point_to_import(text, name)
         for each in FORMATS:
             if each.knows(text):
                 return each.read(text, name, wanted)

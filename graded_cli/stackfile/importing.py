@@ -1,0 +1,267 @@
+"""A stack from another program's design."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from graded_cli import limits
+from graded_cli.errors import RequestError, StackError, located, printable, quoted, suggestion, warn
+from graded_cli.model.materials.database import COMMON_NAMES, SHORT_NAMES, catalogue
+from graded_cli.model.materials.lookup import as_written
+from graded_cli.model.materials.mixtures import RULES, Mix
+from graded_cli.model.profiles import sampled
+from graded_cli.model.profiles.laws import Optical
+from graded_cli.model.stack import Stack
+from graded_cli.reading.formats.designs import read_design
+from graded_cli.reading.formats.drafts import SIDES, UNITS, Choices, Draft, Film, Substance, listing
+from graded_cli.reading.formats.zemax_coating import MIRROR
+from graded_cli.reading.text import read_file
+from graded_cli.stackfile.build import build, source_of
+from graded_cli.stackfile.document import Document
+from graded_cli.stackfile.nodes import Node, compose, node_of
+
+_GLASS, _WAVELENGTH = 1.52, 550.0
+_SAME = 1e-8  # in n: a name stands for a stated index only if it gives that very number
+_COMMON = {name.casefold(): name for name in COMMON_NAMES} | {"bk7": "N-BK7", "fused silica": "fused-silica"}
+_AIR = (1, "air", "vacuum")
+_NAMELESS = "this row has no material and no index; add one"
+
+Given = str | float | os.PathLike[str]
+
+
+def import_stack(
+    path: str | os.PathLike[str],
+    *,
+    name: str | None = None,
+    substrate: Given | None = None,
+    incident: Given | None = None,
+    materials: Mapping[str, Given] | None = None,
+    design_wavelength: float | None = None,
+    first: str | None = None,
+    unit: str | None = None,
+    data: bytes | None = None,
+) -> Stack:
+    """The stack of a Zemax coating file, an OpenFilters project, a table of layers or a recipe, as in `graded import`.
+
+    `data` stands for the file's contents. What is assumed, or is not carried over, is reported as a warning.
+    """
+    for word, known in ((first, SIDES), (unit, UNITS)):
+        if word is not None and word not in known:
+            raise RequestError(f"unknown choice {quoted(word)}; {suggestion(word, known)}")
+    file = str(path)
+    data = read_file(Path(path), limits.DATA_BYTES, "design file") if data is None else data
+    draft = read_design(data, file, Choices(name, None if substrate is None else str(substrate), first, unit))
+    if draft.substrate and str(substrate).upper() == MIRROR:
+        substrate = None
+    with located(file):
+        limits.check(len(draft.films), limits.LAYERS, "layers", "import a part of them")
+        content = _Writer(draft, materials or {}, design_wavelength).content(incident, substrate)
+        stack = build(Document(replace(node_of(content), compact=False)))
+    for note in draft.notes:
+        warn(f"{file}: {note}")
+    return stack
+
+
+def _key(name: str) -> str:
+    """A name that starts like a number would be read as one."""
+    name = printable(name).strip()
+    return name if name[:1].isalpha() else f"M{name}"
+
+
+def _tabulated(rows: list[list[float]]) -> Any:
+    if all(row[1:] == rows[0][1:] for row in rows):
+        return _constant(*rows[0][1:])
+    width = 3 if any(row[2] for row in rows) else 2
+    return {"interpolation": "linear", "table": [row[:width] for row in rows]}
+
+
+def _constant(n: float, k: float | None) -> Any:
+    return {"n": n, "k": k} if k else n
+
+
+class _Writer:
+    """Turns a draft into the data of a stack file, and adds to its notes."""
+
+    def __init__(self, draft: Draft, given: Mapping[str, Given], wavelength: float | None) -> None:
+        self._draft, self._stated = draft, wavelength or draft.design_wavelength
+        self._wavelength = self._stated or _WAVELENGTH
+        self._definitions = {_key(name): _tabulated(rows) for name, rows in draft.tables.items()}
+        self._spellings = {name.casefold(): name for name in self._definitions}
+        self._given = [self._spellings.setdefault(_key(name).casefold(), _key(name)) for name in given]
+        self._definitions |= {
+            key: self._written(value, "--material") for key, value in zip(self._given, given.values())
+        }
+        self._used: dict[str, None] = {}
+        self._ours: list[str] = []  # names that get this program's data
+        self._fixed: list[str] = []  # names that get the one index that the file states
+        self._needs_wavelength = False
+        self._profiles: dict[Any, Node] = {}
+        self._media = source_of(build(Document(node_of({"substrate": 1, "materials": self._definitions})))).media
+
+    def _written(self, value: Given, option: str) -> Any:
+        """What a user gives as a material: an index, a name, a page, a file, or a mapping as in a stack file."""
+        if str(value).lstrip().startswith("{"):
+            return next(compose(str(value), option))
+        with located(option):
+            written = as_written(value, (self._wavelength, self._wavelength), True)
+        hidden = isinstance(written, str) and written.casefold() in self._spellings
+        return ({"database": SHORT_NAMES[written]} if written in SHORT_NAMES else 1) if hidden else written
+
+    def _known(self, name: str) -> str | None:
+        """As the stack file spells it."""
+        own = self._spellings.get(_key(name).casefold()) if name else None
+        return own or _COMMON.get(name.casefold()) or (name if "/" in name and name in catalogue() else None)
+
+    def _index(self, name: str) -> complex:
+        return self._media.named(name).at(self._wavelength, True)
+
+    def _use(self, *names: str) -> None:
+        self._used |= dict.fromkeys(names)
+
+    def _mix(self, points: list[Substance]) -> tuple[dict[str, Any], Mix] | None:
+        """The two materials that a recipe names, and the rule by which its fractions give its indices."""
+        names = [name for part in points[0].name.split(" + ") if (name := self._known(part))]
+        if len(names) != 2 or any(point.fraction is None for point in points):
+            return None
+        fractions, n = np.array([(point.fraction, point.n) for point in points]).T
+        for rule in RULES:
+            mix = Mix(self._media.named(names[0]), self._media.named(names[1]), rule)
+            with np.errstate(all="ignore"):
+                if np.abs(mix.index(np.array([self._wavelength]), fractions).real - n).max() < _SAME:
+                    self._use(*names)
+                    return {"mix": names} | ({} if rule == "bruggeman" else {"rule": rule}), mix
+        return None
+
+    def _added_loss(self, substance: Substance, mix: Mix) -> dict[str, float]:
+        index = np.ravel(mix.index(np.array([self._wavelength]), substance.fraction))[0]
+        k = (substance.k or 0.0) + index.imag
+        return {"k": float(f"{k:.10g}")} if k > _SAME * (substance.k or 1) else {}
+
+    def _substance(self, substance: Substance) -> Any:
+        place, name, n, k, fraction = substance
+        known = self._known(name)
+        if n is None:
+            if not known:
+                cure = f"define it, as in --material {quoted(f'{name}=2.1')}, with an index, a short name or a file"
+                raise StackError(f"the file has no data for {quoted(name)}; {cure}" if name else _NAMELESS, place)
+            self._ours += [known] * (known not in (*self._given, "air", "vacuum") and known not in self._definitions)
+            self._use(known)
+            return {"n": known, "k": k} if k and known not in self._given else known
+        if not (1e-6 <= n <= 1e6 and 0 <= (k or 0) <= 1e6):
+            raise StackError("this is no refractive index; give n above zero, and k from zero up", place)
+        if fraction is not None and (found := self._mix([substance])):
+            self._needs_wavelength = True
+            return found[0] | {"fraction": fraction} | self._added_loss(substance, found[1])
+        if known and (known in self._given or abs(self._index(known).real - n) < _SAME):
+            self._use(known)
+            index = self._index(known)
+            loss = (k or 0) + index.imag if abs(index.real - n) < _SAME else 0
+            return {"n": known, "k": float(f"{loss:.10g}")} if loss > _SAME * (k or 1) else known
+        self._fixed += [name] * (name.casefold() not in ("", "air", "vacuum") and name[0] not in "0123456789")
+        return _constant(n, k)
+
+    def _layer(self, film: Film) -> Any:
+        if not 0 <= film.size <= 1e18:
+            raise StackError(f"a thickness cannot be {film.size:g}; mend it", film.substance.place)
+        self._needs_wavelength |= film.measure != "thickness"
+        if not film.profile:
+            return {"n": self._substance(film.substance), film.measure: film.size}
+        # The periods of a repeat differ by rounding only, and are written once.
+        depths = [float(f"{depth:.7f}") for depth, _ in film.profile]
+        key = tuple((round(depth, 4), *each[1:]) for depth, each in film.profile)
+        if key not in self._profiles:
+            with located(film.substance.place):
+                self._profiles[key] = node_of(self._graded(depths, [each for _, each in film.profile]))
+        return self._profiles[key]
+
+    def _graded(self, depths: list[float], points: list[Substance]) -> dict[str, Any]:
+        n, k = np.array([(point.n, point.k or 0) for point in points], float).T
+        layer: dict[str, Any] = {"type": "table", "interpolation": "cubic"}
+        if found := self._mix(points):
+            self._needs_wavelength = True
+            layer |= found[0] | self._added_loss(points[0], found[1])
+            # A cubic may pass its rows by a little, and so leave the range of the mix.
+            low, high = sorted(self._index(name).real for name in layer["mix"])
+            least, most = sampled.table(Optical(), np.array(depths), n, None, "cubic").extremes()
+            if least < low or most > high:
+                n = np.interp(n, [least, most], [max(least, low), min(most, high)])
+        else:
+            self._fixed += [points[0].name] * bool(points[0].name)
+            layer |= {"k": k.tolist() if np.ptp(k) else k[0]} if k.any() else {}
+        return layer | {"depths": depths, "n": [float(f"{each:.12g}") for each in n]}
+
+    def _medium(self, given: Given | None, own: Substance | None, option: str) -> Any:
+        if given is None:
+            return own and self._substance(own)
+        if known := self._spellings.get(_key(str(given)).casefold()):
+            self._use(known)
+            return known
+        return self._written(given, option)
+
+    def content(self, incident: Given | None, substrate: Given | None) -> dict[str, Any]:
+        draft = self._draft
+        front = self._medium(incident, draft.incident, "--incident")
+        below = self._medium(substrate, draft.substrate, "--substrate")
+        if below is None:
+            mirror = f", or --substrate {MIRROR} if it is the last layer" * draft.from_air
+            draft.notes.append(f"the file names no substrate, so {_GLASS} is assumed; give --substrate{mirror}")
+        if front is None and draft.immersed:
+            draft.notes.append("the coating was not lit from air, which is assumed here; give --incident")
+        layers = list(map(self._layer, draft.films))
+        if draft.from_air and below in _AIR and front not in (None, *_AIR):
+            layers.reverse()
+        back: dict[str, Any] = {}
+        if draft.plate:
+            back = {"thickness": draft.plate.thickness, "exit": self._medium(None, draft.plate.exit, "") or 1}
+            back |= {"layers": list(map(self._layer, draft.plate.films))} if draft.plate.films else {}
+        content = {
+            "name": printable(draft.title),
+            "incident": front,
+            "substrate": below or _GLASS,
+            **self._light(),
+            "layers": layers,
+            "back": back,
+            "materials": {name: data for name, data in self._definitions.items() if name in self._used},
+        }
+        self._take_stock()
+        return {key: value for key, value in content.items() if value}
+
+    def _light(self) -> dict[str, Any]:
+        """Where the file gives no wavelengths and the usual ones pass its tables, those that the tables share."""
+        spans = [self._media.named(name).span for name in self._used if name in self._definitions]
+        low, high = max((span[0] for span in spans), default=0), min((span[1] for span in spans), default=np.inf)
+        wavelengths, design = self._draft.wavelengths, self._stated
+        if low > high:
+            self._draft.notes.append("the materials' tables share no wavelength, so commands need --extrapolate")
+        elif not wavelengths and (low > 400 or high < 800):
+            wavelengths = f"{low:.12g}:{high:.12g}"
+        if self._needs_wavelength and not design:
+            design = _WAVELENGTH
+            self._draft.notes.append(
+                f"the file does not say at which wavelength its layers hold, so {design:g} nm is assumed; "
+                "give --design-wavelength"
+            )
+        elif not design and low <= high and not low <= _WAVELENGTH <= high:
+            design = float(np.clip(_WAVELENGTH, low, high))
+        return {"wavelengths": wavelengths, "design": design and {"wavelength": design}}
+
+    def _take_stock(self) -> None:
+        notes = self._draft.notes
+        if self._ours:
+            notes.append(
+                f"the file has no data for {listing(self._ours)}, so graded's own are used, which may differ; "
+                "give others with --material"
+            )
+        if self._fixed:
+            notes.append(
+                f"the dispersion of {listing(self._fixed)} is not in the file, so its stated n and k hold at all "
+                "wavelengths; give data with --material"
+            )
+        if idle := [name for name in self._given if name not in self._used]:
+            notes.append(f"--material has no effect for {listing(idle)}, as no layer takes it; check the name")
