@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
-import numpy as np
 
 from graded_cli.commands import idle, options
 from graded_cli.commands.batch import Item, Note, run
@@ -15,9 +14,6 @@ from graded_cli.commands.lighting import Lighting
 from graded_cli.making.monitoring import Plan
 from graded_cli.model.ensemble import Coatings
 from graded_cli.model.stack import Stack
-
-if TYPE_CHECKING:
-    from graded_cli.making.tolerancing import Tolerancing
 
 
 def _rows(sheet: bool, stack: Stack, lighting: Lighting) -> Iterator[Item]:
@@ -28,18 +24,6 @@ def _rows(sheet: bool, stack: Stack, lighting: Lighting) -> Iterator[Item]:
     yield Note(summary + ", as the stack has no monitoring block" * (not stack.monitoring), result=True)
     for remark in plan.remarks():
         yield Note(remark, result=True)
-
-
-def monitoring_notes(study: Tolerancing) -> Iterator[Note]:
-    """For `graded tolerance`."""
-    if not study.depositions:
-        return
-    plan, lost = study.depositions.plan, study.lost()
-    text = f"{plan.settings.method} monitoring lost its place in {np.count_nonzero(lost)} of {len(lost)} runs"
-    if lost.any():
-        text += f", which count as failed; most often at position {np.bincount(lost)[1:].argmax() + 1}"
-    for line in (text, *plan.remarks()):
-        yield Note(line, result=True)
 
 
 @click.command()

@@ -17,10 +17,15 @@ from graded_cli.output.sinks import FIGURES
 Text = Callable[[Path | None], str]
 
 
+def paths_of(outputs: Sequence[str], stem: str) -> list[Path | None]:
+    """None is standard output."""
+    return [None if name == "-" else Path(name.replace("{name}", stem)) for name in dict.fromkeys(outputs or ["-"])]
+
+
 @contextmanager
 def text_outputs(outputs: Sequence[str], stem: str) -> Iterator[Callable[[Text], None]]:
     """The files are opened first, so that a long run does not end at a folder that cannot be written."""
-    paths = [None if name == "-" else Path(name.replace("{name}", stem)) for name in dict.fromkeys(outputs or ["-"])]
+    paths = paths_of(outputs, stem)
     with ExitStack() as closing:
         destinations = []
         for path in paths:

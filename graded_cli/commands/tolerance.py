@@ -11,7 +11,6 @@ import click
 from graded_cli.commands import idle, options
 from graded_cli.commands.batch import Item, Note, run
 from graded_cli.commands.lighting import AXES, Lighting
-from graded_cli.commands.monitor import monitoring_notes
 from graded_cli.commands.spectrum import targets_to_draw
 from graded_cli.design.targets import wanted
 from graded_cli.errors import RequestError
@@ -82,7 +81,7 @@ def _rows(
         yield from targets_to_draw(stack, lighting, beam)
         if stack.targets:
             yield from _yield(tolerancing)
-        yield from monitoring_notes(tolerancing)
+        yield from (Note(line, result=True) for line in tolerancing.monitoring_remarks())
     yield from _remarks(tolerancing)
 
 

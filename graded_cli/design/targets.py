@@ -32,11 +32,15 @@ class Verdict(NamedTuple):
     misses: Array  # in tolerances, at every point
 
     def __str__(self) -> str:
+        return f"{'met' if self.met else 'MISSED'}: {wanted(self.target)} ({self.finding})"
+
+    @property
+    def finding(self) -> str:
         target = self.target
         word = "value" if target.over != "each" else "distance" if target.quantity == "color" else "worst"
         found = "no value" if np.isnan(self.worst) else f"{word} {self.worst:.6g}"
         where = "" if np.isnan(self.wavelength) else f" at {_where(target, np.array([self.wavelength]))}"
-        return f"{'met' if self.met else 'MISSED'}: {wanted(target)} ({found}{where})"
+        return found + where
 
 
 def wanted(target: Target) -> str:

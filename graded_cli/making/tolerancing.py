@@ -149,6 +149,15 @@ class Tolerancing:
         with self._expecting(1):
             return np.concatenate([lost for _, lost in self._deposited(self.runs, 1)])
 
+    def monitoring_remarks(self) -> list[str]:
+        if not self.depositions:
+            return []
+        plan, lost = self.depositions.plan, self.lost()
+        text = f"{plan.settings.method} monitoring lost its place in {np.count_nonzero(lost)} of {len(lost)} runs"
+        if lost.any():
+            text += f", which count as failed; most often at position {np.bincount(lost)[1:].argmax() + 1}"
+        return [text, *plan.remarks()]
+
     def _expecting(self, waves: int) -> AbstractContextManager[None]:
         """The integrator counts its own work as it goes."""
         if self.runs < 1:

@@ -149,7 +149,7 @@ def chart(table: Block, view: View) -> Chart:
     x, keys, ys = axes(table, view)
     groups = split(table, keys)
     given = table[x]
-    values, x_label = _in_handy_unit(x, table[x])
+    values, x_label = in_handy_unit(x, table[x])
     table, x_log = table | {x: values}, _is_geometric(values[groups[0][1]])
     backdrop = None
     if view.backdrop:
@@ -198,7 +198,7 @@ def _panel_of(name: str) -> str:
     return next((text for pattern, text in _PANELS.items() if re.fullmatch(pattern, name)), label(name))
 
 
-def _in_handy_unit(name: str, values: Array) -> tuple[Array, str]:
+def in_handy_unit(name: str, values: Array) -> tuple[Array, str]:
     """Hertz, seconds and metres get the prefix that suits them."""
     unit = re.search(r"\((Hz|s|m)\)", label(name))
     if not unit or not values.any():

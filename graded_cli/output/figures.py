@@ -6,6 +6,8 @@ import logging
 import os
 import textwrap
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from itertools import cycle
 from typing import Any, BinaryIO
@@ -45,35 +47,64 @@ def _load_matplotlib() -> None:
             os.environ["MPLBACKEND"] = backend
 
 
-def save_figure(chart: Chart, title: str, caption: str, stream: BinaryIO, kind: str) -> None:
+@contextmanager
+def drawing() -> Iterator[None]:
+    """Figures are made and saved within this, and matplotlib is imported only there."""
     _load_matplotlib()
     from matplotlib import rc_context
-    from matplotlib.figure import Figure
 
+    with rc_context(_STYLE), warnings.catch_warnings(action="ignore"):  # such as a glyph that the font lacks
+        yield
+
+
+@contextmanager
+def drawing_alike(style: Any) -> Iterator[None]:
+    """Likewise, in a style that no matplotlibrc changes."""
+    with drawing():
+        import_module("matplotlib").rcdefaults()
+        import_module("matplotlib").rcParams.update(_STYLE | style)
+        yield
+
+
+def save_figure(chart: Chart, title: str, caption: str, stream: BinaryIO, kind: str) -> None:
     count = len(chart.panels)
     apart = any(panel.along for panel in chart.panels)
     wide = 2 if count > 3 and (chart.panels[0].map or apart) else 1
     high = -(-count // wide)
-    with rc_context(_STYLE), warnings.catch_warnings(action="ignore"):  # such as a glyph that the font lacks
+    with drawing():
+        from matplotlib.figure import Figure
+
         figure = Figure(figsize=(3.2 + 3.6 * wide, 2.2 + 1.7 * high), layout="constrained")
         grid = figure.subplots(high, wide, sharex=not apart, squeeze=False)
         for axes, panel in zip(grid.flat, chart.panels):
-            (_draw_map if panel.map else _draw_curves)(axes, panel)
-            axes.set_ylabel(panel.label)
+            draw_panel(axes, panel)
             axes.set_xlabel((panel.along or chart.label) * apart)
         for axes in grid.flat[count:]:
             axes.set_axis_off()
         for axes in grid[-1]:
             axes.set_xlabel(axes.get_xlabel() or chart.label)
             if chart.log:
-                axes.set_xscale("log")
-                _plain_log_ticks(axes.xaxis)
+                log_abscissa(axes)
         grid[0, 0].set_title(textwrap.fill(printable(caption), 65 if apart else 100, max_lines=2 + apart), fontsize=8.5)
         if chart.backdrop:
             _draw_backdrop(grid[0, 0], chart.backdrop)
         figure.suptitle(textwrap.fill(printable(title), 75, max_lines=3), fontsize=11)
         undated: Any = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
         figure.savefig(stream, format=kind, dpi=150, metadata=undated)
+
+
+def draw_panel(axes: Any, panel: Panel, legend: dict[str, Any] | None = None) -> None:
+    """`legend` has matplotlib's keywords for where that goes."""
+    if panel.map:
+        _draw_map(axes, panel)
+    else:
+        _draw_curves(axes, panel, legend)
+    axes.set_ylabel(panel.label)
+
+
+def log_abscissa(axes: Any) -> None:
+    axes.set_xscale("log")
+    _plain_log_ticks(axes.xaxis)
 
 
 def _power_of_ten(value: float, position: Any = None) -> str:
@@ -91,7 +122,7 @@ def _plain_log_ticks(axis: Any) -> None:
     axis.set_minor_formatter(LogFormatter())
 
 
-def _draw_curves(axes: Any, panel: Panel) -> None:
+def _draw_curves(axes: Any, panel: Panel, legend: dict[str, Any] | None) -> None:
     from matplotlib import colormaps
 
     curves = [curve for curve in panel.curves if not curve.overlay]
@@ -122,7 +153,8 @@ def _draw_curves(axes: Any, panel: Panel) -> None:
     if len(handles) > 1:
         shown = np.unique(np.linspace(0, len(handles) - 1, 12).round().astype(int))
         place = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)} if len(handles) > 4 else {"loc": "best"}
-        axes.legend([handles[i] for i in shown], [names[i] for i in shown], fontsize=8, frameon=False, **place)
+        style = {"fontsize": 8, "frameon": False} | (legend or place)
+        axes.legend([handles[i] for i in shown], [names[i] for i in shown], **style)
 
 
 def _draw_goal(axes: Any, goal: Goal, color: str) -> list[Any]:

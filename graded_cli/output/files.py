@@ -60,8 +60,8 @@ class Destination:
                 with suppress(OSError):  # some file systems have no modes
                     self._temporary.chmod(stat.S_IMODE(mode))
 
-    def write(self, text: str) -> None:
-        data = memoryview(text.encode("utf-8", "replace"))
+    def write(self, text: str | bytes) -> None:
+        data = memoryview(text.encode("utf-8", "replace") if isinstance(text, str) else text)
         with writing(self.name):
             while data:  # an unbuffered stream may take a part only
                 data = data[self.stream.write(data) :]
