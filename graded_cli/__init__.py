@@ -47,6 +47,7 @@ if TYPE_CHECKING:
     from graded_cli.model.materials.lookup import index_of as index_of
     from graded_cli.model.stack import Stack as Stack
     from graded_cli.output.exports import export as export
+    from graded_cli.output.sheet.report import report as report
     from graded_cli.reading.scans import Scan as Scan
     from graded_cli.reading.spectra import read_scans as read_scans
     from graded_cli.reading.spectra import read_spectrum as read_spectrum
@@ -83,6 +84,7 @@ _MODULES = {
     "analysis.pulse": "Pulse pulse",
     "analysis.spectra": "Spectrum columns spectrum",
     "output.exports": "export",
+    "output.sheet.report": "report",
     "reading.scans": "Scan",
     "reading.spectra": "read_scans read_spectrum",
     "model.stack": "Stack",

@@ -16,6 +16,7 @@ ROWS = 50_000_000
 VALUES = 20 * LAYERS
 # Plots and terminal tables hold all their rows in memory; the other formats stream.
 SHOWN_ROWS = 5_000_000
+SHEET_ROWS = 5000  # of a data sheet's table of layers: a hundred pages
 INTEGRATION_STEPS = 8_000_000
 DARBOUX_STEPS = 12
 

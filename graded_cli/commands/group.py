@@ -27,6 +27,7 @@ COMMANDS = {
     "spline": "convert",
     "import": "convert",
     "export": "convert",
+    "report": "report",
     "optimize": "optimize",
     "data": "data",
     "fit": "fit",

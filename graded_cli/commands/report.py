@@ -1,0 +1,82 @@
+"""graded report."""
+
+from __future__ import annotations
+
+import sys
+from contextlib import ExitStack, closing
+from typing import Any
+
+import click
+
+from graded_cli.commands import idle, options
+from graded_cli.commands.inputs import one_stack, protect
+from graded_cli.commands.lighting import AXES, Lighting
+from graded_cli.commands.texts import paths_of
+from graded_cli.errors import RequestError, located
+from graded_cli.output.files import Destination
+from graded_cli.output.progress import Progress
+from graded_cli.output.sheet.content import Plots, Sheet
+from graded_cli.output.sheet.performance import Shown
+from graded_cli.output.sheet.report import FORMS, POWERS, SECTIONS, form_of, has_yield, sheet_of
+from graded_cli.solver.quantities import column_name
+from graded_cli.stackfile.build import source_of
+
+
+def _is_logarithmic(sheet: Sheet) -> bool:
+    rows = (part for section in sheet.sections for part in section.parts if isinstance(part, Plots))
+    return any(plot.panel.log for row in rows for plot in row.plots)
+
+
+@click.command()
+@options.one_stack
+@options.files("A .pdf or .html file. {name} stands for the stack file's stem. Repeatable.")
+@click.option("--without", type=options.Parsed("list", options.words), help=f"Leave out any of {' '.join(SECTIONS)}.")
+@options.axis
+@options.direction
+@options.tolerance()
+@options.columns("Of the spectra, as for spectrum [R,T,A].")
+@options.beam
+@options.log
+@click.option("--runs", type=click.IntRange(1), default=500, metavar="N", help="For the yield [500].")
+@options.seed
+def report(**given: Any) -> None:
+    """A data sheet, as a PDF or one self-contained web page.
+
+    \b
+      graded report filter.yaml -o filter.pdf
+      graded report filter.yaml -a 45 -p s,p -c T --log -o filter.html
+      graded report filter.yaml --without layers,profile,materials -o offer.pdf
+
+    It has the spectra, targets, yield, colour, profile, layers and the sources of the materials. A pipe gets HTML.
+    """
+    stem, stack = one_stack(given["stack"], given["sets"], given["extrapolate"])
+    paths, without = paths_of(given["outputs"], stem), given["without"] or ()
+    forms = list(map(form_of, paths))
+    if not given["outputs"] and sys.stdout.isatty():
+        raise RequestError("a data sheet needs a file; add -o sheet.pdf or -o sheet.html")
+    protect(given["outputs"], given["stack"])
+    lighting = Lighting.taken_from(given)
+    names = [column_name(name) for name in given["columns"] or () if name not in AXES] or POWERS
+    idle.edits(given["sets"], {})
+    axis = lighting.wavelengths or lighting.frequencies or stack.frequencies or stack.wavelengths
+    idle.points([axis], [lighting.angle or stack.angles])
+    idle.columns(names)
+    if not has_yield(stack, without):
+        idle.options("on a sheet with no yield, which needs the stack's errors or monitoring", "runs", "seed")
+        if "spectra" in without:
+            idle.options("on a sheet without spectra; leave it out", "columns")
+    with ExitStack() as files:
+        destinations = [files.enter_context(closing(Destination(path))) for path in paths]
+        with located(source_of(stack).document.root.source), Progress():
+            column, _, wavelengths = lighting.axis(stack)
+            light = wavelengths, column == AXES[1], *lighting.directions(stack)
+            shown = Shown(*light, names, given["beam"], given["log"], lighting.tolerance)
+            title = stack.name or ("" if stem == "stdin" else stem)
+            sheet = sheet_of(stack, shown, title, without, given["runs"], given["seed"])
+            made = {form: FORMS[form](sheet) for form in dict.fromkeys(forms)}
+        for form, destination in zip(forms, destinations):
+            destination.write(made[form])
+        for destination in destinations:
+            destination.commit()
+    if not _is_logarithmic(sheet):
+        idle.options("without a plot of powers or other positive values; leave it out", "log")

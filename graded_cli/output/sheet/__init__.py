@@ -1,0 +1,1 @@
+"""The data sheet: what it says, and its two forms."""

@@ -1,0 +1,138 @@
+"""A stack's data sheet, from its sections to its bytes."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Collection, Sequence
+from contextlib import closing
+from dataclasses import replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from graded_cli.analysis.spectra import numbers, wavelengths_for
+from graded_cli.design.targets import check_targets
+from graded_cli.errors import RequestError, quoted, suggestion
+from graded_cli.making.tolerancing import Tolerancing
+from graded_cli.model.stack import Stack
+from graded_cli.output.files import Destination
+from graded_cli.output.sheet import performance, structure
+from graded_cli.output.sheet.content import Mark, Part, Section, Sheet, counted, length
+from graded_cli.output.sheet.html import html
+from graded_cli.output.sheet.materials import Materials
+from graded_cli.output.sheet.pdf import pdf
+from graded_cli.output.sheet.performance import Shown
+from graded_cli.reading.units import ANGLE
+from graded_cli.solver.quantities import column_name
+from graded_cli.solver.solve import TOLERANCE, check_light
+
+FORMS = {"html": html, "pdf": pdf}
+SECTIONS = ("spectra", "targets", "yield", "color", "profile", "layers", "materials")
+POWERS = ("R", "T", "A")
+
+
+def form_of(path: Path | None) -> str:
+    suffix = path.suffix[1:].lower() if path else "html"
+    if path and suffix not in (*FORMS, "htm"):
+        raise RequestError(
+            f"a data sheet is a PDF or a web page, and {quoted(path.name)} is neither; end it in .pdf or .html"
+        )
+    return "pdf" if suffix == "pdf" else "html"
+
+
+def has_yield(stack: Stack, without: Collection[str]) -> bool:
+    return bool(stack.errors or stack.monitoring) and "yield" not in without
+
+
+def _described(stack: Stack, shown: Shown) -> Stack:
+    """Uniform layers are described in the middle of the band if the design wavelength says nothing of them."""
+    wavelength, low, high = stack.design.wavelength, shown.wavelengths.min(), shown.wavelengths.max()
+    known = all(each.span[0] <= wavelength <= each.span[1] for each in stack.dispersive_materials)
+    if stack.wave != "light" or stack.graded_layers or low <= wavelength <= high:
+        return stack
+    if known and wavelength != type(stack.design).wavelength:
+        return stack
+    middle = float(np.clip(float(f"{(low + high) / 2:.4g}"), low, high))
+    return replace(stack, design=replace(stack.design, wavelength=middle))
+
+
+def sheet_of(stack: Stack, shown: Shown, title: str, without: Collection[str], runs: int, seed: int) -> Sheet:
+    for name in without:
+        if name not in SECTIONS:
+            raise RequestError(f"unknown section {quoted(name)}; {suggestion(name, SECTIONS)}")
+    check_light(stack, shown.wavelengths, shown.angles, shown.tolerance)
+    described = _described(stack, shown)
+    materials = Materials(described)
+    layers = [] if "layers" in without else structure.layers(described, materials)  # first, as it may be refused
+    verdicts = [] if "targets" in without else check_targets(stack, shown.tolerance)
+    study = Tolerancing(stack, runs=runs, seed=seed, tolerance=shown.tolerance) if has_yield(stack, without) else None
+    outcome = study.outcome() if study and stack.targets else None
+    makers: dict[str, Callable[[], list[Part]]] = {
+        "spectra": lambda: performance.spectra(stack, shown),
+        "targets": lambda: performance.targets(stack, verdicts, shown, outcome),
+        "yield": lambda: performance.yields(study, shown, outcome) if study else [],
+        "color": lambda: performance.color(stack, shown),
+        "profile": lambda: structure.profile(described),
+        "layers": lambda: layers,
+        "materials": lambda: materials.parts() if stack.wave == "light" else [],
+    }
+    headings = {"color": "Colour"} | ({} if outcome else {"yield": "Errors of manufacture"})
+    sections = [
+        Section(headings.get(name, name.capitalize()), makers[name]()) for name in SECTIONS if name not in without
+    ]
+
+    facts: list[tuple[str, str | Mark]] = []
+    if "layers" not in without:
+        facts.append(("Coating" if stack.wave == "light" else "Structure", structure.size_of(stack.layers)))
+        facts += [("Back coating", structure.size_of(stack.back.layers))] if stack.back and stack.back.layers else []
+    below = structure.medium_name(stack, materials, stack.substrate) + ", graded" * bool(stack.half_space)
+    facts.append(("Incident medium", structure.medium_name(stack, materials, stack.incident)))
+    facts.append(("Substrate", f"{below}, {length(stack.back.thickness)}" if stack.back else below))
+    facts.append(("Range", shown.span))
+    facts.append(("Light", shown.direction) if stack.wave == "light" else ("Wave", stack.wave.capitalize()))
+    if verdicts:
+        met = sum(verdict.met for verdict in verdicts)
+        facts.append(("Targets", Mark(f"{met} of {len(verdicts)} met", met == len(verdicts))))
+    if outcome:
+        facts.append((f"Yield in {counted(runs, 'run')}", f"{outcome.share:.1%} ({performance.interval(outcome)})"))
+    footer = f"Calculated with graded {version('graded')}. These values are not measurements."
+    return Sheet(title.strip() or "Data sheet", facts, [section for section in sections if section.parts], footer)
+
+
+def report(
+    stack: Stack,
+    file: str | os.PathLike[str] | None = None,
+    *,
+    wavelengths: Any = None,
+    angle: Any = None,
+    polarizations: Sequence[str] | None = None,
+    columns: Sequence[str] = POWERS,
+    beam: str = "reflected",
+    log: bool = False,
+    without: Collection[str] = (),
+    runs: int = 500,
+    seed: int = 0,
+    tolerance: float = TOLERANCE,
+) -> bytes:
+    """The data sheet of `graded report`, which is also written to a .pdf or .html `file`. Without one it is HTML.
+
+    The light is the stack's own unless it is given. `without` names sections to leave out.
+    """
+    path = None if file is None else Path(file)
+    form = form_of(path)
+    by_frequency = stack.wave != "light" or (wavelengths is None and stack.frequencies is not None)
+    angles = stack.angles.values() if angle is None else numbers(angle, ANGLE)
+    sides, names = _listed(polarizations or stack.polarizations), list(map(column_name, _listed(columns or POWERS)))
+    shown = Shown(wavelengths_for(stack, wavelengths), by_frequency, angles, sides, names, beam, log, tolerance)
+    data = FORMS[form](sheet_of(stack, shown, stack.name, _listed(without), runs, seed))
+    if path:
+        with closing(Destination(path)) as destination:
+            destination.write(data)
+            destination.commit()
+    return data
+
+
+def _listed(words: Collection[str]) -> list[str]:
+    return words.split(",") if isinstance(words, str) else list(words)
