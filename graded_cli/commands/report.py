@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from typing import Any
 
@@ -39,7 +40,19 @@ def _is_logarithmic(sheet: Sheet) -> bool:
 @options.log
 @click.option("--runs", type=click.IntRange(1), default=500, metavar="N", help="For the yield [500].")
 @options.seed
-def report(**given: Any) -> None:
+def report(
+    stack: str | None,
+    sets: Sequence[tuple[str, str]],
+    extrapolate: bool,
+    outputs: Sequence[str],
+    without: Sequence[str] | None,
+    columns: Sequence[str] | None,
+    beam: str,
+    log: bool,
+    runs: int,
+    seed: int,
+    **light: Any,
+) -> None:
     """A data sheet, as a PDF or one self-contained web page.
 
     \b
@@ -49,30 +62,28 @@ def report(**given: Any) -> None:
 
     It has the spectra, targets, yield, colour, profile, layers and the sources of the materials. A pipe gets HTML.
     """
-    stem, stack = one_stack(given["stack"], given["sets"], given["extrapolate"])
-    paths, without = paths_of(given["outputs"], stem), given["without"] or ()
+    stem, built = one_stack(stack, sets, extrapolate)
+    paths, lighting, without = paths_of(outputs, stem), Lighting.taken_from(light), without or ()
     forms = list(map(form_of, paths))
-    if not given["outputs"] and sys.stdout.isatty():
+    if not outputs and sys.stdout.isatty():
         raise RequestError("a data sheet needs a file; add -o sheet.pdf or -o sheet.html")
-    protect(given["outputs"], given["stack"])
-    lighting = Lighting.taken_from(given)
-    names = [column_name(name) for name in given["columns"] or () if name not in AXES] or POWERS
-    idle.edits(given["sets"], {})
-    axis = lighting.wavelengths or lighting.frequencies or stack.frequencies or stack.wavelengths
-    idle.points([axis], [lighting.angle or stack.angles])
+    protect([str(path) for path in paths if path], stack)
+    names = [column_name(name) for name in columns or () if name not in AXES] or POWERS
+    axis = lighting.wavelengths or lighting.frequencies or built.frequencies or built.wavelengths
+    idle.edits(sets, {})
+    idle.points([axis], [lighting.angle or built.angles])
     idle.columns(names)
-    if not has_yield(stack, without):
+    if not has_yield(built, without):
         idle.options("on a sheet with no yield, which needs the stack's errors or monitoring", "runs", "seed")
         if "spectra" in without:
             idle.options("on a sheet without spectra; leave it out", "columns")
     with ExitStack() as files:
         destinations = [files.enter_context(closing(Destination(path))) for path in paths]
-        with located(source_of(stack).document.root.source), Progress():
-            column, _, wavelengths = lighting.axis(stack)
-            light = wavelengths, column == AXES[1], *lighting.directions(stack)
-            shown = Shown(*light, names, given["beam"], given["log"], lighting.tolerance)
-            title = stack.name or ("" if stem == "stdin" else stem)
-            sheet = sheet_of(stack, shown, title, without, given["runs"], given["seed"])
+        with located(source_of(built).document.root.source), Progress():
+            column, _, wavelengths = lighting.axis(built)
+            angles, sides = lighting.directions(built)
+            shown = Shown(wavelengths, column == AXES[1], angles, sides, names, beam, log, lighting.tolerance)
+            sheet = sheet_of(built, shown, built.name or ("" if stem == "stdin" else stem), without, runs, seed)
             made = {form: FORMS[form](sheet) for form in dict.fromkeys(forms)}
         for form, destination in zip(forms, destinations):
             destination.write(made[form])
