@@ -41,7 +41,7 @@ def _run(arguments: Sequence[str] | None) -> int:
 
     from graded_cli.commands.group import graded
     from graded_cli.errors import RequestError, StackError, StackWarning
-    from graded_cli.output.files import ClosedPipe, OutputError
+    from graded_cli.output.files import STDOUT, ClosedPipe, OutputError
     from graded_cli.output.plain import plain_errors
     from graded_cli.output.progress import tell
     from graded_cli.solver import pace
@@ -72,7 +72,7 @@ def _run(arguments: Sequence[str] | None) -> int:
         raise BrokenPipeError from None
     except (StackError, OutputError) as error:
         tell(str(error))
-        if str(error).startswith("standard output"):
+        if isinstance(error, OutputError) and error.name == STDOUT:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 2 if isinstance(error, RequestError) else 1
     except MemoryError:

@@ -8,12 +8,16 @@ from contextlib import contextmanager
 
 
 class StackError(ValueError):
-    """A bad stack or data file. `place` is `file:line:column` where that is known."""
+    """A bad stack or data file. `place` is `file:line:column` where that is known. A node's has its `line`.
 
-    def __init__(self, message: str, place: str = "") -> None:
-        super().__init__(message, place)
-        self.message = message
-        self.place = place
+    A `cure` is given apart where a caller may know a better one. `message` has both it and the `cause`.
+    """
+
+    def __init__(self, message: str, place: str = "", *, cure: str = "", line: int = 0) -> None:
+        self.cause, self.cure = message, cure
+        self.message = f"{message}; {cure}" if cure else message
+        self.place, self.line = place, line
+        super().__init__(self.message, place)
 
     def __str__(self) -> str:
         return f"{self.place}: {self.message}" if self.place else self.message
@@ -39,7 +43,7 @@ def located(place: str, subject: str = "") -> Iterator[None]:
     except StackError as error:
         if error.place:
             raise
-        raise type(error)(f"{subject}: {error.message}" if subject else error.message, place) from None
+        raise type(error)(f"{subject}: {error.cause}" if subject else error.cause, place, cure=error.cure) from None
 
 
 def quoted(text: str) -> str:
@@ -52,14 +56,17 @@ def printable(text: str) -> str:
     return "".join(character if character.isprintable() else " " for character in text)
 
 
-def suggestion(word: str, choices: Iterable[str]) -> str:
-    """The cure for an unknown word: the nearest choices, or all of them."""
+def guess(word: str, choices: Iterable[str]) -> str:
+    """A question that offers the nearest choices, or nothing if none is near."""
     from difflib import get_close_matches
 
     by_lower = {choice.lower(): choice for choice in choices}
     word = word[:100].lower()
     near = get_close_matches(word, by_lower, n=1, cutoff=0.8) or get_close_matches(word, by_lower, n=3)
-    if near:
-        return "did you mean " + " or ".join(quoted(by_lower[name]) for name in near) + "?"
-    names = list(by_lower.values())
-    return "choose from " + ", ".join(names[:30]) + (", ..." if len(names) > 30 else "")
+    return "did you mean " + " or ".join(quoted(by_lower[name]) for name in near) + "?" if near else ""
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """The cure for an unknown word: the nearest choices, or all of them."""
+    names = list({choice.lower(): choice for choice in choices}.values())
+    return guess(word, names) or "choose from " + ", ".join(names[:30]) + (", ..." if len(names) > 30 else "")

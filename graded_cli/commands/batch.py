@@ -65,8 +65,7 @@ class _Job:
             yield _Title(stack.name or ("" if self.label == "stdin" else self.label))
             yield from compute(stack, lighting)
         except StackError as error:
-            which = "".join(f" (at {path}={value})" for path, value in self.swept)
-            yield type(error)(error.message + which, error.place or self.document.root.source)
+            yield type(error)(error.message, error.place or self.document.root.source)
 
 
 def _in_worker(jobs: list[_Job], *arguments: Any) -> tuple[list[list[Any]], list[str]]:
@@ -209,11 +208,10 @@ class _Report:
         self._spoilt: set[Sink] = set()
         self._told: set[str] = set()
 
-    def fail(self, error: StackError) -> None:
-        cause = f"{error.place} {error.message.partition(' (at ')[0]}"
-        if cause not in self._told:  # a fault of the file is the same at every swept value
-            self._told.add(cause)
-            tell(str(error))
+    def fail(self, error: StackError, swept: Sequence[tuple[str, Any]] = ()) -> None:
+        if str(error) not in self._told:  # a fault of the file is the same at every swept value
+            self._told.add(str(error))
+            tell(str(error) + "".join(f" (at {path}={value})" for path, value in swept))
         self.status = 2 if isinstance(error, RequestError) and self.status != 1 else 1
 
     def take(self, job: _Job, items: Iterable[Any], sinks: dict[Sink, bool], progress: Progress) -> None:
@@ -227,7 +225,7 @@ class _Report:
                 except StackError as error:
                     item = StackError(error.message, job.document.root.source)
             if isinstance(item, StackError):
-                self.fail(item)
+                self.fail(item, job.swept)
                 self._spoilt.update(sink for sink in begun if sink.path or sink.shows_notes)
                 break
             if isinstance(item, _Title):

@@ -32,9 +32,8 @@ class Design:
         try:
             return material.at(self.wavelength, self.extrapolate)
         except StackError as error:
-            known = error.message.partition(";")[0]
             raise StackError(
-                f"{known}, the design wavelength; set design: {{wavelength: ...}} within your band"
+                f"{error.cause}, the design wavelength; set design: {{wavelength: ...}} within your band"
             ) from None
 
     def q(self, material: Material) -> complex:

@@ -11,9 +11,15 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+STDOUT = "standard output"
+
 
 class OutputError(Exception):
     """A file cannot be written. This is not the stack's fault, so it ends a batch."""
+
+    def __init__(self, name: str, reason: str) -> None:
+        super().__init__(f"{name}: {reason}")
+        self.name = name
 
 
 class ClosedPipe(BaseException):
@@ -31,17 +37,17 @@ def writing(name: str) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        if is_closed_pipe(error, name == "standard output"):
+        if is_closed_pipe(error, name == STDOUT):
             raise ClosedPipe from None
         cure = "free some space" if error.errno in (27, 28, 122) else "check the folder and its permissions"
-        raise OutputError(f"{name}: cannot write ({error.strerror or error}); {cure}") from None
+        raise OutputError(name, f"cannot write ({error.strerror or error}); {cure}") from None
 
 
 class Destination:
     """A file, or without a path standard output. A file is written beside its place, and moved there by `commit`."""
 
     def __init__(self, path: Path | None) -> None:
-        self.name = str(path) if path else "standard output"
+        self.name = str(path) if path else STDOUT
         self._path, self._temporary = path, None
         self.stream: BinaryIO = sys.stdout.buffer
         if path is None:

@@ -57,10 +57,10 @@ def wavelengths_of(block: Block, column: int, unit: str | None, name: str) -> Ar
     unit = unit or stated or _evident_unit(float(np.nanmin(x)), float(np.nanmax(x)), heading)
     if unit is None:
         raise StackError(
-            f"wavelengths from {np.nanmin(x):g} to {np.nanmax(x):g} have no clear unit; "
-            f"put it in the heading, or give unit: {', '.join(AXIS_UNITS[:-1])} or {AXIS_UNITS[-1]} "
-            "(--unit on the command line)",
+            f"wavelengths from {np.nanmin(x):g} to {np.nanmax(x):g} have no clear unit",
             name,
+            cure=f"put it in the heading, or give unit: {', '.join(AXIS_UNITS[:-1])} or {AXIS_UNITS[-1]} "
+            "(--unit on the command line)",
         )
     return _RECIPROCAL[unit] / x if unit in _RECIPROCAL else x * NANOMETRES[unit]
 

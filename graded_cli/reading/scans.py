@@ -77,7 +77,7 @@ def columns_in(file: File, names: Sequence[str] | None) -> list[Column]:
         warn(f"{file.name}: {assumed}; if that is wrong, name them with --columns")
     found = [column for table in tables for column in _columns(table, file)]
     if not found:
-        raise StackError(f"no column holds a measurement; {NAME_THEM}", file.name)
+        raise StackError("no column holds a measurement", file.name, cure=NAME_THEM)
     return [replace(column, name=column.name or str(number)) for number, column in enumerate(found, 1)]
 
 
@@ -89,14 +89,14 @@ def _columns(table: Table, file: File) -> Iterator[Column]:
     if all(each.role != "axis" for each in meanings):
         if meanings[0].role != "value" or meanings[0].quantity or is_axis(headings[0]):
             seen = ", ".join(map(quoted, headings[:20]))
-            raise file.error(f"none of the columns {seen} is a wavelength; {NAME_THEM}", table.block.lines[0])
+            raise file.error(f"none of the columns {seen} is a wavelength", table.block.lines[0], NAME_THEM)
         meanings[0] = Meaning("axis")
     axes, angles, errors, values = (
         [i for i, each in enumerate(meanings) if each.role == role] for role in ("axis", "angle", "noise", "value")
     )
     if len(angles) > len(axes):
         seen = ", ".join(quoted(headings[i]) for i in angles[:20])
-        raise file.error(f"any of {seen} could be the angle of incidence; {NAME_THEM}", table.block.lines[0])
+        raise file.error(f"any of {seen} could be the angle of incidence", table.block.lines[0], NAME_THEM)
     noise: dict[int, int] = {}
     for i in errors:
         kin = [j for j in values if meanings[i].quantity in (None, meanings[j].quantity)]
@@ -135,8 +135,9 @@ def scans_of(column: Column, quantity: str | None, unit: str | None, scale: str 
         angles = np.degrees(angles) if meaning_of(block.headings[column.angles]).form == "rad" else angles
     if (bad := ~(np.abs(angles) <= 90)).any():
         raise StackError(
-            "the angle of incidence is missing or past 90°; mend the row, or name the columns with --columns",
+            "the angle of incidence is missing or past 90°",
             f"{name}:{block.lines[rows[bad][0]]}",
+            cure="mend the row, or name the columns with --columns",
         )
     sides = np.array(column.table.polarizations)[rows].tolist() if column.table.polarizations else None
     groups: dict[tuple[float, str | None], list[int]] = {}
@@ -161,7 +162,8 @@ def _wavelengths(column: Column, unit: str | None, name: str) -> Array:
         called = re.search(r"(?i)wave|wl|lambda|λ|energy|photon", heading)
         if not called and low > 0 and (low < 100 or high > _LONGEST):
             seen = f"{quoted(heading)}, " * bool(heading) + f"from {low:g} to {high:g}"
-            raise StackError(f"the first column, {seen}, has no clear unit; give --unit {', '.join(AXIS_UNITS)}", name)
+            cure = f"give --unit {', '.join(AXIS_UNITS)}"
+            raise StackError(f"the first column, {seen}, has no clear unit", name, cure=cure)
     return wavelengths_of(block, column.axis, unit, name)
 
 

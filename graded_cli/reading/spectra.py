@@ -115,8 +115,9 @@ def _by_quantity(columns: list[Column], quantity: str | None, name: str) -> list
             block = bare[0].table.block
             row = ", ".join(f"{value:g}" for value in block.values[0, :10])
             raise StackError(
-                f"{len(block.headings)} columns have no headings, and start {row}; pick a --scan, or {NAME_THEM}",
+                f"{len(block.headings)} columns have no headings, and start {row}",
                 f"{name}:{block.lines[0]}",
+                cure=f"pick a --scan, or {NAME_THEM}",
             )
         return unknown
     # tan Ψ and cos Δ say nothing new beside Ψ and Δ themselves.
@@ -131,7 +132,9 @@ def _by_quantity(columns: list[Column], quantity: str | None, name: str) -> list
         return columns
     if not fitting:
         held = _listed([quoted(column.heading or column.name) for column in columns])
-        raise StackError(f"the file holds {held}, not {quantity}; leave --quantity out, or insist with --scan", name)
+        raise StackError(
+            f"the file holds {held}, not {quantity}", name, cure="leave --quantity out, or insist with --scan"
+        )
     if unknown:
         seen = _listed([quoted(column.name) for column in unknown])
         warn(f"{name}: passing over {seen}, of no known quantity; --scan picks a column, and --columns names them all")

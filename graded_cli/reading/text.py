@@ -8,7 +8,7 @@ import re
 from pathlib import Path
 from typing import BinaryIO
 
-from graded_cli.errors import StackError, suggestion
+from graded_cli.errors import StackError, guess
 
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -44,10 +44,10 @@ def read_file(path: Path, limit: int, kind: str) -> bytes:
 
 def _nearest_file(path: Path) -> str:
     try:
-        hint = suggestion(path.name, os.listdir(path.parent))
+        hint = guess(path.name, os.listdir(path.parent))
     except OSError:
         hint = ""
-    return hint if hint.startswith("did") else "check the name and the folder"
+    return hint or "check the name and the folder"
 
 
 def decode(data: bytes, name: str) -> str:

@@ -18,7 +18,7 @@ _MOST_ROWS = 2**20
 
 
 class SheetError(StackError):
-    """A sheet must be named. The caller, who knows by which option or key, adds that to the message."""
+    """A sheet must be named. The caller, who knows by which option or key, adds that to the cure."""
 
 
 class _Sheet(NamedTuple):
@@ -45,7 +45,7 @@ def sheet_rows(data: bytes, name: str, wanted: str | None) -> list[list[str]]:
         with warnings.catch_warnings(action="ignore"):
             return _chosen(data, wanted)
     except StackError as error:
-        raise type(error)(error.message, name) from None
+        raise type(error)(error.cause, name, cure=error.cure) from None
     except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
         raise StackError(f"not a readable xlsx file ({error}); save it again, or as CSV", name) from None
 
@@ -68,7 +68,7 @@ def _chosen(data: bytes, wanted: str | None) -> list[list[str]]:
         unsaved = {title: _formulas_at(formulas[title], sheet.blanks) for title, sheet in sheets.items()}
     tables = [title for title in titles if _holds_table(sheets[title].rows, unsaved[title])]
     if len(tables) > 1:
-        raise SheetError(f"the sheets {', '.join(map(quoted, tables[:20]))} all hold tables; pick one")
+        raise SheetError(f"the sheets {', '.join(map(quoted, tables[:20]))} all hold tables", cure="pick one")
     if not tables:
         return sheets[titles[0]].rows if len(titles) == 1 else []
     rows = sheets[tables[0]].rows

@@ -17,7 +17,6 @@ from graded_cli.stackfile.document import Document
 from graded_cli.stackfile.kinds import Fields, Numbers, Table
 from graded_cli.stackfile.layers import LayerReader
 from graded_cli.stackfile.media import Media
-from graded_cli.stackfile.nodes import Node
 from graded_cli.stackfile.plant import read_errors
 from graded_cli.stackfile.synthesis import read_synthesis
 from graded_cli.stackfile.targets import targets_of
@@ -42,15 +41,15 @@ def source_of(stack: Stack) -> Source:
 
 
 def _top(document: Document, reading: Reading) -> Fields:
-    return reading.read(*reading.once(_table_and_root, document))
+    return reading.read(reading.once(_table, document), document.root)
 
 
-def _table_and_root(document: Document) -> tuple[Table, Node]:
+def _table(document: Document) -> Table:
     root = document.root
     wave = "light"
     if isinstance(root.value, dict) and (written := root.find("wave")):
         wave = keys.WAVE.read(root.value[written], "wave")
-    return keys.for_wave(keys.STACK_KEYS, wave), _with_lists(root)
+    return keys.for_wave(keys.STACK_KEYS, wave)
 
 
 def _default_light(fields: Fields) -> dict[str, Any]:
@@ -157,16 +156,6 @@ def _design(fields: Fields, media: Media, incident: Material) -> Design:
         return design
     with located(fields.nodes["design"].place):
         return replace(design, invariant=design.index(incident).real * abs(math.sin(math.radians(design.angle))))
-
-
-def _with_lists(node: Node) -> Node:
-    """`polarization: s,p` is a list, as it is on the command line."""
-    key = node.find("polarization") if isinstance(node.value, dict) else None
-    if key is None or "," not in str(node.value[key].value) or node.value[key].children():
-        return node
-    words = node.value[key]
-    listed = replace(words, value=[replace(words, value=word.strip()) for word in words.value.split(",")])
-    return replace(node, value=node.value | {key: listed})
 
 
 def _light(fields: Fields) -> dict[str, Any]:

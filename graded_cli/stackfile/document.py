@@ -64,8 +64,7 @@ def documents_in(
             break
         except StackError as error:
             found.append(error)
-            line = re.match(r":(\d+):", error.place.removeprefix(source))
-            rest = text.split("\n", int(line[1]))[int(line[1]) :] if line else []
+            rest = text.split("\n", error.line)[error.line :] if error.line else []
             following = re.search(r"^---\s", rest[0], re.M) if rest else None
             if not following:
                 break

@@ -89,7 +89,7 @@ _TARGET = Table(
         "file": TEXT,
         "tolerance": Number(units.FRACTION, 1e-100),
         "angle": SeriesOf(ANGLE),
-        "polarization": Many(_SIDE, 1, 4, bare=True, shape="s, p, unpolarized or s-p"),
+        "polarization": Many(_SIDE, 1, 4, bare=True, commas=True, shape="s, p, unpolarized or s-p"),
         "beam": Choice(BEAMS),
         "over": Choice(("each", "mean", "rms")),
         "weight": TEXT,
@@ -124,7 +124,7 @@ _MEASUREMENT = Table(
         "quantity": TEXT,
         "scan": TEXT,
         "angle": SeriesOf(ANGLE),
-        "polarization": Many(POLARIZATION, 1, 3, bare=True, shape="s, p or unpolarized"),
+        "polarization": Many(POLARIZATION, 1, 3, bare=True, commas=True, shape="s, p or unpolarized"),
         "wavelengths": SeriesOf(WAVELENGTH),
         "unit": UNIT,
         "values": Choice(SCALES),
@@ -172,7 +172,7 @@ STACK_KEYS = Table(
         "wavelengths": SeriesOf(WAVELENGTH),
         "frequencies": SeriesOf(FREQUENCY),
         "angle": SeriesOf(ANGLE),
-        "polarization": Many(POLARIZATION, 1, 3, bare=True, shape="s, p or unpolarized"),
+        "polarization": Many(POLARIZATION, 1, 3, bare=True, commas=True, shape="s, p or unpolarized"),
         "design": Table(
             "design",
             {

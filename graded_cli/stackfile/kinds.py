@@ -192,6 +192,7 @@ class Many(Kind):
     bare: bool = False
     shape: str = ""  # how it is written, for messages
     word: str = ""
+    commas: bool = False  # whether bare words with commas between them are a list, as on the command line
 
     def read(self, node: Node, key: str) -> Any:
         if self.word and isinstance(node.value, str) and folded(node.value) == self.word:
@@ -203,6 +204,8 @@ class Many(Kind):
         return [self.item.read(item, key) for item in items]
 
     def _items(self, node: Node) -> Any:
+        if self.commas and isinstance(node.value, str) and "," in node.value:
+            return [replace(node, value=word.strip()) for word in node.value.split(",")]
         return [] if node.value is None else [node] if self.bare and not isinstance(node.value, list) else node.value
 
     def setter(self, value: Any, node: Node, key: str, slots: Slots) -> Setter | None:
@@ -213,6 +216,7 @@ class Many(Kind):
         listed: Schema = {"type": "array" if self.least else ["array", "null"], "items": self.item.schema()}
         listed |= {"minItems": self.least} | ({"maxItems": self.most} if self.most < math.inf else {})
         others = [self.item.schema()] * self.bare + [{"const": self.word}] * bool(self.word)
+        others += [{"type": "string", "pattern": ","}] * self.commas
         return {"anyOf": [listed, *others]} if others else listed
 
 

@@ -49,7 +49,7 @@ class Node:
         return f"{self.source}:{self.line}:{self.column}" if self.line else self.source
 
     def error(self, message: str) -> StackError:
-        return StackError(message, self.place)
+        return StackError(message, self.place, line=self.line)
 
     def key_error(self, message: str) -> StackError:
         return (self.key or self).error(message)
@@ -117,8 +117,8 @@ def compose(text: str, source: str) -> Iterator[Node]:
         unclosed = any(sign in problem for sign in ("']'", "'}'", "end of stream", "':'"))
         mark = (error.context_mark if unclosed else None) or error.problem_mark
         cure = next((cure for sign, cure in _CURES.items() if sign in problem), "check the indentation and brackets")
-        place = f"{source}:{mark.line + 1}:{mark.column + 1}" if mark else source
-        raise StackError(f"not valid YAML ({problem}); {cure}", place) from None
+        where = Node(None, source, mark.line + 1, mark.column + 1) if mark else Node(None, source)
+        raise where.error(f"not valid YAML ({problem}); {cure}") from None
     except (yaml.YAMLError, UnicodeError):
         raise StackError("the file has characters that are not text; save it as UTF-8", source) from None
 

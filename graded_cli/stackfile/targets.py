@@ -13,7 +13,7 @@ import numpy as np
 from graded_cli.analysis import color, viewing, weights
 from graded_cli.analysis.peaks import holds, picked
 from graded_cli.analysis.spectra import wavelengths_for
-from graded_cli.errors import RequestError, StackError, located, quoted, suggestion, warn
+from graded_cli.errors import RequestError, StackError, guess, located, quoted, suggestion, warn
 from graded_cli.model.layers import Uniform, distinct
 from graded_cli.model.materials.base import Constant
 from graded_cli.model.stack import Bands, Pick, Stack, Target, joined_steps
@@ -83,7 +83,7 @@ def _column_name(text: str) -> str:
     try:
         return column_name(text)
     except StackError:
-        if (cure := suggestion(text, _KINDS)).startswith("did you"):
+        if cure := guess(text, _KINDS):
             raise StackError(f"unknown quantity {quoted(text)}; {cure}") from None
         raise
 
@@ -130,10 +130,10 @@ def _scans(path: Path, quantity: str | None) -> list[Scan]:
     try:
         scans = read_scans(path, quantity=quantity)
     except StackError as error:
-        if "--" not in error.message:
+        if "--" not in error.cure:  # a target has no options to take
             raise
         cure = f"give it two columns, headed as in wavelength_nm,{quantity or 'weight'}"
-        raise StackError(f"{error.message.partition(';')[0]}; {cure}", error.place) from None
+        raise StackError(error.cause, error.place, cure=cure) from None
     if quantity and scans[0].name != quantity and scans[0].name in (*AMPLITUDES, *PHASES, *_KINDS):
         raise StackError(f"the file holds {scans[0].name}, not {quantity}; change the quantity", str(path))
     if len({scan.light for scan in scans}) < len(scans):

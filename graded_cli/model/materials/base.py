@@ -12,7 +12,9 @@ from graded_cli.errors import StackError
 from graded_cli.numerics import jet
 from graded_cli.numerics.jet import Array, Value
 
-_BELOW_ZERO = "an index falls below zero; use a smaller index error, or a relative one such as 1%"
+
+def _below_zero() -> StackError:
+    return StackError("an index falls below zero", cure="use a smaller index error, or a relative one such as 1%")
 
 
 class Material(ABC):
@@ -85,7 +87,7 @@ class Shifted(Material):
     def check(self, wavelengths: Array, extrapolate: bool) -> None:
         self.base.check(wavelengths, extrapolate)
         if self.shift.real < 0 and np.min(np.real(self.index(wavelengths))) <= 0:
-            raise StackError(_BELOW_ZERO)
+            raise _below_zero()
 
     @property
     def span(self) -> tuple[float, float]:
@@ -138,6 +140,6 @@ def shifted(base: Material, n: float = 0.0, k: float = 0.0, mu: float | None = N
         return base.each(lambda part: shifted(part, n, k, mu))
     if isinstance(base, Constant):
         if base.n + n <= 0:
-            raise StackError(_BELOW_ZERO)
+            raise _below_zero()
         return Constant(base.n + n, base.k + k, mu)
     return Shifted(base, n, k, mu)

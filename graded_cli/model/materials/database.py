@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import yaml
 
-from graded_cli.errors import StackError, quoted, suggestion
+from graded_cli.errors import StackError, guess, quoted, suggestion
 from graded_cli.model.materials.base import Constant, Material
 from graded_cli.model.materials.dispersive import Dispersive
 from graded_cli.model.materials.formulas import Formula
@@ -135,8 +135,7 @@ def _file_of(key: str) -> Path:
     page = pages.get(key) or pages.get(key.replace(" ", "_")) or pages.get(key.replace("_", " "))
     if page is None:
         book = [other for other in pages if other.lower().startswith("/".join(key.lower().split("/")[:2]) + "/")]
-        hint = suggestion(key, book or pages)
-        cure = hint if book or hint.startswith("did") else "find one with graded material --search"
+        cure = suggestion(key, book) if book else guess(key, pages) or "find one with graded material --search"
         raise StackError(f"the database has no page {quoted(key)}; {cure}")
     path = _folder() / "data" / page.path
     if not path.is_file():

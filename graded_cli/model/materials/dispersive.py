@@ -51,7 +51,8 @@ class Dispersive(Material):
         if outside.any() and not extrapolate:
             raise StackError(
                 f"{self.name} is known from {self.span[0]:g} to {self.span[1]:g} nm, not at "
-                f"{wavelengths[outside][0]:g} nm; stay in that range, pick other data, or allow it with --extrapolate"
+                f"{wavelengths[outside][0]:g} nm",
+                cure="stay in that range, pick other data, or allow it with --extrapolate",
             )
         if self.kind == "formula":
             with np.errstate(all="ignore"):
@@ -59,8 +60,8 @@ class Dispersive(Material):
             bad = ~((n > 1e-6) & (n < 1e6))
             if bad.any():
                 raise StackError(
-                    f"the formula of {self.name} gives no real, positive index at {wavelengths[bad][0]:g} nm; "
-                    "stay away from its resonances, or check its coefficients (λ is in µm)"
+                    f"the formula of {self.name} gives no real, positive index at {wavelengths[bad][0]:g} nm",
+                    cure="stay away from its resonances, or check its coefficients (λ is in µm)",
                 )
         if self.k is not None and (_outside(wavelengths, self.k.span) & ~outside).any():
             low, high = self.k.span

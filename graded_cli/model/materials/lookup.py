@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from graded_cli.errors import StackError, quoted, suggestion, warn
+from graded_cli.errors import StackError, guess, quoted, warn
 from graded_cli.model.materials.base import Material
 from graded_cli.model.materials.database import COMMON_NAMES, SHORT_NAMES, common_material, database_material
 from graded_cli.model.materials.tabulated import INTERPOLATIONS
@@ -25,8 +25,8 @@ def material_named(name: str, others: Iterable[str] = ()) -> Material:
     if name.count("/") == 2 and not name.lower().endswith(_EXTENSIONS):
         return database_material(name)
     if name not in COMMON_NAMES:
-        hint = suggestion(name, [*others, *COMMON_NAMES])
-        hint = hint if hint.startswith("did") else "define it under materials; `graded material --search` finds data"
+        hint = guess(name, [*others, *COMMON_NAMES])
+        hint = hint or "define it under materials; `graded material --search` finds data"
         cure = f"write {{file: {name}}}" if name.lower().endswith(_EXTENSIONS) else hint
         raise StackError(f"unknown material {quoted(name)}; {cure}")
     return common_material(name)

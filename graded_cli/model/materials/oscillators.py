@@ -120,8 +120,8 @@ class Oscillators(Material):
         bad = ~((size >= _LEAST_INDEX) & (size <= _MOST_INDEX))
         if bad.any():
             raise StackError(
-                f"the permittivity of {self.name} is zero or too large at {wavelengths[bad][0]:g} nm; "
-                "give its oscillators a width, or check their values (energies are in eV)"
+                f"the permittivity of {self.name} is zero or too large at {wavelengths[bad][0]:g} nm",
+                cure="give its oscillators a width, or check their values (energies are in eV)",
             )
 
 
@@ -162,6 +162,6 @@ class Tailed(Shifted):
         super().check(wavelengths, extrapolate)
         if wavelengths.size and self.tail(wavelengths.min()) > _MOST_INDEX:
             raise StackError(
-                f"the Urbach tail of {self.name} passes k = {_MOST_INDEX:,.0f} at {wavelengths.min():g} nm; "
-                "stay at longer wavelengths, or check its width (in eV)"
+                f"the Urbach tail of {self.name} passes k = {_MOST_INDEX:,.0f} at {wavelengths.min():g} nm",
+                cure="stay at longer wavelengths, or check its width (in eV)",
             )

@@ -46,7 +46,7 @@ class File:
         try:
             return read_table(Path(self.name), self.data, self.sheet)
         except SheetError as error:
-            raise StackError(f"{error.message} with --sheet", error.place) from None
+            raise StackError(error.cause, error.place, cure=f"{error.cure} with --sheet") from None
 
     def find(self, pattern: str) -> int | None:
         """The position in `lines` of the first that starts so."""
@@ -58,8 +58,8 @@ class File:
         found = self.find(key)
         return "" if found is None else re.sub(f"(?i){key}", "", self.lines[found][1], count=1).strip(' \t:=,;"')
 
-    def error(self, message: str, line: int) -> StackError:
-        return StackError(message, f"{self.name}:{line}")
+    def error(self, message: str, line: int, cure: str = "") -> StackError:
+        return StackError(message, f"{self.name}:{line}", cure=cure)
 
     def table(self, lines: Iterable[Line], headings: Sequence[str] = (), least: int = 0) -> Block:
         """Some lines as one table. With `least`, it may lack the headings' columns past that many."""
