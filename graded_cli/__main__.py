@@ -6,7 +6,6 @@ import gc
 import os
 import signal
 import sys
-import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 
@@ -40,27 +39,20 @@ def _run(arguments: Sequence[str] | None) -> int:
     import click
 
     from graded_cli.commands.group import graded
-    from graded_cli.errors import RequestError, StackError, StackWarning
+    from graded_cli.errors import RequestError, StackError
+    from graded_cli.output import page
     from graded_cli.output.files import STDOUT, ClosedPipe, OutputError
     from graded_cli.output.plain import plain_errors
-    from graded_cli.output.progress import tell
+    from graded_cli.output.progress import OUT_OF_MEMORY, tell, telling_warnings
     from graded_cli.solver import pace
 
     pace.restart()
+    page.turn()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors=plain_errors())
-    told: set[str] = set()
-
-    def show(message: object, category: type[Warning], *place: object) -> None:
-        if issubclass(category, StackWarning) and str(message) not in told:
-            told.add(str(message))
-            tell(f"warning: {message}")
-
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("always", StackWarning)
-            warnings.showwarning = show  # type: ignore[assignment]
+        with telling_warnings():
             typed = list(sys.argv[1:] if arguments is None else arguments)
             return graded.main(arguments, "graded", standalone_mode=False, obj=typed) or 0
     except click.ClickException as error:
@@ -76,7 +68,7 @@ def _run(arguments: Sequence[str] | None) -> int:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 2 if isinstance(error, RequestError) else 1
     except MemoryError:
-        tell("graded: out of memory; ask for fewer points, or write CSV, which streams")
+        tell(OUT_OF_MEMORY)
         return 1
 
 

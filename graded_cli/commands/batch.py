@@ -25,6 +25,7 @@ from graded_cli.output.delimited import Block
 from graded_cli.output.goals import Goal
 from graded_cli.output.progress import Progress, tell
 from graded_cli.output.sinks import EXTENSIONS, Sink
+from graded_cli.reading import stamps
 from graded_cli.solver import pace
 from graded_cli.stackfile.build import build
 from graded_cli.stackfile.document import Document
@@ -68,10 +69,14 @@ class _Job:
             yield type(error)(error.message, error.place or self.document.root.source)
 
 
-def _in_worker(jobs: list[_Job], *arguments: Any) -> tuple[list[list[Any]], list[str]]:
-    with warnings.catch_warnings(record=True, action="always", category=StackWarning) as caught:
+def _in_worker(jobs: list[_Job], *arguments: Any) -> tuple[list[list[Any]], list[str], stamps.Stamps]:
+    """Their items, their warnings, and the files that they read."""
+    with (
+        warnings.catch_warnings(record=True, action="always", category=StackWarning) as caught,
+        stamps.recording() as read,
+    ):
         results = [list(job.items(*arguments)) for job in jobs]
-    return results, [str(each.message) for each in caught or () if each.category is StackWarning]
+    return results, [str(each.message) for each in caught or () if each.category is StackWarning], read
 
 
 def _in_parallel(jobs: Iterator[_Job], count: int, workers: int, *arguments: Any) -> Iterator[tuple[_Job, Any]]:
@@ -90,7 +95,8 @@ def _in_parallel(jobs: Iterator[_Job], count: int, workers: int, *arguments: Any
             if not waiting:
                 return
             some, future = waiting.popleft()
-            results, messages = future.result()
+            results, messages, read = future.result()
+            stamps.adopt(read)
             for message in messages:
                 warn(message)
             yield from zip(some, results)
@@ -130,12 +136,14 @@ def show(block: Block, options: dict[str, Any], title: str = "", notes: Sequence
         for sink in sinks:
             sink.titles, sink.notes = [title], list(notes)
             sink.add(block)
-            sink.finish(log=options.get("log", False), **view)
-    check_log(sinks)
+            sink.prepare(log=options.get("log", False), **view)
+        check_log(sinks)
+        for sink in sinks:
+            sink.finish()
 
 
 def check_log(sinks: Iterable[Sink]) -> None:
-    """Warn of --log if none of these finished sinks used it."""
+    """Warn of --log if none of these prepared sinks uses it."""
     if not any(sink.logarithmic for sink in sinks):
         idle.options(_NO_LOG, "log")
 
@@ -185,9 +193,7 @@ def run(compute: Compute, options: dict[str, Any], unread: Sequence[str] = (), *
                     for job, items in group:
                         report.take(job, items, labelled | dict.fromkeys(own, inputs[i].size > 1), progress)
                     report.finish(own, view)
-        report.finish(shared, view)
-    if not report.status and not report.logarithmic:
-        idle.options(_NO_LOG, "log")
+        report.finish(shared, view, last=True)
     return report.status
 
 
@@ -204,7 +210,7 @@ class _Report:
     def __init__(self, count: int, sweeps: dict[str, Any]) -> None:
         self.status, self._count, self._done = 0, count, 0
         self._swept = [path for path, values in sweeps.items() if len(values) > 1]
-        self.logarithmic = False
+        self._logarithmic = False
         self._spoilt: set[Sink] = set()
         self._told: set[str] = set()
 
@@ -260,9 +266,13 @@ class _Report:
             tell(text)
         self.status = self.status or int(note.failed)
 
-    def finish(self, sinks: list[Sink], view: dict[str, Any]) -> None:
+    def finish(self, sinks: list[Sink], view: dict[str, Any], last: bool = False) -> None:
         """A file that holds part of a failed stack's rows is dropped."""
-        for sink in sinks:
-            if sink not in self._spoilt:
-                sink.finish(**view)
-                self.logarithmic |= sink.logarithmic
+        sound = [sink for sink in sinks if sink not in self._spoilt]
+        for sink in sound:
+            sink.prepare(**view)
+            self._logarithmic |= sink.logarithmic
+        if last and not self.status and not self._logarithmic:
+            idle.options(_NO_LOG, "log")
+        for sink in sound:
+            sink.finish()

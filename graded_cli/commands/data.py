@@ -78,5 +78,7 @@ def data(file: str | None, selection: Selection, outputs: tuple[str, ...], form:
             sink.titles, sink.notes = [path.name], [_note(scan) for scan in scans[:_TABLE_ROWS] if drawn]
             for block in _curves(scans) if drawn else map(_rows, scans):
                 sink.add(block)
-            sink.finish(("wavelength_nm", "angle_deg") if drawn else (), log)
-    check_log(sinks)
+            sink.prepare(("wavelength_nm", "angle_deg") if drawn else (), log)
+        check_log(sinks)
+        for sink in sinks:
+            sink.finish()

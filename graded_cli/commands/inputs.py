@@ -14,7 +14,7 @@ from typing import Any
 from graded_cli import limits
 from graded_cli.errors import RequestError, StackError, located, quoted
 from graded_cli.model.stack import Stack
-from graded_cli.reading import units
+from graded_cli.reading import stamps, units
 from graded_cli.reading.series import POINTS, Series
 from graded_cli.reading.text import read_stream
 from graded_cli.stackfile.build import build
@@ -59,11 +59,12 @@ def _documents(path: str | None, extrapolate: bool) -> tuple[str, list[Document 
         # A scheduler's empty pipe is no stack.
         if data or path or not os.path.exists("stack.yaml"):
             return "stdin", documents_in(data, STDIN, extrapolate=extrapolate)
+    file = Path(path or "stack.yaml")
+    stamps.note(file)  # a watch waits for it even if it is missing
     if path is None and not os.path.exists("stack.yaml"):
         raise RequestError(
             "no stack given, and no stack.yaml here; name a file, or pipe one in from graded example NAME"
         )
-    file = Path(path or "stack.yaml")
     name = file.with_suffix("").as_posix().removeprefix("stacks/") if file.name else ""
     if not os.path.lexists(file) and name in examples():
         raise StackError(f"no such stack file; for the example of that name, pipe in graded example {name}", str(file))

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import click
 
+from graded_cli.commands.watch import watchable
 from graded_cli.errors import StackError
 from graded_cli.model.stack import BEAMS
 from graded_cli.output.sinks import FORMATS
@@ -97,6 +98,7 @@ stacks = combined(
     click.option(
         "-j", "--jobs", type=click.IntRange(1), default=1, metavar="N", help="Processes for a batch or a sweep."
     ),
+    watchable,
 )
 points = click.option(
     "--points", type=click.IntRange(2), default=POINTS, metavar="N", help=f"In START:STOP [{POINTS}]."

@@ -41,8 +41,8 @@ def _read(entry: Fields, folder: Path) -> list[Measurement]:
         chosen = {key: entry[key] for key in _SELECTING if key in entry}
         scans = one_sample(read_scans(path, quantity=quantity, scale=entry.get("values"), **chosen), str(path))
     except StackError as error:  # the cures name options, which are keys here
-        message = _OPTION.sub(lambda option: f"`{_KEYS.get(option[0], option[0][2:])}`", error.message)
-        raise entry.node.error(f"{error.place}: {message}" if error.place else message) from None
+        cure = _OPTION.sub(lambda option: f"`{_KEYS.get(option[0], option[0][2:])}`", error.cure)
+        raise entry.node.error(str(StackError(error.cause, error.place, cure=cure))) from None
     if "noise" in entry:
         scans = [replace(scan, noise=np.full(len(scan.values), entry["noise"])) for scan in scans]
     instrument = entry.get("bandwidth", 0.0), _bounds(entry, "scale", 1.0), _bounds(entry, "offset", 0.0)

@@ -11,6 +11,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from graded_cli.output import page
+
 STDOUT = "standard output"
 
 
@@ -69,6 +71,8 @@ class Destination:
     def write(self, text: str | bytes) -> None:
         data = memoryview(text.encode("utf-8", "replace") if isinstance(text, str) else text)
         with writing(self.name):
+            if not self._path:
+                page.before_writing()
             while data:  # an unbuffered stream may take a part only
                 data = data[self.stream.write(data) :]
 

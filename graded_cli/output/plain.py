@@ -5,7 +5,7 @@ from __future__ import annotations
 import codecs
 import unicodedata
 
-_PLAIN = str.maketrans("┌┐└┘─│°×–−‾▁Ψ", "++++-|ox----Y") | str.maketrans(
+_PLAIN = str.maketrans("┌┐└┘├┤─│°×–−‾▁Ψ", "++++++-|ox----Y") | str.maketrans(
     {"µ": "u", "μ": "u", "Δ": "D", "±": "+-", "≥": ">=", "≤": "<=", "→": "->", "≈": "~", "∞": "inf"}
     | {"λ": "lambda", "α": "alpha", "ε": "epsilon", "ξ": "xi", "γ": "gamma", "π": "pi", "σ": "sigma"}
 )

@@ -5,13 +5,36 @@ from __future__ import annotations
 import math
 import sys
 import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, Self
 
-from graded_cli.errors import printable
+from graded_cli.errors import StackWarning, printable
+from graded_cli.output import page
+
+OUT_OF_MEMORY = "graded: out of memory; ask for fewer points, or write CSV, which streams"
 
 
 def tell(message: str) -> None:
-    print("\n".join(map(printable, message.split("\n"))), file=sys.stderr)
+    lines = [printable(line) for line in message.split("\n")]
+    page.before_writing(*lines)
+    print("\n".join(lines), file=sys.stderr)
+
+
+@contextmanager
+def telling_warnings() -> Iterator[None]:
+    """Each is told once within it."""
+    told: set[str] = set()
+
+    def show(message: object, category: type[Warning], *place: object) -> None:
+        if issubclass(category, StackWarning) and str(message) not in told:
+            told.add(str(message))
+            tell(f"warning: {message}")
+
+    with warnings.catch_warnings(action="always", category=StackWarning):
+        warnings.showwarning = show  # type: ignore[assignment]
+        yield
 
 
 class Progress:

@@ -13,7 +13,7 @@ from graded_cli.output.delimited import Block, Delimited, Json
 from graded_cli.output.files import Destination, writing
 
 if TYPE_CHECKING:
-    from graded_cli.output.charts import Chart
+    from graded_cli.output.charts import Chart, View
     from graded_cli.output.goals import Goal
 
 _DATA = ("csv", "tsv", "json")
@@ -47,10 +47,11 @@ class Sink:
         self.notes: list[str] = []
         self.caption = ""  # under the title of a figure
         self.chart: Chart | None = None  # drawn in place of the table's own
-        self.logarithmic = False  # whether it has drawn on such a scale
+        self.logarithmic = False  # whether it draws on such a scale
         self._goals: dict[object, Goal] | None = None
         self._blocks: list[Block] = []
         self._rows = 0
+        self._view: View | None = None
         self._writer: Delimited | Json | None = None
         if self.format in _DATA:
             separator = "," if self.format == "csv" else "\t"
@@ -77,44 +78,48 @@ class Sink:
         own: dict[object, Goal] = {goal.identity: goal for goal in goals}
         self._goals = {key: goal for key, goal in own.items() if self._goals is None or key in self._goals}
 
+    def prepare(self, x: tuple[str, ...] = (), log: bool = False, backdrop: bool = False) -> None:
+        """Settle what `finish` will draw, so that warnings about it can be told above it."""
+        if self.names is None or self._writer or self._view:
+            return
+        from graded_cli.output.charts import View, chart
+
+        self._blocks = [table := joined(self._blocks)]
+        self._view = View(x, log, backdrop, tuple((self._goals or {}).values()))
+        curves = self._rows > _FEW and set(x) & set(list(table)[:-1])
+        drawn = self.format in (*FIGURES, "plot") or (self.format == "auto" and curves)
+        self.chart = (self.chart or chart(table, self._view)) if drawn else None
+        self.logarithmic = bool(self.chart and any(panel.log for panel in self.chart.panels))
+
     def finish(self, x: tuple[str, ...] = (), log: bool = False, backdrop: bool = False) -> None:
         """Without any rows, a file is left as it was."""
         if self.names is None:
             return
+        self.prepare(x, log, backdrop)
         if self._writer:
             self._writer.finish()
         else:
-            self._draw(joined(self._blocks), x, log, backdrop)
+            self._draw(self._blocks[0])
         self.destination.commit()
 
-    def _draw(self, table: Block, x: tuple[str, ...], log: bool, backdrop: bool) -> None:
-        from graded_cli.output.charts import View, chart
-
-        view = View(x, log, backdrop, tuple((self._goals or {}).values()))
-
-        def drawn() -> Chart:
-            found = self.chart or chart(table, view)
-            self.logarithmic = any(panel.log for panel in found.panels)
-            return found
-
+    def _draw(self, table: Block) -> None:
         title = self.titles[0] if len(set(self.titles)) == 1 else ""
-        if self.format in FIGURES:
+        if self.chart and self.format in FIGURES:
             from graded_cli.output.figures import save_figure
 
             with writing(self.destination.name):
-                save_figure(drawn(), title, self.caption, self.destination.stream, self.format)
+                save_figure(self.chart, title, self.caption, self.destination.stream, self.format)
             return
-        from graded_cli.output.terminal import Screen
+        from graded_cli.output.terminal import Screen, summary
 
         screen = Screen()
         if title:
             screen.line(title, "bold")
-        if self.format == "plot" or (self.format == "auto" and self._rows > _FEW and set(x) & set(list(table)[:-1])):
-            screen.plot(drawn())
-            screen.summary(table, view)
+        if self.chart and self._view:
+            screen.plot(self.chart, summary(table, self._view), self.notes)
         else:
             limits.check(self._rows, _TABLE_ROWS, "rows in a table", "use --format csv")
             screen.table(table)
-        for note in self.notes:
-            screen.line(note)
+            for note in self.notes:
+                screen.line(note)
         self.destination.write(screen.text())

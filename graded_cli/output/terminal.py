@@ -4,195 +4,144 @@ from __future__ import annotations
 
 import re
 import sys
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
 from graded_cli.errors import printable
 from graded_cli.numerics.jet import Array
-from graded_cli.output.charts import Chart, Curve, Panel, View, axes, label, split
+from graded_cli.output import page
+from graded_cli.output.charts import Chart, View, axes, label, split
+from graded_cli.output.columns import SWATCH, Column, fitted
 from graded_cli.output.delimited import Block
-from graded_cli.output.plain import plain
+from graded_cli.output.panels import Look, Plot
 
-_COLORS = ("blue", "red", "green", "magenta", "yellow", "cyan")
-_MARKS = "+xo*#@"
+_SHELL_ROWS = 3  # for a command line that wraps once, and the prompt
+# The rows of a panel: the fewest that show anything, those that a note gives way to, and those that a summary does.
+_LEAST, _LOW, _FAIR = 2, 3, 5
+_TALLEST, _UNBOUNDED = 16, 10  # at a terminal, and in a file or a pipe
 
 
 class Screen:
     """Renders to text, in the colours, width and characters that standard output can take."""
 
     def __init__(self) -> None:
-        self._console = Console(file=sys.stdout, markup=False, highlight=False, emoji=False)
-        self._unicode = self._console.encoding.startswith("utf") and not self._console.is_dumb_terminal
-        self._colored = bool(self._console.color_system) and not self._console.no_color
-        self._parts: list[str] = []
+        self._console = console = Console(file=sys.stdout, markup=False, highlight=False, emoji=False)
+        unicode = console.encoding.startswith("utf") and not console.is_dumb_terminal
+        self._look = Look(console.width, unicode, bool(console.color_system) and not console.no_color)
+        self._lines: list[str] = []
 
     def text(self) -> str:
-        text = "".join(self._parts)
-        if self._unicode:
-            return text
-        return plain(text)
+        return self._look.spell("".join(f"{line}\n" for line in self._lines))
 
-    def _print(self, thing: Any, **options: Any) -> None:
+    def _rendered(self, thing: Any, **options: Any) -> list[str]:
         with self._console.capture() as capture:
             self._console.print(thing, **options)
-        self._parts.append(capture.get())
+        return [line.rstrip(" ") for line in capture.get().split("\n")[:-1]]
+
+    def _wrapped(self, text: str, style: str = "") -> list[str]:
+        return self._rendered(self._look.text(printable(text), style))
 
     def line(self, text: str, style: str = "") -> None:
-        self._print(Text(printable(text), style if self._colored else ""))
+        self._lines += self._wrapped(text, style)
 
     def table(self, table: Block) -> None:
-        shape = box.SIMPLE_HEAD if self._unicode else None
-        drawn = Table(
-            box=shape,
-            show_edge=False,
-            pad_edge=False,
-            collapse_padding=True,
-            header_style="bold" if self._colored else "",
-        )
+        self._lines += self._table(table)
+
+    def _table(self, table: Block) -> list[str]:
+        look = self._look
+        lines: list[str] = []
         shown = {name: values for name, values in table.items() if name != "name" or any(values)}
-        for digits in (6, 5, 4, 3):  # fewer digits are better than numbers broken over two lines
-            columns = [self._cells(name, values, digits) for name, values in shown.items()]
-            widths = [max([len(name), *map(len, cells)]) + 2 for name, cells in zip(shown, columns)]
-            if sum(widths) <= self._console.width:
-                break
-        for name, values in shown.items():
-            numeric = values.dtype.kind in "fi"
-            drawn.add_column(Text(printable(name)), justify="right" if numeric else "left", overflow="fold")
-        for row in zip(*columns):
-            drawn.add_row(*row)
-        self._print(drawn)
+        parts, gap = fitted(shown, look.width, look.spell, look.colored)
+        for columns in parts:
+            drawn = Table(
+                box=box.SIMPLE_HEAD if look.unicode else None,
+                show_edge=False,
+                pad_edge=False,
+                padding=(0, gap - look.unicode, 0, 0),  # the box has a space of its own between columns
+                header_style="bold" if look.colored else "",
+            )
+            for column in columns:
+                drawn.add_column(Text(column.heading), justify="right" if column.numeric else "left", overflow="fold")
+            for row in zip(*map(self._cells, columns)):
+                drawn.add_row(*row)
+            lines += [""] * bool(lines) + self._rendered(drawn)
+        return lines
 
-    def _cells(self, name: str, values: Array, digits: int) -> list[Text]:
-        if name == "hex" and self._colored:
-            return [Text.assemble(f"{code} ", ("    ", f"on {code}")) for code in values.tolist()]
-        digits = 10 if re.fullmatch("wavelength_nm|frequency_hz|(center|from|to)_(nm|hz)", name) else digits
-        return [Text(_cell(value, digits)) for value in values.tolist()]
+    def _cells(self, column: Column) -> list[Text]:
+        if column.name == "hex" and self._look.colored:
+            return [Text.assemble(f"{code} ", (" " * (SWATCH - 1), f"on {code}")) for code in column.cells]
+        return [
+            Text(cell) if cell_len(cell) <= column.width else self._folded(cell, column.width) for cell in column.cells
+        ]
 
-    def summary(self, table: Block, view: View) -> None:
-        x, keys, names = axes(table, view)
-        rows: list[tuple[Any, ...]] = []
-        groups = split(table, keys)
-        for group, members in groups if len(groups) <= 6 else [("", np.arange(len(table[x])))]:
-            for name in names:
-                known = members[~np.isnan(table[name][members])]
-                if len(known):
-                    y, at = table[name][known], table[x][known]
-                    where = at[y.argmin()], at[y.argmax()]
-                    rows.append((f"{name} {group}".strip(), y.min(), where[0], y.max(), where[1], _mean(at, y)))
-        unit = re.search(r"\((.*)\)", label(x))
-        at_name = f"at {unit[1]}" if unit else "at"
-        if rows:
-            self.table(dict(zip(("", "min", at_name, "max", at_name + " ", "mean"), map(np.array, zip(*rows)))))
+    def _folded(self, cell: str, width: int) -> Text:
+        return Text("\n".join(line.plain.rstrip() for line in Text(cell).wrap(self._console, width)))
 
-    def plot(self, chart: Chart) -> None:
-        panels = [*filter(None, [chart.backdrop]), *chart.panels]
-        height = min(max((self._console.height - 10) // len(panels) - 4, 5), 16)
-        for panel in panels:
-            if panel.map:
-                self._map(panel, height)
-            else:
-                self._curves(panel, height, chart.log)
-        self._print(Text(chart.label), justify="center", width=min(self._console.width, 130) - 10 or None)
+    def plot(self, chart: Chart, summary: Block, notes: Sequence[str]) -> None:
+        """Where the terminal is too low for all, the summary goes first, then some notes, and last some panels."""
+        plot = Plot(chart, self._look)
+        count = len(plot.panels)
+        figures, below = self._table(summary) if summary else [], [self._wrapped(note) for note in notes]
+        height = _UNBOUNDED
+        missing: list[str] = []
+        if sys.stdout.isatty():
+            room = self._room()
+            while count > 1 and plot.overhead(count) + _LEAST * count + len(missing) + _floor(below) > room:
+                count -= 1
+                names = ", ".join(panel.map_label or panel.label for panel in plot.panels[count:])
+                missing = self._wrapped(f"a taller window would also show {names}")[:2]
+            room -= plot.overhead(count) + len(missing)
+            below = _within(below, room - max(_LOW * count, _FAIR))
+            room -= sum(map(len, below))
+            figures = figures if room - len(figures) >= _FAIR * count else []
+            height = min(max((room - len(figures)) // count, _LEAST), _TALLEST)
+        self._lines += self._rendered(Text("\n").join(plot.lines(count, height)), no_wrap=True, overflow="crop")
+        self._lines += missing + figures + [line for note in below for line in note]
 
-    def _curves(self, panel: Panel, height: int, x_log: bool) -> None:
-        from uniplot import plot_to_string
-
-        curves = list(panel.curves)
-        for curve in panel.curves:
-            curves += [Curve(f"{share}%", curve.x, y) for share, y in zip((5, 95), curve.band or ())]
-        curves += _goal_curves(panel)
-        shown = [np.isfinite(curve.y) & (curve.y > 0 if panel.log else True) for curve in curves]
-        curves = [curve._replace(x=curve.x[ok], y=curve.y[ok]) for curve, ok in zip(curves, shown) if ok.any()]
-        legend = Text(f"log10 of {panel.label}" if panel.log else panel.label, "bold" if self._colored else "")
-        # Without colour, curves differ by their characters.
-        dots = self._unicode and (self._colored or len(curves) == 1)
-        for i, curve in enumerate(curves[:12] if len(curves) > 1 else []):
-            mark = ("┅┅" if curve.dots else "━━") if dots else _MARKS[i % 6] * 2
-            legend.append(f"   {mark} {curve.label}", _COLORS[i % 6] if self._colored else "")
-        self._print(legend)
-        if not curves:
-            self.line("(no values)")
-            return
-        ys = [np.log10(curve.y) if panel.log else curve.y for curve in curves]
-        width = max(min(self._console.width, 130), 24)
-        (left, right), (bottom, top) = _limits([curve.x for curve in curves]), _limits(ys)
-        drawing = plot_to_string(
-            ys,
-            [curve.x for curve in curves],
-            lines=[len(curve.x) > 1 and not curve.dots for curve in curves],
-            character_set="braille" if dots else "ascii",
-            force_ascii_characters=list(_MARKS),
-            color=list(_COLORS) if self._colored else False,
-            width=width - 12,
-            height=height,
-            line_length_hard_cap=width,
-            x_gridlines=[],
-            y_gridlines=[],
-            y_labels=False,
-            y_min=bottom,
-            y_max=top,
-            **({"x_as_log": True} if x_log else {"x_min": left, "x_max": right}),
-        )
-        lines = drawing.split("\n")
-        for tick in _ticks(bottom, top, height):
-            row = 1 + min(int((top - tick) / (top - bottom) * height), height - 1)
-            lines[row] = f"{lines[row].rstrip()} {tick + 0:.8g}"
-        self._parts.append("\n".join(lines) + "\n")
-
-    def _map(self, panel: Panel, height: int) -> None:
-        assert panel.map
-        x, y, values = panel.map
-        values = np.log10(np.where(values > 0, values, np.nan)) if panel.log else values
-        known = values[np.isfinite(values)]
-        low, high = (known.min(), known.max()) if known.size else (0.0, 0.0)
-        shades = " ░▒▓█" if self._unicode else " .:*#"
-        width = max(min(self._console.width, 130) - 12, 10)
-        rows, columns = (
-            np.linspace(axis[0], axis[-1], count) for axis, count in ((y, min(height, len(y))), (x, width))
-        )
-        nearest = tuple(
-            np.interp(at, axis, np.arange(len(axis))).round().astype(int) for at, axis in ((rows, y), (columns, x))
-        )
-        shares = np.nan_to_num((values[np.ix_(*nearest)] - low) / (high - low or 1), posinf=1, neginf=0)
-        scale = f"{low:.3g} [{shades}] {high:.3g}"
-        self.line(f"{'log10 of ' * panel.log}{panel.map_label}  {scale}  against {panel.label}", "bold")
-        for at, row in zip(y[nearest[0]][::-1], np.rint(4 * shares[::-1]).astype(int)):
-            self._parts.append(f"│{''.join(shades[i] for i in row)}│ {at:.3g}\n")
-        self._parts.append(f" {x[0]:<{width // 2}g}{x[-1]:>{width - width // 2}g}\n")
+    def _room(self) -> int:
+        """The rows that are left below the command line, the messages and the title."""
+        told = sum(max(-(-cell_len(line) // self._look.width), 1) for line in page.messages())
+        return self._console.height - _SHELL_ROWS - told - len(self._lines)
 
 
-def _goal_curves(panel: Panel) -> list[Curve]:
-    """The bounds of the targets as rows of dots, which can have gaps between bands."""
-    points: dict[str, list[Array]] = {}
-    step = max(np.ptp(curve.x) for curve in panel.curves) / 60 or 1
-    for goal in panel.goals:
-        x = np.linspace(goal.x[0], goal.x[-1], 1 + min(int(np.ceil(np.ptp(goal.x) / step)), 60))
-        points.setdefault(goal.label, []).extend(np.array([x, np.interp(x, goal.x, y)]) for y in (goal.low, goal.high))
-    joined = {title: np.hstack(parts) for title, parts in points.items()}
-    return [Curve(title, x, y, dots=True) for title, (x, y) in joined.items()]
+def _floor(notes: list[list[str]]) -> int:
+    return sum(map(len, _within(notes, 0)))
 
 
-def _ticks(low: float, high: float, rows: int) -> Array:
-    """Round values about three rows apart. The plotter's own must fall on the middle of a row, and so are few."""
-    least = (high - low) / max(rows / 2.5, 4)
-    step = min(step for step in np.array([1, 2, 5, 10]) * 10 ** np.floor(np.log10(least)) if step >= least)
-    return step * np.arange(np.ceil(low / step), np.floor(high / step) + 1)
+def _within(notes: list[list[str]], rows: int) -> list[list[str]]:
+    """Notes leave from the middle, as the verdict comes first and the caveats last. The first one always stays."""
+    if sum(map(len, notes)) <= rows or sum(map(len, notes[1:])) <= 1:
+        return notes
+    first, last = notes[: (len(notes) + 1) // 2], notes[(len(notes) + 1) // 2 :]
+    used = sum(map(len, notes)) + 1
+    while used > rows and len(first) + len(last) > 1:
+        used -= len(first.pop() if len(first) > max(len(last), 1) else last.pop(0))
+    count = len(notes) - len(first) - len(last)
+    return [*first, [f"({count} more note{'s' * (count != 1)} in a taller window)"], *last] if count else notes
 
 
-def _limits(series: list[Array]) -> tuple[float, float]:
-    """A level curve gets room around it, so that its rounding noise is not drawn."""
-    low, high = min(each.min() for each in series), max(each.max() for each in series)
-    margin = (high - low) / 500 if high - low > 1e-9 * abs(high) + 1e-300 else abs(high) / 10 or 1
-    return low - margin, high + margin
-
-
-def _cell(value: Any, digits: int) -> str:
-    return printable(value) if isinstance(value, str) else "" if value != value else f"{value + 0:.{digits}g}"
+def summary(table: Block, view: View) -> Block:
+    """The extremes and the mean of each curve."""
+    x, keys, names = axes(table, view)
+    rows: list[tuple[Any, ...]] = []
+    groups = split(table, keys)
+    for group, members in groups if len(groups) <= 6 else [("", np.arange(len(table[x])))]:
+        for name in names:
+            known = members[~np.isnan(table[name][members])]
+            if len(known):
+                y, at = table[name][known], table[x][known]
+                where = at[y.argmin()], at[y.argmax()]
+                rows.append((f"{name} {group}".strip(), y.min(), where[0], y.max(), where[1], _mean(at, y)))
+    unit = re.search(r"\((.*)\)", label(x))
+    at_name = f"at {unit[1]}" if unit else "at"
+    return dict(zip(("", "min", at_name, "max", at_name + " ", "mean"), map(np.array, zip(*rows))))
 
 
 def _mean(x: Array, y: Array) -> float:

@@ -69,8 +69,9 @@ def columns_in(file: File, names: Sequence[str] | None) -> list[Column]:
                 raise StackError(f"{quoted(name)} names no kind of column; give {VOCABULARY}", file.name)
         if wrong := [table.block for table in tables if len(table.block.headings) != len(names)]:
             raise file.error(
-                f"there are {len(wrong[0].headings)} columns of numbers, and --columns names {len(names)}; name each",
+                f"there are {len(wrong[0].headings)} columns of numbers, and {len(names)} names",
                 wrong[0].lines[0],
+                cure="name each with --columns",
             )
         tables = [replace(table, block=replace(table.block, headings=list(names))) for table in tables]
     for assumed in () if names else file.assumed:

@@ -66,7 +66,7 @@ def read_scans(
         held = column.meaning.quantity
         kind = quantity or ("T" if held == "OD" or (scale == "absorbance" and held is None) else held)
         if scale == "absorbance" and kind not in ("R", "T", "OD"):
-            raise RequestError(f"absorbance gives R, T or OD, not {kind}; pick one with --quantity", name)
+            raise RequestError(f"absorbance gives R, T or OD, not {kind}", name, cure="pick one with --quantity")
         scans += scans_of(column, kind, unit, scale, name)
     if not scans:
         raise StackError("no value is above zero, so there is no OD; ask for T", name)
@@ -75,7 +75,7 @@ def read_scans(
     if sides:
         scans = _polarized(scans, sides, name)
     if scale and all(each.quantity in ELLIPSOMETRIC for each in scans):
-        raise RequestError("Ψ and Δ are angles, and have no scale; leave --scale out", name)
+        raise RequestError("Ψ and Δ are angles, and have no scale", name, cure="leave --scale out")
     return scans if wavelengths is None else _within(scans, *_series(wavelengths, LENGTH).extremes, name)
 
 
@@ -144,7 +144,7 @@ def _by_quantity(columns: list[Column], quantity: str | None, name: str) -> list
 def _at_angles(scans: list[Scan], asked: Series, name: str) -> list[Scan]:
     if all(scan.angle is None for scan in scans):
         if asked.size() > 1:
-            raise RequestError("the file states no angle, and a scan has only one; give one with -a", name)
+            raise RequestError("the file states no angle, and a scan has only one", name, cure="give one with -a")
         return [replace(scan, angle=asked.parts[0][0]) for scan in scans]
     angles = np.array([scan.angle for scan in scans], float)
     kept = np.zeros(len(scans), bool)
@@ -155,7 +155,9 @@ def _at_angles(scans: list[Scan], asked: Series, name: str) -> list[Scan]:
         if not matching.any():
             held = _listed([f"{angle:g}°" for angle in angles[np.isfinite(angles)]])
             wanted = ":".join(f"{each:g}" for each in part)
-            raise StackError(f"the file has scans at {held}, and none at {wanted}°; pick among those with -a", name)
+            raise StackError(
+                f"the file has scans at {held}, and none at {wanted}°", name, cure="pick among those with -a"
+            )
         kept |= matching
     return [scan for scan, keep in zip(scans, kept) if keep]
 
@@ -163,10 +165,12 @@ def _at_angles(scans: list[Scan], asked: Series, name: str) -> list[Scan]:
 def _polarized(scans: list[Scan], sides: list[str], name: str) -> list[Scan]:
     if held := [scan.polarization for scan in scans if scan.polarization]:
         if missing := [side for side in sides if side not in held]:
-            raise StackError(f"the file has {_listed(held)} light, not {missing[0]}; pick among those with -p", name)
+            raise StackError(
+                f"the file has {_listed(held)} light, not {missing[0]}", name, cure="pick among those with -p"
+            )
         return [scan for scan in scans if scan.polarization in sides]
     if len(sides) > 1:
-        raise RequestError("the file states no polarisation, and a scan has only one; give one with -p", name)
+        raise RequestError("the file states no polarisation, and a scan has only one", name, cure="give one with -p")
     if all(scan.quantity in ELLIPSOMETRIC for scan in scans):
         warn("Ψ and Δ compare p with s light, so -p changes nothing; leave it out")
     return [scan if scan.quantity in ELLIPSOMETRIC else replace(scan, polarization=sides[0]) for scan in scans]
@@ -180,7 +184,7 @@ def _within(scans: list[Scan], low: float, high: float, name: str) -> list[Scan]
             kept.append(replace(scan, wavelengths=scan.wavelengths[used], values=scan.values[used], noise=noise))
     if not kept:
         first, last = min(scan.wavelengths[0] for scan in scans), max(scan.wavelengths[-1] for scan in scans)
-        raise StackError(f"the data run from {first:g} to {last:g} nm; give -w in that range", name)
+        raise StackError(f"the data run from {first:g} to {last:g} nm", name, cure="give -w in that range")
     return kept
 
 
@@ -192,7 +196,7 @@ def one_sample(scans: Sequence[Scan], name: str, only_first: bool = False) -> li
     scans = [scan for scan in scans if "baseline" not in scan.name.lower()] or scans
     if scans[0].quantity is None:
         raise StackError(
-            "the file does not say what was measured; give --quantity R, T, A, OD, psi_deg or delta_deg", name
+            "the file does not say what was measured", name, cure="give --quantity R, T, A, OD, psi_deg or delta_deg"
         )
     taken: dict[tuple[str | None, str], Scan] = {}
     for scan in scans:

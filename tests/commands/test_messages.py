@@ -7,7 +7,7 @@ import jsonschema
 import pytest
 import yaml
 
-from graded_cli.errors import RequestError, StackError, located
+from graded_cli.errors import RequestError, located
 from graded_cli.stackfile.schema import schema
 
 TARGET = "substrate: 1.5\ntargets: [{quantity: R, file: goal.csv}]"
@@ -53,3 +53,10 @@ def test_polarisations_with_commas_are_a_list_everywhere(cli):
         bare, listed = (cli(command, stack=text.replace("@", sides)) for sides in ("s,p", "[s, p]"))
         assert bare == listed and bare.status == 0
     jsonschema.validate(yaml.safe_load(text.replace("@", "s, p")), schema())
+
+
+def test_only_the_cure_of_a_measurement_has_its_options_turned_into_keys(cli):
+    Path("scan.csv").write_text("nm,T (lot -a)\n500,0.9\n600,0.9\n")
+    stack = "substrate: 1.5\nmeasurements: [{file: scan.csv, quantity: R}]"
+    told = cli("fit", "stack.yaml", stack=stack).err
+    assert "holds 'T (lot -a)', not R; leave `quantity` out, or insist with `scan`" in told

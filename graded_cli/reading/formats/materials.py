@@ -55,4 +55,4 @@ def read_material(path: Path, wanted: str | None = None) -> Contents:
     try:
         return Contents(read_table(path, data, wanted), title=wanted or "")
     except SheetError as error:
-        raise StackError(f"{error.message} with name: (--name on the command line)", name) from None
+        raise StackError(error.cause, name, cure=f"{error.cure} with name: (--name on the command line)") from None
