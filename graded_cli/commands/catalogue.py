@@ -96,7 +96,9 @@ def material(
     extrapolate: bool,
     **given: Any,
 ) -> None:
-    """n and k of a short name, a database page, a file or a stack's material. Alone, it lists the short names.
+    """n and k of a short name, a database page or a file.
+
+    With --stack it takes the stack's own names too. Alone, it lists the short names.
 
     \b
       graded material Ta2O5 -w 400:800:50

@@ -78,7 +78,9 @@ def diagnose(
     outputs: tuple[str, ...],
     form: str | None,
 ) -> int:
-    """Find what a run deposited, and why, from the scans of DATA or the stack's `measurements`.
+    """Find what a run deposited, and why, from its scans.
+
+    The scans are those of DATA, or else the stack's `measurements`.
 
     \b
       graded diagnose design.yaml run.csv

@@ -167,7 +167,9 @@ def fit(
     tolerance: float,
     outputs: tuple[str, ...],
 ) -> None:
-    """Fit the values marked `vary` to the scans of DATA, or else to the stack's `measurements`.
+    """Fit the values marked `vary` to measured scans.
+
+    The scans are those of DATA, or else the stack's `measurements`.
 
     \b
       graded fit film.yaml scan.csv -o fit.png

@@ -9,38 +9,43 @@ import click
 
 from graded_cli.errors import quoted, suggestion
 
-# Each command, in the order of the help, with its module.
-COMMANDS = {
-    "spectrum": "spectrum",
-    "gd": "spectrum",
-    "gdd": "spectrum",
-    "profile": "profile",
-    "field": "profile",
-    "edges": "edges",
-    "bands": "bands",
-    "color": "color",
-    "pulse": "pulse",
-    "check": "check",
-    "example": "catalogue",
-    "material": "catalogue",
-    "schema": "catalogue",
-    "spline": "convert",
-    "import": "convert",
-    "export": "convert",
-    "report": "report",
-    "optimize": "optimize",
-    "data": "data",
-    "fit": "fit",
-    "characterize": "characterize",
-    "tolerance": "tolerance",
-    "monitor": "monitor",
-    "diagnose": "diagnose",
+# By job: each command, with its module.
+_JOBS = {
+    "Calculate": {
+        "spectrum": "spectrum",
+        "gd": "spectrum",
+        "gdd": "spectrum",
+        "edges": "edges",
+        "color": "color",
+        "field": "profile",
+        "pulse": "pulse",
+        "bands": "bands",
+    },
+    "Write a stack": {
+        "example": "catalogue",
+        "material": "catalogue",
+        "check": "check",
+        "profile": "profile",
+        "spline": "convert",
+        "schema": "catalogue",
+    },
+    "Design and make": {"optimize": "optimize", "tolerance": "tolerance", "monitor": "monitor"},
+    "Measure": {"data": "data", "fit": "fit", "characterize": "characterize", "diagnose": "diagnose"},
+    "Exchange": {"import": "convert", "export": "convert", "report": "report"},
 }
+COMMANDS = {name: module for commands in _JOBS.values() for name, module in commands.items()}
 
 
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        width = max(map(len, COMMANDS))
+        for job, names in _JOBS.items():
+            commands = filter(None, (self.get_command(ctx, name) for name in names))
+            with formatter.section(job):
+                formatter.write_dl([(f"{each.name:{width}}", each.get_short_help_str(100)) for each in commands])
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name in COMMANDS:

@@ -14,7 +14,7 @@ from graded_cli import limits
 from graded_cli.errors import StackError, located, quoted
 from graded_cli.model.materials.base import Constant, Material, Uniaxial, shifted
 from graded_cli.model.materials.database import database_material
-from graded_cli.model.materials.dispersive import Dispersive
+from graded_cli.model.materials.dispersive import INLINE, Dispersive
 from graded_cli.model.materials.formulas import cauchy, sellmeier
 from graded_cli.model.materials.lookup import file_material, material_named
 from graded_cli.model.materials.mixtures import Mix, Mixture
@@ -71,7 +71,7 @@ def _table(fields: Fields, name: str) -> Material:
     wavelengths, n, *k = np.array(rows).T
     loss = (wavelengths, k[0]) if k and k[0].any() else None
     curve = Tabulated((wavelengths, n), way, loss)
-    return Dispersive(name, curve, curve.span, loss and Tabulated(loss, way, loss))
+    return Dispersive(name, curve, curve.span, loss and Tabulated(loss, way, loss), INLINE)
 
 
 class Media:

@@ -87,7 +87,7 @@ def folded(word: str) -> str:
 
 
 def node_of(data: Any) -> Node:
-    """The tree for numbers, text, lists and dicts. Those that hold no mappings are written on one line."""
+    """The tree for numbers, text, lists and dicts. Those that hold no mappings and few rows are written on one line."""
     if isinstance(data, Node):
         return data
     if isinstance(data, dict):
@@ -96,7 +96,8 @@ def node_of(data: Any) -> Node:
         return Node(entries, compact=short and all(item.compact or not item.children() for item in entries.values()))
     if isinstance(data, list):
         items = [node_of(item) for item in data]
-        return Node(items, compact=not any(isinstance(item.value, dict) for item in items))
+        rows = len(items) > 8 and all(isinstance(item.value, list) for item in items)
+        return Node(items, compact=not rows and not any(isinstance(item.value, dict) for item in items))
     return Node(data, compact=data not in _NULLS) if isinstance(data, str) else Node(f"{data:.15g}")
 
 

@@ -13,6 +13,8 @@ from graded_cli.model.materials.tabulated import Tabulated
 from graded_cli.numerics import jet
 from graded_cli.numerics.jet import Array, Value
 
+INLINE = "A table in the stack file"  # as a source
+
 
 @dataclass(frozen=True, eq=False)
 class Dispersive(Material):

@@ -24,7 +24,7 @@ def read_design(data: bytes, name: str, choices: Choices) -> Draft:
         try:
             tables = [[row for row in enumerate(sheet_rows(data, name, choices.name), 1) if any(row[1])]]
         except SheetError as error:
-            raise StackError(f"{error.message} with --name", name) from None
+            raise StackError(error.cause, name, cure=f"{error.cure} with --name") from None
     else:
         text = decode(data, name)
         for kind, form in TEXTS.items():
