@@ -16,6 +16,16 @@ from graded_cli.commands.batch import Item, run
 from graded_cli.commands.lighting import Lighting
 from graded_cli.model.stack import Stack
 
+viewing_options = options.combined(
+    click.option(
+        "--illuminant",
+        type=options.Parsed("name", viewing.illuminant_name),
+        default="D65",
+        help=f"{' '.join(viewing.ILLUMINANTS)}, or a black body such as 3000K [D65].",
+    ),
+    click.option("--observer", type=click.Choice(viewing.OBSERVERS), default=2, help="CIE 1931 2° or 1964 10° [2]."),
+)
+
 
 def _rows(see: Callable[..., dict[str, Any]], stack: Stack, lighting: Lighting) -> Iterator[Item]:
     wavelengths = lighting.axis(stack)[2] if lighting.wavelengths or lighting.frequencies else None
@@ -26,13 +36,7 @@ def _rows(see: Callable[..., dict[str, Any]], stack: Stack, lighting: Lighting) 
 
 @click.command()
 @options.beam
-@click.option(
-    "--illuminant",
-    type=options.Parsed("name", viewing.illuminant_name),
-    default="D65",
-    help=f"{' '.join(viewing.ILLUMINANTS)}, or a black body such as 3000K [D65].",
-)
-@click.option("--observer", type=click.Choice(viewing.OBSERVERS), default=2, help="CIE 1931 2° or 1964 10° [2].")
+@viewing_options
 @options.light
 @options.cone
 @options.reverse

@@ -5,20 +5,23 @@ from __future__ import annotations
 import sys
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from typing import Any
 
 import click
 
 from graded_cli.commands import idle, options
+from graded_cli.commands.color import viewing_options
 from graded_cli.commands.inputs import one_stack, protect
 from graded_cli.commands.lighting import AXES, Lighting
 from graded_cli.commands.texts import paths_of
+from graded_cli.commands.watch import watchable
 from graded_cli.errors import RequestError, located
 from graded_cli.output.files import Destination
 from graded_cli.output.progress import Progress
 from graded_cli.output.sheet.content import Plots, Sheet
 from graded_cli.output.sheet.performance import Shown
-from graded_cli.output.sheet.report import FORMS, POWERS, SECTIONS, form_of, has_yield, sheet_of
+from graded_cli.output.sheet.report import FORMS, HEADINGS, POWERS, SECTIONS, form_of, has_yield, sheet_of
 from graded_cli.solver.quantities import column_name
 from graded_cli.stackfile.build import source_of
 
@@ -34,12 +37,16 @@ def _is_logarithmic(sheet: Sheet) -> bool:
 @click.option("--without", type=options.Parsed("list", options.words), help=f"Leave out any of {' '.join(SECTIONS)}.")
 @options.axis
 @options.direction
+@options.reverse
+@options.bandwidth
 @options.tolerance()
 @options.columns("Of the spectra, as for spectrum [R,T,A].")
 @options.beam
 @options.log
+@viewing_options
 @click.option("--runs", type=click.IntRange(1), default=500, metavar="N", help="For the yield [500].")
 @options.seed
+@watchable
 def report(
     stack: str | None,
     sets: Sequence[tuple[str, str]],
@@ -49,6 +56,9 @@ def report(
     columns: Sequence[str] | None,
     beam: str,
     log: bool,
+    bandwidth: float,
+    illuminant: str,
+    observer: int,
     runs: int,
     seed: int,
     **light: Any,
@@ -60,7 +70,7 @@ def report(
       graded report filter.yaml -a 45 -p s,p -c T --log -o filter.html
       graded report filter.yaml --without layers,profile,materials -o offer.pdf
 
-    It has the spectra, targets, yield, colour, profile, layers and the sources of the materials. A pipe gets HTML.
+    It has the spectra, edges, targets, yield, colour, profile, layers and the materials' sources. A pipe gets HTML.
     """
     stem, built = one_stack(stack, sets, extrapolate)
     paths, lighting, without = paths_of(outputs, stem), Lighting.taken_from(light), without or ()
@@ -83,11 +93,16 @@ def report(
             column, _, wavelengths = lighting.axis(built)
             angles, sides = lighting.directions(built)
             shown = Shown(wavelengths, column == AXES[1], angles, sides, names, beam, log, lighting.tolerance)
+            shown = replace(shown, reverse=lighting.reverse, bandwidth=bandwidth, viewing=(illuminant, observer))
             sheet = sheet_of(built, shown, built.name or ("" if stem == "stdin" else stem), without, runs, seed)
             made = {form: FORMS[form](sheet) for form in dict.fromkeys(forms)}
         for form, destination in zip(forms, destinations):
             destination.write(made[form])
         for destination in destinations:
             destination.commit()
+    if all(section.heading != HEADINGS["color"] for section in sheet.sections):
+        idle.options("on a sheet without colours; leave it out", "illuminant", "observer")
+    if {"spectra", "edges"} <= set(without):
+        idle.options("on a sheet without spectra and edges; leave it out", "bandwidth")
     if not _is_logarithmic(sheet):
         idle.options("without a plot of powers or other positive values; leave it out", "log")

@@ -43,8 +43,7 @@ def size_note(stack: Stack) -> Note:
 
 def targets_to_draw(stack: Stack, lighting: Lighting, beam: str, cone: float = 0.0) -> Iterator[Item]:
     if stack.targets and not cone:
-        alike = [target for target in stack.targets if target.reverse == lighting.reverse]
-        yield list(goals_of(alike, lighting.axis(stack), *lighting.directions(stack), beam))
+        yield list(goals_of(stack.targets, lighting.axis(stack), *lighting.directions(stack), beam, lighting.reverse))
 
 
 def _rows(

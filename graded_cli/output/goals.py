@@ -60,7 +60,12 @@ def _bands(x: Array, ranges: Sequence[tuple[float, float]] | None, by_frequency:
 
 
 def goals_of(
-    targets: Sequence[Target], axis: tuple[str, Array, Array], angles: Array, sides: Sequence[str], beam: str
+    targets: Sequence[Target],
+    axis: tuple[str, Array, Array],
+    angles: Array,
+    sides: Sequence[str],
+    beam: str,
+    reverse: bool = False,
 ) -> Iterator[Goal]:
     """`axis` is the plot's column, its values, and those as wavelengths."""
     name, values, wavelengths = axis
@@ -69,7 +74,7 @@ def goals_of(
         lit = target.angles[_among(target.angles, angles)] if not scan else target.angles
         if target.polarization not in sides:
             lit = lit[(lit == 0) & is_power(target.quantity)]  # s and p are one at normal incidence
-        if not len(lit) or (has_beam(target.quantity) and target.beam != beam):
+        if not len(lit) or target.reverse != reverse or (has_beam(target.quantity) and target.beam != beam):
             continue
         low, high = (np.broadcast_to(bound, target.wavelengths.shape) for bound in (target.low, target.high))
         level = bool(np.all(low == high))

@@ -7,10 +7,10 @@ from pathlib import PureWindowsPath
 
 from graded_cli.errors import StackError
 from graded_cli.model.layers import Graded, Uniform
-from graded_cli.model.materials.base import Constant, Material, Shifted
-from graded_cli.model.materials.dispersive import Dispersive
+from graded_cli.model.materials.base import Constant, Material, Shifted, Uniaxial
+from graded_cli.model.materials.dispersive import INLINE, Dispersive
 from graded_cli.model.materials.mixtures import Mix, Mixture
-from graded_cli.model.materials.oscillators import Oscillators, Tailed
+from graded_cli.model.materials.oscillators import Tailed
 from graded_cli.model.stack import Stack
 from graded_cli.output.sheet.content import Column, Part, Row, Table
 from graded_cli.stackfile.build import source_of
@@ -23,6 +23,11 @@ def file_name(path: str) -> str:
 def _parts(material: Material) -> list[Material]:
     holder = material.mix if isinstance(material, Mixture) else material
     return [part for part in vars(holder).values() if isinstance(part, Material)]
+
+
+def _is_written_out(material: Dispersive) -> bool:
+    """In the stack file itself, where its name may be no more than its place."""
+    return material.source == INLINE or material.source.endswith(" formula")
 
 
 def _rule(mix: Mix) -> str:
@@ -39,7 +44,7 @@ class Materials:
     def name(self, material: Material) -> str:
         """Empty for a bare number."""
         given = self._given.get(id(material), "")
-        if isinstance(material, Dispersive) and not material.source.endswith(" formula"):
+        if isinstance(material, Dispersive) and not _is_written_out(material):
             return f"{given} ({material.name})" if given not in ("", material.name) else material.name
         if given or isinstance(material, Constant):
             return given
@@ -74,7 +79,7 @@ class Materials:
         if isinstance(material, Dispersive):
             if material.page:
                 return html.unescape(material.source)
-            return material.source if material.source.endswith(" formula") else f"The file {file_name(material.source)}"
+            return material.source if _is_written_out(material) else f"The file {file_name(material.source)}"
         if isinstance(material, Mixture):
             return f"{self.mixed(material.mix)} by the {_rule(material.mix)} rule, fraction {material.fraction:.4g}"
         if isinstance(material, Shifted):
@@ -84,11 +89,10 @@ class Materials:
             return f"{self.called(material.base)}, with {' and '.join(changes)}"
         if isinstance(material, Constant):
             return "A constant index" + f", with μ = {material.mu:g}" * (material.mu != 1)
-        return (
-            "A model of oscillators"
-            if isinstance(material, Oscillators)
-            else ", ".join(map(self.called, _parts(material)))
-        )
+        if isinstance(material, Uniaxial):
+            ordinary, extraordinary = self.called(material.ordinary), self.called(material.extraordinary)
+            return f"Uniaxial along the normal. Ordinary, as listed: {ordinary}. Extraordinary: {extraordinary}"
+        return "A model of oscillators"
 
     def _used(self) -> list[Material]:
         stack = self._stack

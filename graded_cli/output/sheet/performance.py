@@ -1,15 +1,16 @@
-"""What the stack does: the sheet's spectra, targets, yield and colour."""
+"""What the stack does: the sheet's spectra, edges, targets and yield."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import product
 
 import numpy as np
 
 from graded_cli import limits
-from graded_cli.analysis import color as colorimetry
+from graded_cli.analysis.edges import edges as find_edges
 from graded_cli.analysis.spectra import columns
 from graded_cli.design.reductions import sides_of
 from graded_cli.design.targets import Verdict, bands_of, spectrum_of, wanted
@@ -22,14 +23,12 @@ from graded_cli.output.charts import View, chart, in_handy_unit, label
 from graded_cli.output.delimited import Block
 from graded_cli.output.goals import goals_of
 from graded_cli.output.sheet.content import (
-    Cell,
     Column,
     Mark,
     Part,
     Plot,
     Plots,
     Row,
-    Swatch,
     Table,
     sentence,
     spread_out,
@@ -41,7 +40,7 @@ from graded_cli.solver.quantities import has_beam
 _CLOSE_UPS = 12
 _POINTS = 600  # at least, in a close-up
 _CURVES = 4  # angles in a close-up or a plot of bands
-_SWATCHES = 7  # angles
+_EDGES = 8  # in one light; more are fringes
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +55,9 @@ class Shown:
     beam: str
     log: bool
     tolerance: float
+    reverse: bool = False
+    bandwidth: float = 0.0  # of the spectra and the edges
+    viewing: tuple[str, int] = ("D65", 2)
 
     @property
     def axis(self) -> tuple[str, Array, Array]:
@@ -66,14 +68,17 @@ class Shown:
     @property
     def span(self) -> str:
         values, text = in_handy_unit(*self.axis[:2])
-        return f"{_range(values)} {text[text.index('(') + 1 : -1]}"
+        return f"{range_of(values)} {text[text.index('(') + 1 : -1]}"
 
     @property
     def direction(self) -> str:
-        if not self.angles.any():
-            return "Normal incidence"
         angles = ", ".join(f"{angle:g}°" for angle in self.angles)
-        return f"{angles if len(self.angles) <= 4 else _range(self.angles) + '°'}; {' and '.join(self.sides)}"
+        tilt = f"{angles if len(self.angles) <= 4 else range_of(self.angles) + '°'}; {' and '.join(self.sides)}"
+        return (tilt if self.angles.any() else "Normal incidence") + ", from behind" * self.reverse
+
+    @property
+    def blur(self) -> str:
+        return f"; averaged over a bandwidth of {self.bandwidth:g} nm" * bool(self.bandwidth)
 
     def table(self, compute: Callable[[str], Block]) -> Block:
         """`compute` gives, for a polarisation, columns of shape (angles, wavelengths)."""
@@ -84,12 +89,12 @@ class Shown:
         return dict(zip(block, (values.ravel() for values in np.broadcast_arrays(*block.values()))))
 
     def plots(self, table: Block, targets: Sequence[Target], caption: str) -> list[Plot]:
-        goals = tuple(goals_of(targets, self.axis, self.angles, self.sides, self.beam))
+        goals = tuple(goals_of(targets, self.axis, self.angles, self.sides, self.beam, self.reverse))
         drawn = chart(table, View(self.axis[:1], self.log, goals=goals))
         return [Plot(caption, panel, drawn.label, drawn.log) for panel in drawn.panels]
 
 
-def _range(values: Array) -> str:
+def range_of(values: Array) -> str:
     return " to ".join(dict.fromkeys(f"{end:.7g}" for end in (values.min(), values.max())))
 
 
@@ -97,7 +102,7 @@ def spectra(stack: Stack, shown: Shown) -> list[Part]:
     rows = len(shown.wavelengths) * len(shown.angles) * len(shown.sides)
     limits.check(rows, limits.SHOWN_ROWS, "points in a plot", "ask for fewer wavelengths or angles")
     compute = partial(columns, stack, shown.names, shown.wavelengths, shown.angles, tolerance=shown.tolerance)
-    table = shown.table(partial(compute, beam=shown.beam))
+    table = shown.table(partial(compute, beam=shown.beam, reverse=shown.reverse, bandwidth=shown.bandwidth))
     beam = f"; the {shown.beam} beam" * any(map(has_beam, shown.names))
     parts: list[Part]
     if len(shown.wavelengths) * len(shown.angles) <= 4:  # too few for a curve
@@ -107,9 +112,9 @@ def spectra(stack: Stack, shown: Shown) -> list[Part]:
         skip = 0 if stack.wave == "light" else 2
         parts = [Table([Column(head, "number") for head in heads[skip:]], [Row(row[skip:]) for row in cells])]
     else:
-        caption = (shown.direction if stack.wave == "light" else shown.span) + beam
-        parts = [Plots([plot]) for plot in shown.plots(table, stack.targets, caption)]
-    if stack.wave == "light" and not stack.back:
+        caption = (shown.direction if stack.wave == "light" else shown.span) + beam + shown.blur
+        parts = [Plots([plot]) for plot in shown.plots(table, () if shown.bandwidth else stack.targets, caption)]
+    if stack.wave == "light" and not stack.back and not shown.reverse and stack.substrate != Constant(1.0):
         parts.append("The last medium has no back face here: the transmittance is what enters it.")
     return parts
 
@@ -144,7 +149,7 @@ def _close_up(stack: Stack, target: Target, shown: Shown, caption: str) -> list[
     light = Shown(np.r_[points, gaps], target.by_frequency, angles, sides, (), target.beam, False, shown.tolerance)
     table = light.table(lambda side: {target.quantity: by_side[side]})
     # These curves are in the target's cone, so its bounds hold for them.
-    return light.plots(table, [replace(target, cone=0.0, angles=angles)], caption)
+    return replace(light, reverse=target.reverse).plots(table, [replace(target, cone=0.0, angles=angles)], caption)
 
 
 def targets(stack: Stack, verdicts: Sequence[Verdict], shown: Shown, outcome: Outcome | None) -> list[Part]:
@@ -195,60 +200,43 @@ def yields(study: Tolerancing, shown: Shown, outcome: Outcome | None) -> list[Pa
     if len(shown.wavelengths) > 4:
         asked = [target.quantity for target in stack.targets if target.quantity in shown.names]
         light = replace(shown, angles=shown.angles[:1], sides=shown.sides[:1])
-        bands = partial(study.bands, [*asked, *shown.names][:1], light.wavelengths, light.angles, beam=light.beam)
+        bands = partial(
+            study.bands,
+            [*asked, *shown.names][:1],
+            light.wavelengths,
+            light.angles,
+            beam=light.beam,
+            reverse=light.reverse,
+        )
         caption = f"The design, and the spread of {study.runs:,} runs" + f"; {light.direction}" * bool(
-            shown.angles.any()
+            shown.angles.any() or shown.reverse
         )
         parts += [Plots([plot]) for plot in light.plots(light.table(bands), stack.targets, caption)]
     return parts
 
 
-def _visible(stack: Stack, shown: Shown) -> Array | None:
-    """The wavelengths of the colour, if the materials are known there."""
-    spans = np.array([(0.0, np.inf), *(material.span for material in stack.dispersive_materials)])
-    grid = colorimetry.WAVELENGTHS
-    grid = grid[(grid >= spans[:, 0].max()) & (grid <= spans[:, 1].min())]
-    if stack.wave != "light" or not len(grid) or grid[0] > 420 or grid[-1] < 680:
-        return None
-    # A constant or a fitted formula was chosen for the sheet's own band, and says nothing of the visible.
-    media = [stack.incident, stack.substrate, *(getattr(layer, "material", None) for layer in stack.distinct_layers)]
-    guessed = any(each and each != Constant(1.0) and each.span[1] == np.inf for each in media)
-    guessed |= any(not layer.mix for layer in stack.graded_layers)
-    if guessed and (shown.wavelengths.min() > 700 or shown.wavelengths.max() < 400):
-        return None
-    return grid
-
-
-def _hue(xyz: Sequence[float]) -> Cell:
-    """The colour at full brightness, as the eye takes a faint reflection."""
-    from coloraide import Color
-
-    if xyz[1] < 1e-3:
-        return ""
-    linear = np.maximum(Color("xyz-d65", list(xyz)).convert("srgb-linear").coords(), 0)
-    return Swatch(Color("srgb-linear", (linear / linear.max()).tolist()).convert("srgb").to_string(hex=True))
-
-
-def color(stack: Stack, shown: Shown) -> list[Part]:
-    grid = _visible(stack, shown)
-    if grid is None:
+def edges(stack: Stack, shown: Shown) -> list[Part]:
+    """Of a filter, whose transmittance has a few steep edges. Any other stack gets no such section."""
+    if stack.wave != "light" or shown.by_frequency or len(shown.wavelengths) <= 4:
         return []
-    whole, angles, rows = len(grid) == len(colorimetry.WAVELENGTHS), spread_out(shown.angles, _SWATCHES), []
-    for beam in BEAMS:
-        for side in shown.sides if angles.any() else shown.sides[:1]:
-            try:
-                found = colorimetry.color(
-                    stack, angles, side, shown.tolerance, beam=beam, wavelengths=None if whole else grid
-                )
-            except StackError:  # such as a formula with a resonance in the visible
-                return []
-            for i, angle in enumerate(angles):
-                light = f"{beam.capitalize()}, {angle:g}°" + f", {side}" * bool(angles.any())
-                forms = zip("YxyLab", ("z.2f", ".4f", ".4f", "z.1f", "z.1f", "z.1f"))
-                numbers = ["" if np.isnan(found[name][i]) else format(found[name][i], form) for name, form in forms]
-                code = str(found["hex"][i])
-                rows.append(Row([light, Swatch(code), _hue([found[name][i] for name in "XYZ"]), *numbers]))
-    numeric = [Column(head, "number") for head in ("Y (%)", "x", "y", "L*", "a*", "b*")]
-    note = "In daylight D65, for the CIE 1931 2° observer. The hue is the same colour at full brightness."
-    note += f" The spectrum is held level beyond {_range(grid)} nm, where the materials' data end." * (not whole)
-    return [Table([Column("Light", "words"), Column("Colour"), Column("Hue"), *numeric], rows).trimmed(), note]
+    angles, rows = spread_out(shown.angles, _CURVES), []
+    for angle, side in product(angles, shown.sides if angles.any() else shown.sides[:1]):
+        light = shown.wavelengths, angle, side, shown.tolerance
+        try:
+            found = find_edges(stack, *light, level="half", bandwidth=shown.bandwidth, reverse=shown.reverse)
+        except StackError:  # it is opaque, or has too many fringes
+            return []
+        (low, high), at = found.span, found.wavelengths
+        if low > high / 10 or high < 0.01 or not 0 < len(at) <= _EDGES:
+            continue
+        name = f"{angle:g}°" + f", {side}" * bool(angles.any())
+        if len(at) == 1:
+            kind = "Cut-on" if found.crossings()["direction"][0] == "rising" else "Cut-off"
+            rows.append(Row([name, kind, f"{at[0]:.2f}", "", "", "", ""]))
+        for centre, width, first, last, extreme in zip(*found.bands().values()):
+            digits = max(2, 2 - int(np.floor(np.log10(width))))
+            sizes = [f"{size:.{digits}f}" for size in (centre, width, first, last)]
+            rows.append(Row([name, "Pass band" if extreme > found.level else "Stop band", *sizes, f"{extreme:.4g}"]))
+    heads = [Column(head, "number") for head in ("At (nm)", "Width (nm)", "From (nm)", "To (nm)", "Extreme T")]
+    note = f"Where the transmittance is half of its peak within {shown.span}{shown.blur}."
+    return [Table([Column("Light"), Column("Feature"), *heads], rows).trimmed(), note] if rows else []

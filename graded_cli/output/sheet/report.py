@@ -13,13 +13,14 @@ from typing import Any
 import numpy as np
 
 from graded_cli.analysis.spectra import numbers, wavelengths_for
+from graded_cli.analysis.viewing import illuminant_name
 from graded_cli.design.targets import check_targets
 from graded_cli.errors import RequestError, quoted, suggestion
 from graded_cli.making.tolerancing import Tolerancing
 from graded_cli.model.stack import Stack
 from graded_cli.output.files import Destination
-from graded_cli.output.sheet import performance, structure
-from graded_cli.output.sheet.content import Mark, Part, Section, Sheet, counted, length
+from graded_cli.output.sheet import colors, performance, structure
+from graded_cli.output.sheet.content import Mark, Part, Section, Sheet, counted
 from graded_cli.output.sheet.html import html
 from graded_cli.output.sheet.materials import Materials
 from graded_cli.output.sheet.pdf import pdf
@@ -29,7 +30,8 @@ from graded_cli.solver.quantities import column_name
 from graded_cli.solver.solve import TOLERANCE, check_light
 
 FORMS = {"html": html, "pdf": pdf}
-SECTIONS = ("spectra", "targets", "yield", "color", "profile", "layers", "materials")
+SECTIONS = ("spectra", "edges", "targets", "yield", "color", "profile", "layers", "materials")
+HEADINGS = {name: name.capitalize() for name in SECTIONS} | {"color": "Colour"}
 POWERS = ("R", "T", "A")
 
 
@@ -62,7 +64,7 @@ def sheet_of(stack: Stack, shown: Shown, title: str, without: Collection[str], r
     for name in without:
         if name not in SECTIONS:
             raise RequestError(f"unknown section {quoted(name)}; {suggestion(name, SECTIONS)}")
-    check_light(stack, shown.wavelengths, shown.angles, shown.tolerance)
+    check_light(stack, shown.wavelengths, shown.angles, shown.tolerance, reverse=shown.reverse)
     described = _described(stack, shown)
     materials = Materials(described)
     layers = [] if "layers" in without else structure.layers(described, materials)  # first, as it may be refused
@@ -71,25 +73,18 @@ def sheet_of(stack: Stack, shown: Shown, title: str, without: Collection[str], r
     outcome = study.outcome() if study and stack.targets else None
     makers: dict[str, Callable[[], list[Part]]] = {
         "spectra": lambda: performance.spectra(stack, shown),
+        "edges": lambda: performance.edges(stack, shown),
         "targets": lambda: performance.targets(stack, verdicts, shown, outcome),
         "yield": lambda: performance.yields(study, shown, outcome) if study else [],
-        "color": lambda: performance.color(stack, shown),
+        "color": lambda: colors.color(stack, shown),
         "profile": lambda: structure.profile(described),
         "layers": lambda: layers,
         "materials": lambda: materials.parts() if stack.wave == "light" else [],
     }
-    headings = {"color": "Colour"} | ({} if outcome else {"yield": "Errors of manufacture"})
-    sections = [
-        Section(headings.get(name, name.capitalize()), makers[name]()) for name in SECTIONS if name not in without
-    ]
+    headings = HEADINGS | ({} if outcome else {"yield": "Errors of manufacture"})
+    sections = [Section(headings[name], makers[name]()) for name in SECTIONS if name not in without]
 
-    facts: list[tuple[str, str | Mark]] = []
-    if "layers" not in without:
-        facts.append(("Coating" if stack.wave == "light" else "Structure", structure.size_of(stack.layers)))
-        facts += [("Back coating", structure.size_of(stack.back.layers))] if stack.back and stack.back.layers else []
-    below = structure.medium_name(stack, materials, stack.substrate) + ", graded" * bool(stack.half_space)
-    facts.append(("Incident medium", structure.medium_name(stack, materials, stack.incident)))
-    facts.append(("Substrate", f"{below}, {length(stack.back.thickness)}" if stack.back else below))
+    facts: list[tuple[str, str | Mark]] = [*structure.facts(stack, materials, "layers" not in without)]
     facts.append(("Range", shown.span))
     facts.append(("Light", shown.direction) if stack.wave == "light" else ("Wave", stack.wave.capitalize()))
     if verdicts:
@@ -111,6 +106,10 @@ def report(
     columns: Sequence[str] = POWERS,
     beam: str = "reflected",
     log: bool = False,
+    reverse: bool = False,
+    bandwidth: float = 0.0,
+    illuminant: str = "D65",
+    observer: int = 2,
     without: Collection[str] = (),
     runs: int = 500,
     seed: int = 0,
@@ -126,6 +125,7 @@ def report(
     angles = stack.angles.values() if angle is None else numbers(angle, ANGLE)
     sides, names = _listed(polarizations or stack.polarizations), list(map(column_name, _listed(columns or POWERS)))
     shown = Shown(wavelengths_for(stack, wavelengths), by_frequency, angles, sides, names, beam, log, tolerance)
+    shown = replace(shown, reverse=reverse, bandwidth=bandwidth, viewing=(illuminant_name(illuminant), observer))
     data = FORMS[form](sheet_of(stack, shown, stack.name, _listed(without), runs, seed))
     if path:
         with closing(Destination(path)) as destination:

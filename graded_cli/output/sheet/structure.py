@@ -12,7 +12,7 @@ import numpy as np
 from graded_cli import limits
 from graded_cli.errors import StackError
 from graded_cli.model.description import graded_value, joined, layer_table, profile_blocks, translated, units, words
-from graded_cli.model.layers import Graded, HalfSpace, Layer, Repeat, Uniform
+from graded_cli.model.layers import Graded, HalfSpace, Layer, Repeat, Uniform, is_plate, plates_in
 from graded_cli.model.materials.base import Material
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
@@ -21,11 +21,8 @@ from graded_cli.output.sheet.content import Column, Part, Plot, Plots, Row, Tabl
 from graded_cli.output.sheet.materials import Materials
 
 _DEPTHS = 2_000_000  # of a profile, past which only its front is drawn
+_PROFILES = 8
 _MARGIN = 0.04  # of a profile's depth: how much of each outer medium is drawn
-
-
-def _is_plate(layer: Layer | HalfSpace) -> bool:
-    return bool(getattr(layer, "incoherent", False))
 
 
 def _films(layers: Sequence[Layer], known: dict[Layer, tuple[int, float]]) -> tuple[int, float]:
@@ -34,21 +31,40 @@ def _films(layers: Sequence[Layer], known: dict[Layer, tuple[int, float]]) -> tu
         if isinstance(layer, Repeat) and layer not in known:
             count, thickness = _films(layer.layers, known)
             known[layer] = count * layer.times, thickness * layer.times
-    sizes = [known.get(layer, (1, layer.thickness)) for layer in layers if not _is_plate(layer)]
+    sizes = [known.get(layer, (1, layer.thickness)) for layer in layers if not is_plate(layer)]
     return sum(size[0] for size in sizes), sum(size[1] for size in sizes)
 
 
-def size_of(layers: Sequence[Layer]) -> str:
+def _size_of(layers: Sequence[Layer]) -> str:
     count, thickness = _films(layers, {})
     return f"{counted(count, 'layer')}, {length(thickness)}" if count else "None"
 
 
-def medium_name(stack: Stack, materials: Materials, material: Material) -> str:
+def _medium_name(stack: Stack, materials: Materials, material: Material) -> str:
     if stack.wave == "light":
         return materials.called(material)
     value = graded_value(stack, stack.design.index(material).real, material.mu)
     unit = {"line": "Ω", "acoustic": "Rayl", "water": "m deep"}[stack.wave]
     return f"{value / 1e6:.5g} M{unit}" if value >= 1e6 else f"{value:.5g} {unit}"
+
+
+def _far_side(stack: Stack) -> str:
+    return "Exit medium" if stack.plates and not stack.back else "Substrate"
+
+
+def facts(stack: Stack, materials: Materials, with_layers: bool) -> Iterator[tuple[str, str]]:
+    """For the head of the sheet."""
+    if with_layers:
+        several = sum(map(bool, stack.coatings)) > 1 + bool(stack.back and stack.back.layers)
+        yield "Coating" + "s" * several if stack.wave == "light" else "Structure", _size_of(stack.layers)
+        if stack.back and stack.back.layers:
+            yield "Back coating", _size_of(stack.back.layers)
+    yield "Incident medium", _medium_name(stack, materials, stack.incident)
+    plates = [f"{materials.called(plate.material)}, {length(plate.thickness)}" for plate in stack.plates]
+    if any(map(plates_in, stack.both_faces)):
+        yield "Thick layer" + "s" * (len(plates) > 1), "; ".join(plates) if len(plates) <= 4 else f"{len(plates):,}"
+    below = _medium_name(stack, materials, stack.substrate) + ", graded" * bool(stack.half_space)
+    yield _far_side(stack), f"{below}, {length(stack.back.thickness)}" if stack.back else below
 
 
 class _Entry(NamedTuple):
@@ -105,10 +121,11 @@ class _Listing:
         measures = list(layer_table(replace(self._stack, layers=flat, back=None)).values())[2:6]
         for (number, layer, depth), low, high, thickness, optical in zip(entries, *measures):
             material, k, kind = "", "", layer.kind.replace("-", " ").capitalize()
-            style: Literal["", "group"] = ""
+            style: Literal["", "group", "medium"] = ""
             if isinstance(layer, Uniform):
                 material, k = self._materials.name(layer.material), self._materials.index(layer.material)[1]
-                kind = "Thick, incoherent" * _is_plate(layer)
+                kind = "Thick, incoherent" * is_plate(layer)
+                style = "medium" if kind else ""
             elif isinstance(layer, Repeat):
                 kind, low, style = "Group" if layer.times == 1 else f"{layer.times:,} times", np.nan, "group"
             else:
@@ -127,9 +144,9 @@ class _Listing:
     def table(self) -> Table:
         stack = self._stack
         rows = [self._medium("Incident medium", stack.incident), *self._layers(stack.listed)]
-        if len(stack.layers) > 1:
+        if len(stack.layers) > 1 and not any(map(plates_in, stack.layers)):
             rows.append(Row(["", "Total", "", "", "", *self._sizes(*self._totals)], "total"))
-        rows.append(self._medium("Substrate", stack.substrate, length(stack.back.thickness) if stack.back else ""))
+        rows.append(self._medium(_far_side(stack), stack.substrate, length(stack.back.thickness) if stack.back else ""))
         if stack.back:
             rows += [*self._layers(stack.back.layers, "back."), self._medium("Exit medium", stack.back.exit)]
         numbers = ["n" if self._light else label(words(stack)[2]), "k", *self._heads]
@@ -184,10 +201,17 @@ def _profile(stack: Stack, caption: str) -> Part:
 
 
 def profile(stack: Stack) -> list[Part]:
+    """Each coating is drawn apart, as a plate would leave it no room."""
     at = f", at {stack.design.wavelength:g} nm" * (stack.wave == "light")
-    parts = [_profile(stack, f"From the incident medium to the substrate{at}")] if stack.listed else []
-    if stack.back and stack.back.layers:
-        media = {"incident": stack.substrate, "substrate": stack.back.exit}
-        back = replace(stack, layers=stack.back.layers, half_space=None, back=None, **media)  # type: ignore[arg-type]
-        parts.append(_profile(back, f"The back, from the substrate outward{at}"))
-    return parts
+    if not stack.plates:
+        return [_profile(stack, f"From the incident medium to the substrate{at}")] if stack.listed else []
+    media = [stack.incident, *(plate.material for plate in stack.plates), stack.ends()[1]]
+    names, parts = Materials(stack), list[Part]()
+    for i, layers in enumerate(stack.coatings):
+        deep = stack.half_space if i == len(stack.plates) else None
+        if (layers or deep) and len(parts) < _PROFILES:
+            own = replace(stack, layers=layers, incident=media[i], substrate=media[i + 1], half_space=deep, back=None)
+            parts.append(
+                _profile(own, f"Surface {i + 1}, from {names.called(media[i])} to {names.called(media[i + 1])}{at}")
+            )
+    return parts + [f"Only the first {_PROFILES} coatings are drawn."] * (sum(map(bool, stack.coatings)) > _PROFILES)
