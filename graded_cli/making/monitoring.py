@@ -11,9 +11,10 @@ from graded_cli import limits
 from graded_cli.errors import RequestError, warn
 from graded_cli.making.chamber import Chamber, Growth
 from graded_cli.making.cuts import NEAR, Cut, plan_broadband, plan_single
+from graded_cli.making.growing import which_coating, witness
 from graded_cli.model.description import joined
 from graded_cli.model.ensemble import Coatings
-from graded_cli.model.layers import Graded, Uniform
+from graded_cli.model.layers import Graded, Uniform, plates_in
 from graded_cli.model.materials.base import Material
 from graded_cli.model.stack import Monitoring, Stack
 from graded_cli.numerics.jet import Array
@@ -28,27 +29,25 @@ _POOR = 0.02, 0.5  # a cut is poor if its error is above both this share of the 
 
 
 class Plan:
-    """How each layer of the front is cut. `order` has their indices among the coatings, from the substrate on."""
+    """How each layer of the main coating is cut. `order` has their indices among all, from the substrate on."""
 
     def __init__(self, coatings: Coatings) -> None:
         stack = coatings.stack
         if stack.wave != "light":
             raise RequestError(f"a {stack.wave} stack is not deposited; monitoring is for light")
         self.coatings, self.settings = coatings, stack.monitoring or Monitoring()
-        if len(stack.plates) > 1:
-            raise RequestError("a coating grows on one plate, and this stack has several; give each a stack of its own")
-        self.order = list(range(coatings.in_front))[::-1]
+        self.order = coatings.as_deposited(stack.main_coating)
         self.layers = [coatings.layers[i] for i in self.order]
         if not self.layers:
-            cure = "list the coating in front of its plate, the last layer first" if coatings.layers else "add some"
-            raise RequestError(f"the stack has no layers on its front to monitor; {cure}")
+            raise RequestError("the stack has no layers on its front to monitor; add some")
+        grown = witness(stack)
         # The parts of a graded layer share its position.
         self.positions = [coatings.places[self.order[0]].position + 1 - coatings.places[i].position for i in self.order]
         limits.check(self.positions[-1], _MOST_LAYERS, "monitored layers", "use fewer")
         series = self.settings.wavelengths
         wavelengths = np.unique(series.values()) if series else np.array([stack.design.wavelength])
         limits.check(len(wavelengths), _MOST_WAVELENGTHS, "monitoring wavelengths", "take a larger step")
-        self.chamber = Chamber.of(stack, wavelengths, self.settings.quantity)
+        self.chamber = Chamber.of(grown, wavelengths, self.settings.quantity)
         self.cuts = [self._cut(layer, below) for layer, below in self._grown()]
 
     def _grown(self) -> Iterator[tuple[Uniform | Graded, Matrix]]:
@@ -131,8 +130,9 @@ class Plan:
             for reason in reasons:
                 found.setdefault(reason, []).append(position)
         remarks = [f"{positions(numbers)}: {reason}" for reason, numbers in found.items()]
-        if any(place.face == "front" for place in self.coatings.places[len(self.order) :]):
-            remarks.append("the layers behind the incoherent one count as finished, and are not monitored")
+        stack = self.coatings.stack
+        if any(map(plates_in, stack.layers)) and which_coating(stack):
+            remarks.append(f"only {which_coating(stack)} is monitored; the others are cut by thickness")
         return remarks
 
 

@@ -102,15 +102,18 @@ class _Reader:
     """Puts trials into the user's terms, with the layers in the order of deposition."""
 
     def __init__(self, coatings: Coatings, inquiry: Inquiry) -> None:
-        self._coatings, self._inquiry, places = coatings, inquiry, coatings.places
-        front = self._front = coatings.in_front
-        self._order = np.r_[np.arange(front)[::-1], np.arange(front, len(places))]
+        self._coatings, self._inquiry = coatings, inquiry
+        each = list(map(coatings.as_deposited, range(len(coatings.stack.coatings))))
+        self._order = np.array([i for own in each for i in own])
         self._rows = np.argsort(self._order)
-        self._positions = np.where(self._rows < front, self._rows + 1, self._rows + 1 - front)
+        places = np.array([(surface, i + 1) for surface, own in enumerate(each) for i in range(len(own))])
+        self._surfaces, self._positions = places[self._rows].T
         self._materials = material_names(coatings.stack, coatings.layers)
 
     def place(self, i: int) -> str:
-        return f"position {self._positions[i]}" + " of the back" * bool(i >= self._front)
+        surface = self._surfaces[i]
+        where = " of the back" if self._coatings.places[i].face == "back" else f" on surface {surface + 1}"
+        return f"position {self._positions[i]}" + where * bool(surface)
 
     def causes(self, trial: Trial) -> tuple[Cause, ...]:
         found, count, own = [], len(self._order), len(trial.hypothesis.faults)

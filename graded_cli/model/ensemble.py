@@ -75,10 +75,10 @@ class Coatings:
         # Where each layer of the stack's coatings starts among those written out, and where the last one ends.
         self.starts: list[int] = [firsts[i] for i in accumulate(sizes, initial=0)]
 
-    @property
-    def in_front(self) -> int:
-        """How many of the layers lie in front of every plate."""
-        return self.starts[len(self.stack.coatings[0])]
+    def as_deposited(self, coating: int) -> list[int]:
+        """The layers of one of the stack's coatings, from its plate outward."""
+        first, last = (self.starts[sum(map(len, self.stack.coatings[:i]))] for i in (coating, coating + 1))
+        return list(range(first, last))[:: -1 if self.stack.rests_behind(coating) else 1]
 
     @cached_property
     def alike(self) -> dict[Material | Graded, Array]:

@@ -10,7 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from graded_cli.model.layers import Design, Graded, HalfSpace, Layer, Repeat, Uniform, distinct, is_plate, opened
+from graded_cli.model.layers import (
+    Design,
+    Graded,
+    HalfSpace,
+    Layer,
+    Repeat,
+    Uniform,
+    distinct,
+    is_plate,
+    opened,
+    plates_in,
+    written_count,
+)
 from graded_cli.model.materials.base import Constant, Material
 from graded_cli.model.materials.mixtures import Mix
 from graded_cli.model.plant import PlantErrors
@@ -161,6 +173,22 @@ class Stack:
     def coatings(self) -> tuple[tuple[Layer, ...], ...]:
         """The coherent layers in front of each plate, and behind the last. Any of these may be empty."""
         return self._divided[0]
+
+    def rests_behind(self, coating: int) -> bool:
+        """Whether it was deposited on the medium behind it, and so last layer first. A thicker solid wins."""
+
+        def bulk(material: Material, thickness: float) -> float:
+            return 0.0 if isinstance(material, Constant) and material.n < 1.01 and not material.k else thickness
+
+        sizes = [0.0, *(bulk(plate.material, plate.thickness) for plate in self.plates)]
+        sizes.append(0.0 if self.back else bulk(self.substrate, math.inf))
+        return sizes[coating + 1] >= sizes[coating]
+
+    @cached_property
+    def main_coating(self) -> int:
+        """The number of the one with the most layers, from 0. Those of a `back` do not count."""
+        front = self.coatings[: 1 + sum(map(plates_in, self.layers))]
+        return int(np.argmax([sum(map(written_count, coating)) for coating in front]))
 
     def ends(self, reverse: bool = False) -> tuple[Material, Material]:
         """The medium that the light comes from, and the one that it leaves into."""

@@ -13,6 +13,7 @@ from graded_cli import limits
 from graded_cli.analysis.spectra import numbers, wavelengths_for
 from graded_cli.errors import RequestError, StackError, located, suggestion, warn
 from graded_cli.making.equivalents import Lights, material_pair, sliced, two_material
+from graded_cli.making.growing import which_coating, witness
 from graded_cli.model import depths
 from graded_cli.model.description import joined, note_ordinary
 from graded_cli.model.layers import Graded, Layer, Uniform, deposited, written_count
@@ -111,14 +112,15 @@ def recipe(stack: Stack, materials: Sequence[Material] = ()) -> dict[str, Array]
     """Rows in the order of deposition. `fraction` is the share of the second material in `material`."""
     if stack.half_space:
         raise RequestError("a half-space is not deposited, so it has no recipe; export slices first")
-    front = deposited(stack.layers)[: sum(map(written_count, stack.coatings[0]))]
-    films = [(place.number, film) for place, film in front if film.thickness]
+    grown = witness(stack).coatings[0]
+    first = sum(written_count(layer) for coating in stack.coatings[: stack.main_coating] for layer in coating)
+    own = deposited(stack.layers)[first : first + sum(map(written_count, grown))]
+    films = [(place.number, film) for place, film in own if film.thickness]
     if not films:
-        cure = "give each coating behind a plate a stack file of its own" if any(stack.coatings[1:]) else "add some"
-        raise StackError(f"the stack has no layers to deposit{' on its front' * bool(stack.plates)}; {cure}")
-    if any(stack.coatings[1:]):
-        warn("the recipe is for the front coating; give each one behind a plate a stack file of its own")
-    note_ordinary(replace(stack, substrate=stack.incident, back=None))
+        raise StackError(f"the stack has no layers to deposit{' on its front' * bool(stack.back)}; add some")
+    if which_coating(stack):
+        warn(f"the recipe is for {which_coating(stack)}; give each other one a stack file of its own")
+    note_ordinary(replace(stack, layers=grown, substrate=stack.incident, back=None))
     pair = material_pair(stack, materials) if materials else None
     describer, blocks, depth, count = Describer(stack), [], 0.0, 0
     known: dict[Layer, dict[str, Array]] = {}

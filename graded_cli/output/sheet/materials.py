@@ -73,7 +73,7 @@ class Materials:
             index = self._stack.design.index(material)
         except StackError:
             return "", ""
-        return f"{index.real:.4f}", f"{-index.imag:.3g}" if index.imag else ""
+        return f"{index.real:.4f}", f"{-index.imag:.3g}" if index.imag < -1e-12 else ""
 
     def _source(self, material: Material) -> str:
         if isinstance(material, Dispersive):

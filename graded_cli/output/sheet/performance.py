@@ -122,6 +122,7 @@ def spectra(stack: Stack, shown: Shown) -> list[Part]:
 def _words(target: Target) -> str:
     before, weighted, weight = target.detail.partition(" weighted by ")
     name = {"color": "Colour", "peak_field": "Peak field"}.get(target.quantity) or label(target.quantity)
+    name = name if target.over == "each" or name[1:2].isupper() else name[0].lower() + name[1:]
     text = wanted(replace(target, detail=before + weighted + file_name(weight))).replace(target.quantity, name, 1)
     return text[0].upper() + text[1:] + ", transmitted" * (has_beam(target.quantity) and target.beam != BEAMS[0])
 
