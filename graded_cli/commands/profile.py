@@ -12,11 +12,12 @@ import numpy as np
 
 from graded_cli.analysis.field import field_blocks
 from graded_cli.commands import idle, options
-from graded_cli.commands.batch import Item, run
+from graded_cli.commands.batch import Item, Note, run
 from graded_cli.commands.lighting import Lighting
 from graded_cli.commands.spectrum import size_note
 from graded_cli.errors import RequestError, StackError, quoted, suggestion
 from graded_cli.model.description import profile_blocks, translated, units, words
+from graded_cli.model.layers import plates_in
 from graded_cli.model.stack import Stack
 from graded_cli.reading.series import Series
 from graded_cli.reading.units import LENGTH, TIME
@@ -45,6 +46,8 @@ def _profile(chosen: list[str] | None, at: str | None, z: bool, stack: Stack, li
                 raise RequestError(f"unknown column {quoted(name)}; {suggestion(name, block)}")
         yield {name: block[name] for name in names}
     yield size_note(stack)
+    if not at and any(map(plates_in, stack.layers)):
+        yield Note("the plates dwarf the coatings; pick depths with --at, or see each coating in graded report")
 
 
 @click.command()

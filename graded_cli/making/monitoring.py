@@ -40,14 +40,19 @@ class Plan:
         self.layers = [coatings.layers[i] for i in self.order]
         if not self.layers:
             raise RequestError("the stack has no layers on its front to monitor; add some")
-        grown = witness(stack)
+        if not stack.rests_behind(stack.main_coating) and any(isinstance(layer, Graded) for layer in self.layers):
+            raise RequestError(
+                "a monitored graded layer must come before its plate; list the stack from its other side"
+            )
         # The parts of a graded layer share its position.
-        self.positions = [coatings.places[self.order[0]].position + 1 - coatings.places[i].position for i in self.order]
+        self.positions = [
+            1 + abs(coatings.places[self.order[0]].position - coatings.places[i].position) for i in self.order
+        ]
         limits.check(self.positions[-1], _MOST_LAYERS, "monitored layers", "use fewer")
         series = self.settings.wavelengths
         wavelengths = np.unique(series.values()) if series else np.array([stack.design.wavelength])
         limits.check(len(wavelengths), _MOST_WAVELENGTHS, "monitoring wavelengths", "take a larger step")
-        self.chamber = Chamber.of(grown, wavelengths, self.settings.quantity)
+        self.chamber = Chamber.of(witness(stack), wavelengths, self.settings.quantity)
         self.cuts = [self._cut(layer, below) for layer, below in self._grown()]
 
     def _grown(self) -> Iterator[tuple[Uniform | Graded, Matrix]]:

@@ -13,7 +13,7 @@ from graded_cli import limits
 from graded_cli.analysis.spectra import numbers, wavelengths_for
 from graded_cli.errors import RequestError, StackError, located, suggestion, warn
 from graded_cli.making.equivalents import Lights, material_pair, sliced, two_material
-from graded_cli.making.growing import which_coating, witness
+from graded_cli.making.growing import which_coating
 from graded_cli.model import depths
 from graded_cli.model.description import joined, note_ordinary
 from graded_cli.model.layers import Graded, Layer, Uniform, deposited, written_count
@@ -112,7 +112,7 @@ def recipe(stack: Stack, materials: Sequence[Material] = ()) -> dict[str, Array]
     """Rows in the order of deposition. `fraction` is the share of the second material in `material`."""
     if stack.half_space:
         raise RequestError("a half-space is not deposited, so it has no recipe; export slices first")
-    grown = witness(stack).coatings[0]
+    grown, order = stack.coatings[stack.main_coating], -1 if stack.rests_behind(stack.main_coating) else 1
     first = sum(written_count(layer) for coating in stack.coatings[: stack.main_coating] for layer in coating)
     own = deposited(stack.layers)[first : first + sum(map(written_count, grown))]
     films = [(place.number, film) for place, film in own if film.thickness]
@@ -124,10 +124,10 @@ def recipe(stack: Stack, materials: Sequence[Material] = ()) -> dict[str, Array]
     pair = material_pair(stack, materials) if materials else None
     describer, blocks, depth, count = Describer(stack), [], 0.0, 0
     known: dict[Layer, dict[str, Array]] = {}
-    for number, film in films[::-1]:
+    for number, film in films[::order]:
         if film not in known:
             with located("", f"layer {number}"):
-                known[film] = _film_rows(stack, film, pair and Mix(*pair), describer)
+                known[film] = _film_rows(stack, film, pair and Mix(*pair), describer, order)
         rows = known[film]
         count += len(rows["n"])
         limits.check(count, limits.SHOWN_ROWS, "rows in a recipe", "export one period")
@@ -136,9 +136,12 @@ def recipe(stack: Stack, materials: Sequence[Material] = ()) -> dict[str, Array]
     return joined(blocks)
 
 
-def _film_rows(stack: Stack, film: Uniform | Graded, given: Mix | None, describer: Describer) -> dict[str, Array]:
+def _film_rows(
+    stack: Stack, film: Uniform | Graded, given: Mix | None, describer: Describer, order: int
+) -> dict[str, Array]:
+    """From its front, or with an `order` of −1 from its back."""
     rows = joined(depths.outline(replace(stack, layers=(film,))))
-    n = rows["n"][::-1]
+    n = rows["n"][::order]
     material = film.material if isinstance(film, Uniform) else None
     material = material.base if isinstance(material, Shifted) else material
     mix = (film.mix or given) if isinstance(film, Graded) else None
@@ -157,7 +160,7 @@ def _film_rows(stack: Stack, film: Uniform | Graded, given: Mix | None, describe
     label = " + ".join(
         str(word.get("file", word.get("database", "")) if isinstance(word, dict) else word) for word in words
     )
-    depth = np.maximum(film.thickness - rows["z_nm"][::-1], 0)
+    depth = np.maximum(film.thickness - rows["z_nm"][::-1], 0) if order < 0 else rows["z_nm"]
     depth[0] = 0
     return {
         DEPTH: depth,
@@ -167,5 +170,5 @@ def _film_rows(stack: Stack, film: Uniform | Graded, given: Mix | None, describe
         "material": np.full(len(n), label, object),
         "thickness_nm": np.full(len(n), film.thickness),
         WAVELENGTH: np.full(len(n), stack.design.wavelength),
-        LOSS: rows["k"][::-1],
+        LOSS: rows["k"][::order],
     }
