@@ -10,6 +10,9 @@ COMMANDS = [
     "spectrum -c R,T,A,OD,A1,A2",
     "spectrum --cone 3 -w 550",
     "spectrum -c psi_deg,delta_deg",
+    "spectrum --bandwidth 5 -w 550",
+    "spectrum --reverse -c R,A2",
+    "edges -c R --level 1e-9",
     "gdd",
     "profile -c z_nm,xi_nm,n,k,admittance,layer",
     "field --at -10:700:71",
@@ -26,15 +29,17 @@ COMMANDS = [
     "export --to two-material --tolerance 0.3 --materials 1.3,2.4",
     "export --to recipe --materials 1.3,2.4",
 ]
-FEATURES = ["plain", "dispersion", "back", "oblique", "repeat"]
+FEATURES = ["plain", "dispersion", "back", "oblique", "repeat", "plates"]
 
 
 def refusal(command, half_space, feature):
+    if feature == "plates" and command.startswith("bands") and not half_space:
+        return "incoherent"
     if half_space and feature in ("back", "repeat"):
         return "half-space"
-    if half_space and (command.startswith("bands") or "recipe" in command):
+    if half_space and (command.startswith("bands") or "recipe" in command or "--reverse" in command):
         return "half-space"
-    if feature == "back" and (command.split()[0] in ("gdd", "field", "pulse") or "psi" in command):
+    if feature in ("back", "plates") and (command.split()[0] in ("gdd", "field", "pulse") or "psi" in command):
         return "incoherent"
     return None
 
@@ -52,7 +57,8 @@ def test_crossing(cli, kind, feature):
     keys |= {"back": {"thickness": "1mm", "layers": [layer]}} if feature == "back" else {}
     keys |= {"angle": 30, "polarization": "p"} if feature == "oblique" else {}
     layer = {"type": "repeat", "times": 2, "layers": [layer]} if feature == "repeat" else layer
-    text = text_of({"n": 1.38, "thickness": 70, "vary": {"thickness": [50, 120]}}, layer, **keys)
+    plates = [{"n": n, "thickness": "1mm", "incoherent": True} for n in (1.5, 1) if feature == "plates"]
+    text = text_of({"n": 1.38, "thickness": 70, "vary": {"thickness": [50, 120]}}, *plates, layer, **keys)
     for command in COMMANDS:
         run = cli(*command.split(), stack=text)
         if reason := refusal(command, half_space, feature):

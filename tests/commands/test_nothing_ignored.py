@@ -149,6 +149,11 @@ OPTIONS = {
     "--tolerance": "0.1 | --set layers.2.thickness=900",
     "export --tolerance": "1e-4",
     "--unit": "um",
+    "--watch": "",
+    "--without": "color",
+    "report --bandwidth": "20",
+    "report --output": "out.html",
+    "report --runs": "4 | --set errors.thickness=1%",
     "--wavelengths": "520:600:40",
     "--z": "",
 }

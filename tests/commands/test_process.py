@@ -1,6 +1,7 @@
 """The program as a process: its imports, memory, pipes, signals and terminals."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -112,6 +113,26 @@ def test_a_plain_terminal(environment):
     seen = at_a_terminal("gdd", NOTCH, **environment)
     assert "GDD (fs" in seen and "\x1b[34m" not in seen and "?" not in seen
     assert seen.isascii() or environment == {"NO_COLOR": "1"}
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "spectrum double-glazing -a 0,30,60 -p s,p",
+        "spectrum bandpass -a 0:40:2 -c R,T",
+        "gdd chirped-mirror -c R,phase_deg,gd_fs,gdd_fs2,tod_fs3",
+        "field silver-mirror",
+        "profile sech-spline -c n,admittance",
+        "pulse chirped-mirror --center 800",
+        "tolerance broadband-ar --runs 20",
+        "monitor bandpass",
+    ],
+)
+def test_a_plot_fits_80_by_24_with_its_command_and_the_prompt(line):
+    command, name, *options = line.split()
+    seen = at_a_terminal(command, graded.examples()[name], *options, LINES="24")
+    rows = re.sub(r"(?s)\x1b\[\?25l.*\x1b\[2K|\x1b\[[0-9;?]*[a-zA-Z]", "", seen).splitlines()
+    assert "┘" in seen and sum(max(1, -(-len(row) // 80)) for row in rows) <= 22
 
 
 def test_shell_completion():

@@ -132,3 +132,13 @@ def test_a_value_that_an_alias_shares(layers):
 def test_ellipsometry_of_the_transmitted_beam(kind):
     wanted = targets("psi_deg", "delta_deg", angle=55, beam="transmitted")
     assert_jacobian(stack_of(AR, freed(kind, 5, k=0.01), targets=wanted))
+
+
+@pytest.mark.parametrize("reverse", [False, True])
+def test_through_several_plates(reverse):
+    plate = {"n": 1.5, "k": 2e-6, "thickness": 2e6, "incoherent": True}
+    free = plate | {"vary": {"thickness": [1e6, 3e6], "n": [1.4, 1.6]}}
+    ramp = {"type": "ramp", "n": [1.5, 2], "thickness": 150, "k": 0.02, "vary": {"n": [1.2, 2.6]}}
+    pile = {"type": "repeat", "times": 2, "layers": [AR | {"name": "inner"}, plate]}
+    wanted = targets("R", "T", "OD", "A3", angle=35, polarization="p", reverse=reverse)
+    assert_jacobian(stack_of(AR, free, ramp, pile, AR | {"name": "last"}, substrate=1, targets=wanted))
