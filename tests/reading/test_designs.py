@@ -61,7 +61,9 @@ End
 TABLES = {
     "plain": "material,thickness_nm\nMgF2,95.5\nTa2O5,120",
     "German": "Schicht;Material;Dicke (nm)\r\n1;MgF2;95,5\r\n2;Ta2O5;120,0\r\n",
-    "title and total": "Design 7\n\nLayer\tMaterial\tPhysical Thickness [µm]\n1\tMgF2\t0.0955\n2\tTa2O5\t0.12\nTotal\t\t0.2155",
+    "title and total": "Design 7\n\nMaterial\tPhysical Thickness [µm]\nMgF2\t0.0955\nTa2O5\t0.12\nTotal\t0.2155",
+    "row of units": "layer,material,thickness\n-,-,nm\n1,MgF2,95.5\n2,Ta2O5,120",
+    "Markdown": "```\n| material | thickness_nm |\n|---|--:|\n| MgF2 | 95.5 |\n| Ta2O5 | 120 |\n```",
     "substrate first": "Material,Thickness (A)\nSubstrate,\nTa2O5,1200\nMgF2,955\nAir,",
     "stated order": "# in deposition order\nmaterial  thickness\nTa2O5  120 nm\nMgF2  95.5 nm",
     "no headings": "1 MgF2 95.5\n2 Ta2O5 120",
@@ -134,6 +136,9 @@ def test_an_export_imports_again(kind):
     with warnings.catch_warnings(action="ignore"):
         recipe = graded.export(stack, "recipe")
     assert_alike(imported(recipe, substrate="N-BK7")[0], stack, "r_re,r_im", 2e-4, light)
+    heading, rows = recipe.split("\n", 1)
+    tidied = heading.replace("_", " ").title() + "\n" + rows
+    assert graded.dumps(imported(tidied)[0]) == graded.dumps(imported(recipe)[0])
 
 
 @pytest.mark.parametrize(
@@ -148,6 +153,7 @@ def test_an_export_imports_again(kind):
         ("material,thickness_nm\nX7,20", [], "file:2: the file has no data for 'X7'; define it"),
         ("material,thickness\nSiO2,0.25", [], "give --unit"),
         ("material,thickness_nm\nSiO2,20\nTa2O5,-3", [], "file:3: a thickness cannot be -3"),
+        ("material,thickness_nm\nSiO2,\nTa2O5,30\nSiO2,9", [], "file:2: this row has no thickness"),
         ("400,0.1\n500,0.2", [], "this is no Zemax coating file"),
     ],
 )

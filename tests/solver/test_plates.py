@@ -47,7 +47,7 @@ def test_random_components_against_tmm(seed, side):
         found = np.array(list(graded.columns(stack, names, WAVELENGTHS, angle, side).values()))
     wanted = peer(layers, last, angle, side)
     assert_allclose(found[:2], wanted[:2], atol=1e-10)
-    # In an absorbing plate a wave and its reflection exchange a flux of the order of k, which programs book differently.
+    # In an absorbing plate a wave and its reflection exchange a flux of the order of k, which tmm books elsewhere.
     assert_allclose(found[2:], wanted[2:], atol=5e-6)
     assert_allclose(found.sum(axis=0), 1, atol=1e-12)
 

@@ -34,7 +34,8 @@ _MEDIA = {
     "incident": re.compile(r"(?i)(incident|ambient|entrance)( medium)?|medium|superstrate"),
 }
 _AIR = ("air", "vacuum", "void")
-_ENDLESS = MISSING | {"inf", "infinite", "infinity", "∞", "semi-infinite", "massive", "bulk"}
+_BULK = {"inf", "infinite", "infinity", "∞", "semi-infinite", "massive", "bulk"}
+_ENDLESS = MISSING | _BULK
 _STATED_ORDER = re.compile(
     r"(?i)\bfrom (?:the )?(?:(substrate)|air|incident|ambient)\b|(deposition order|order of dep)"
 )
@@ -59,6 +60,7 @@ def _is_length(cell: str) -> bool:
 def _layout(rows: Sequence[Row]) -> _Layout | None:
     for i, (_, cells) in enumerate(rows[:100]):
         under = rows[i + 1][1] if i + 1 < len(rows) else []
+        under = [cell.strip("-–:") for cell in under]  # no unit, or the rule under a heading
         has_units = any(under) and all(not cell or cell[0] in "([" or UNIT_WORD.fullmatch(cell) for cell in under)
         headings = [f"{a} {b}".strip() for a, b in zip(cells, [*under * has_units, *[""] * len(cells)])]
         roles = [_role(heading.lstrip("#! ") or heading) for heading in headings]
@@ -79,7 +81,7 @@ def _layout(rows: Sequence[Row]) -> _Layout | None:
 
 
 def _is_remark(cells: list[str]) -> bool:
-    return bool(re.match(r"(?i)[#!]|//|(total|sum)\b", next(filter(None, cells))))
+    return bool(re.match(r"(?i)[#!]|//|```|(total|sum)\b|[-–=: ]*$", " ".join(cells).strip()))
 
 
 def _counts(cells: list[str]) -> bool:
@@ -189,7 +191,8 @@ def _unit(table: _Table, rows: list[Row], given: str | None) -> str:
 
 def _ends(table: _Table) -> tuple[list[Row], dict[str, tuple[str, Row]]]:
     """The rows of the layers, and for each outer medium the side of the first row that it implies, and its row."""
-    rows, media = list(table.rows), {}
+    rows = list(table.rows)
+    media: dict[str, tuple[str, Row]] = {}
     while (
         rows
         and sum(map(bool, rows[-1][1])) == 1
@@ -201,6 +204,11 @@ def _ends(table: _Table) -> tuple[list[Row], dict[str, tuple[str, Row]]]:
         if rows and (side := table.side_of(rows[end])):
             row = rows.pop(end)
             if side == "unnamed":
+                opposite = media or (rows and table.side_of(rows[-1]) in SIDES)
+                if not opposite and table.cell(row[1], table.measure).lower() not in _BULK:
+                    raise StackError(
+                        "this row has no thickness; give one, or label it substrate", f"{table.name}:{row[0]}"
+                    )
                 side = "substrate"
                 table.notes.append(f"line {row[0]} has no thickness, so it is taken as the substrate")
             elif _is_length(size := table.cell(row[1], table.measure)) and re.search("[1-9]", size):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 
 from graded_cli.errors import StackError
@@ -13,8 +14,13 @@ DEPTH, WAVELENGTH, LOSS = "depth_from_substrate_nm", "design_wavelength_nm", "de
 _NEEDED = (DEPTH, "n", "thickness_nm")
 
 
+def _key(cell: str) -> str:
+    """As it was before a spreadsheet's user tidied it."""
+    return "_".join(re.findall(r"[a-z]+", cell.lower()))
+
+
 def _heading(rows: Sequence[Row]) -> int | None:
-    return next((i for i, (_, cells) in enumerate(rows[:100]) if {*_NEEDED} <= set(map(str.lower, cells))), None)
+    return next((i for i, (_, cells) in enumerate(rows[:100]) if {*_NEEDED} <= set(map(_key, cells))), None)
 
 
 def knows(rows: Sequence[Row]) -> bool:
@@ -24,7 +30,7 @@ def knows(rows: Sequence[Row]) -> bool:
 def read(rows: Sequence[Row], name: str, choices: Choices) -> Draft:
     first = _heading(rows)
     assert first is not None
-    headings, draft = [cell.lower() for cell in rows[first][1]], Draft([])
+    headings, draft = list(map(_key, rows[first][1])), Draft([])
     points: list[tuple[float, Substance]] = []
     start = 0.0
     for line, cells in rows[first + 1 :]:
