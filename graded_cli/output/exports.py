@@ -23,7 +23,7 @@ from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.output import zemax
 from graded_cli.output.delimited import Delimited
-from graded_cli.reading.formats.recipe import DEPTH, LOSS, WAVELENGTH
+from graded_cli.reading.formats.recipe import DEPTH
 from graded_cli.reading.units import ANGLE
 from graded_cli.stackfile.build import source_of
 from graded_cli.stackfile.describe import Describer
@@ -169,6 +169,4 @@ def _film_rows(
         "layer": n,
         "material": np.full(len(n), label, object),
         "thickness_nm": np.full(len(n), film.thickness),
-        WAVELENGTH: np.full(len(n), stack.design.wavelength),
-        LOSS: rows["k"][::order],
     }

@@ -124,7 +124,7 @@ class _Writer:
     def _use(self, *names: str) -> None:
         self._used |= dict.fromkeys(names)
 
-    def _mix(self, points: list[Substance]) -> tuple[dict[str, Any], Mix] | None:
+    def _mix(self, points: list[Substance]) -> dict[str, Any] | None:
         """The two materials that a recipe names, and the rule by which its fractions give its indices."""
         names = [name for part in points[0].name.split(" + ") if (name := self._known(part))]
         if len(names) != 2 or any(point.fraction is None for point in points):
@@ -135,13 +135,18 @@ class _Writer:
             with np.errstate(all="ignore"):
                 if np.abs(mix.index(np.array([self._wavelength]), fractions).real - n).max() < _SAME:
                     self._use(*names)
-                    return {"mix": names} | ({} if rule == "bruggeman" else {"rule": rule}), mix
+                    return {"mix": names} | ({} if rule == "bruggeman" else {"rule": rule})
+        self._check_wavelength(points[0])
         return None
 
-    def _added_loss(self, substance: Substance, mix: Mix) -> dict[str, float]:
-        index = np.ravel(mix.index(np.array([self._wavelength]), substance.fraction))[0]
-        k = (substance.k or 0.0) + index.imag
-        return {"k": float(f"{k:.10g}")} if k > _SAME * (substance.k or 1) else {}
+    def _check_wavelength(self, substance: Substance) -> None:
+        """For an index that differs from that of its name. With this program's own data, the wavelength is wrong."""
+        if self._draft.native and not self._stated:
+            raise StackError(
+                f"{quoted(substance.name)} does not have this n at {self._wavelength:g} nm; "
+                "give the --design-wavelength of the stack that the recipe came from",
+                substance.place,
+            )
 
     def _substance(self, substance: Substance) -> Any:
         place, name, n, k, fraction = substance
@@ -156,8 +161,12 @@ class _Writer:
         if not (1e-6 <= n <= 1e6 and 0 <= (k or 0) <= 1e6):
             raise StackError("this is no refractive index; give n above zero, and k from zero up", place)
         if fraction is not None and (found := self._mix([substance])):
-            self._needs_wavelength = True
-            return found[0] | {"fraction": fraction} | self._added_loss(substance, found[1])
+            return found | {"fraction": fraction}
+        offset = n - self._index(known).real if known and self._draft.native and known not in self._given else 0
+        if known and abs(offset) >= _SAME:
+            self._check_wavelength(substance)
+            self._ours.append(known)
+            return {"n": known, "dn": float(f"{offset:.10g}")}
         if known and (known in self._given or abs(self._index(known).real - n) < _SAME):
             self._use(known)
             index = self._index(known)
@@ -181,11 +190,10 @@ class _Writer:
         return self._profiles[key]
 
     def _graded(self, depths: list[float], points: list[Substance]) -> dict[str, Any]:
-        n, k = np.array([(point.n, point.k or 0) for point in points], float).T
+        n = np.array([point.n for point in points], float)
         layer: dict[str, Any] = {"type": "table", "interpolation": "cubic"}
         if found := self._mix(points):
-            self._needs_wavelength = True
-            layer |= found[0] | self._added_loss(points[0], found[1])
+            layer |= found
             # A cubic may pass its rows by a little, and so leave the range of the mix.
             low, high = sorted(self._index(name).real for name in layer["mix"])
             least, most = sampled.table(Optical(), np.array(depths), n, None, "cubic").extremes()
@@ -193,7 +201,6 @@ class _Writer:
                 n = np.interp(n, [least, most], [max(least, low), min(most, high)])
         else:
             self._fixed += [points[0].name] * bool(points[0].name)
-            layer |= {"k": k.tolist() if np.ptp(k) else k[0]} if k.any() else {}
         return layer | {"depths": depths, "n": [float(f"{each:.12g}") for each in n]}
 
     def _medium(self, given: Given | None, own: Substance | None, option: str) -> Any:

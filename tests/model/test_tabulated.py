@@ -139,8 +139,8 @@ def test_linear_interpolation(cli, write):
 @pytest.mark.parametrize(
     ("material", "message"),
     [
-        ("n: Ta2O5, interpolation: linear", "goes with file or database"),
-        ("cauchy: [1.5], interpolation: smooth", "goes with file or database"),
+        ("n: Ta2O5, interpolation: linear", "goes with table, file or database"),
+        ("cauchy: [1.5], interpolation: smooth", "goes with table, file or database"),
         ("database: main/SiO2/Malitson, interpolation: linear", "is a formula"),
         ("database: main/Ta2O5/Gao, interpolation: cubic", "linear"),
     ],

@@ -142,6 +142,22 @@ def test_an_export_imports_again(kind):
 
 
 @pytest.mark.parametrize(
+    "layer",
+    [
+        {"n": "Ag", "thickness": 20},
+        {"n": {"n": "SiO2", "dn": 0.01}, "thickness": 90},
+        {"n": {"mix": ["SiO2", "TiO2"], "fraction": 0.3, "rule": "linear-index"}, "thickness": 90},
+        {"type": "sech", "n": ["SiO2", "Ta2O5"], "thickness": 200},
+    ],
+)
+def test_a_recipe_needs_its_design_wavelength(layer):
+    stack = stack_of(layer, design={"wavelength": 633})
+    with pytest.raises(graded.StackError, match="--design-wavelength"):
+        imported(graded.export(stack, "recipe"))
+    assert_alike(imported(graded.export(stack, "recipe"), design_wavelength=633)[0], stack, within=1e-4)
+
+
+@pytest.mark.parametrize(
     ("text", "options", "words"),
     [
         (ZEMAX, [], "holds 3 coatings: 1 'PAIR', 2 'WEDGE', 3 'HALF'; pick one with --name"),

@@ -60,6 +60,7 @@ class Draft:
     tables: dict[str, list[list[float]]] = field(default_factory=dict)  # each material's rows of nm, n and k
     design_wavelength: float | None = None
     wavelengths: str = ""
+    native: bool = False  # its names mean this program's own data
     from_air: bool = False
     immersed: bool = False  # the incident medium is not air, and the file does not say what it is
     notes: list[str] = field(default_factory=list)  # what is assumed, or is not carried over
