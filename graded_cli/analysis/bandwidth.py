@@ -161,7 +161,7 @@ def _followed(stack: Stack, probe: Probe, deviation: float, reach: float, cone: 
 
 def check_average(stack: Stack, probe: Probe, bandwidth: float) -> None:
     if stack.wave != "light":
-        raise RequestError(f"a bandwidth is in nm, and a {stack.wave} stack has no wavelengths; leave it out")
+        raise RequestError(f"a bandwidth is in nm, and this {stack.wave} stack has no wavelengths; leave it out")
     for name in probe.names:
         if not is_power(name):
             raise RequestError(f"a band of wavelengths has no single {name}; ask for R, T, A or OD, or no bandwidth")

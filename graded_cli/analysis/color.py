@@ -46,7 +46,7 @@ def cielab(relative: Array) -> tuple[Array, Array]:
 
 def check_visible(stack: Stack, wavelengths: Array, cure: str) -> None:
     if stack.wave != "light":
-        raise RequestError(f"a {stack.wave} stack has no colour; use graded spectrum")
+        raise RequestError(f"this {stack.wave} stack has no colour; use graded spectrum")
     if wavelengths.min() > 420 or wavelengths.max() < 680:
         raise RequestError(f"colour needs the visible range; cover at least 420 to 680 nm, or leave {cure} out")
 

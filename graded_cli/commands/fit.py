@@ -137,7 +137,7 @@ def stack_and_scans(
     protect(outputs, *data, stack if keep_stack else None)
     stem, start = one_stack(stack, sets, extrapolate)
     if start.wave != "light":
-        raise RequestError(f"scans are optical spectra, not those of a {start.wave} stack; use targets and optimize")
+        raise RequestError(f"scans are optical spectra, not those of this {start.wave} stack; use targets and optimize")
     scans = _measurements(start, data, selection, reverse)
     protect(outputs, *(each.file for each in scans))
     return stem, start, scans

@@ -71,7 +71,7 @@ class Lighting:
     def _series(self, stack: Stack | None) -> tuple[Series, bool]:
         """That of the axis, and whether it is of frequencies."""
         if self.wavelengths and stack and stack.wave != "light":
-            raise RequestError(f"a {stack.wave} stack has frequencies, not wavelengths; use -f")
+            raise RequestError(f"this {stack.wave} stack has frequencies, not wavelengths; use -f")
         wavelengths, frequencies = self.wavelengths, self.frequencies
         if stack and not wavelengths and not frequencies:
             if stack.wave != "light":

@@ -26,7 +26,7 @@ class Errors(Model):
 
     def __init__(self, stack: Stack, plant: PlantErrors) -> None:
         if stack.wave != "light" and any(any(each.index_ + each.systematic_index) for each in plant.all_spreads):
-            raise RequestError(f"a {stack.wave} stack has no index to err in; use --thickness-error")
+            raise RequestError(f"this {stack.wave} stack has no index to err in; use --thickness-error")
         erring = plant.by_fraction and any(plant.spreads.index_ + plant.spreads.systematic_index)
         self.coatings = Coatings(stack, plant.correlation_length, erring)
         self.places, self.layers = self.coatings.places, self.coatings.layers

@@ -34,7 +34,7 @@ class Plan:
     def __init__(self, coatings: Coatings) -> None:
         stack = coatings.stack
         if stack.wave != "light":
-            raise RequestError(f"a {stack.wave} stack is not deposited; monitoring is for light")
+            raise RequestError(f"this {stack.wave} stack is not deposited; monitoring is for light")
         self.coatings, self.settings = coatings, stack.monitoring or Monitoring()
         self.order = coatings.as_deposited(stack.main_coating)
         self.layers = [coatings.layers[i] for i in self.order]

@@ -171,7 +171,7 @@ def diagnose(
     `report` gets the share of the time that has passed, and the RMS residual in units of the noise.
     """
     if stack.wave != "light":
-        raise RequestError(f"diagnose reads optical spectra, not those of a {stack.wave} stack; give a coating")
+        raise RequestError(f"diagnose reads optical spectra, not those of this {stack.wave} stack; give a coating")
     coatings = Coatings(stack)
     if not coatings.thicknesses.any():
         raise StackError("the stack has no layers to diagnose; give the design that was deposited")

@@ -53,7 +53,7 @@ def export(
     if to not in FORMS:
         raise RequestError(f"unknown form {to!r}; {suggestion(to, FORMS)}")
     if stack.wave != "light":
-        raise RequestError(f"a {stack.wave} stack is no coating, so it cannot be exported; use graded profile")
+        raise RequestError(f"this {stack.wave} stack is no coating, so it cannot be exported; use graded profile")
     media = source_of(stack).media
     pair = [media.material(Node(str(name), "--materials"), "materials") for name in materials]
     if pair and to in ("slices", "zemax"):

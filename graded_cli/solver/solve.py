@@ -42,7 +42,7 @@ def check_light(
     if not 0 < tolerance < 1:
         raise RequestError("the tolerance must lie between 0 and 1; try 1e-8")
     if stack.wave != "light" and angles.any():
-        raise RequestError(f"a {stack.wave} stack takes its waves at normal incidence only; leave the angle out")
+        raise RequestError(f"this {stack.wave} stack takes its waves at normal incidence only; leave the angle out")
     for first in range(0, len(wavelengths), 2**20):
         part = wavelengths[first : first + 2**20]
         for material in stack.dispersive_materials:
@@ -103,7 +103,7 @@ def integrates(stack: Stack, light: Light) -> bool:
 
 def blocks(stack: Stack, wavelengths: int, angles: Array, points: int = _POINTS) -> Iterator[tuple[Array, slice]]:
     """Indices of angles and of wavelengths that tile the grid. The design angle goes apart, for its closed forms."""
-    points = max(1, points // (1 + len(stack.plates) // 16))  # the faces of all plates are held at once
+    points = max(1, points // (1 + len(stack.plates) // 128))  # the faces of all plates are held at once
     width = -(-wavelengths // -(-wavelengths // points))
     height = max(1, points // width)
     apart = (np.abs(angles) == abs(stack.design.angle)) & bool(stack.graded_layers)

@@ -98,6 +98,8 @@ def node_of(data: Any) -> Node:
         items = [node_of(item) for item in data]
         rows = len(items) > 8 and all(isinstance(item.value, list) for item in items)
         return Node(items, compact=not rows and not any(isinstance(item.value, dict) for item in items))
+    if isinstance(data, bool):
+        return Node(str(data).lower())
     return Node(data, compact=data not in _NULLS) if isinstance(data, str) else Node(f"{data:.15g}")
 
 

@@ -58,3 +58,11 @@ def test_needles_coat_both_faces_and_leave_the_plate():
     found = graded.optimize(stack_of(GLASS, substrate=1, synthesis=synthesis, targets=targets)).stack
     assert [plate.thickness for plate in found.plates] == [2e6] and all(found.coatings)
     assert graded.spectrum(found, "520:580:10").R.max() <= 0.01
+
+
+@pytest.mark.parametrize("form", ["slices", "two-material"])
+def test_an_export_keeps_its_plates(form):
+    stack = stack_of(GLASS, {"type": "ramp", "n": [1.5, 2], "thickness": 200}, CEMENT, GLASS, substrate=1)
+    again = graded.loads(graded.export(stack, form, 1e-3))
+    assert [plate.thickness for plate in again.plates] == [2e6, 2e4, 2e6]
+    assert_allclose(graded.spectrum(again).R, graded.spectrum(stack).R, atol=1e-3)

@@ -170,6 +170,7 @@ def test_a_recipe_needs_its_design_wavelength(layer):
         ("material,thickness\nSiO2,0.25", [], "give --unit"),
         ("material,thickness_nm\nSiO2,20\nTa2O5,-3", [], "file:3: a thickness cannot be -3"),
         ("material,thickness_nm\nSiO2,\nTa2O5,30\nSiO2,9", [], "file:2: this row has no thickness"),
+        ("substrate: 1.5\nlayers:\n- {n: 2, thickness: 9}", [], "a stack already"),
         ("400,0.1\n500,0.2", [], "this is no Zemax coating file"),
     ],
 )
@@ -185,6 +186,14 @@ def test_refusals(cli, text, options, words):
 def test_other_commands_say_to_import(cli, text):
     run = cli("spectrum", stdin=text)
     assert run.status == 1 and "graded import" in run.err
+
+
+@pytest.mark.parametrize("command", ["data", "material"])
+def test_a_title_does_not_make_a_coating_file(cli, command):
+    Path("a.txt").write_text(ZEMAX)
+    assert "graded import" in cli(command, "a.txt").err
+    Path("a.txt").write_text("Coat A7\n4.0e+02 1.2\n5.0e+02 1.3\n")
+    assert cli(command, "a.txt", "--unit", "nm").status == 0
 
 
 @pytest.mark.parametrize("text", [ZEMAX, PROJECT, *TABLES.values()], ids=lambda text: text[:8])

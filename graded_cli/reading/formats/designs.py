@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 
 from graded_cli.errors import StackError, warn
@@ -31,6 +32,8 @@ def read_design(data: bytes, name: str, choices: Choices) -> Draft:
             if form.knows(text):
                 _idle(kind, first=choices.first, unit=choices.unit)
                 return form.read(text, name, choices)
+        if re.search(r"(?m)^layers:\s*(\[|-|#)", text):
+            raise StackError("this is a stack already; give it to graded spectrum as it is", name)
         tables = splittings(text)
     for rows in tables:
         for kind, form in TABLES.items():

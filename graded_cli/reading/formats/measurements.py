@@ -19,6 +19,7 @@ from graded_cli.reading.formats import (
     sentech_spectra,
     woollam_data,
 )
+from graded_cli.reading.formats.designs import point_to_import
 from graded_cli.reading.formats.measured import File, Table
 
 # Each gives None for a file that is not its own. The first that knows a file reads it.
@@ -43,4 +44,6 @@ def tables_of(file: File) -> list[Table]:
         raise StackError("this is no workbook, so it has no sheets; leave the sheet out", file.name)
     file = replace(file, data=avantes.without_padding(file.data))
     known = next(filter(None, (read(file) for read in FORMATS)), None)
+    if not known:
+        point_to_import("\n".join(line for _, line in file.lines), file.name)
     return known or [Table(block, polarizations=listed.polarizations(file, block)) for block in file.blocks]

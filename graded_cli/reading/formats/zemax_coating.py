@@ -13,6 +13,10 @@ MIRROR = "MIRROR"
 _ROUNDING = 1e-6  # in k, of files that went through single precision
 _UNLAYERED = ("IDEAL", "IDEAL2", "TABLE", "ENCRYPTED")
 _KEYWORDS = ("MATE", "COAT", "TAPR", *_UNLAYERED)
+_SIGNS = re.compile(
+    r"(?im)^[ \t]*(COAT[ \t]+\S+[ \t]*\n\s*[\d.+-]*(?!e[-+\d])[a-z_]\S*[ \t]+[\d.]"  # a layer starts with a name
+    r"|IDEAL2?[ \t]+\S+[ \t]+[\d.]+[ \t]+[\d.]|TABLE[ \t]+\S+[ \t]*\n\s*ANGL\b)"
+)
 
 
 class _Section(NamedTuple):
@@ -29,9 +33,8 @@ class _Section(NamedTuple):
 
 
 def knows(text: str) -> bool:
-    return bool(
-        re.search(r"(?im)^[ \t]*(COAT[ \t]+\S+[ \t]*(!.*)?$|IDEAL2?[ \t]+\S+[ \t]+[\d.]|ANGL[ \t]+[\d.])", text)
-    )
+    """By a keyword with what must follow it, as the title of a scan may well start with "Coat"."""
+    return bool(_SIGNS.search(re.sub(r"!.*", "", text)))
 
 
 def _sections(text: str, name: str) -> list[_Section]:
