@@ -12,9 +12,10 @@ import click
 from graded_cli import limits
 from graded_cli.commands import options
 from graded_cli.commands.inputs import STDIN, standard_input
+from graded_cli.reading.headings import SCALES
 from graded_cli.reading.scans import Scan
 from graded_cli.reading.series import Series
-from graded_cli.reading.spectra import SCALES, read_scans
+from graded_cli.reading.spectra import read_scans
 from graded_cli.reading.units import AXIS_UNITS, WAVELENGTH
 from graded_cli.solver.quantities import column_name
 

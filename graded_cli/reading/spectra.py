@@ -14,13 +14,13 @@ from graded_cli import limits
 from graded_cli.errors import RequestError, StackError, quoted, suggestion, warn
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.formats.measured import File
+from graded_cli.reading.headings import SCALES
 from graded_cli.reading.meanings import ELLIPSOMETRIC
 from graded_cli.reading.scans import NAME_THEM, Column, Scan, columns_in, scans_of
 from graded_cli.reading.series import Series
 from graded_cli.reading.text import read_file
 from graded_cli.reading.units import ANGLE, AXIS_UNITS, LENGTH, Dimension
 
-SCALES = ("fraction", "percent", "absorbance")
 _SAME_ANGLE = 0.005  # degrees: half the last digit that instruments show
 
 Numbers = float | Sequence[float] | str | Series

@@ -10,8 +10,7 @@ from graded_cli.model.materials.oscillators import OSCILLATORS
 from graded_cli.model.materials.tabulated import INTERPOLATIONS
 from graded_cli.model.stack import BEAMS, MONITORS, POLARIZATIONS, WAVES
 from graded_cli.reading import units
-from graded_cli.reading.headings import COLUMNS
-from graded_cli.reading.spectra import SCALES
+from graded_cli.reading.headings import COLUMNS, SCALES
 from graded_cli.stackfile.kinds import ByName, Choice, Deviation, Flag, Kind, Later, Many, Number, SeriesOf, Table, Text
 
 NUMBER = Number()

@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,9 +18,7 @@ from graded_cli.model.layers import Uniform, distinct
 from graded_cli.model.materials.base import Constant
 from graded_cli.model.stack import Bands, Pick, Stack, Target, joined_steps
 from graded_cli.numerics.jet import Array
-from graded_cli.reading.scans import Scan
 from graded_cli.reading.series import Series
-from graded_cli.reading.spectra import read_scans
 from graded_cli.reading.units import is_number, wavelength_or_frequency
 from graded_cli.solver.quantities import (
     AMPLITUDES,
@@ -36,6 +34,9 @@ from graded_cli.solver.quantities import (
 from graded_cli.stackfile.kinds import Fields
 from graded_cli.stackfile.media import Media
 from graded_cli.stackfile.nodes import Node, folded
+
+if TYPE_CHECKING:
+    from graded_cli.reading.scans import Scan
 
 _LEVELS = ("equals", "at_least", "at_most")
 
@@ -127,6 +128,8 @@ def _ramp(fields: Fields, key: str, stack: Stack) -> Any:
 
 
 def _scans(path: Path, quantity: str | None) -> list[Scan]:
+    from graded_cli.reading.spectra import read_scans
+
     try:
         scans = read_scans(path, quantity=quantity)
     except StackError as error:

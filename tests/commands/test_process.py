@@ -33,7 +33,8 @@ def run(*arguments, **options):
 def test_csv_needs_no_heavy_library_and_little_memory(arguments, megabytes):
     code = """import re, sys, graded_cli.__main__ as program
 assert program.main(sys.argv[1:]) == 0
-print(*{"scipy", "matplotlib", "rich", "refractiveindex"} & set(sys.modules), end="", file=sys.stderr)
+heavy = {"scipy", "matplotlib", "rich", "refractiveindex", "graded_cli.reading.spectra"}
+print(*heavy & set(sys.modules), end="", file=sys.stderr)
 print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1], file=sys.stderr)"""
     done = subprocess.run(
         [sys.executable, "-c", code, "spectrum", *arguments], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
