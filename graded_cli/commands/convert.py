@@ -11,11 +11,12 @@ import click
 
 from graded_cli import limits
 from graded_cli.commands import idle, options
-from graded_cli.commands.inputs import STDIN, one_stack, protect, standard_input
+from graded_cli.commands.inputs import STDIN, all_stacks, protect, standard_input
 from graded_cli.commands.lighting import Lighting
 from graded_cli.commands.texts import command_line, text_outputs
 from graded_cli.design import splining
 from graded_cli.errors import RequestError, located
+from graded_cli.model.stack import Stack
 from graded_cli.output import exports
 from graded_cli.output.progress import Progress
 from graded_cli.reading.formats.drafts import SIDES, UNITS
@@ -122,9 +123,11 @@ def import_(
 
 
 @click.command()
-@options.one_stack
+@click.argument("stack", nargs=-1, type=options.PATH)
+@options.edits
 @click.option("--to", type=click.Choice(list(exports.FORMS)), required=True, help="The form to write.")
 @click.option("--materials", type=options.Parsed("L,H", options.words), help="For two-material and recipe [the mix].")
+@click.option("--name", metavar="NAME", help="Of the coating in a Zemax file [the stack's name].")
 @options.tolerance(None, "Bound on the error in r and t [slices 1e-4, zemax 1e-3, two-material 1e-2].")
 @options.axis
 @options.direction
@@ -136,25 +139,30 @@ def export(**given: Any) -> None:
       graded export design.yaml --to recipe > recipe.csv
       graded export design.yaml --to slices --tolerance 1e-5
       graded export design.yaml --to two-material --materials SiO2,Ta2O5
+      graded export front.yaml rear.yaml --to zemax -o coating.dat
 
     The tolerance holds for the stack's own light, or for that of -w, -a and -p.
+    A Zemax file takes several stacks.
     """
-    stem, stack = one_stack(given["stack"], given["sets"], given["extrapolate"])
-    protect(given["outputs"], given["stack"])
+    stem, stacks = all_stacks(given["stack"], given["sets"], given["extrapolate"])
+    protect(given["outputs"], *given["stack"])
     tolerance = given.pop("tolerance")
     lighting = Lighting.taken_from(given)
     idle.edits(given["sets"], {})
     if given["to"] == "recipe":
         idle.options("on a recipe, which is exact and at the design wavelength; leave it out", "tolerance", *idle.LIGHT)
     else:
-        axis = lighting.wavelengths or lighting.frequencies or stack.frequencies or stack.wavelengths
-        idle.points([axis], [lighting.angle or stack.angles])
+        axes = [lighting.wavelengths or lighting.frequencies or each.frequencies or each.wavelengths for each in stacks]
+        idle.points(axes, [lighting.angle or each.angles for each in stacks])
+
+    def lit(stack: Stack) -> tuple[Stack, exports.AskedLight]:
+        with located(source_of(stack).document.root.source):
+            return stack, (lighting.axis(stack)[2], *lighting.directions(stack))
 
     def text(folder: Path | None) -> str:
-        with located(source_of(stack).document.root.source), Progress():
-            light = lighting.axis(stack)[2], *lighting.directions(stack)
-            return exports.export(
-                stack, given["to"], tolerance, *light, materials=given["materials"] or (), folder=folder
+        with Progress():
+            return exports.export_each(
+                list(map(lit, stacks)), given["to"], tolerance, given["materials"] or (), folder, given["name"]
             )
 
     with text_outputs(given["outputs"], stem) as send:

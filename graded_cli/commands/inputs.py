@@ -7,7 +7,7 @@ import stat
 import sys
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -116,6 +116,20 @@ def one_stack(path: str | None, sets: Sequence[tuple[str, str]], extrapolate: bo
     """For the commands that take a single stack: its file's stem, and the stack."""
     stem, documents = _documents(path, extrapolate)
     return stem, build(edited(only(documents, "this command takes one, so split the file"), sets))
+
+
+def all_stacks(paths: Sequence[str], sets: Sequence[tuple[str, str]], extrapolate: bool) -> tuple[str, list[Stack]]:
+    """Build every stack in these files, for a command that makes one output of them. The stem is the first file's.
+
+    Where there are several, a stack without a name takes its label.
+    """
+    inputs = read_inputs(paths, extrapolate)
+    for each in inputs:
+        if each.errors:
+            raise each.errors[0]
+    labelled = [(label, build(edited(document, sets))) for each in inputs for label, document in each.documents]
+    stacks = [stack if stack.name or len(labelled) == 1 else replace(stack, name=label) for label, stack in labelled]
+    return inputs[0].stem, stacks
 
 
 def sweep_values(path: str, text: str, points: int = POINTS) -> Any:

@@ -33,10 +33,12 @@ from graded_cli.stackfile.write import changed, dump
 # Each form, with its default tolerance in r and t.
 FORMS = {"slices": 1e-4, "zemax": 1e-3, "recipe": 0.0, "two-material": 1e-2}
 _THINNEST = 0.3  # nm: one layer of atoms
+# Wavelengths, angles and polarisations as a caller gives them. None stands for those of the stack.
+AskedLight = tuple[Any, Any, Sequence[str] | None]
 
 
 def export(
-    stack: Stack,
+    stack: Stack | Sequence[Stack],
     to: str,
     tolerance: float | None = None,
     wavelengths: Any = None,
@@ -45,13 +47,64 @@ def export(
     *,
     materials: Sequence[Any] = (),
     folder: Path | None = None,
+    name: str | None = None,
 ) -> str:
-    """The text of `graded export`. The tolerance holds for this light, by default the stack's own.
+    """Write a stack in another form, as `graded export` does. The tolerance holds for this light, or the stack's own.
 
     `materials` are two names or indices. `folder` is where the text will be saved, for the names of data files.
+    A Zemax file takes a list of stacks too, or a `name` for the coating of one.
     """
+    stacks = list(stack) if isinstance(stack, list | tuple) else [stack]
+    lit = []
+    for each in stacks:
+        if not isinstance(each, Stack):
+            raise RequestError(f"export takes a stack or a list of them, not {type(each).__name__}; get one from load")
+        lit.append((each, (wavelengths, angle, polarizations)))
+    return export_each(lit, to, tolerance, materials, folder, name)
+
+
+def export_each(
+    lit: Sequence[tuple[Stack, AskedLight]],
+    to: str,
+    tolerance: float | None,
+    materials: Sequence[Any],
+    folder: Path | None,
+    name: str | None,
+) -> str:
+    """Do the work of `export`, for stacks that each come with their own light."""
     if to not in FORMS:
         raise RequestError(f"unknown form {to!r}; {suggestion(to, FORMS)}")
+    if not lit:
+        raise RequestError("the list of stacks is empty; give at least one")
+    if len(lit) > 1 and to != "zemax":
+        raise RequestError(f"only a Zemax file holds several stacks; for {to}, export one at a time")
+    if name is not None and to != "zemax":
+        warn(f"the name has no effect on {to}, as it names a Zemax coating; leave it out")
+    elif name is not None:
+        if len(lit) > 1:
+            raise RequestError(f"one name cannot serve {len(lit)} stacks; give each stack a name in its file")
+        zemax.check_name(str(name))
+    coatings = []
+    for number, (stack, (wavelengths, angle, polarizations)) in enumerate(lit, 1):
+        with located(source_of(stack).document.root.source, f"stack {number}" if len(lit) > 1 else ""):
+            pair = _checked_pair(stack, to, materials)
+            if to == "recipe":
+                parts: list[str] = []
+                Delimited(parts.append, ",").add(recipe(stack, pair))
+                return "".join(parts)
+            angles = stack.angles.values() if angle is None else numbers(angle, ANGLE)
+            lights: Lights = wavelengths_for(stack, wavelengths), angles, polarizations or stack.polarizations
+            if stack.half_space and (any(layer.offset or layer.mix for layer in stack.half_space.layers)):
+                warn("what the half-space absorbs counts as T in the original, and as A in its slices; R is the same")
+            if to != "zemax":
+                return _uniform_stack(stack, to, lights, tolerance or FORMS[to], pair, folder)
+            coating = zemax.coating(stack, lights, tolerance or FORMS[to])
+            coatings.append((coating, _error_note(stack, lights, coating.error)))
+    return zemax.text(coatings, None if name is None else str(name))
+
+
+def _checked_pair(stack: Stack, to: str, materials: Sequence[Any]) -> list[Material]:
+    """Read the two materials, after checking that the stack is a coating and that the form has a use for them."""
     if stack.wave != "light":
         raise RequestError(f"this {stack.wave} stack is no coating, so it cannot be exported; use graded profile")
     media = source_of(stack).media
@@ -63,33 +116,47 @@ def export(
             "a graded layer has no mix, so its spectrum leaves out the dispersion of these materials; "
             f"give it, or the synthesis, mix: [{', '.join(map(str, materials))}]"
         )
-    if to == "recipe":
-        parts: list[str] = []
-        Delimited(parts.append, ",").add(recipe(stack, pair))
-        return "".join(parts)
-    angles = stack.angles.values() if angle is None else numbers(angle, ANGLE)
-    lights: Lights = wavelengths_for(stack, wavelengths), angles, polarizations or stack.polarizations
-    tolerance = tolerance or FORMS[to]
-    coating = zemax.coating(stack, lights, tolerance) if to == "zemax" else None
-    if coating:
-        cut, error = coating.stack, coating.error
-    elif to == "two-material":
-        cut, error = two_material(stack, lights, tolerance, pair)
-    else:
+    return pair
+
+
+def _uniform_stack(
+    stack: Stack, to: str, lights: Lights, tolerance: float, pair: Sequence[Material], folder: Path | None
+) -> str:
+    """Write the stack file of `slices` or `two-material`."""
+    if to == "slices":
         cut, error = sliced(stack, lights, tolerance)
-    if stack.half_space and (any(layer.offset or layer.mix for layer in stack.half_space.layers)):
-        warn("what the half-space absorbs counts as T in the original, and as A in its slices; R is the same")
-    slivers = sum(0 < layer.thickness < _THINNEST for layer in cut.distinct_layers) if to == "two-material" else 0
-    if slivers:
-        warn(
-            f"{slivers} layers are thinner than {_THINNEST} nm; materials beyond the profile's range give thicker ones"
-        )
+    else:
+        cut, error = two_material(stack, lights, tolerance, pair)
+        if slivers := sum(0 < layer.thickness < _THINNEST for layer in cut.distinct_layers):
+            warn(
+                f"{slivers} layers are thinner than {_THINNEST} nm; "
+                "materials beyond the profile's range give thicker ones"
+            )
+    return _stack_file(stack, cut, _error_note(stack, lights, error), folder)
+
+
+def _error_note(stack: Stack, lights: Lights, error: float) -> str:
+    wavelengths, angles, _ = lights
     kept = "R and T" if stack.plates else "r" if stack.half_space else "r and t"
-    note = (
+    return (
         f"Uniform layers within {error:.1e} of the original in {kept}, "
-        f"from {lights[0].min():g} to {lights[0].max():g} nm and {angles.min():g} to {angles.max():g} degrees."
+        f"from {wavelengths.min():g} to {wavelengths.max():g} nm and {angles.min():g} to {angles.max():g} degrees."
     )
-    return zemax.text(coating, note) if coating else _stack_file(stack, cut, note, folder)
+
+
+def _lasting_targets(targets: Node) -> list[Node]:
+    """Leave out, with a warning, each target that names layers: an export cuts and renumbers them."""
+    kept = []
+    for number, target in enumerate(targets.value if isinstance(targets.value, list) else [targets], 1):
+        quantity = target.value[target.find("quantity")].value.strip()
+        if target.find("layers") or quantity[1:].isdecimal():
+            warn(
+                f"target {number} ({quantity}) is left out, as it names layers and an export may renumber them; "
+                "add it again for the new layers"
+            )
+        else:
+            kept.append(target)
+    return kept
 
 
 def _stack_file(stack: Stack, cut: Stack, note: str, folder: Path | None) -> str:
@@ -102,7 +169,7 @@ def _stack_file(stack: Stack, cut: Stack, note: str, folder: Path | None) -> str
         layers = list(map(describer.layer, cut.back.layers))
         entries["back"] = {"thickness": cut.back.thickness, "exit": describer.material(cut.back.exit), "layers": layers}
     if any(target.quantity[1:].isdecimal() or target.layers for target in stack.targets):
-        entries["targets"] = None  # they name layers by numbers that no longer hold
+        entries["targets"] = _lasting_targets(document.root.value[document.root.find("targets")]) or None
     text = dump(changed(replace(document, text=""), **entries), note, folder)  # comments are about the old layers
     limits.check(len(text.encode()), limits.STACK_BYTES, "bytes in a stack file", "raise --tolerance")
     return text

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import re
+from base64 import b32encode
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
+from hashlib import sha256
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from graded_cli.errors import StackError, printable
+from graded_cli.errors import RequestError, StackError, printable, quoted
 from graded_cli.making.equivalents import Lights, response, sliced
 from graded_cli.model.layers import Layer, Repeat, Uniform, deposited, is_plate
 from graded_cli.model.materials.base import Constant, Material, Shifted, shifted
@@ -23,6 +25,7 @@ from graded_cli.numerics.jet import Array
 _SLICED, _SHARED, _TABULATED = 0.6, 0.8, 0.98
 _CHECKED = 200  # wavelengths beside those asked for, since a lens may use any in the range
 _CANDIDATES = 4000  # for the rows of a table
+_LONGEST_NAME = 19  # characters; OpticStudio's names are short
 
 
 class _Table(Material):
@@ -175,9 +178,9 @@ def _tabulated(material: Material, wavelengths: Array, slack: float) -> Material
         rows = np.union1d(rows, more)
 
 
-def text(found: Coating, note: str) -> str:
+def _surfaces(found: Coating) -> dict[str, tuple[str, list[Uniform]]]:
+    """List a stack's COAT sections: for the ending of each one's name, the surface that it is for, and its layers."""
     stack = found.stack
-    title = re.sub(r"[^A-Z0-9]+", "_", stack.name.upper()).strip("_")[:14].strip("_") or "GRADED"
 
     def is_air(medium: Material) -> bool:
         return bool(np.all(np.abs(medium.index(found.wavelengths) - 1) < 1e-3))
@@ -185,7 +188,7 @@ def text(found: Coating, note: str) -> str:
     def films(layers: tuple[Layer, ...]) -> list[Any]:
         return [film for _, film in deposited(layers) if film.thickness]
 
-    def surface(layers: tuple[Layer, ...], before: Material, after: Material) -> tuple[str, list[Any]]:
+    def surface(layers: tuple[Layer, ...], before: Material, after: Material) -> tuple[str, list[Uniform]]:
         # OpticStudio reverses a coating on a surface from glass to air, and on no other.
         if is_air(before) != is_air(after):
             order = -1 if is_air(after) else 1
@@ -193,25 +196,74 @@ def text(found: Coating, note: str) -> str:
         return "that light crosses in the stack's own direction; listed as the light meets them", films(layers)
 
     media = [stack.incident, *(plate.material for plate in stack.plates), stack.ends()[1]]
-    coatings = {}
+    surfaces = {}
     for i, layers in enumerate(stack.coatings):
         if layers or not i:
-            suffix = "" if not i else "_BACK" if len(stack.plates) == 1 else f"_S{i + 1}"
-            coatings[title + suffix] = surface(layers, media[i], media[i + 1])
+            ending = "" if not i else "_BACK" if len(stack.plates) == 1 else f"_S{i + 1}"
+            surfaces[ending] = surface(layers, media[i], media[i + 1])
     if found.mirror:
         use = "whose material is MIRROR; the last layer is the substrate, and its thickness is not used"
-        coatings[f"{title[:12]}_MIRROR"] = use, [*films(stack.layers), Uniform(found.mirror, 1000.0)]
-    names: dict[Material, str] = {}
-    lines = []
-    for name, (use, listed) in coatings.items():
-        lines += ["", f"! For a surface {use}.", f"COAT {name}"]
-        for film in listed:
-            material = names.setdefault(film.material, f"{title[:8]}_{len(names) + 1}")
-            lines.append(f"{material} {film.thickness / 1000:.12g} 1")
-    heading = [f"! {printable(stack.name).encode('ascii', 'replace').decode()}".strip(), f"! {note}"]
-    for substance, name in names.items():
-        rows = substance.wavelengths if isinstance(substance, _Table) else found.wavelengths
-        indices = substance.index(rows) + 0j * rows
-        heading += ["", f"MATE {name}"]
-        heading += [f"{w / 1000:.12g} {n.real:.12g} {n.imag + 0:.12g}" for w, n in zip(rows, indices)]
-    return "\n".join([*heading, *lines, ""])
+        surfaces["_MIRROR"] = use, [*films(stack.layers), Uniform(found.mirror, 1000.0)]
+    return surfaces
+
+
+def _rows(material: Material, span: Array) -> list[str]:
+    """Write a material's rows: the wavelength in µm, n and −k."""
+    wavelengths = material.wavelengths if isinstance(material, _Table) else span
+    indices = material.index(wavelengths) + 0j * wavelengths
+    return [f"{w / 1000:.12g} {n.real:.12g} {n.imag + 0:.12g}" for w, n in zip(wavelengths, indices)]
+
+
+def check_name(name: str) -> None:
+    """Refuse a name for a coating that OpticStudio would not read as one."""
+    if not re.fullmatch(rf"[A-Za-z0-9][\w-]{{0,{_LONGEST_NAME - 1}}}", name, re.ASCII):
+        raise RequestError(
+            f"{quoted(name)} cannot name a Zemax coating; give up to {_LONGEST_NAME} letters, digits, _ and -"
+        )
+
+
+def _coat_names(title: str, endings: Iterable[str], checksum: str, taken: Container[str]) -> list[str]:
+    """Name a stack's COAT sections. A title that is too long or is taken is shortened, and gains the checksum."""
+    letters = re.sub(r"[^A-Z0-9]", "", title) or "GRADED"
+    short = f"{letters[:4]}{letters[4:][-3:]}_{checksum[:4]}"
+    whole = [title + ending for ending in endings]
+    usable = title and not any(name in taken for name in whole)
+    return [name if usable and len(name) <= _LONGEST_NAME else short + name[len(title) :] for name in whole]
+
+
+def text(coatings: Sequence[tuple[Coating, str]], name: str | None = None) -> str:
+    """Write one file of these coatings, each with its note. `name` replaces the name of the stack.
+
+    A lens takes one coating file, so users merge them. Every material's name therefore has a checksum of its coating,
+    and so has a coating's name unless the user's own can be written in full.
+    """
+    heading, materials, sections = [], [], []
+    taken: set[str] = set()
+    checksums: set[str] = set()
+    for found, note in coatings:
+        surfaces = _surfaces(found)
+        used = dict.fromkeys(film.material for _, films in surfaces.values() for film in films)
+        numbers = {material: number for number, material in enumerate(used, 1)}
+        tables = [_rows(material, found.wavelengths) for material in used]
+        layers = [
+            [f"{numbers[film.material]} {film.thickness / 1000:.12g} 1" for film in films]
+            for _, films in surfaces.values()
+        ]
+        stated = name or found.stack.name
+        checksum = b32encode(sha256(ascii((stated, tables, list(surfaces), layers)).encode()).digest()).decode()
+        if checksum in checksums:  # the same stack, given twice
+            continue
+        checksums.add(checksum)
+        title = name.upper() if name else re.sub(r"[^A-Z0-9]+", "_", stated.upper()).strip("_")
+        # Another alphabet leaves too little of a name to tell it from others.
+        legible = title if all(letter.isascii() for letter in stated if letter.isalnum()) else ""
+        names = _coat_names(legible, surfaces, checksum, taken)
+        taken.update(names)
+        prefix = f"{title[:5].strip('_') or 'M'}_{checksum[:6]}_"
+        described = printable(found.stack.name).encode("ascii", "replace").decode()
+        heading += [f"! {names[0]}: {described}".rstrip(": "), f"! {note}"]
+        for number, rows in enumerate(tables, 1):
+            materials += ["", f"MATE {prefix}{number}", *rows]
+        for coat, (use, _), rows in zip(names, surfaces.values(), layers):
+            sections += ["", f"! For a surface {use}.", f"COAT {coat}", *(prefix + row for row in rows)]
+    return "\n".join([*heading, *materials, *sections, ""])  # OpticStudio wants all materials before any coating
