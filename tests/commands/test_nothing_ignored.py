@@ -148,6 +148,7 @@ OPTIONS = {
     "--to": "recipe",
     "--tolerance": "0.1 | --set layers.2.thickness=900",
     "export --tolerance": "1e-4",
+    "export --name": "OTHER | --to zemax",
     "--unit": "um",
     "--watch": "",
     "--without": "color",
