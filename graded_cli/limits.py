@@ -19,6 +19,8 @@ SHOWN_ROWS = 5_000_000
 SHEET_ROWS = 5000  # of a data sheet's table of layers: a hundred pages
 INTEGRATION_STEPS = 8_000_000
 DARBOUX_STEPS = 12
+# The product of all of a job's options and the size of its stack, as `analysis/work.py` counts it: about half an hour.
+WORK = 500_000_000_000
 
 
 def check(count: float, limit: int, what: str, cure: str) -> None:

@@ -14,6 +14,7 @@ from graded_cli.analysis.bandwidth import band_average
 from graded_cli.analysis.cone import cone_average
 from graded_cli.analysis.fringes import check_fringes
 from graded_cli.analysis.probe import Probe
+from graded_cli.analysis.work import check_work, count_waves, work_per_wave
 from graded_cli.errors import RequestError
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
@@ -25,6 +26,12 @@ from graded_cli.solver.quantities import (
     column_name,
 )
 from graded_cli.solver.solve import TOLERANCE, check_light
+
+
+def less_light(cone: float = 0.0, bandwidth: float = 0.0) -> str:
+    """Return the cure for a spectrum that is too much work."""
+    averages = " or ".join(name for name, size in (("the cone", cone), ("the bandwidth", bandwidth)) if size)
+    return "ask for fewer wavelengths or angles" + (f", or leave out {averages}" if averages else "")
 
 
 def numbers(given: Any, dimension: Dimension) -> Array:
@@ -73,6 +80,8 @@ def columns(
     limits.check(len(wavelengths) * len(angles), limits.ROWS, "rows", "ask for fewer wavelengths or angles")
     check_light(stack, wavelengths, angles, tolerance, reverse=reverse)
     check_columns(stack, names, angles, polarization, beam)
+    waves = count_waves(names, wavelengths, angles, polarization, cone, bandwidth)
+    check_work(waves * work_per_wave(stack), less_light(cone, bandwidth))
     if not bandwidth:  # which follows fringes of any width
         check_fringes(stack, names, wavelengths, angles, reverse)
     probe = Probe(names, wavelengths, angles, polarization, beam, tolerance, reverse=reverse)

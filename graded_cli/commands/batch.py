@@ -16,6 +16,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from graded_cli import limits
+from graded_cli.analysis.work import TooMuchWork, reporting
 from graded_cli.commands import idle
 from graded_cli.commands.inputs import Input, edited, protect, read_inputs, sweep_values
 from graded_cli.commands.lighting import Lighting
@@ -161,6 +162,7 @@ def run(compute: Compute, options: dict[str, Any], unread: Sequence[str] = (), *
     limits.check(count, limits.ROWS, "rows", "sweep fewer values")
     documents = [_edited_if_possible(document, sets) for document in documents]
     lighting = lighting.for_batch(documents, count)
+    lighting.check_work(0, "sweep fewer paths at once")
     idle.edits(sets, {path: len(values) for path, values in sweeps.items()}, unread)
     lighting.check_points(documents, [options.get("at") or "", *(text for _, text in options["sweeps"])], unread)
     if count == 1:
@@ -222,8 +224,20 @@ class _Report:
 
     def take(self, job: _Job, items: Iterable[Any], sinks: dict[Sink, bool], progress: Progress) -> None:
         """`sinks` tells for each whether it has the column `stack`."""
+
+        def advance(share: float) -> None:
+            progress.update((self._done + share) / self._count)
+
+        with reporting(advance):
+            self._take(job, items, sinks, advance)
+        advance(1.0)
+        self._done += 1
+
+    def _take(self, job: _Job, items: Iterable[Any], sinks: dict[Sink, bool], advance: Callable[[float], None]) -> None:
         begun: list[Sink] = []
         for item in items:
+            if isinstance(item, TooMuchWork) and job.swept:  # every other swept value would be refused as well
+                raise item
             if isinstance(item, dict):
                 try:
                     self._add(job, item, sinks)
@@ -243,9 +257,7 @@ class _Report:
                 for sink in sinks:
                     sink.aim(item)
             elif isinstance(item, float):
-                progress.update((self._done + item) / self._count)
-        self._done += 1
-        progress.update(self._done / self._count)
+                advance(item)
 
     def _add(self, job: _Job, block: Block, sinks: dict[Sink, bool]) -> None:
         rows = len(next(iter(block.values())))

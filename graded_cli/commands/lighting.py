@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from graded_cli import limits
-from graded_cli.analysis.spectra import wavelengths_for
+from graded_cli.analysis.spectra import less_light, wavelengths_for
+from graded_cli.analysis.work import PER_STACK, check_work, count_waves, part, work_per_wave
 from graded_cli.commands import idle
 from graded_cli.errors import RequestError, StackError
 from graded_cli.model.stack import Stack
@@ -37,6 +38,7 @@ class Lighting:
     tolerance: float = TOLERANCE
     keys: tuple[str, ...] = ()  # those of angle_deg and polarization that take several values in this run
     runs: int = 1
+    swept: int = 1  # how many of those runs each stack has
     reverse: bool = False
 
     @classmethod
@@ -55,7 +57,12 @@ class Lighting:
         angles = [self.angle] if self.angle else [angles for angles, _ in asked]
         sides = set(self.polarization or [side for _, sides in asked for side in sides])
         several = len(set(angles)) > 1 or any(series.size(self.points) > 1 for series in angles)
-        return replace(self, keys=("angle_deg",) * several + ("polarization",) * (len(sides) > 1), runs=runs)
+        return replace(
+            self,
+            keys=("angle_deg",) * several + ("polarization",) * (len(sides) > 1),
+            runs=runs,
+            swept=runs // max(len(documents), 1),
+        )
 
     def check_points(self, documents: Sequence[Document], texts: Sequence[str], unread: Sequence[str]) -> None:
         """Warn if no series of the run takes --points or --spacing. `texts` are those of sweeps and depths."""
@@ -101,6 +108,16 @@ class Lighting:
         limits.check(rows, limits.ROWS, "rows", "ask for fewer wavelengths, angles or swept values")
         return angles.values(self.points), sides
 
+    def waves(self, stack: Stack, names: Sequence[str] = (), cone: float = 0.0, bandwidth: float = 0.0) -> float:
+        """Estimate how many waves these columns take, over all wavelengths, angles and polarisations."""
+        wavelengths = self.axis(stack)[2]
+        angles, sides = self.directions(stack, len(wavelengths))
+        return sum(count_waves(names, wavelengths, angles, side, cone, bandwidth) for side in sides)
+
+    def check_work(self, work: float, cure: str) -> None:
+        """Refuse the run if this work for one stack, done at every swept value, is past the limit."""
+        check_work(self.swept * (work + PER_STACK), cure if self.swept == 1 else f"sweep fewer values, or {cure}")
+
     def keyed(self, angles: Any, side: Any, columns: dict[str, Any]) -> Block:
         """The columns as rows, after the angle and the polarisation where this run has several."""
         known = {"angle_deg": angles, "polarization": side}
@@ -111,22 +128,25 @@ class Lighting:
         angles, sides = self.directions(stack, rows_each)
         return ((float(angle), side) for angle in angles for side in sides)
 
-    def grid(self, stack: Stack, compute: Callable[[Array, Array, str], Block]) -> Iterator[Block | float]:
-        """Blocks of rows, by angle, polarisation and wavelength, and after each the share that is done.
+    def grid(self, stack: Stack, compute: Callable[[Array, Array, str], Block], share: float = 1.0) -> Iterator[Block]:
+        """Yield blocks of rows, by angle, polarisation and wavelength. They are this `share` of the stack's work.
 
         `compute` takes wavelengths, angles and a polarisation, and gives columns of shape (angles, wavelengths).
         """
         name, values, wavelengths = self.axis(stack)
         angles, sides = self.directions(stack, len(values))
         check_light(stack, wavelengths, angles, self.tolerance, reverse=self.reverse)
+        self.check_work(self.waves(stack) * work_per_wave(stack), less_light())
+        whole = len(values) * len(angles) * len(sides) / share
         height, done = max(1, _ROWS // (len(values) * len(sides))), 0
         for first in range(0, len(angles), height):
             some = angles[first : first + height]
             for together in [sides] if len(values) <= _ROWS else [(side,) for side in sides]:
-                for part in (slice(i, i + _ROWS) for i in range(0, len(values), _ROWS)):
-                    each = [compute(wavelengths[part], some, side) for side in together]
+                for span in (slice(i, i + _ROWS) for i in range(0, len(values), _ROWS)):
+                    each, rows = [], len(some) * len(values[span])
+                    for side in together:
+                        with part(done, rows, whole):
+                            each.append(compute(wavelengths[span], some, side))
+                        done += rows
                     columns = {column: np.stack([one[column] for one in each], axis=1) for column in each[0]}
-                    block = self.keyed(some[:, None, None], np.array(together)[:, None], {name: values[part]} | columns)
-                    done += len(block[name])
-                    yield block
-                    yield done / (len(values) * len(angles) * len(sides))
+                    yield self.keyed(some[:, None, None], np.array(together)[:, None], {name: values[span]} | columns)

@@ -28,7 +28,7 @@ time_limit = click.option(
     "--time-limit",
     type=options.number("seconds", positive=True),
     default=optimizer.TIME_LIMIT,
-    help=f"Stop then, with the best stack so far. So does Ctrl-C [{optimizer.TIME_LIMIT:g}].",
+    help=f"Stop then, with the best stack so far. So does Ctrl-C. Compiling is not timed [{optimizer.TIME_LIMIT:g}].",
 )
 searching = options.combined(options.seed, time_limit, options.tolerance())
 
@@ -82,6 +82,7 @@ def optimize(
                 both = optimize_robust(problem, *search, watch=progress.watch, jobs=jobs)
                 found = both.design
                 yields = [_yield("this design", both.outcome), _yield("the nominal design", both.nominal_outcome)]
+                yields += both.obstacles
             else:
                 found = optimizer.optimize(problem, *search, watch=progress.watch, jobs=jobs, front=bool(front))
         tell("\n".join(_report(found) + yields))

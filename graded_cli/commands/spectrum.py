@@ -8,7 +8,8 @@ from typing import Any
 
 import click
 
-from graded_cli.analysis.spectra import columns
+from graded_cli.analysis.spectra import columns, less_light
+from graded_cli.analysis.work import work_per_wave
 from graded_cli.commands import idle, options
 from graded_cli.commands.batch import Item, Note, run
 from graded_cli.commands.lighting import AXES, Lighting
@@ -59,6 +60,8 @@ def _rows(
     angles, sides = lighting.directions(stack)
     for side in sides:
         check_columns(stack, names, angles, side, beam)
+    work = lighting.waves(stack, names, cone, bandwidth) * work_per_wave(stack)
+    lighting.check_work(work, less_light(cone, bandwidth))
     compute = partial(columns, stack, names, tolerance=lighting.tolerance, beam=beam, cone=cone, bandwidth=bandwidth)
     yield from lighting.grid(stack, partial(compute, reverse=lighting.reverse))
     if not bandwidth:

@@ -8,29 +8,36 @@ from typing import Any
 
 import click
 
+from graded_cli.analysis.work import count_target_waves, part
 from graded_cli.commands import idle, options
 from graded_cli.commands.batch import Item, Note, run
 from graded_cli.commands.lighting import AXES, Lighting
 from graded_cli.commands.spectrum import targets_to_draw
 from graded_cli.design.targets import wanted
 from graded_cli.errors import RequestError
-from graded_cli.making.tolerancing import Tolerancing, parse_correlation_length
+from graded_cli.making.tolerancing import (
+    SMALLER_STUDY,
+    Outcome,
+    Tolerancing,
+    parse_correlation_length,
+    study_work_per_wave,
+)
 from graded_cli.model.layers import Graded, Uniform, distinct
 from graded_cli.model.plant import Spread
 from graded_cli.model.stack import Stack
 from graded_cli.reading.units import LENGTH, PLAIN, Dimension
 from graded_cli.solver.quantities import column_name
 
+_INDEX_ALONE = "thicknesses are exact, as --index-error alone replaces the usual 1%; add --thickness-error 1% for both"
+
 
 def _spread(name: str, dimension: Dimension) -> options.Parsed:
     return options.Parsed(name, lambda text: Spread.parse(text, dimension) and text)
 
 
-def _study(stack: Stack, flags: dict[str, Any], tolerance: float) -> Tolerancing:
-    """An index error alone takes the place of the usual 1% in thickness."""
-    alone = "index_error" in flags and not (stack.errors and stack.errors.sized)
-    flags = {"thickness_error": 0} | flags if alone else flags
-    return Tolerancing(stack, **flags, tolerance=tolerance)
+def _index_alone(stack: Stack, flags: dict[str, Any]) -> bool:
+    """Tell whether --index-error is the only error given, and so takes the place of the usual 1% in thickness."""
+    return "index_error" in flags and "thickness_error" not in flags and not (stack.errors and stack.errors.sized)
 
 
 def _remarks(study: Tolerancing) -> Iterator[Note]:
@@ -48,8 +55,7 @@ def _remarks(study: Tolerancing) -> Iterator[Note]:
         yield Note("a graded layer errs as a whole here, which flatters it; give --correlation-length", result=True)
 
 
-def _yield(study: Tolerancing) -> Iterator[Note]:
-    outcome = study.outcome()
+def _yield(study: Tolerancing, outcome: Outcome) -> Iterator[Note]:
     met = f"{outcome.met} of {outcome.runs} runs meet every target"
     yield Note(f"yield {outcome.share:.1%}: {met}, with errors of {study.plant.words()}", result=True)
     for target, share in zip(study.stack.targets, outcome.each) if len(outcome.each) > 1 else ():
@@ -61,7 +67,9 @@ def _yield(study: Tolerancing) -> Iterator[Note]:
 def _rows(
     names: list[str], flags: dict[str, Any], beam: str, ranked: bool, light: list[str], stack: Stack, lighting: Lighting
 ) -> Iterator[Item]:
-    tolerancing = _study(stack, flags, lighting.tolerance)
+    index_alone = _index_alone(stack, flags)
+    flags = flags | {"thickness_error": 0} if index_alone else flags
+    tolerancing = Tolerancing(stack, **flags, tolerance=lighting.tolerance)
     if not tolerancing.monitoring and not stack.monitoring:
         idle.tell(["--no-monitoring"], "on a stack without a monitoring block; leave it out")
     if ranked:
@@ -74,22 +82,29 @@ def _rows(
             raise RequestError("a ranking is for one polarisation; pick s, p or unpolarized")
         yield tolerancing.sensitivity(names, lighting.axis(stack)[2], angles, side, beam=beam, reverse=lighting.reverse)
     else:
-        defaults = ["T" if beam == "transmitted" else "R"]
-        yield from lighting.grid(
-            stack, partial(tolerancing.bands, names or defaults, beam=beam, reverse=lighting.reverse)
-        )
+        names = names or ["T" if beam == "transmitted" else "R"]
+        for_bands, for_yield = lighting.waves(stack, names), count_target_waves(stack.targets)
+        lighting.check_work((for_bands + for_yield) * study_work_per_wave(tolerancing), SMALLER_STUDY)
+        share = for_bands / (for_bands + for_yield)
+        yield from lighting.grid(stack, partial(tolerancing.bands, names, beam=beam, reverse=lighting.reverse), share)
         yield from targets_to_draw(stack, lighting, beam)
         if stack.targets:
-            yield from _yield(tolerancing)
+            with part(share, 1 - share):
+                outcome = tolerancing.outcome()
+            yield from _yield(tolerancing, outcome)
         yield from (Note(line, result=True) for line in tolerancing.monitoring_remarks())
     yield from _remarks(tolerancing)
+    if index_alone:
+        yield Note(_INDEX_ALONE, result=True)
 
 
 @click.command()
 @click.option(
     "--thickness-error", type=_spread("1%|2nm", LENGTH), help="Standard deviation [1%, if no error is given]."
 )
-@click.option("--index-error", type=_spread("0.01|1%", PLAIN), help="Standard deviation.")
+@click.option(
+    "--index-error", type=_spread("0.01|1%", PLAIN), help="Standard deviation. Alone, it replaces the 1% in thickness."
+)
 @click.option(
     "--correlation-length",
     type=options.Parsed("50nm", parse_correlation_length),

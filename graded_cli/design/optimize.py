@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
+from graded_cli.analysis.work import check_work, count_target_waves, work_per_wave
 from graded_cli.design import rugates
 from graded_cli.design.evolution import Evolution
 from graded_cli.design.honesty import Between, warn_of_gaps
@@ -13,7 +14,7 @@ from graded_cli.design.hopping import Hops
 from graded_cli.design.needle import Needles
 from graded_cli.design.objective import Objective
 from graded_cli.design.rugate_starts import mix_of
-from graded_cli.design.search import Candidate, Search
+from graded_cli.design.search import Candidate, Search, time_to_search
 from graded_cli.design.targets import Verdict, check_targets, merit, require_targets
 from graded_cli.errors import RequestError, StackError, warn
 from graded_cli.model.stack import Stack
@@ -21,6 +22,7 @@ from graded_cli.solver.solve import TOLERANCE
 from graded_cli.stackfile.build import source_of
 
 TIME_LIMIT = 60.0
+_JUDGEMENTS = 4  # of a design by its targets, before and after the search, which no time limit can stop
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +53,8 @@ def optimize(
     """The best stack found, by `jobs` processes.
 
     `report` is called now and then with the share of the time used and the best merit, and `watch` with the number of
-    layers too.
+    layers too. The `time_limit`, in seconds, leaves out the compiling of the kernels. Targets with too many points to
+    keep it are refused.
     """
     require_targets(stack)
     method = stack.synthesis.method if stack.synthesis else None
@@ -66,7 +69,11 @@ def optimize(
         if watch:
             watch(share, best.merit, best.model.count() or len(stack.layers))
 
-    search = Search(Objective(stack, stack.targets, search_tolerance(stack, tolerance)), seed, time_limit, tell)
+    closing = _JUDGEMENTS * count_target_waves(stack.targets) * work_per_wave(stack)
+    cure = "give the targets fewer wavelengths or angles"
+    check_work(closing, cure)
+    seconds = time_to_search(time_limit, closing, cure)
+    search = Search(Objective(stack, stack.targets, search_tolerance(stack, tolerance)), seed, seconds, tell)
     evolution = Evolution(stack, Needles if method else Hops, jobs)
     explore = partial(rugates.explore, stack) if method == "rugate" else evolution.explore
     between = Between(stack, None if method == "rugate" else evolution.explore)

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from graded_cli.analysis.work import PER_SECOND
 from graded_cli.design.descent import Point, descend
 from graded_cli.design.jacobian import ROUGH, Linearization
 from graded_cli.design.objective import Objective
@@ -19,6 +19,19 @@ from graded_cli.solver import pace
 
 # Least squares nears a bound from outside, so it aims this many tolerances inside.
 _MARGIN = 0.05
+_GRACE = 5.0  # seconds of work that cannot be stopped, which are allowed however short the time limit is
+
+
+def time_to_search(time_limit: float, closing_work: float, cure: str) -> float:
+    """Return the seconds that are left for a search, once the work of judging its result is set aside.
+
+    That work cannot be stopped, so a time limit that it would overrun is refused.
+    """
+    closing = closing_work / PER_SECOND
+    if closing > max(time_limit / 2, _GRACE):
+        cause = f"judging a design takes about {closing:,.0f} s here, so a time limit of {time_limit:g} s cannot hold"
+        raise StackError(f"{cause}; {cure}, or raise the time limit to {2 * closing + 1:.0f} s")
+    return max(time_limit - closing, time_limit / 2)
 
 
 class Stop(Exception):
@@ -44,7 +57,7 @@ class Search:
         """`report` gets the share of the time that has passed, and the best candidate."""
         self.objective, self.random = objective, np.random.default_rng(seed)
         self.best: Candidate | None = None
-        self._began, self._time_limit, self._report = time.monotonic(), time_limit, report
+        self._began, self._time_limit, self._report = pace.clock(), time_limit, report
         self._reported, self.evaluations = self._began, 0
         self.until = self._began + time_limit  # when the present stage must end
 
@@ -60,7 +73,7 @@ class Search:
         return self.best is not None and bool(bounded.any() and self.best.beyond[bounded].max() <= 0)
 
     def tick(self) -> None:
-        now = time.monotonic()
+        now = pace.clock()
         if self._report and self.best and now > self._reported + 0.1:
             self._reported = now
             self._report((now - self._began) / self._time_limit, self.best)
@@ -121,7 +134,7 @@ class Search:
             cost = float(misses @ misses)
             if not kept or cost < kept[0].cost:
                 kept[:] = [candidate._replace(cost=cost)]
-            return Point(x, misses, cost, lambda: self.objective.slopes(trial) * (active * weights)[:, None])
+            return Point(x, misses, cost, lambda: self._slopes(trial) * (active * weights)[:, None])
 
         def attempt(x: Array) -> Point | None:
             if self.satisfied:
@@ -136,6 +149,11 @@ class Search:
             with suppress(_Done), np.errstate(all="ignore"):
                 descend(attempt, model, start, evaluations, gain, rival)
         return kept[0]
+
+    def _slopes(self, trial: Linearization) -> Array:
+        """Compute the Jacobian. That can take a spectrum for each parameter, so the time may run out midway."""
+        with pace.interruptible(self.tick):
+            return self.objective.slopes(trial)
 
     def run(self, *stages: tuple[Callable[[Search], object], float]) -> str:
         """Each stage may last until its share of the time limit. Returns why the run ended."""

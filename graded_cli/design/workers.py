@@ -24,7 +24,8 @@ _ALONE = 2  # tasks that are done before processes are started, as a small searc
 _stack: list[Stack] = []  # of a worker
 
 
-def _prepare(document: Document) -> None:
+def _prepare(document: Document, clock_lag: float) -> None:
+    pace.set_clock_lag(clock_lag)  # the tasks' deadlines are by the main process's clock
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     warnings.simplefilter("ignore")  # the main process has given them
     _stack[:] = [build(document)]
@@ -40,7 +41,7 @@ def _pool(stack: Stack, jobs: int) -> Iterator[Any]:
     from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 
     document = replace(source_of(stack).document, files={})
-    pool = ProcessPoolExecutor(min(jobs, WINDOW), initializer=_prepare, initargs=(document,))
+    pool = ProcessPoolExecutor(min(jobs, WINDOW), initializer=_prepare, initargs=(document, pace.clock_lag()))
     try:
         yield pool
     except BrokenExecutor:

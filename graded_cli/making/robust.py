@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -19,6 +18,7 @@ from graded_cli.errors import StackError, StackWarning, warn
 from graded_cli.making.cloud import Cloud
 from graded_cli.making.tolerancing import Outcome, Tolerancing
 from graded_cli.model.stack import Stack
+from graded_cli.solver import pace
 from graded_cli.solver.solve import TOLERANCE
 
 _NOMINAL = 0.2  # of the time
@@ -26,12 +26,16 @@ _NOMINAL = 0.2  # of the time
 
 @dataclass(frozen=True, eq=False)
 class Robust:
-    """Two designs, and how each does in the same fresh runs, which had no part in the search or the choice."""
+    """Two designs, and how each does in the same fresh runs, which had no part in the search or the choice.
+
+    If the yield is below 90%, `obstacles` says in a few sentences what stands in the way.
+    """
 
     design: Optimized
     outcome: Outcome
     nominal: Optimized
     nominal_outcome: Outcome
+    obstacles: tuple[str, ...] = ()
 
 
 def optimize_robust(
@@ -46,7 +50,7 @@ def optimize_robust(
     """As `optimize`, under the stack's `errors`. After the nominal design, `watch` gets the cloud's merit."""
     if not stack.errors or not stack.errors.sized:
         raise StackError("a robust design needs the plant's errors; add some, as in errors: {thickness: 1%}")
-    began, method = time.monotonic(), stack.synthesis.method if stack.synthesis else None
+    began, method = pace.clock(), stack.synthesis.method if stack.synthesis else None
 
     def tell(first: float, share: float, merit: float, layers: int) -> None:
         if watch:
@@ -66,7 +70,7 @@ def optimize_robust(
         tell(_NOMINAL, share, best.merit, best.model.count() or len(start.layers))
 
     aims = start, start.targets, search_tolerance(start, tolerance)
-    search = Search(cloud(*aims), seed, max(0.92 * time_limit - (time.monotonic() - began), 1e-9), report)
+    search = Search(cloud(*aims), seed, max(0.92 * time_limit - (pace.clock() - began), 1e-9), report)
     finalists: list[Candidate] = []
 
     def finish(search: Search) -> None:

@@ -16,6 +16,7 @@ from graded_cli import limits
 from graded_cli.analysis.ensembles import ensemble_columns
 from graded_cli.analysis.probe import Probe
 from graded_cli.analysis.spectra import columns, numbers, wavelengths_for
+from graded_cli.analysis.work import PER_WAVE, check_work, count_target_waves, count_waves, part
 from graded_cli.design.jacobian import Linearization
 from graded_cli.design.objective import Objective
 from graded_cli.design.reductions import shape_of, wrapped
@@ -30,12 +31,13 @@ from graded_cli.model.stack import Stack, Target
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.units import ANGLE, LENGTH, PLAIN, parse_number
 from graded_cli.solver import pace
-from graded_cli.solver.quantities import CYCLIC, column_name, derivative_order, sides_of
+from graded_cli.solver.quantities import CYCLIC, column_name
 from graded_cli.solver.solve import TOLERANCE
 
 PERCENTILES = (5, 50, 95)
 _VALUES = 32_000_000  # held at once for percentiles, over all runs
 _MOST_RUNS = 1_000_000
+SMALLER_STUDY = "take fewer runs, wavelengths or angles"
 
 
 class _UnstatedText(str):
@@ -88,9 +90,12 @@ def _merits(targets: Sequence[Target], values: Sequence[Array]) -> Array:
     return np.sqrt(np.average(squares, axis=0, weights=points))
 
 
-def _waves(names: Sequence[str], wavelengths: Array, angles: Array, polarization: str) -> int:
-    sides = sides_of(polarization, not angles.any())
-    return len(wavelengths) * len(angles) * len(sides) * (1 + derivative_order(names))
+def study_work_per_wave(study: Tolerancing) -> float:
+    """Estimate the work of taking one wave through all runs of a study, whose repeats are written out."""
+    if study.runs < 1:
+        raise RequestError("a study needs at least one run; take 500")
+    limits.check(study.runs, _MOST_RUNS, "runs", "take fewer")
+    return study.runs * (PER_WAVE + len(study._errors.layers))
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +104,9 @@ class Tolerancing:
 
     The errors are standard deviations: a number (nm, or index) or a share such as "1%". Those that are not given
     come from the stack's `errors`, if it has them. Without a correlation length a graded layer errs as a whole.
+
+    If neither the caller nor the stack gives a thickness error, it is 1%, also when `index_error` is given. Pass
+    `thickness_error=0` for index errors alone, which is what `graded tolerance --index-error` studies.
     """
 
     stack: Stack
@@ -158,11 +166,9 @@ class Tolerancing:
             text += f", which count as failed; most often at position {np.bincount(lost)[1:].argmax() + 1}"
         return [text, *plan.remarks()]
 
-    def _expecting(self, waves: int) -> AbstractContextManager[None]:
-        """The integrator counts its own work as it goes."""
-        if self.runs < 1:
-            raise RequestError("a study needs at least one run; take 500")
-        limits.check(self.runs, _MOST_RUNS, "runs", "take fewer")
+    def _expecting(self, waves: float) -> AbstractContextManager[None]:
+        """Refuse too much work, and choose the kernels for it. The integrator counts its own work as it goes."""
+        check_work(waves * study_work_per_wave(self), SMALLER_STUDY)
         return pace.expecting(self.runs * len(self._errors.layers) * waves)
 
     def bands(
@@ -178,7 +184,7 @@ class Tolerancing:
         """Each column's nominal value and its percentiles: R, R_p05, R_p50, R_p95."""
         wavelengths, angles = wavelengths_for(self.stack, wavelengths), numbers(angle, ANGLE)
         names = [column_name(name) for name in (names.split(",") if isinstance(names, str) else names)]
-        with self._expecting(_waves(names, wavelengths, angles, polarization)):
+        with self._expecting(count_waves(names, wavelengths, angles, polarization)):
             light = wavelengths, angle, polarization
             nominal = columns(self.stack, names, *light, self.tolerance, beam=beam, reverse=reverse)
             names = list(nominal)
@@ -186,12 +192,14 @@ class Tolerancing:
             room = max(1, _VALUES // (self.runs * len(names)))
             width = min(len(wavelengths), room)
             height = room // width
-            for i, j in product(range(0, len(angles), height), range(0, len(wavelengths), width)):
-                rows, part = slice(i, i + height), slice(j, j + width)
+            corners = list(product(range(0, len(angles), height), range(0, len(wavelengths), width)))
+            for done, (i, j) in enumerate(corners):
+                rows, some = slice(i, i + height), slice(j, j + width)
                 probe = Probe(
-                    names, wavelengths[part], angles[rows], polarization, beam, self.tolerance, reverse=reverse
+                    names, wavelengths[some], angles[rows], polarization, beam, self.tolerance, reverse=reverse
                 )
-                spread[:, :, rows, part] = self._percentiles(probe)
+                with part(done, 1, len(corners)):
+                    spread[:, :, rows, some] = self._percentiles(probe)
         found: dict[str, Array] = {}
         for (name, values), each in zip(nominal.items(), spread):
             found[name] = values
@@ -205,7 +213,9 @@ class Tolerancing:
         """With shape (columns, percentiles, angles, wavelengths)."""
         made, first = np.empty((len(probe.names), len(probe.angles), len(probe.wavelengths), self.runs)), 0
         for ensemble in self._ensembles(self.runs, made[..., 0].size):
-            for held, values in zip(made, ensemble_columns(ensemble, probe).values()):
+            with part(first, len(ensemble), self.runs):
+                batch = ensemble_columns(ensemble, probe)
+            for held, values in zip(made, batch.values()):
                 held[..., first : first + len(ensemble)] = np.moveaxis(values, 0, -1)
             first += len(ensemble)
         for name, held in zip(probe.names, made):
@@ -240,13 +250,13 @@ class Tolerancing:
                 else Outcome(1, 1, [], 0.0)
             )
         targets = self.stack.targets
-        objective = self._objective(targets)
-        waves = sum(_waves([each.quantity], each.wavelengths, each.angles, each.polarization) for each in targets)
-        waves = max(waves, objective.points)
-        whole, each, merit = 0, np.zeros(len(targets)), 0.0
-        with self._expecting(waves):
+        whole, each, merit, done = 0, np.zeros(len(targets)), 0.0, 0
+        with self._expecting(count_target_waves(targets)):
+            objective = self._objective(targets)
             for ensemble, lost in self._deposited(self.runs, max(len(objective.bounded), objective.points)):
-                values = objective.runs(ensemble)
+                with part(done, len(ensemble), self.runs):
+                    values = objective.runs(ensemble)
+                done += len(ensemble)
                 met = np.array(list(map(meets, targets, values))) & (lost == 0)
                 merit += float(_merits(targets, values).sum())
                 whole, each = whole + int(met.all(axis=0).sum()), each + met.sum(axis=1)

@@ -8,8 +8,10 @@ GRADED_KERNELS=always or never overrides that.
 from __future__ import annotations
 
 import os
+import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, TypeVar
@@ -27,13 +29,41 @@ _WORTH = 10_000_000
 class _Meter:
     work: float = 0.0
     repeats: int = 1
+    loading: float = 0.0  # seconds spent on loading and compiling the kernels
 
 
 _meter = _Meter()
+_interrupt: ContextVar[Callable[[], None] | None] = ContextVar("interrupt", default=None)
+
+
+def clock() -> float:
+    """Return the time in seconds, by a clock that stands still while the kernels are loaded or compiled."""
+    return time.monotonic() - _meter.loading
+
+
+def clock_lag() -> float:
+    """Return how long the clock has stood still, for `set_clock_lag` in a worker process."""
+    return _meter.loading
+
+
+def set_clock_lag(seconds: float) -> None:
+    _meter.loading = seconds
+
+
+@contextmanager
+def interruptible(check: Callable[[], None]) -> Iterator[None]:
+    """Call `check` before each product of matrices inside, so that it can end a long computation by raising."""
+    token = _interrupt.set(check)
+    try:
+        yield
+    finally:
+        _interrupt.reset(token)
 
 
 def compiled(work: float = 0.0) -> bool:
     """Whether to use the kernels, for this much more work."""
+    if check := _interrupt.get():
+        check()
     _meter.work += work * _meter.repeats
     choice = os.environ.get("GRADED_KERNELS") or "auto"
     if choice not in ("auto", "always", "never"):
@@ -58,6 +88,7 @@ def expecting(work: float) -> Iterator[None]:
 
 @cache
 def kernels() -> Any:
+    began = time.monotonic()
     from numba.core import event
 
     from graded_cli.solver import kernels, registers
@@ -75,7 +106,23 @@ def kernels() -> Any:
         def on_end(self, ended: Any) -> None:
             pass
 
+    class Loading(event.Listener):  # type: ignore[misc]
+        """Numba holds its compiler's lock, many times over, while it compiles or reads its cache."""
+
+        depth, began = 0, 0.0
+
+        def on_start(self, started: object) -> None:
+            self.began = self.began if self.depth else time.monotonic()
+            self.depth += 1
+
+        def on_end(self, ended: object) -> None:
+            self.depth -= 1
+            if not self.depth:
+                _meter.loading += time.monotonic() - self.began
+
     event.register("numba:compile", FirstCompilation())
+    event.register("numba:compiler_lock", Loading())
+    _meter.loading += time.monotonic() - began
     return kernels
 
 
