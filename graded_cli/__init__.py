@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from graded_cli.design.optimize import Optimized as Optimized
     from graded_cli.design.optimize import optimize as optimize
     from graded_cli.design.splining import spline as spline
-    from graded_cli.design.targets import check_targets as check_targets
+    from graded_cli.design.verdicts import check_targets as check_targets
     from graded_cli.errors import StackError as StackError
     from graded_cli.errors import StackWarning as StackWarning
     from graded_cli.making.monitoring import monitor_signal as monitor_signal
@@ -71,7 +71,7 @@ _MODULES = {
     "measuring.characterizing": "Characterized characterize",
     "making.monitoring": "monitor_signal run_sheet",
     "design.splining": "spline",
-    "design.targets": "check_targets",
+    "design.verdicts": "check_targets",
     "making.robust": "Robust optimize_robust",
     "making.tolerancing": "Tolerancing",
     "errors": "StackError StackWarning",

@@ -10,11 +10,10 @@ import numpy as np
 
 from graded_cli import limits
 from graded_cli.analysis.field import intensity_at, strength
+from graded_cli.model.deposits import written_out
 from graded_cli.model.depths import edges
-from graded_cli.model.layers import Graded, HalfSpace, Layer, Repeat, Uniform, deposited
-from graded_cli.model.materials.base import Material, Shifted, Uniaxial
-from graded_cli.model.materials.mixtures import Mixture
-from graded_cli.model.stack import Pick, Stack
+from graded_cli.model.layers import Graded, Uniform
+from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.solver import integrator
 from graded_cli.solver.films import uniform
@@ -28,41 +27,6 @@ _MOST_DEPTHS = 2_000_000
 _POINTS = 65536  # depths times waves in one block
 
 
-def holds(material: Material, wanted: Material) -> bool:
-    """Whether it is that material, perhaps with a loss of its own, or a mixture with it."""
-    if isinstance(material, Mixture) and (holds(material.mix.first, wanted) or holds(material.mix.second, wanted)):
-        return True
-    if isinstance(material, Uniaxial):
-        if isinstance(wanted, Uniaxial):
-            return holds(material.ordinary, wanted.ordinary) and holds(material.axial, wanted.axial)
-        return holds(material.ordinary, wanted) or holds(material.axial, wanted)
-    return material == wanted or (isinstance(material, Shifted) and holds(material.base, wanted))
-
-
-def written_out(stack: Stack) -> list[Uniform | Graded]:
-    return [layer for _, layer in deposited(stack.deep_layers)]
-
-
-def picked(stack: Stack, picks: Sequence[Pick]) -> Array:
-    """Which of the layers, written out, are meant. Without picks all are."""
-    materials = [pick for pick in picks if isinstance(pick, Material)]
-
-    def walk(layer: Layer | HalfSpace, taken: bool) -> list[bool]:
-        taken = taken or layer.name in picks
-        if isinstance(layer, Repeat | HalfSpace):
-            times = layer.times if isinstance(layer, Repeat) else 1
-            return [each for inner in layer.layers for each in walk(inner, taken)] * times if times else []
-        own = (
-            [layer.material] if isinstance(layer, Uniform) else [layer.mix.first, layer.mix.second] if layer.mix else []
-        )
-        return [taken or any(holds(part, wanted) for part in own for wanted in materials)]
-
-    written_out(stack)  # refuses too many
-    return np.array(
-        [each for i, layer in enumerate(stack.listed, 1) for each in walk(layer, not picks or i in picks)], bool
-    )
-
-
 class Sampling(NamedTuple):
     """The depths in each layer, and the density of the integrator's steps. Stacks that are compared share one."""
 
@@ -73,7 +37,7 @@ class Sampling(NamedTuple):
 def sampled(stack: Stack, chosen: Array, lights: Sequence[Light], tolerance: float) -> tuple[Array, Sampling]:
     """The peak in each layer, with shape (layers, angles, wavelengths), and how it was found."""
     counts, light = np.zeros(len(chosen), int), lights[0]
-    for i, layer in enumerate(written_out(stack)):
+    for i, layer in enumerate(written_out(stack.deep_layers)):
         if not (chosen[i] and layer.thickness):
             continue
         if isinstance(layer, Uniform):
@@ -98,7 +62,7 @@ def sampled(stack: Stack, chosen: Array, lights: Sequence[Light], tolerance: flo
 
 def layer_peaks(stack: Stack, lights: Sequence[Light], sampling: Sampling) -> Array:
     """Of the mean intensity over the `lights`, which are s, p or both. It is 0 in layers that are not sampled."""
-    layers, counts = written_out(stack), sampling.counts
+    layers, counts = written_out(stack.deep_layers), sampling.counts
     peaks = np.zeros((len(layers), *lights[0].shape))
     if not counts.any():
         return peaks

@@ -11,7 +11,8 @@ import click
 from graded_cli.commands import options
 from graded_cli.commands.batch import Item, Note, run
 from graded_cli.commands.lighting import Lighting
-from graded_cli.design.targets import check_targets, require_targets
+from graded_cli.design.targets import require_targets
+from graded_cli.design.verdicts import check_targets, verdict_table
 from graded_cli.errors import StackError, warn
 from graded_cli.model.description import layer_table
 from graded_cli.model.stack import Stack
@@ -19,8 +20,8 @@ from graded_cli.solver.solve import check_light
 from graded_cli.stackfile.describe import materials_column
 
 
-def _rows(strict: bool, stack: Stack, lighting: Lighting) -> Iterator[Item]:
-    if strict:
+def _rows(strict: bool, tabled: bool, stack: Stack, lighting: Lighting) -> Iterator[Item]:
+    if strict or tabled:
         require_targets(stack)
     table = layer_table(stack) | {"material": materials_column(stack)}
     if stack.wave == "light" or stack.frequencies:
@@ -29,13 +30,14 @@ def _rows(strict: bool, stack: Stack, lighting: Lighting) -> Iterator[Item]:
         except StackError as error:  # the stack is sound, and can be run in other light
             warn(f"with its default light, {error.message}")
     verdicts = check_targets(stack)
-    yield table
+    yield verdict_table(verdicts) if tabled else table
     for verdict in verdicts:
         yield Note(str(verdict), result=True, failed=strict and not verdict.met)
 
 
 @click.command()
 @click.option("--targets", is_flag=True, help="Exit with status 1 if a target is missed.")
+@click.option("--verdicts", is_flag=True, help="A row for each target, in place of the layers.")
 @options.stacks
 @options.listing
 def check(**given: Any) -> int:
@@ -44,5 +46,6 @@ def check(**given: Any) -> int:
     \b
       graded check mirror.yaml
       graded check design.yaml --targets
+      graded check design.yaml --verdicts > verdicts.csv
     """
-    return run(partial(_rows, given["targets"]), given)
+    return run(partial(_rows, given["targets"], given["verdicts"]), given)

@@ -128,6 +128,7 @@ def import_(
 @click.option("--to", type=click.Choice(list(exports.FORMS)), required=True, help="The form to write.")
 @click.option("--materials", type=options.Parsed("L,H", options.words), help="For two-material and recipe [the mix].")
 @click.option("--name", metavar="NAME", help="Of the coating in a Zemax file [the stack's name].")
+@options.surface
 @options.tolerance(None, "Bound on the error in r and t [slices 1e-4, zemax 1e-3, two-material 1e-2].")
 @options.axis
 @options.direction
@@ -162,7 +163,13 @@ def export(**given: Any) -> None:
     def text(folder: Path | None) -> str:
         with Progress():
             return exports.export_each(
-                list(map(lit, stacks)), given["to"], tolerance, given["materials"] or (), folder, given["name"]
+                list(map(lit, stacks)),
+                given["to"],
+                tolerance,
+                given["materials"] or (),
+                folder,
+                given["name"],
+                given["surface"],
             )
 
     with text_outputs(given["outputs"], stem) as send:

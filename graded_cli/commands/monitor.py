@@ -16,21 +16,22 @@ from graded_cli.model.ensemble import Coatings
 from graded_cli.model.stack import Stack
 
 
-def _rows(sheet: bool, stack: Stack, lighting: Lighting) -> Iterator[Item]:
-    plan = Plan(Coatings(stack))
+def _rows(sheet: bool, surface: int | None, stack: Stack, lighting: Lighting) -> Iterator[Item]:
+    plan = Plan(Coatings(stack), surface)
     yield plan.sheet() if sheet else plan.signal()
     settings = plan.settings
     summary = f"{settings.method} monitoring in {settings.quantity}, with noise of {settings.noise:g}"
     yield Note(summary + ", as the stack has no monitoring block" * (not stack.monitoring), result=True)
-    for remark in plan.remarks():
+    for remark in filter(None, [plan.subject, *plan.remarks()]):
         yield Note(remark, result=True)
 
 
 @click.command()
 @click.option("--sheet", is_flag=True, help="The run sheet: each layer's wavelength, and where to cut it.")
+@options.surface
 @options.stacks
 @options.output
-def monitor(sheet: bool, **shared: Any) -> int:
+def monitor(sheet: bool, surface: int | None, **shared: Any) -> int:
     """The optical monitor's signal while the coating grows.
 
     \b
@@ -39,4 +40,4 @@ def monitor(sheet: bool, **shared: Any) -> int:
 
     The stack's `monitoring` block gives the method, the wavelengths and the noise.
     """
-    return run(partial(_rows, sheet), shared, unread=idle.LIGHT, x=() if sheet else ("deposited_nm",))
+    return run(partial(_rows, sheet, surface), shared, unread=idle.LIGHT, x=() if sheet else ("deposited_nm",))

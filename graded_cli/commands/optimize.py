@@ -17,7 +17,7 @@ from graded_cli.design import optimize as optimizer
 from graded_cli.errors import RequestError, located, warn
 from graded_cli.making.robust import optimize_robust
 from graded_cli.making.tolerancing import Outcome
-from graded_cli.model.layers import deposited
+from graded_cli.model.deposits import size_of
 from graded_cli.output.progress import MeritProgress, tell
 from graded_cli.solver.pace import cores
 from graded_cli.stackfile.build import source_of
@@ -94,12 +94,12 @@ def optimize(
 
 def _yield(whose: str, outcome: Outcome) -> str:
     low, high = outcome.interval
-    spread = f"{low:.1%} to {high:.1%} at 95% confidence, in {outcome.runs} fresh runs"
+    spread = f"{low:.1%} to {high:.1%} at 95% confidence, in {outcome.runs} fresh runs, at the targets' own points"
     return f"yield of {whose}: {outcome.share:.1%} ({spread}); mean merit {outcome.mean_merit:.4g}"
 
 
 def _layers(found: optimizer.Optimized) -> int:
-    return len(deposited(found.stack.layers))
+    return size_of(found.stack.layers)[0]
 
 
 def _report(found: optimizer.Optimized) -> list[str]:

@@ -147,6 +147,12 @@ bandwidth = click.option(
     help="Average over a Gaussian band of wavelengths with this full width at half maximum.",
 )
 reverse = click.option("--reverse", is_flag=True, help="Light from the far side, with the angle measured there.")
+surface = click.option(
+    "--surface",
+    type=click.IntRange(1),
+    metavar="N",
+    help="The coating of a component, counted from the front [that of monitoring, or the one with the most layers].",
+)
 seed = click.option("--seed", type=click.IntRange(0), default=0, metavar="N", help="Of the random numbers [0].")
 
 

@@ -13,6 +13,7 @@ from graded_cli.analysis.work import work_per_wave
 from graded_cli.commands import idle, options
 from graded_cli.commands.batch import Item, Note, run
 from graded_cli.commands.lighting import AXES, Lighting
+from graded_cli.model.deposits import size_of
 from graded_cli.model.layers import plates_in
 from graded_cli.model.stack import Stack
 from graded_cli.output.goals import goals_of
@@ -34,12 +35,17 @@ _options = options.combined(
 
 
 def size_note(stack: Stack) -> Note:
-    count, thickness = len(stack.layers), sum(layer.thickness for layer in stack.layers)
+    """Count the deposited layers, as the data sheet does."""
+    count, thickness = size_of(stack.layers)
     unit, size = next((pair for pair in (("m", 1e9), ("mm", 1e6), ("µm", 1e3)) if thickness >= pair[1]), ("nm", 1))
-    below = ", on a graded half-space" if stack.half_space else ""
-    plates = sum(map(plates_in, stack.layers))
-    below = f", {plates} incoherent" * bool(plates) + below
-    return Note(f"{count} layer{'s' * (count != 1)}, {thickness / size:.5g} {unit} thick{below}")
+    words = [f"{count:,} layer{'s' * (count != 1)}", f"{thickness / size:.5g} {unit} thick"]
+    if plates := sum(map(plates_in, stack.layers)):
+        words.append(f"and {plates} incoherent")
+    if stack.back and stack.back.layers:
+        words.append(f"and {size_of(stack.back.layers)[0]:,} on the back")
+    if stack.half_space:
+        words.append("on a graded half-space")
+    return Note(", ".join(words))
 
 
 def targets_to_draw(stack: Stack, lighting: Lighting, beam: str, cone: float = 0.0) -> Iterator[Item]:

@@ -47,9 +47,9 @@ def _remarks(study: Tolerancing) -> Iterator[Note]:
     if plant.correlation_length and not graded:
         key = "--correlation-length" if study.correlation_length else "errors.correlation_length"
         idle.tell([key], "on a stack with no graded layer of finite thickness; leave it out")
-    used = {layer.material for layer in layers if isinstance(layer, Uniform)}
-    for number, (material, _) in enumerate(plant.materials, 1):
-        if material not in used:
+    used = {plant.entry_of(layer) for layer in layers if isinstance(layer, Uniform)}
+    for number in range(1, len(plant.materials) + 1):
+        if number - 1 not in used:
             idle.tell([f"entry {number} of errors.materials"], "as no uniform film is of that material; take it out")
     if graded and not plant.correlation_length:
         yield Note("a graded layer errs as a whole here, which flatters it; give --correlation-length", result=True)
@@ -62,6 +62,8 @@ def _yield(study: Tolerancing, outcome: Outcome) -> Iterator[Note]:
         yield Note(f"  {share:6.1%} meet {wanted(target)}", result=True)
     low, high = outcome.interval
     yield Note(f"95% confidence: {low:.1%} to {high:.1%}; mean merit {outcome.mean_merit:.4g}", result=True)
+    if any(target.bands and target.is_bound and target.is_pointwise for target in study.stack.targets):
+        yield Note("the runs are judged at the targets' own points alone, and not between them", result=True)
 
 
 def _rows(
@@ -72,6 +74,8 @@ def _rows(
     tolerancing = Tolerancing(stack, **flags, tolerance=lighting.tolerance)
     if not tolerancing.monitoring and not stack.monitoring:
         idle.tell(["--no-monitoring"], "on a stack without a monitoring block; leave it out")
+    if tolerancing.surface and not ranked and not (tolerancing.monitoring and stack.monitoring):
+        idle.tell(["--surface"], "without monitoring, as every coating errs; it picks the one that is monitored")
     if ranked:
         if tolerancing.monitoring and stack.monitoring:
             yield Note("the ranking leaves out monitoring, which may make up for an error", result=True)
@@ -113,6 +117,7 @@ def _rows(
 @click.option("--runs", type=click.IntRange(1), default=500, metavar="N", help="Stacks to draw [500].")
 @options.seed
 @click.option("--no-monitoring", is_flag=True, help="Cut by thickness alone, whatever the stack's monitoring.")
+@options.surface
 @click.option("--sensitivity", is_flag=True, help="Rank the layers by the effect of their errors.")
 @options.light
 @options.reverse
@@ -130,7 +135,7 @@ def tolerance(**given: Any) -> int:
       graded tolerance design.yaml --thickness-error 2nm --index-error 0.005 --sensitivity
       graded tolerance rugate.yaml --thickness-error 0.5% --correlation-length 100nm
     """
-    keys = "thickness_error", "index_error", "correlation_length", "runs", "seed"
+    keys = "thickness_error", "index_error", "correlation_length", "runs", "seed", "surface"
     flags = {key: given[key] for key in keys if given[key] is not None} | {"monitoring": not given["no_monitoring"]}
     names = [column_name(name) for name in given["columns"] or () if name not in AXES]
     if names:
@@ -138,6 +143,8 @@ def tolerance(**given: Any) -> int:
     if given["sensitivity"]:
         if not names:
             idle.options("on a ranking by R or by the targets; choose a phase or a delay with -c", "beam")
-        idle.options("with --sensitivity, which draws no stacks; leave it out", "runs", "seed", "no_monitoring")
+        idle.options(
+            "with --sensitivity, which draws no stacks; leave it out", "runs", "seed", "no_monitoring", "surface"
+        )
     compute = partial(_rows, names, flags, given["beam"], given["sensitivity"], idle.typed(*idle.LIGHT, "reverse"))
     return run(compute, given, x=() if given["sensitivity"] else AXES)

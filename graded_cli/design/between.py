@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -22,25 +21,25 @@ def _finer(values: Array, bands: Bands | None, times: int) -> Array:
     return np.union1d(points, inner[joined_steps(points, bands)])
 
 
-def _at(target: Target, wavelengths: Array, angles: Array, source: Target) -> Target:
-    """With the bounds of `source`, joined linearly along its own axis."""
-    power = -1.0 if source.by_frequency else 1.0
-    known, first = np.unique(source.wavelengths**power, return_index=True)
+def resampled(target: Target, wavelengths: Array, angles: Array) -> Target:
+    """Return the target at other points, with its bounds joined linearly along its own axis."""
+    power = -1.0 if target.by_frequency else 1.0
+    known, first = np.unique(target.wavelengths**power, return_index=True)
 
     def bound(level: Any) -> Any:
         if not np.ndim(level):
             return level
         level = level[first]
-        if target.quantity in CYCLIC and source.bands is None:  # a table's angles are wrapped, and a ramp's are not
+        if target.quantity in CYCLIC and target.bands is None:  # a table's angles are wrapped, and a ramp's are not
             level = np.unwrap(level, period=360)
         return np.interp(wavelengths**power, known, level)
 
-    return replace(target, wavelengths=wavelengths, angles=angles, low=bound(source.low), high=bound(source.high))
+    return replace(target, wavelengths=wavelengths, angles=angles, low=bound(target.low), high=bound(target.high))
 
 
 def between(target: Target, times: int = 4) -> Target | None:
     """The target with each step within its bands cut into `times`. None for single lines, averages and colours."""
-    if target.over != "each" or target.quantity == "color":
+    if not target.is_pointwise:
         return None
     wavelengths = _finer(target.wavelengths, target.bands, times)
     angles = _finer(target.angles, target.angle_bands, times)
@@ -49,12 +48,9 @@ def between(target: Target, times: int = 4) -> Target | None:
     bands = target.bands
     if bands is None:  # added points would look like new bands
         bands = tuple((band[0], band[-1]) for band in bands_of(target.wavelengths) if len(band) > 2)
-    return replace(_at(target, wavelengths, angles, target), bands=bands)
+    return replace(resampled(target, wavelengths, angles), bands=bands)
 
 
-def with_points(
-    target: Target, finer: Target, indices: Sequence[int] | Array, angles: Sequence[int] | Array = ()
-) -> Target:
-    """The target with these wavelengths of `finer` added, and these of its angles. Both come out in rising order."""
-    wavelengths = np.union1d(target.wavelengths, finer.wavelengths[np.asarray(indices, int)])
-    return _at(finer, wavelengths, np.union1d(target.angles, finer.angles[np.asarray(angles, int)]), finer)
+def with_points(given: Target, target: Target, wavelengths: Array, angles: Array) -> Target:
+    """Return the `given` target at the points of `target` and at these. All come out in rising order."""
+    return resampled(given, np.union1d(target.wavelengths, wavelengths), np.union1d(target.angles, angles))

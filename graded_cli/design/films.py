@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from graded_cli.design.synthesized import Synthesized
-from graded_cli.errors import StackError
-from graded_cli.model.layers import Layer, Uniform, coats_in, deposited, is_plate, opened, plates_in
+from graded_cli.errors import StackError, warn
+from graded_cli.model.deposits import size_of, written_out
+from graded_cli.model.layers import Layer, Uniform, coats_in, is_plate, opened, plates_in
 from graded_cli.model.parameters import Group
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
+from graded_cli.solver.quantities import absorber
 from graded_cli.solver.solve import check_light
 from graded_cli.stackfile.build import build, source_of
 from graded_cli.stackfile.describe import Describer
@@ -56,7 +59,10 @@ class Plant:
         self.thickest = np.minimum(self.synthesis.thickest, np.clip(opaque, self.thinnest, 4000 * self.quarters))
         self.thinnest = np.minimum(self.thinnest, self.thickest)
         first, last = self.synthesis.between or (0, len(stack.layers))
-        self.given = [film for i in range(len(stack.layers)) for film in self._films_of(i, first <= i < last)]
+        # The listed layers whose absorption is a target, which must outlast the search.
+        self.absorbers = {number for target in stack.targets if (number := absorber(target.quantity))}
+        free = [first <= i < last and i + 1 not in self.absorbers for i in range(len(stack.layers))]
+        self.given = [film for i, own in enumerate(free) for film in self._films_of(i, own)]
         self.margins = first, len(stack.layers) - last  # layers at each end, among which nothing goes
         others = [stack.layers[-1 - film.kind] for film in self.given if film.kind < 0]
         kept = tuple(layer for layer in opened(others) if not is_plate(layer))
@@ -66,15 +72,41 @@ class Plant:
         self.fixed_optical = 0.0
         if self.synthesis.max_optical_thickness < math.inf:
             self.fixed_optical = sum(layer.optical_thickness(stack.design) for layer in kept)
-        self.fixed_layers = len(deposited(kept)) if self.synthesis.max_layers < math.inf else len(kept)
+        self.fixed_layers = size_of(kept)[0]
         used = self.fixed_optical, self.fixed_thickness, self.fixed_layers
         for key, size in zip(("max_optical_thickness", "max_thickness", "max_layers"), used):
             if size >= getattr(self.synthesis, key):
-                raise StackError(f"the layers of other materials already fill {key}; raise it")
+                raise StackError(
+                    f"{key} also counts the layers that synthesis leaves as they are, and those already come to "
+                    f"{size:.6g}; raise it"
+                )
+
+    def warn_of_start(self) -> None:
+        """Say where the search cannot start from the user's layers as they are."""
+        stack, synthesis, films = self.stack, self.synthesis, tidy(self.given)
+        first, last = synthesis.between or (0, len(stack.layers))
+        for number in sorted(self.absorbers):
+            if first < number <= last and all(film.kind >= 0 for film in self._films_of(number - 1, True)):
+                warn(f"layer {number} stays as it is, so that the target on A{number} keeps its meaning")
+        free = [film for film in films if film.kind >= 0]
+        optical = sum(film.thickness * self.rates[film.kind] for film in free)
+        sizes = {
+            "max_layers": (self.fixed_layers, len(free), "layers"),
+            "max_thickness": (self.fixed_thickness, sum(film.thickness for film in free), "nm"),
+            "max_optical_thickness": (self.fixed_optical, optical, "nm"),
+        }
+        for key, (fixed, given, unit) in sizes.items():
+            limit = getattr(synthesis, key)
+            if fixed + given > limit * 1.004:
+                counted = f"also counts the {fixed:.6g} {unit} that stay as they are, so it " if fixed else ""
+                warn(
+                    f"{key}: {limit:g} {counted}cuts the start from {given:.6g} to {limit - fixed:.6g} {unit}; "
+                    f"raise it to {math.ceil(fixed + given)} to keep the start whole"
+                )
 
     def _films_of(self, index: int, free: bool) -> list[Film]:
         layer = self.stack.layers[index]
-        parts: list[Any] = [part for _, part in deposited((layer,))] if free and not plates_in(layer) else [None]
+        parts: list[Any] = written_out((layer,)) if free and not plates_in(layer) else [None]
         if not all(isinstance(part, Uniform) and part.material in self.materials for part in parts):
             return [Film(-1 - index)]
         return [
@@ -145,7 +177,13 @@ class Films(Synthesized):
         layers, back = tuple(map(self._layer, self.with_thicknesses(x))), self.stack.back
         if back and self.plant.synthesis.mirrored:
             back = replace(back, layers=layers[::-1])
-        return replace(self.stack, layers=layers, back=back)
+        return replace(self.stack, layers=layers, back=back, renumbered=self._renumbered)
+
+    @cached_property
+    def _renumbered(self) -> dict[int, int]:
+        """The numbers in this design of the layers whose absorption is a target. A half-space comes last."""
+        numbers = {-film.kind: number for number, film in enumerate(self.films, 1) if film.kind < 0}
+        return {number: numbers.get(number, len(self.films) + 1) for number in self.plant.absorbers}
 
     def steps(self, x: Array) -> Array:
         return 1e-6 * self.scales()
@@ -177,7 +215,18 @@ class Films(Synthesized):
             entries["synthesis"] = _with(
                 document.root, "synthesis", "between", [before + 1, last] if last > before else None
             )
+        if any(old != new for old, new in self._renumbered.items()):
+            targets = document.root.value[document.root.find("targets")]
+            entries["targets"] = replace(targets, value=list(map(self._following_its_layer, targets.value)))
         return build(changed(document, **entries))
+
+    def _following_its_layer(self, target: Node) -> Node:
+        key = target.find("quantity")
+        number = absorber(target.value[key].value.strip().upper())
+        if number is None:
+            return target
+        quantity = replace(target.value[key], value=f"A{self._renumbered[number]}")
+        return replace(target, value=target.value | {key: quantity})
 
 
 def _with(root: Node, block: str, key: str, value: Any) -> Node:

@@ -10,7 +10,6 @@ from graded_cli.design import starts
 from graded_cli.design.evolution import Explorer
 from graded_cli.design.films import Film, Films, Plant, tidy
 from graded_cli.design.search import Candidate, Search
-from graded_cli.model.layers import plates_in
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 
@@ -221,7 +220,7 @@ class Needles(Explorer):
 
     def _crossed(self, current: Candidate, mate: list[Film] | None) -> list[Film]:
         """The front of one design on the back of another."""
-        if not mate or self.plant.fixed_layers or any(map(plates_in, self.plant.stack.layers)):
+        if not mate or any(film.kind < 0 for film in self.plant.given):
             return self._shaken(current, mate)
         front, back = (self.design_of(current), mate)[:: self.random.choice([1, -1])]
         share = self.random.random()

@@ -9,15 +9,19 @@ from functools import partial
 from graded_cli.analysis.work import check_work, count_target_waves, work_per_wave
 from graded_cli.design import rugates
 from graded_cli.design.evolution import Evolution
-from graded_cli.design.honesty import Between, warn_of_gaps
+from graded_cli.design.films import Plant
 from graded_cli.design.hopping import Hops
+from graded_cli.design.leaks import LeakClosing, warn_of_gaps
 from graded_cli.design.needle import Needles
 from graded_cli.design.objective import Objective
 from graded_cli.design.rugate_starts import mix_of
 from graded_cli.design.search import Candidate, Search, time_to_search
-from graded_cli.design.targets import Verdict, check_targets, merit, require_targets
+from graded_cli.design.targets import require_targets
+from graded_cli.design.verdicts import Verdict, check_targets, merit
 from graded_cli.errors import RequestError, StackError, warn
+from graded_cli.model.deposits import size_of
 from graded_cli.model.stack import Stack
+from graded_cli.solver.quantities import absorber
 from graded_cli.solver.solve import TOLERANCE
 from graded_cli.stackfile.build import source_of
 
@@ -62,25 +66,30 @@ def optimize(
         raise RequestError("only needle synthesis trades layers for merit; add synthesis: {method: needle, ...}")
     if stack.synthesis and source_of(stack).media.variables:
         warn("synthesis sets its own bounds, and ignores vary; to refine those values, add --set synthesis=null")
+    for target in stack.targets if method == "rugate" else ():
+        if (number := absorber(target.quantity)) and (number > 1 or len(stack.layers) > 1):
+            raise StackError(f"a rugate replaces all layers, and layer {number} with them; ask for A", target.place)
 
     def tell(share: float, best: Candidate) -> None:
         if report:
             report(share, best.merit)
         if watch:
-            watch(share, best.merit, best.model.count() or len(stack.layers))
+            watch(share, best.merit, best.model.count() or size_of(stack.layers)[0])
 
     closing = _JUDGEMENTS * count_target_waves(stack.targets) * work_per_wave(stack)
     cure = "give the targets fewer wavelengths or angles"
     check_work(closing, cure)
     seconds = time_to_search(time_limit, closing, cure)
     search = Search(Objective(stack, stack.targets, search_tolerance(stack, tolerance)), seed, seconds, tell)
+    if method == "needle":
+        Plant(stack, search.objective.wavelengths).warn_of_start()
     evolution = Evolution(stack, Needles if method else Hops, jobs)
     explore = partial(rugates.explore, stack) if method == "rugate" else evolution.explore
-    between = Between(stack, None if method == "rugate" else evolution.explore)
+    leaks = LeakClosing(stack, None if method == "rugate" else evolution.explore)
     last = 0.9 if search.objective.bounded.any() else 0.98
     stages = [(explore, 0.5), (evolution.trade, last)] if front else [(explore, last)]
-    ending = search.run(*stages, (Search.polish, 0.95 if last < 0.95 else 1), (between, 1))
-    best = search.best if search.keeps_bounds else between.kept or search.best
+    ending = search.run(*stages, (Search.polish, 0.95 if last < 0.95 else 1), (leaks, 1))
+    best = leaks.best(search)
     if best is None:
         raise StackError("no stack was found within the limits; loosen them, or let the search run longer")
     found = judged(best.model.finished(best.x), tolerance, ending)

@@ -9,10 +9,11 @@ from functools import partial
 import numpy as np
 
 from graded_cli.analysis.ensembles import ensemble_columns
-from graded_cli.analysis.peaks import Sampling, layer_peaks, picked, sampled, written_out
+from graded_cli.analysis.peaks import Sampling, layer_peaks, sampled
 from graded_cli.analysis.probe import Probe, Tile
 from graded_cli.design.jacobian import Linearization
 from graded_cli.errors import StackError
+from graded_cli.model.deposits import picked, written_out
 from graded_cli.model.ensemble import Ensemble
 from graded_cli.model.stack import Pick, Stack
 from graded_cli.numerics.jet import Array
@@ -50,7 +51,7 @@ class PeakField:
 
     def _sampled(self, stack: Stack, tile: Tile) -> tuple[Array, Sampling]:
         chosen = self._fixed
-        if chosen is None or len(chosen) != len(written_out(stack)):
+        if chosen is None or len(chosen) != len(written_out(stack.deep_layers)):
             chosen = picked(stack, self._picks)
         return sampled(stack, chosen, self._lights(tile), self.probe.tolerance)
 

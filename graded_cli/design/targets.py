@@ -1,46 +1,23 @@
-"""How far a stack is from its targets."""
+"""A target in words, its values for a stack, and how far those are from its bounds."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from graded_cli.analysis import color
 from graded_cli.analysis.probe import Probe
 from graded_cli.analysis.spectra import columns
-from graded_cli.design.reductions import column_of, finite, lowered, shape_of, sides_of, wrapped
+from graded_cli.design.reductions import column_of, finite, sides_of, wrapped
 from graded_cli.design.sources import PeakField
-from graded_cli.errors import StackError, located
-from graded_cli.model.stack import Stack, Target
+from graded_cli.errors import StackError
+from graded_cli.model.stack import Bands, Stack, Target
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.units import wavelength_or_frequency
 from graded_cli.solver.quantities import CYCLIC
-from graded_cli.solver.solve import TOLERANCE, check_light
+from graded_cli.solver.solve import check_light
 
 DARK = 1e4  # the miss, in tolerances, of a value that does not exist
-
-
-class Verdict(NamedTuple):
-    """`equals` is met within its tolerance, and a bound only if it is not passed at all."""
-
-    target: Target
-    met: bool
-    worst: float  # the value of an average, and the distance of a colour
-    wavelength: float  # of the worst point, or NaN for those two
-    misses: Array  # in tolerances, at every point
-
-    def __str__(self) -> str:
-        return f"{'met' if self.met else 'MISSED'}: {wanted(self.target)} ({self.finding})"
-
-    @property
-    def finding(self) -> str:
-        target = self.target
-        word = "value" if target.over != "each" else "distance" if target.quantity == "color" else "worst"
-        found = "no value" if np.isnan(self.worst) else f"{word} {self.worst:.6g}"
-        where = "" if np.isnan(self.wavelength) else f" at {_where(target, np.array([self.wavelength]))}"
-        return found + where
 
 
 def wanted(target: Target) -> str:
@@ -55,7 +32,7 @@ def wanted(target: Target) -> str:
         lab = ", ".join(f"{each:g}" for each in target.lab)
         seen = f" under {target.illuminant}/{target.observer}°" * ((target.illuminant, target.observer) != ("D65", 2))
         return f"{name} = L, a, b {lab} ± {target.tolerance:g}{seen}, {target.beam}{tilt}"
-    return f"{name} {level} at {_where(target, target.wavelengths)}{tilt}"
+    return f"{name} {level} at {_extent(target)}{tilt}"
 
 
 def _level(bound: Any) -> str:
@@ -63,8 +40,32 @@ def _level(bound: Any) -> str:
     return f"{low:g}" if low == high else f"a curve within {low:g} to {high:g}"
 
 
-def _where(target: Target, wavelengths: Array) -> str:
+def where(target: Target, wavelengths: Array) -> str:
     return f"{_span(wavelength_or_frequency(wavelengths))} Hz" if target.by_frequency else f"{_span(wavelengths)} nm"
+
+
+def _extent(target: Target) -> str:
+    """Return the target's wavelengths in words. A bound holds to the ends of its ranges, wherever its steps stop."""
+    if not (target.bands and target.is_bound and target.is_pointwise):
+        return where(target, target.wavelengths)
+    points, bands = target.wavelengths, merged(target.bands)
+    inside = np.any([(low * (1 - 1e-12) <= points) & (points <= high * (1 + 1e-12)) for low, high in bands], axis=0)
+    parts = [np.array(band) for band in bands] + [np.array([line]) for line in np.unique(points[~inside])]
+    if len(parts) > 6:
+        return where(target, points)
+    parts = sorted((np.sort(wavelength_or_frequency(each)) if target.by_frequency else each for each in parts), key=min)
+    words = ", ".join(" to ".join(f"{end:g}" for end in part) for part in parts)
+    return f"{words} {'Hz' if target.by_frequency else 'nm'}"
+
+
+def merged(bands: Bands) -> Bands:
+    """Return the bands in rising order, with those that touch or overlap joined."""
+    joined: list[tuple[float, float]] = []
+    for low, high in sorted(bands):
+        if joined and low <= joined[-1][1]:
+            low, high = joined[-1][0], max(high, joined.pop()[1])
+        joined.append((low, high))
+    return tuple(joined)
 
 
 def bands_of(values: Array) -> list[Array]:
@@ -99,21 +100,7 @@ def excess(target: Target, values: Array) -> Array:
 
 def meets(target: Target, values: Array) -> Array:
     """For each row of `values`, whose last two axes are the angles and the wavelengths."""
-    return excess(target, values).max(axis=(0, -2, -1)) <= (1 if np.all(target.low == target.high) else 0)
-
-
-def judge(target: Target, values: Array) -> Verdict:
-    """`values` has shape (angles, wavelengths), with a 1 for what is averaged."""
-    beyond = excess(target, values).max(axis=0)
-    angle, wavelength = np.unravel_index(beyond.argmax(), beyond.shape)
-    pointwise = target.over == "each" and target.quantity != "color"
-    return Verdict(
-        target,
-        bool(meets(target, values)),
-        float(values[angle, wavelength]),
-        float(target.wavelengths[wavelength]) if pointwise else np.nan,
-        np.broadcast_to(np.maximum(beyond, 0), shape_of(target)).flatten(),
-    )
+    return excess(target, values).max(axis=(0, -2, -1)) <= (0 if target.is_bound else 1)
 
 
 def spectrum_of(stack: Stack, target: Target, tolerance: float) -> Array:
@@ -129,38 +116,3 @@ def spectrum_of(stack: Stack, target: Target, tolerance: float) -> Array:
         return PeakField(stack, target.layers, probe).values(stack)[name]
 
     return np.vstack([column(side) for side in sides_of(target)])
-
-
-def _values(stack: Stack, target: Target, tolerance: float) -> Array:
-    steps = lowered(target)
-    if target.quantity != "color":
-        return steps.values(spectrum_of(stack, target, tolerance))
-    # `color` follows features that are narrower than the target's steps, and stands in for the first reduction.
-    own = None if np.array_equal(target.wavelengths, color.WAVELENGTHS) else target.wavelengths
-    light = target.angles, target.polarization, tolerance
-    found = color.color(
-        stack,
-        *light,
-        beam=target.beam,
-        cone=target.cone,
-        wavelengths=own,
-        illuminant=target.illuminant,
-        observer=target.observer,
-        reverse=target.reverse,
-    )
-    distance = np.linalg.norm(np.transpose([found[name] for name in "Lab"]) - target.lab, axis=1, keepdims=True)
-    return steps._replace(steps=steps.steps[1:]).values(distance)
-
-
-def check_targets(stack: Stack, tolerance: float = TOLERANCE) -> list[Verdict]:
-    """A verdict for each target, and for each of its polarisations."""
-    verdicts = []
-    for target in stack.targets:
-        with located(target.place):
-            verdicts.append(judge(target, _values(stack, target, tolerance)))
-    return verdicts
-
-
-def merit(verdicts: Sequence[Verdict]) -> float:
-    """The root mean square of miss/tolerance over all points."""
-    return float(np.sqrt(np.mean(np.concatenate([verdict.misses for verdict in verdicts]) ** 2)))

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from graded_cli.model.layers import Graded, Uniform
-from graded_cli.model.materials.base import Constant
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.solver.chain import transfer
@@ -34,7 +33,6 @@ class Chamber:
 
     @classmethod
     def of(cls, stack: Stack, wavelengths: Array, quantity: str) -> Chamber:
-        stack = replace(stack, incident=Constant(1.0))
         check_light(stack, wavelengths, _NORMAL)
         light = light_on(stack, wavelengths, _NORMAL, "s", tolerance=TOLERANCE)
         density = solve(stack, light, TOLERANCE)[1] if integrates(stack, light) else 1

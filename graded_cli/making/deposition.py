@@ -79,7 +79,8 @@ def _grow(plan: Plan, used: Array, thicknesses: Array, shifts: Array, draws: Arr
     for n, (i, layer, cut) in enumerate(zip(plan.order[:last], plan.layers, plan.cuts)):
         if not isinstance(layer, Uniform):
             if layer.thickness:
-                made = (altered(layer, *errors) for errors in zip(thicknesses[:, i].tolist(), shifts[:, i].tolist()))
+                errors = zip(thicknesses[:, i].tolist(), shifts[:, i].tolist())
+                made = (plan.as_grown(altered(plan.coatings.layers[i], *pair)) for pair in errors)
                 each = [transfer((one,) * bool(one.thickness), chamber.light, chamber.density) for one in made]
                 below = multiply(concatenate(each), below)
             continue

@@ -7,10 +7,11 @@ from collections.abc import Hashable, Iterator, Sequence
 import numpy as np
 
 from graded_cli.errors import RequestError
+from graded_cli.model.deposits import written_out
 from graded_cli.model.ensemble import Coatings, Ensemble
-from graded_cli.model.layers import Layer, deposited
+from graded_cli.model.layers import Layer
 from graded_cli.model.parameters import Group, Model
-from graded_cli.model.plant import PlantErrors, source_of_layer
+from graded_cli.model.plant import PlantErrors
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 
@@ -40,7 +41,7 @@ class Errors(Model):
             length = plant.spreads_of(whole).systematic_thickness.of(whole.thickness)
             self.systematic[0, columns] = length * self.coatings.thicknesses[columns] / whole.thickness
         sources: dict[Hashable, int] = {}
-        self.sources = np.array([sources.setdefault(source_of_layer(layer), len(sources)) for layer in self.layers])
+        self.sources = np.array([sources.setdefault(plant.source_of(layer), len(sources)) for layer in self.layers])
         self.size = 2 * count + 2 * len(sources) * bool(self.systematic.any())
         self.groups = [Group(offset + np.arange(count), np.arange(count)) for offset in (0, count)]
         self.groups += [Group(np.array([parameter])) for parameter in range(2 * count, self.size)]
@@ -65,7 +66,7 @@ class Errors(Model):
         return self.ensemble(x[None]).member(0)
 
     def parts(self, stack: Stack) -> Sequence[Sequence[Layer]]:
-        return [[layer for _, layer in deposited(coating)] for coating in stack.coatings]
+        return list(map(written_out, stack.coatings))
 
     def ensembles(self, runs: int, seed: int, values: int) -> Iterator[Ensemble]:
         """The runs in batches that fit in memory with `values` results each. The same seed gives the same runs."""

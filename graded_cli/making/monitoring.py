@@ -11,15 +11,14 @@ from graded_cli import limits
 from graded_cli.errors import RequestError, warn
 from graded_cli.making.chamber import Chamber, Growth
 from graded_cli.making.cuts import NEAR, Cut, plan_broadband, plan_single
-from graded_cli.making.growing import which_coating, witness
+from graded_cli.model.deposits import chosen_surface
 from graded_cli.model.description import joined
 from graded_cli.model.ensemble import Coatings
-from graded_cli.model.layers import Graded, Uniform, plates_in
-from graded_cli.model.materials.base import Material
+from graded_cli.model.layers import Graded, Uniform
 from graded_cli.model.stack import Monitoring, Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.solver.matrix import Matrix
-from graded_cli.stackfile.build import Source
+from graded_cli.stackfile.describe import Describer
 
 _SAMPLES = 16  # of the signal in a quarter wave
 _MOST_WAVELENGTHS = 10_000
@@ -29,21 +28,19 @@ _POOR = 0.02, 0.5  # a cut is poor if its error is above both this share of the 
 
 
 class Plan:
-    """How each layer of the main coating is cut. `order` has their indices among all, from the substrate on."""
+    """How each layer of one surface's coating is cut. `order` has their indices among all, as they are deposited."""
 
-    def __init__(self, coatings: Coatings) -> None:
+    def __init__(self, coatings: Coatings, surface: int | None = None) -> None:
         stack = coatings.stack
         if stack.wave != "light":
             raise RequestError(f"this {stack.wave} stack is not deposited; monitoring is for light")
         self.coatings, self.settings = coatings, stack.monitoring or Monitoring()
-        self.order = coatings.as_deposited(stack.main_coating)
-        self.layers = [coatings.layers[i] for i in self.order]
-        if not self.layers:
-            raise RequestError("the stack has no layers on its front to monitor; add some")
-        if not stack.rests_behind(stack.main_coating) and any(isinstance(layer, Graded) for layer in self.layers):
-            raise RequestError(
-                "a monitored graded layer must come before its plate; list the stack from its other side"
-            )
+        self.surface = chosen_surface(stack, surface)
+        self.order = self.surface.in_order(coatings.places)
+        if not self.order:
+            cure = "pick surface 2, the back's" if any(stack.coatings[1:]) else "add some"
+            raise RequestError(f"the stack has no layers on its front to monitor; {cure}")
+        self.layers = [self.as_grown(coatings.layers[i]) for i in self.order]
         # The parts of a graded layer share its position.
         self.positions = [
             1 + abs(coatings.places[self.order[0]].position - coatings.places[i].position) for i in self.order
@@ -52,8 +49,14 @@ class Plan:
         series = self.settings.wavelengths
         wavelengths = np.unique(series.values()) if series else np.array([stack.design.wavelength])
         limits.check(len(wavelengths), _MOST_WAVELENGTHS, "monitoring wavelengths", "take a larger step")
-        self.chamber = Chamber.of(witness(stack), wavelengths, self.settings.quantity)
+        self.chamber = Chamber.of(self.surface.in_chamber(), wavelengths, self.settings.quantity)
         self.cuts = [self._cut(layer, below) for layer, below in self._grown()]
+
+    def as_grown(self, layer: Uniform | Graded) -> Uniform | Graded:
+        """Return a layer with its front toward the chamber, which is its listed back if it lies behind its plate."""
+        (turned,) = self.surface.from_outside([layer])
+        assert isinstance(turned, Uniform | Graded)
+        return turned
 
     def _grown(self) -> Iterator[tuple[Uniform | Graded, Matrix]]:
         """Each layer, with the matrix of those under it."""
@@ -97,9 +100,9 @@ class Plan:
         return joined(blocks)
 
     def sheet(self) -> dict[str, Array]:
-        cuts, names = self.cuts, _material_names(self.coatings.stack)
+        cuts, describer = self.cuts, Describer(self.coatings.stack)
         return self._identities() | {
-            "material": np.array([self._material(layer, names) for layer in self.layers], object),
+            "material": np.array([self._material(layer, describer) for layer in self.layers], object),
             "thickness_nm": np.array([cut.thickness for cut in cuts]),
             "wavelength_nm": self.chamber.light.wavelengths[[cut.wavelength for cut in cuts]],
             "start": np.array([signal[0] for _, signal in self._traces]),
@@ -109,11 +112,11 @@ class Plan:
             "error_nm": self.settings.noise * np.array([cut.error for cut in cuts]),
         }
 
-    def _material(self, layer: Uniform | Graded, names: dict[Material, str]) -> str:
+    def _material(self, layer: Uniform | Graded, describer: Describer) -> str:
         if isinstance(layer, Graded):
             return layer.name or layer.kind
         index = np.ravel(self.chamber.light.index(layer.material))[0].real
-        return names.get(layer.material) or layer.name or f"{index:.4g}"
+        return describer.name_of(layer.material) or layer.name or f"{index:.4g}"
 
     def remarks(self) -> list[str]:
         """The layers that light does not cut well, or not by the method asked for."""
@@ -134,11 +137,13 @@ class Plan:
                 reasons.append(f"noise alone errs by more than {_POOR[0]:.0%}; try other wavelengths")
             for reason in reasons:
                 found.setdefault(reason, []).append(position)
-        remarks = [f"{positions(numbers)}: {reason}" for reason, numbers in found.items()]
-        stack = self.coatings.stack
-        if any(map(plates_in, stack.layers)) and which_coating(stack):
-            remarks.append(f"only {which_coating(stack)} is monitored; the others are cut by thickness")
-        return remarks
+        return [f"{positions(numbers)}: {reason}" for reason, numbers in found.items()]
+
+    @property
+    def subject(self) -> str:
+        """Which coating is monitored, in words, or nothing if that is obvious."""
+        others = "; the others are cut by thickness" if sum(map(bool, self.coatings.stack.coatings)) > 1 else ""
+        return "" if self.surface.is_obvious else f"the monitor follows {self.surface}{others}"
 
 
 def positions(numbers: list[int]) -> str:
@@ -158,27 +163,24 @@ def _turning_points(cut: Cut, depths: Array, signal: Array) -> int:
     return len(cut.turns) + int(((places > NEAR * cut.quarter) & (places < before)).sum())
 
 
-def _material_names(stack: Stack) -> dict[Material, str]:
-    """As the file writes them."""
-    if not isinstance(stack.source, Source):
-        return {}
-    media = stack.source.media
-    written = {material: node.value for node, material in media.read.items() if isinstance(node.value, str)}
-    return written | {material: name for name in reversed(media.definitions) if (material := media.named(name))}
-
-
-def _planned(stack: Stack) -> Plan:
-    plan = Plan(Coatings(stack))
-    for remark in plan.remarks():
+def _planned(stack: Stack, surface: int | None) -> Plan:
+    plan = Plan(Coatings(stack), surface)
+    for remark in filter(None, [plan.subject, *plan.remarks()]):
         warn(remark)
     return plan
 
 
-def monitor_signal(stack: Stack) -> dict[str, Array]:
-    """The columns of `graded monitor`: the signal while the coating grows, as the stack's `monitoring` asks."""
-    return _planned(stack).signal()
+def monitor_signal(stack: Stack, *, surface: int | None = None) -> dict[str, Array]:
+    """Return the columns of `graded monitor`: the signal while a coating grows, as the stack's `monitoring` asks.
+
+    `surface` picks the coating of a component, counted from 1 at the front.
+    """
+    return _planned(stack, surface).signal()
 
 
-def run_sheet(stack: Stack) -> dict[str, Array]:
-    """The columns of `graded monitor --sheet`. Layers that light cannot cut well are named in warnings."""
-    return _planned(stack).sheet()
+def run_sheet(stack: Stack, *, surface: int | None = None) -> dict[str, Array]:
+    """Return the columns of `graded monitor --sheet`. Layers that light cannot cut well are named in warnings.
+
+    `surface` picks the coating of a component, counted from 1 at the front.
+    """
+    return _planned(stack, surface).sheet()

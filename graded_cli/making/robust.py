@@ -9,14 +9,15 @@ from functools import partial
 
 from graded_cli.design import rugates
 from graded_cli.design.evolution import Evolution
-from graded_cli.design.honesty import warn_of_gaps
 from graded_cli.design.hopping import Hops
+from graded_cli.design.leaks import warn_of_gaps
 from graded_cli.design.needle import Needles
 from graded_cli.design.optimize import TIME_LIMIT, Optimized, judged, optimize, search_tolerance
 from graded_cli.design.search import Candidate, Search
 from graded_cli.errors import StackError, StackWarning, warn
 from graded_cli.making.cloud import Cloud
 from graded_cli.making.tolerancing import Outcome, Tolerancing
+from graded_cli.model.deposits import size_of
 from graded_cli.model.stack import Stack
 from graded_cli.solver import pace
 from graded_cli.solver.solve import TOLERANCE
@@ -67,7 +68,7 @@ def optimize_robust(
     evolution = Evolution(start, Needles if method else Hops, jobs, cloud)
 
     def report(share: float, best: Candidate) -> None:
-        tell(_NOMINAL, share, best.merit, best.model.count() or len(start.layers))
+        tell(_NOMINAL, share, best.merit, best.model.count() or size_of(start.layers)[0])
 
     aims = start, start.targets, search_tolerance(start, tolerance)
     search = Search(cloud(*aims), seed, max(0.92 * time_limit - (pace.clock() - began), 1e-9), report)

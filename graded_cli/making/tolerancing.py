@@ -117,6 +117,7 @@ class Tolerancing:
     tolerance: float = TOLERANCE
     correlation_length: str | float | None = field(default=None, kw_only=True)
     monitoring: bool = field(default=True, kw_only=True)  # whether the stack's monitor, if it has one, cuts the layers
+    surface: int | None = field(default=None, kw_only=True)  # whose coating that monitor cuts
 
     @cached_property
     def plant(self) -> PlantErrors:
@@ -141,7 +142,9 @@ class Tolerancing:
     def depositions(self) -> Depositions | None:
         """None without monitoring."""
         return (
-            Depositions(Plan(self._errors.coatings), self.seed) if self.monitoring and self.stack.monitoring else None
+            Depositions(Plan(self._errors.coatings, self.surface), self.seed)
+            if self.monitoring and self.stack.monitoring
+            else None
         )
 
     def _deposited(self, runs: int, values: int) -> Iterator[tuple[Ensemble, Array]]:
@@ -164,7 +167,7 @@ class Tolerancing:
         text = f"{plan.settings.method} monitoring lost its place in {np.count_nonzero(lost)} of {len(lost)} runs"
         if lost.any():
             text += f", which count as failed; most often at position {np.bincount(lost)[1:].argmax() + 1}"
-        return [text, *plan.remarks()]
+        return ["; ".join(filter(None, [text, plan.subject])), *plan.remarks()]
 
     def _expecting(self, waves: float) -> AbstractContextManager[None]:
         """Refuse too much work, and choose the kernels for it. The integrator counts its own work as it goes."""

@@ -8,7 +8,7 @@ method: χ² + |x|² + ln det(1 + JᵀJ) + what it costs to name it, with x in s
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -18,8 +18,10 @@ from graded_cli.design.descent import Point, descend
 from graded_cli.design.search import Search
 from graded_cli.errors import StackError
 from graded_cli.measuring.joint import Joint
+from graded_cli.model.deposits import written_out
 from graded_cli.model.ensemble import Coatings
-from graded_cli.model.layers import Layer, Uniform, deposited
+from graded_cli.model.layers import Graded, Layer, Uniform
+from graded_cli.model.materials.substances import substance_of
 from graded_cli.model.parameters import Group, Model
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
@@ -59,7 +61,10 @@ class Trial(NamedTuple):
 def faults_of(coatings: Coatings) -> list[Fault]:
     d, found = coatings.thicknesses, []
     unit = np.eye(2 * len(d))
-    for layers in coatings.alike.values():
+    substances: dict[Hashable, list[int]] = {}
+    for key, indices in coatings.alike.items():
+        substances.setdefault(key if isinstance(key, Graded) else substance_of(key), []).extend(indices)
+    for layers in map(np.sort, substances.values()):
         if len(layers) > 1 and d[layers].any():
             found.append(Fault("factor", layers, d[layers] @ unit[layers], 0.04))
         if isinstance(coatings.layers[layers[0]], Uniform):
@@ -87,7 +92,7 @@ class _Layers(Model):
         return self._coatings.made(x[:count], x[count:] if len(x) > count else np.zeros(count))
 
     def parts(self, stack: Stack) -> Sequence[Sequence[Layer]]:
-        return [[layer for _, layer in deposited(coating)] for coating in stack.coatings]
+        return [written_out(coating) for coating in stack.coatings]
 
 
 class _Sizes(Model):

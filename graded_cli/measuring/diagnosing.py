@@ -18,7 +18,7 @@ from graded_cli.measuring.instrument import FEWEST, Measurement
 from graded_cli.measuring.joint import ScanFit, joint_of
 from graded_cli.model.ensemble import Coatings
 from graded_cli.model.layers import Uniform
-from graded_cli.model.plant import PlantErrors, source_of_layer
+from graded_cli.model.plant import PlantErrors
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.scans import Scan
@@ -91,7 +91,7 @@ def _small_errors(coatings: Coatings) -> tuple[Array, bool]:
     deviations[graded, 1::2] = 0
     if assumed := not deviations[:, 0].any():
         deviations[:, 0] = _ASSUMED * coatings.thicknesses
-    sources = list(map(source_of_layer, layers))
+    sources = list(map(errors.source_of, layers))
     shared = np.transpose([[own == source for own in sources] for source in dict.fromkeys(sources)])
     thickness, index = (np.hstack([np.diag(deviations[:, i]), deviations[:, [i + 2]] * shared]) for i in (0, 1))
     columns = np.block([[thickness, 0 * index], [0 * thickness, index]])

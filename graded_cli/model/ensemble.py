@@ -10,7 +10,8 @@ from typing import cast
 import numpy as np
 
 from graded_cli import limits
-from graded_cli.model.layers import Graded, Layer, Place, Repeat, Uniform, deposited, is_plate, opened, written_count
+from graded_cli.model.deposits import Deposit, Surface, deposits_of
+from graded_cli.model.layers import Graded, Layer, Repeat, Uniform, is_plate, opened, written_count
 from graded_cli.model.materials.base import Constant, Material, shifted
 from graded_cli.model.profiles.section import Section, sections
 from graded_cli.model.stack import Stack
@@ -35,9 +36,9 @@ def altered(layer: Uniform | Graded, thickness: float, shift: float) -> Uniform 
     return replace(layer, profile=profile, offset=layer.offset + shift, like=layer.like or layer)
 
 
-def _parts(found: list[tuple[Place, Uniform | Graded]], length: float | None, mixed: bool) -> dict[Layer, list[Graded]]:
-    """Of each graded layer that is cut: the equal parts that come nearest to this length."""
-    graded = [layer for _, layer in found if isinstance(layer, Graded) and layer.thickness]
+def _parts(deposits: list[Deposit], length: float | None, mixed: bool) -> dict[Layer, list[Graded]]:
+    """Return for each graded layer that is cut the equal parts that come nearest to this length."""
+    graded = [each.layer for each in deposits if isinstance(each.layer, Graded) and each.layer.thickness]
     counts = {layer: max(1, round(layer.thickness / length)) if length else 1 for layer in graded}
     if length:
         total = sum(counts[layer] for layer in graded if counts[layer] > 1)
@@ -57,28 +58,28 @@ class Coatings:
     """
 
     def __init__(self, stack: Stack, correlation_length: float | None = None, by_fraction: bool = False) -> None:
-        back = stack.back.layers if stack.back else ()
-        wholes = deposited(stack.layers) + deposited(back, "back")
+        wholes = deposits_of(stack)
         parts = _parts(wholes, correlation_length, by_fraction)
-        found: list[tuple[Place, Uniform | Graded]] = []
-        self.cut: list[tuple[Uniform | Graded, slice]] = []  # each layer that is there as parts, and where those are
-        for place, layer in wholes:
-            if layer in parts:
-                self.cut.append((layer, slice(len(found), len(found) + len(parts[layer]))))
-            found += [(place, part) for part in parts.get(layer, ())] or [(place, layer)]
         self.stack = stack
-        self.places, self.layers = [place for place, _ in found], [layer for _, layer in found]
+        self.places: list[Deposit] = []  # for each of the `layers`, the deposit that it is or is part of
+        self.layers: list[Uniform | Graded] = []
+        self.cut: list[tuple[Uniform | Graded, slice]] = []  # each layer that is there as parts, and where those are
+        firsts = [0]
+        for whole in wholes:
+            own = parts.get(whole.layer, [whole.layer])
+            self.places += [whole] * len(own)
+            self.layers += own
+            firsts.append(len(self.layers))
+            if whole.layer in parts:
+                self.cut.append((whole.layer, slice(*firsts[-2:])))
         self.thicknesses = np.array([layer.thickness for layer in self.layers], float)
-        # A layer that is there as parts has one place for all.
-        firsts = [i for i, place in enumerate(self.places) if not i or place != self.places[i - 1]] + [len(found)]
         sizes = (written_count(layer) for coating in stack.coatings for layer in coating)
         # Where each layer of the stack's coatings starts among those written out, and where the last one ends.
         self.starts: list[int] = [firsts[i] for i in accumulate(sizes, initial=0)]
 
     def as_deposited(self, coating: int) -> list[int]:
         """The layers of one of the stack's coatings, from its plate outward."""
-        first, last = (self.starts[sum(map(len, self.stack.coatings[:i]))] for i in (coating, coating + 1))
-        return list(range(first, last))[:: -1 if self.stack.rests_behind(coating) else 1]
+        return Surface(self.stack, coating + 1).in_order(self.places)
 
     @cached_property
     def alike(self) -> dict[Material | Graded, Array]:

@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal, NamedTuple, TypeAlias, TypeGuard
+from typing import Any, TypeAlias, TypeGuard
 
 from graded_cli import limits
 from graded_cli.errors import StackError
@@ -177,35 +177,5 @@ def distinct(layers: tuple[Layer, ...]) -> list[Layer]:
     return found
 
 
-class Place(NamedTuple):
-    """The identity of a deposited layer, which errors of manufacture do not change. Both counts start at 1."""
-
-    face: Literal["front", "back"]
-    number: int  # of the listed layer that it is part of
-    position: int  # on its face, with repeats written out
-
-    @property
-    def label(self) -> str:
-        return str(self.number) if self.face == "front" else f"back.{self.number}"
-
-
 def written_count(layer: Layer) -> int:
     return layer.times * sum(map(written_count, layer.layers)) if isinstance(layer, Repeat) else 1
-
-
-def deposited(
-    layers: tuple[Layer, ...], face: Literal["front", "back"] = "front"
-) -> list[tuple[Place, Uniform | Graded]]:
-    """The layers of one face one by one, with repeats written out, and without the plates."""
-
-    def parts(layer: Layer) -> list[Uniform | Graded]:
-        if not isinstance(layer, Repeat):
-            return [] if is_plate(layer) else [layer]
-        period = [part for inner in layer.layers for part in parts(inner)] if layer.times else []
-        return period * layer.times
-
-    limits.check(
-        min(sum(map(written_count, layers)), 10**15), limits.LAYERS, "layers", "this job writes repeats out; use fewer"
-    )
-    found = ((number, part) for number, layer in enumerate(layers, 1) for part in parts(layer))
-    return [(Place(face, number, position), part) for position, (number, part) in enumerate(found, 1)]

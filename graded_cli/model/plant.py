@@ -12,6 +12,7 @@ import numpy as np
 from graded_cli.errors import RequestError
 from graded_cli.model.layers import Design, Graded, Uniform
 from graded_cli.model.materials.base import Material
+from graded_cli.model.materials.substances import substance_of, substance_of_mix
 from graded_cli.reading.units import FRACTION, Dimension, parse_number
 
 
@@ -55,11 +56,6 @@ class Deviations(NamedTuple):
     systematic_n: float
 
 
-def source_of_layer(layer: Uniform | Graded) -> Hashable:
-    """Layers with equal sources share their systematic errors: a material, a mix, or None for other graded layers."""
-    return layer.material if isinstance(layer, Uniform) else layer.mix
-
-
 def _mean_index(layer: Uniform | Graded, design: Design) -> float:
     if isinstance(layer, Uniform):
         return design.index(layer.material).real
@@ -81,9 +77,26 @@ class PlantErrors:
     def all_spreads(self) -> list[Spreads]:
         return [self.spreads, *(own for _, own in self.materials)]
 
+    def entry_of(self, layer: Uniform | Graded) -> int | None:
+        """Return the index of the entry of `materials` that a layer errs by: its own material's, or its substance's."""
+        if not isinstance(layer, Uniform):
+            return None
+        substance = substance_of(layer.material)
+        alike = [i for i, (material, _) in enumerate(self.materials) if substance_of(material) == substance]
+        return min(alike, key=lambda i: self.materials[i][0] != layer.material, default=None)
+
     def spreads_of(self, layer: Uniform | Graded) -> Spreads:
-        source = source_of_layer(layer)
-        return next((own for material, own in self.materials if material == source), self.spreads)
+        entry = self.entry_of(layer)
+        return self.spreads if entry is None else self.materials[entry][1]
+
+    def source_of(self, layer: Uniform | Graded) -> Hashable:
+        """Return a key that is equal for the layers that share their systematic errors.
+
+        Those are the layers of one substance or of one mix, or all the graded layers that name no mix.
+        """
+        if isinstance(layer, Uniform):
+            return substance_of(layer.material), self.entry_of(layer)
+        return layer.mix and substance_of_mix(layer.mix)
 
     def deviations(self, layer: Uniform | Graded, design: Design) -> Deviations:
         """Of the layer as a whole."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
@@ -20,8 +21,6 @@ from graded_cli.model.layers import (
     distinct,
     is_plate,
     opened,
-    plates_in,
-    written_count,
 )
 from graded_cli.model.materials.base import Constant, Material
 from graded_cli.model.materials.mixtures import Mix
@@ -64,7 +63,8 @@ class Target:
     beam: str = "reflected"
     place: str = ""
     by_frequency: bool = False
-    # The ranges that the wavelengths and the angles sample, as against single lines. None if that is not known.
+    # The ranges, in nm and degrees, that the wavelengths and the angles sample,
+    # as against single lines. None if that is not known.
     bands: Bands | None = None
     angle_bands: Bands | None = None
     over: str = "each"  # or mean or rms, of the angles and wavelengths
@@ -76,6 +76,16 @@ class Target:
     illuminant: str = "D65"  # of `color`, as is the observer's field in degrees
     observer: int = 2
     reverse: bool = False  # the light comes from the far side
+
+    @property
+    def is_bound(self) -> bool:
+        """Whether it has `at_least` or `at_most`, and not `equals`."""
+        return bool(np.any(self.low != self.high))
+
+    @property
+    def is_pointwise(self) -> bool:
+        """Whether it has a value at each wavelength, which an average and a colour have not."""
+        return self.over == "each" and self.quantity != "color"
 
 
 def joined_steps(points: Array, bands: Bands) -> Array:
@@ -115,6 +125,7 @@ class Monitoring:
     quantity: str = "T"
     noise: float = 0.0
     drift: float = 0.0
+    surface: int | None = None  # without one, that of the coating with the most layers
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,6 +149,8 @@ class Stack:
     source: Any = field(default=None, repr=False)  # the stack file's document, for editing and writing
     errors: PlantErrors | None = None
     monitoring: Monitoring | None = None
+    # While synthesis moves the layers: the number that a layer has now, by the one that a target such as A2 gives it.
+    renumbered: Mapping[int, int] = field(default_factory=dict)
 
     @property
     def listed(self) -> tuple[Layer | HalfSpace, ...]:
@@ -173,22 +186,6 @@ class Stack:
     def coatings(self) -> tuple[tuple[Layer, ...], ...]:
         """The coherent layers in front of each plate, and behind the last. Any of these may be empty."""
         return self._divided[0]
-
-    def rests_behind(self, coating: int) -> bool:
-        """Whether it was deposited on the medium behind it, and so last layer first. A thicker solid wins."""
-
-        def bulk(material: Material, thickness: float) -> float:
-            return 0.0 if isinstance(material, Constant) and material.n < 1.01 and not material.k else thickness
-
-        sizes = [0.0, *(bulk(plate.material, plate.thickness) for plate in self.plates)]
-        sizes.append(0.0 if self.back else bulk(self.substrate, math.inf))
-        return sizes[coating + 1] >= sizes[coating]
-
-    @cached_property
-    def main_coating(self) -> int:
-        """The number of the one with the most layers, from 0. Those of a `back` do not count."""
-        front = self.coatings[: 1 + sum(map(plates_in, self.layers))]
-        return int(np.argmax([sum(map(written_count, coating)) for coating in front]))
 
     def ends(self, reverse: bool = False) -> tuple[Material, Material]:
         """The medium that the light comes from, and the one that it leaves into."""

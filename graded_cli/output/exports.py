@@ -7,23 +7,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from graded_cli import limits
 from graded_cli.analysis.spectra import numbers, wavelengths_for
-from graded_cli.errors import RequestError, StackError, located, suggestion, warn
-from graded_cli.making.equivalents import Lights, material_pair, sliced, two_material
-from graded_cli.making.growing import which_coating
-from graded_cli.model import depths
-from graded_cli.model.description import joined, note_ordinary
-from graded_cli.model.layers import Graded, Layer, Uniform, deposited, written_count
-from graded_cli.model.materials.base import Constant, Material, Shifted
-from graded_cli.model.materials.mixtures import Mix, Mixture
+from graded_cli.errors import RequestError, located, suggestion, warn
+from graded_cli.making.equivalents import Lights, sliced, two_material
+from graded_cli.model.deposits import chosen_surface
+from graded_cli.model.materials.base import Material
 from graded_cli.model.stack import Stack
-from graded_cli.numerics.jet import Array
 from graded_cli.output import zemax
 from graded_cli.output.delimited import Delimited
-from graded_cli.reading.formats.recipe import DEPTH
+from graded_cli.output.recipe import recipe
 from graded_cli.reading.units import ANGLE
 from graded_cli.stackfile.build import source_of
 from graded_cli.stackfile.describe import Describer
@@ -48,11 +41,13 @@ def export(
     materials: Sequence[Any] = (),
     folder: Path | None = None,
     name: str | None = None,
+    surface: int | None = None,
 ) -> str:
     """Write a stack in another form, as `graded export` does. The tolerance holds for this light, or the stack's own.
 
     `materials` are two names or indices. `folder` is where the text will be saved, for the names of data files.
-    A Zemax file takes a list of stacks too, or a `name` for the coating of one.
+    A Zemax file takes a list of stacks too, or a `name` for the coating of one. `surface` picks one coating of a
+    component, counted from 1 at the front.
     """
     stacks = list(stack) if isinstance(stack, list | tuple) else [stack]
     lit = []
@@ -60,7 +55,7 @@ def export(
         if not isinstance(each, Stack):
             raise RequestError(f"export takes a stack or a list of them, not {type(each).__name__}; get one from load")
         lit.append((each, (wavelengths, angle, polarizations)))
-    return export_each(lit, to, tolerance, materials, folder, name)
+    return export_each(lit, to, tolerance, materials, folder, name, surface)
 
 
 def export_each(
@@ -70,6 +65,7 @@ def export_each(
     materials: Sequence[Any],
     folder: Path | None,
     name: str | None,
+    surface: int | None,
 ) -> str:
     """Do the work of `export`, for stacks that each come with their own light."""
     if to not in FORMS:
@@ -90,17 +86,34 @@ def export_each(
             pair = _checked_pair(stack, to, materials)
             if to == "recipe":
                 parts: list[str] = []
-                Delimited(parts.append, ",").add(recipe(stack, pair))
+                Delimited(parts.append, ",").add(recipe(stack, pair, surface))
                 return "".join(parts)
+            subject = ""
+            if surface is not None:
+                stack, subject = _one_coating(stack, surface)
             angles = stack.angles.values() if angle is None else numbers(angle, ANGLE)
             lights: Lights = wavelengths_for(stack, wavelengths), angles, polarizations or stack.polarizations
             if stack.half_space and (any(layer.offset or layer.mix for layer in stack.half_space.layers)):
                 warn("what the half-space absorbs counts as T in the original, and as A in its slices; R is the same")
             if to != "zemax":
-                return _uniform_stack(stack, to, lights, tolerance or FORMS[to], pair, folder)
+                return _uniform_stack(stack, to, lights, tolerance or FORMS[to], pair, folder, subject)
             coating = zemax.coating(stack, lights, tolerance or FORMS[to])
-            coatings.append((coating, _error_note(stack, lights, coating.error)))
+            coatings.append((coating, subject + _error_note(stack, lights, coating.error)))
     return zemax.text(coatings, None if name is None else str(name))
+
+
+def _one_coating(stack: Stack, surface: int) -> tuple[Stack, str]:
+    """Return a stack of one surface's coating alone, in air on what it grows on, and a sentence that says so."""
+    coated = chosen_surface(stack, surface)
+    if len(stack.coatings) == 1 and coated.is_obvious:
+        return stack, ""
+    alone, source = coated.in_chamber(), source_of(stack)
+    describer = Describer(stack)
+    entries = dict.fromkeys(("incident", "back", "targets", "monitoring", "measurements"))
+    document = changed(source.document, **entries, substrate=describer.material(alone.substrate))
+    name = f"{stack.name} S{surface}".strip()
+    alone = replace(alone, back=None, name=name, targets=(), source=replace(source, document=document))
+    return alone, f"Only {coated}, in air and listed from the outside. "
 
 
 def _checked_pair(stack: Stack, to: str, materials: Sequence[Any]) -> list[Material]:
@@ -120,7 +133,7 @@ def _checked_pair(stack: Stack, to: str, materials: Sequence[Any]) -> list[Mater
 
 
 def _uniform_stack(
-    stack: Stack, to: str, lights: Lights, tolerance: float, pair: Sequence[Material], folder: Path | None
+    stack: Stack, to: str, lights: Lights, tolerance: float, pair: Sequence[Material], folder: Path | None, subject: str
 ) -> str:
     """Write the stack file of `slices` or `two-material`."""
     if to == "slices":
@@ -132,7 +145,7 @@ def _uniform_stack(
                 f"{slivers} layers are thinner than {_THINNEST} nm; "
                 "materials beyond the profile's range give thicker ones"
             )
-    return _stack_file(stack, cut, _error_note(stack, lights, error), folder)
+    return _stack_file(stack, cut, subject + _error_note(stack, lights, error), folder)
 
 
 def _error_note(stack: Stack, lights: Lights, error: float) -> str:
@@ -173,67 +186,3 @@ def _stack_file(stack: Stack, cut: Stack, note: str, folder: Path | None) -> str
     text = dump(changed(replace(document, text=""), **entries), note, folder)  # comments are about the old layers
     limits.check(len(text.encode()), limits.STACK_BYTES, "bytes in a stack file", "raise --tolerance")
     return text
-
-
-def recipe(stack: Stack, materials: Sequence[Material] = ()) -> dict[str, Array]:
-    """Rows in the order of deposition. `fraction` is the share of the second material in `material`."""
-    if stack.half_space:
-        raise RequestError("a half-space is not deposited, so it has no recipe; export slices first")
-    grown, order = stack.coatings[stack.main_coating], -1 if stack.rests_behind(stack.main_coating) else 1
-    first = sum(written_count(layer) for coating in stack.coatings[: stack.main_coating] for layer in coating)
-    own = deposited(stack.layers)[first : first + sum(map(written_count, grown))]
-    films = [(place.number, film) for place, film in own if film.thickness]
-    if not films:
-        raise StackError(f"the stack has no layers to deposit{' on its front' * bool(stack.back)}; add some")
-    if which_coating(stack):
-        warn(f"the recipe is for {which_coating(stack)}; give each other one a stack file of its own")
-    note_ordinary(replace(stack, layers=grown, substrate=stack.incident, back=None))
-    pair = material_pair(stack, materials) if materials else None
-    describer, blocks, depth, count = Describer(stack), [], 0.0, 0
-    known: dict[Layer, dict[str, Array]] = {}
-    for number, film in films[::order]:
-        if film not in known:
-            with located("", f"layer {number}"):
-                known[film] = _film_rows(stack, film, pair and Mix(*pair), describer, order)
-        rows = known[film]
-        count += len(rows["n"])
-        limits.check(count, limits.SHOWN_ROWS, "rows in a recipe", "export one period")
-        blocks.append(rows | {DEPTH: depth + rows[DEPTH], "layer": np.full(len(rows["n"]), number)})
-        depth += film.thickness
-    return joined(blocks)
-
-
-def _film_rows(
-    stack: Stack, film: Uniform | Graded, given: Mix | None, describer: Describer, order: int
-) -> dict[str, Array]:
-    """From its front, or with an `order` of −1 from its back."""
-    rows = joined(depths.outline(replace(stack, layers=(film,))))
-    n = rows["n"][::order]
-    material = film.material if isinstance(film, Uniform) else None
-    material = material.base if isinstance(material, Shifted) else material
-    mix = (film.mix or given) if isinstance(film, Graded) else None
-    if given and isinstance(material, Constant):
-        low, high = (stack.design.index(part).real for part in (given.first, given.second))
-        mix = given if low <= material.n <= high else None
-    fraction, parts = np.full(len(n), np.nan), [material] if material else []
-    if isinstance(material, Mixture):
-        fraction[:], parts = material.fraction, [material.mix.first, material.mix.second]
-    elif mix:
-        mix.check_range(n.min(), n.max(), wavelength=stack.design.wavelength)
-        fraction, parts = mix.fraction_for(n, stack.design.wavelength), [mix.first, mix.second]
-    elif not material:
-        warn("a graded layer names no mix, so its fraction is left empty; give --materials SiO2,Ta2O5")
-    words = [describer.material(part) for part in parts]
-    label = " + ".join(
-        str(word.get("file", word.get("database", "")) if isinstance(word, dict) else word) for word in words
-    )
-    depth = np.maximum(film.thickness - rows["z_nm"][::-1], 0) if order < 0 else rows["z_nm"]
-    depth[0] = 0
-    return {
-        DEPTH: depth,
-        "n": n,
-        "fraction": fraction,
-        "layer": n,
-        "material": np.full(len(n), label, object),
-        "thickness_nm": np.full(len(n), film.thickness),
-    }

@@ -15,7 +15,8 @@ import numpy as np
 
 from graded_cli.errors import RequestError, StackError, printable, quoted
 from graded_cli.making.equivalents import Lights, response, sliced
-from graded_cli.model.layers import Layer, Repeat, Uniform, deposited, is_plate
+from graded_cli.model.deposits import written_out
+from graded_cli.model.layers import Layer, Repeat, Uniform, is_plate
 from graded_cli.model.materials.base import Constant, Material, Shifted, shifted
 from graded_cli.model.materials.mixtures import Mix, Mixture
 from graded_cli.model.stack import Stack
@@ -186,7 +187,7 @@ def _surfaces(found: Coating) -> dict[str, tuple[str, list[Uniform]]]:
         return bool(np.all(np.abs(medium.index(found.wavelengths) - 1) < 1e-3))
 
     def films(layers: tuple[Layer, ...]) -> list[Any]:
-        return [film for _, film in deposited(layers) if film.thickness]
+        return [film for film in written_out(layers) if film.thickness]
 
     def surface(layers: tuple[Layer, ...], before: Material, after: Material) -> tuple[str, list[Uniform]]:
         # OpticStudio reverses a coating on a surface from glass to air, and on no other.

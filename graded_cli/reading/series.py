@@ -41,6 +41,12 @@ class Series:
         return min(ends), max(ends)
 
     @property
+    def ranges(self) -> tuple[tuple[float, float], ...]:
+        """The lowest and the highest value of each part that is a range. One in eV or cm-1 is given in nm."""
+        ends = ([scale / end if scale else end for end in part[:2]] for part, scale in self._scaled())
+        return tuple((min(pair), max(pair)) for pair in ends if min(pair) < max(pair))
+
+    @property
     def is_open(self) -> bool:
         """Whether a part has no step, and so takes a number of points."""
         return any(len(part) == 2 for part in self.parts)

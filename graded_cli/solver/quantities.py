@@ -76,7 +76,7 @@ def check_columns(
         if word not in choices:
             raise RequestError(f"unknown choice {quoted(str(word))}; {suggestion(str(word), choices)}")
     for name in names:
-        if (absorber(name) or 0) > len(stack.listed):
+        if (number := absorber(name)) and stack.renumbered.get(number, number) > len(stack.listed):
             raise RequestError(f"there is no {name}, as the stack lists {len(stack.listed)} layers; see graded check")
         if is_power(name):
             continue

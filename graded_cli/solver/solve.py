@@ -183,9 +183,10 @@ def respond(
 
 def _ends(stack: Stack, numbers: Sequence[int]) -> dict[int, list[tuple[int, int]]]:
     """The two surfaces of each listed layer, as the counts of plates and of other layers in front of them."""
-    layers = stack.layers[: max(numbers, default=0)]  # what enters a half-space counts as T
+    now = {number: stack.renumbered.get(number, number) for number in numbers}
+    layers = stack.layers[: max(now.values(), default=0)]  # what enters a half-space counts as T
     surfaces = list(zip(*(accumulate(map(count, layers), initial=0) for count in (plates_in, coats_in))))
-    return {number: surfaces[number - 1 : number + 1] for number in numbers if number <= len(layers)}
+    return {number: surfaces[place - 1 : place + 1] for number, place in now.items() if place <= len(layers)}
 
 
 def _fluxes(response: Response, spans: list[list[Matrix]]) -> list[Array]:

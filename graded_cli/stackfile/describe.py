@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from functools import cache
+from collections.abc import Hashable, Iterable
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from graded_cli.model.materials.base import Constant, Material, Shifted, Uniaxia
 from graded_cli.model.materials.dispersive import Dispersive
 from graded_cli.model.materials.mixtures import Mix, Mixture
 from graded_cli.model.materials.oscillators import Oscillators, Tailed
+from graded_cli.model.materials.substances import substance_of
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.stackfile.build import source_of
@@ -31,6 +32,17 @@ class Describer:
         media = source_of(stack).media
         self._written: dict[int, Any] = {id(material): node for node, material in reversed(media.read.items())}
         self._written |= {id(media.named(name)): name for name in reversed(media.definitions)}
+        named = [(media.named(name), name) for name in media.definitions]
+        named += [(material, node.value) for node, material in media.read.items() if isinstance(node.value, str)]
+        self._names = dict(reversed(named))
+
+    @cached_property
+    def _substances(self) -> dict[Hashable, str]:
+        return {substance_of(material): name for material, name in self._names.items()}
+
+    def name_of(self, material: Material) -> str:
+        """Return the word that the file has for a material, or else for its substance, or else nothing."""
+        return self._names.get(material) or self._substances.get(substance_of(material), "")
 
     def material(self, material: Material) -> Any:
         written = self._written.get(id(material))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import cache
 
+from graded_cli import limits
 from graded_cli.model.materials.mixtures import RULES
 from graded_cli.model.materials.oscillators import OSCILLATORS
 from graded_cli.model.materials.tabulated import INTERPOLATIONS
@@ -157,6 +158,7 @@ _MONITORING = Table(
         "quantity": Choice(("T", "R"), {"t": "T", "r": "R"}),
         "noise": SHARE,
         "drift": Number(units.FRACTION, 0, 0.2),
+        "surface": Number(low=1, high=limits.PLATES + 1, whole=True),
     },
 )
 WAVE = Choice(WAVES)

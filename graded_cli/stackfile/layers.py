@@ -186,7 +186,7 @@ class LayerReader:
         def film(letter: Letter) -> Uniform:
             material = self._media.named(letter.name)
             thickness = self._thickness(material, letter.quarter_waves * self._quarter_wave())
-            return Uniform(material, thickness, name=letter.name)
+            return Uniform(material, thickness)
 
         def layer(term: Letter | Power) -> Layer:
             if not isinstance(term, Letter):

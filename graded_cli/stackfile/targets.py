@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from graded_cli.analysis import color, viewing, weights
-from graded_cli.analysis.peaks import holds, picked
 from graded_cli.analysis.spectra import wavelengths_for
 from graded_cli.errors import RequestError, StackError, guess, located, quoted, suggestion, warn
+from graded_cli.model.deposits import picked
 from graded_cli.model.layers import Uniform, distinct
 from graded_cli.model.materials.base import Constant
+from graded_cli.model.materials.substances import contains
 from graded_cli.model.stack import Bands, Pick, Stack, Target, joined_steps
 from graded_cli.numerics.jet import Array
-from graded_cli.reading.series import Series
 from graded_cli.reading.units import is_number, wavelength_or_frequency
 from graded_cli.solver.quantities import (
     AMPLITUDES,
@@ -64,7 +64,7 @@ def _targets(fields: Fields, stack: Stack, media: Media) -> Iterator[Target]:
     tolerance, beam = fields.get("tolerance", 1.0 if quantity == "color" else 0.01), fields.get("beam", "reflected")
     light = wavelengths, stack.angles.values(), ""
     plain = Target(quantity, *light, 0, 0, tolerance, beam, fields.node.place, bool(stack.frequencies) and not own)
-    plain = replace(plain, bands=_bands(stack), angle_bands=_ranges(stack.angles), reverse=fields.get("reverse", False))
+    plain = replace(plain, bands=_bands(stack), angle_bands=stack.angles.ranges, reverse=fields.get("reverse", False))
     if quantity == "color":
         levelled = [plain]
     else:
@@ -89,14 +89,10 @@ def _column_name(text: str) -> str:
         raise
 
 
-def _ranges(series: Series) -> Bands:
-    return tuple((min(part[:2]), max(part[:2])) for part in series.parts if len(part) > 1 and part[0] != part[1])
-
-
 def _bands(stack: Stack) -> Bands:
     if not stack.frequencies:
-        return _ranges(stack.wavelengths)
-    return tuple((wavelength_or_frequency(b), wavelength_or_frequency(a)) for a, b in _ranges(stack.frequencies))
+        return stack.wavelengths.ranges
+    return tuple((wavelength_or_frequency(b), wavelength_or_frequency(a)) for a, b in stack.frequencies.ranges)
 
 
 def _levelled(fields: Fields, target: Target, stack: Stack) -> Target:
@@ -231,6 +227,8 @@ def _pick(word: str, stack: Stack, media: Media) -> Pick:
             raise StackError(
                 f"there is no layer {quoted(word)}, as the stack lists {len(stack.listed)}; see graded check"
             )
+        if named and word in media.definitions and (picked(stack, [media.named(word)]) > picked(stack, [word])).any():
+            warn(f"{quoted(word)} means the layer of that name, and not all layers of the material; rename the layer")
         return word if named else int(word)
     known = [*(layer.name for layer in layers if layer.name), *media.definitions]
     try:
@@ -243,7 +241,7 @@ def _pick(word: str, stack: Stack, media: Media) -> Pick:
         if synthesis
         else []
     )
-    if not picked(stack, [material]).any() and not any(holds(each, material) for each in coming):
+    if not picked(stack, [material]).any() and not any(contains(each, material) for each in coming):
         raise StackError(f"no layer is of {quoted(word)}; graded check lists their materials")
     return material
 

@@ -62,6 +62,7 @@ NEEDS = {
     "spline": "index.csv",
     "tolerance": "--runs 3",
 }
+COATED_BACK = "--set 'back={thickness: 1mm, layers: [{n: 2, thickness: 99}]}'"
 # "[command] --option": "its value | what else both runs need". A line with no command serves all that have the option.
 OPTIONS = {
     "--angle": "40",
@@ -141,6 +142,8 @@ OPTIONS = {
     "data --scan": "T | ! scan.csv",
     "--spacing": "log",
     "--substrate": "1.7",
+    "--surface": f"2 | {COATED_BACK}",
+    "tolerance --surface": f"2 | --set monitoring.noise=0.001 {COATED_BACK}",
     "--sweep": "layers.1.thickness=80,90",
     "--targets": "| --set targets.1.at_most=0",
     "--thickness-error": "2%",
@@ -150,6 +153,7 @@ OPTIONS = {
     "export --tolerance": "1e-4",
     "export --name": "OTHER | --to zemax",
     "--unit": "um",
+    "--verdicts": "",
     "--watch": "",
     "--without": "color",
     "report --bandwidth": "20",
@@ -267,6 +271,7 @@ KEYS = {
     "monitoring method": "level > turning-point; monitor --sheet",
     "monitoring noise": "0 > 0.001; monitor --sheet",
     "monitoring quantity": "T > R; monitor",
+    "monitoring surface": "1 > 2; back={thickness: 1mm, layers: [{n: 2, thickness: 99}]}; monitor",
     "monitoring wavelengths": "500 > 600; monitor",
     "mu": "1 > 1.1",
     "n": "[1.5, 2] > [1.6, 2]",

@@ -10,8 +10,8 @@ from graded_cli.analysis import solar
 from graded_cli.design.between import between, with_points
 from graded_cli.design.jacobian import Linearization
 from graded_cli.design.objective import Objective
-from graded_cli.design.targets import merit
 from graded_cli.design.varied import Varied
+from graded_cli.design.verdicts import merit
 from graded_cli.making.errors import Errors
 
 FILMS = """substrate: 1.52
@@ -166,7 +166,7 @@ def test_ramps_and_tables_and_the_points_between(tmp_path):
         stack = aimed(f"quantity: R, {level}")
         wanted = np.abs([peer(w)["R"] for w in (400, 500, 600)] - np.array([0.1, 0.3, 0.2])) / 0.01
         assert graded.check_targets(stack)[0].misses == pytest.approx(wanted)
-        more = with_points(stack.targets[0], between(stack.targets[0]), [1, 6])
+        more = with_points(stack.targets[0], stack.targets[0], [425, 550], [0])
         assert more.wavelengths.tolist() == [400, 425, 500, 550, 600]
         assert more.low == pytest.approx([0.1, 0.15, 0.3, 0.25, 0.2])
         assert len(between(more).wavelengths) == 17

@@ -8,7 +8,7 @@ from scipy.stats import binomtest
 import graded_cli as graded
 from graded_cli.analysis.ensembles import ensemble_columns
 from graded_cli.analysis.probe import Probe
-from graded_cli.design.targets import check_targets, merit
+from graded_cli.design.verdicts import check_targets, merit
 from graded_cli.making.errors import Errors
 from graded_cli.making.tolerancing import wilson
 from tests.support import KINDS, random_stack, stack_of

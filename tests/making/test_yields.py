@@ -12,7 +12,7 @@ from graded_cli.analysis.ensembles import ensemble_columns
 from graded_cli.analysis.probe import Probe
 from graded_cli.making import tolerancing
 from graded_cli.making.errors import Errors
-from graded_cli.model.layers import deposited
+from graded_cli.model.deposits import deposits_of
 from graded_cli.solver import pace
 from tests.support import KINDS, WAVELENGTHS, example, random_stack, stack_of
 
@@ -118,9 +118,9 @@ def test_a_layer_keeps_its_place_through_repeats_and_errors():
     stack = stack_of(MIRROR, {**MIRROR, "times": 0}, METAL, back=BACK)
     errors = Errors(stack, graded.Tolerancing(stack, "1%", 0.01).plant)
     made = errors.build(np.ones(errors.size))
-    places = [place for place, _ in deposited(made.layers) + deposited(made.back.layers, "back")]
-    assert places == errors.places
-    assert places[5:8] == [("front", 1, 6), ("front", 3, 7), ("back", 1, 1)]
+    places = deposits_of(made)
+    assert [place[1:] for place in places] == [place[1:] for place in errors.places]
+    assert [place[1:] for place in places[5:8]] == [("front", 1, 6, 1), ("front", 3, 7, 1), ("back", 1, 8, 2)]
     assert [place.label for place in places[-2:]] == ["back.1", "back.2"]
 
 

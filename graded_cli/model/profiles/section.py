@@ -1,4 +1,4 @@
-"""A part of another profile, which errs on its own."""
+"""A part of another profile, which errs on its own, or the whole of one turned around."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ class Section(Profile):
     def sample(self, piece: Array, t: Array) -> Sample:
         width = self._width[piece]
         n, mu, k, rate, optical_rate = self.whole.sample(self._piece[piece], self._start[piece] + width * t)
-        scale = width * self.lengths[piece] / self._nominal[piece]
+        scale = np.abs(width) * self.lengths[piece] / self._nominal[piece]
         return Sample(n + self.shift, mu, k, rate * scale, optical_rate * scale * (1 + self.shift / n))
 
     def shifted(self, shift: float) -> Section:
@@ -34,6 +34,12 @@ class Section(Profile):
         other.shift += shift
         other.__dict__.pop("cells", None)
         return other
+
+
+def mirrored(profile: Profile) -> Section:
+    """Return the profile as it runs from its back to its front."""
+    cells = profile.cells
+    return Section(profile, cells.piece[::-1], cells.stop[::-1], cells.start[::-1], np.diff(cells.z)[::-1])
 
 
 def sections(profile: Profile, count: int) -> list[Section]:

@@ -13,7 +13,9 @@ from graded_cli import limits
 from graded_cli.analysis.edges import edges as find_edges
 from graded_cli.analysis.spectra import columns
 from graded_cli.design.reductions import sides_of
-from graded_cli.design.targets import Verdict, bands_of, spectrum_of, wanted
+from graded_cli.design.sweeps import sweeps_of
+from graded_cli.design.targets import bands_of, spectrum_of, wanted
+from graded_cli.design.verdicts import Verdict
 from graded_cli.errors import StackError
 from graded_cli.making.tolerancing import Outcome, Tolerancing
 from graded_cli.model.materials.base import Constant
@@ -98,7 +100,16 @@ def range_of(values: Array) -> str:
     return " to ".join(dict.fromkeys(f"{end:.7g}" for end in (values.min(), values.max())))
 
 
-def spectra(stack: Stack, shown: Shown) -> list[Part]:
+def _with_leaks(shown: Shown, verdicts: Sequence[Verdict]) -> Shown:
+    """Add the places between the targets' points at which a bound is broken, so that the curves show them."""
+    low, high = shown.wavelengths.min(), shown.wavelengths.max()
+    leaks = [each.wavelength for each in verdicts if each.broken_between and low < each.wavelength < high]
+    plotted = leaks and len(shown.wavelengths) > 4
+    return replace(shown, wavelengths=np.union1d(shown.wavelengths, leaks)) if plotted else shown
+
+
+def spectra(stack: Stack, shown: Shown, verdicts: Sequence[Verdict]) -> list[Part]:
+    shown = _with_leaks(shown, verdicts)
     rows = len(shown.wavelengths) * len(shown.angles) * len(shown.sides)
     limits.check(rows, limits.SHOWN_ROWS, "points in a plot", "ask for fewer wavelengths or angles")
     compute = partial(columns, stack, shown.names, shown.wavelengths, shown.angles, tolerance=shown.tolerance)
@@ -127,8 +138,9 @@ def _words(target: Target) -> str:
     return text[0].upper() + text[1:] + ", transmitted" * (has_beam(target.quantity) and target.beam != BEAMS[0])
 
 
-def _close_up(stack: Stack, target: Target, shown: Shown, caption: str) -> list[Plot]:
-    """Over the target's own bands and in its own light, more finely than it is judged."""
+def _close_up(stack: Stack, verdict: Verdict, shown: Shown, caption: str) -> list[Plot]:
+    """Plot a target over its own bands and in its own light, with the narrow features that its verdict follows."""
+    target = verdict.target
     points = np.unique(target.wavelengths)
     bands = target.bands if target.bands is not None else tuple((band[0], band[-1]) for band in bands_of(points))
     inside, angles, gaps = joined_steps(points, bands), target.angles, np.empty(0)
@@ -137,6 +149,13 @@ def _close_up(stack: Stack, target: Target, shown: Shown, caption: str) -> list[
         between = points[:-1][inside, None] + np.diff(points)[inside, None] * np.arange(1, parts) / parts
         gaps = (points[:-1] + np.diff(points) / 2)[~inside]
         points, angles = np.union1d(points, between), spread_out(angles, _CURVES)
+        if verdict.broken_between:
+            sweeps = sweeps_of(stack, target, shown.tolerance, above=0)
+            worst = max(sweeps, key=lambda sweep: sweep.excess.values.max())
+            points = np.union1d(
+                points, np.concatenate([each.excess.grid for each in sweeps if each.angle == worst.angle])
+            )
+            angles = np.union1d(angles, [worst.angle])
     elif len(points) > 1 or len(angles) <= _CURVES:  # lines, with what lies around them where the materials are known
         known = np.r_[points, shown.wavelengths]
         low, high = np.clip([points[0] * 0.99, points[-1] * 1.01], known.min(), known.max())
@@ -165,11 +184,10 @@ def targets(stack: Stack, verdicts: Sequence[Verdict], shown: Shown, outcome: Ou
     drawn = [i for i, each in enumerate(verdicts) if each.target.quantity not in ("color", "peak_field")]
     chosen = sorted(sorted(drawn, key=lambda i: verdicts[i].met)[:_CLOSE_UPS])
     plots = [
-        plot
-        for i in chosen
-        for plot in _close_up(stack, verdicts[i].target, shown, f"{i + 1}. {_words(verdicts[i].target)}")
+        plot for i in chosen for plot in _close_up(stack, verdicts[i], shown, f"{i + 1}. {_words(verdicts[i].target)}")
     ]
-    note = "Each target is judged at its own points, and the curves show what lies between those too."
+    note = "A bound is judged over the whole of its range, and any other target at its own points."
+    note += " A yield is judged at the points alone." if outcome else ""
     note += f" {len(chosen)} of the targets are drawn, the missed ones first." * (len(chosen) < len(drawn))
     pairs = [Plots(plots[i : i + 2]) for i in range(0, len(plots), 2)]
     return [Table([Column("No."), *heads], rows).trimmed(), *pairs, *[note] * bool(plots)]
@@ -183,7 +201,8 @@ def yields(study: Tolerancing, shown: Shown, outcome: Outcome | None) -> list[Pa
     stack, notes = study.stack, []
     if outcome:
         notes.append(
-            f"{outcome.met:,} of {outcome.runs:,} simulated runs meet every target: a yield of {outcome.share:.1%}, "
+            f"{outcome.met:,} of {outcome.runs:,} simulated runs meet every target at its own points: "
+            f"a yield of {outcome.share:.1%}, "
             f"and {interval(outcome)} at 95% confidence"
         )
     notes.append(f"the standard deviations are {study.plant.words()}; the seed is {study.seed}")

@@ -14,7 +14,7 @@ import numpy as np
 
 from graded_cli.analysis.spectra import numbers, wavelengths_for
 from graded_cli.analysis.viewing import illuminant_name
-from graded_cli.design.targets import check_targets
+from graded_cli.design.verdicts import check_targets
 from graded_cli.errors import RequestError, quoted, suggestion
 from graded_cli.making.tolerancing import Tolerancing
 from graded_cli.model.stack import Stack
@@ -72,7 +72,7 @@ def sheet_of(stack: Stack, shown: Shown, title: str, without: Collection[str], r
     study = Tolerancing(stack, runs=runs, seed=seed, tolerance=shown.tolerance) if has_yield(stack, without) else None
     outcome = study.outcome() if study and stack.targets else None
     makers: dict[str, Callable[[], list[Part]]] = {
-        "spectra": lambda: performance.spectra(stack, shown),
+        "spectra": lambda: performance.spectra(stack, shown, verdicts),
         "edges": lambda: performance.edges(stack, shown),
         "targets": lambda: performance.targets(stack, verdicts, shown, outcome),
         "yield": lambda: performance.yields(study, shown, outcome) if study else [],

@@ -11,6 +11,7 @@ import numpy as np
 
 from graded_cli import limits
 from graded_cli.errors import StackError
+from graded_cli.model.deposits import size_of, surfaces_of
 from graded_cli.model.description import graded_value, joined, layer_table, profile_blocks, translated, units, words
 from graded_cli.model.layers import Graded, HalfSpace, Layer, Repeat, Uniform, is_plate, plates_in
 from graded_cli.model.materials.base import Material
@@ -25,18 +26,8 @@ _PROFILES = 8
 _MARGIN = 0.04  # of a profile's depth: how much of each outer medium is drawn
 
 
-def _films(layers: Sequence[Layer], known: dict[Layer, tuple[int, float]]) -> tuple[int, float]:
-    """The number and the thickness of the layers that are deposited, with repeats written out."""
-    for layer in layers:
-        if isinstance(layer, Repeat) and layer not in known:
-            count, thickness = _films(layer.layers, known)
-            known[layer] = count * layer.times, thickness * layer.times
-    sizes = [known.get(layer, (1, layer.thickness)) for layer in layers if not is_plate(layer)]
-    return sum(size[0] for size in sizes), sum(size[1] for size in sizes)
-
-
 def _size_of(layers: Sequence[Layer]) -> str:
-    count, thickness = _films(layers, {})
+    count, thickness = size_of(layers)
     return f"{counted(count, 'layer')}, {length(thickness)}" if count else "None"
 
 
@@ -205,13 +196,10 @@ def profile(stack: Stack) -> list[Part]:
     at = f", at {stack.design.wavelength:g} nm" * (stack.wave == "light")
     if not stack.plates:
         return [_profile(stack, f"From the incident medium to the substrate{at}")] if stack.listed else []
-    media = [stack.incident, *(plate.material for plate in stack.plates), stack.ends()[1]]
     names, parts = Materials(stack), list[Part]()
-    for i, layers in enumerate(stack.coatings):
-        deep = stack.half_space if i == len(stack.plates) else None
-        if (layers or deep) and len(parts) < _PROFILES:
-            own = replace(stack, layers=layers, incident=media[i], substrate=media[i + 1], half_space=deep, back=None)
-            parts.append(
-                _profile(own, f"Surface {i + 1}, from {names.called(media[i])} to {names.called(media[i + 1])}{at}")
-            )
+    for surface in surfaces_of(stack):
+        own = surface.alone()
+        if own.listed and len(parts) < _PROFILES:
+            media = f"from {names.called(own.incident)} to {names.called(own.substrate)}"
+            parts.append(_profile(own, f"Surface {surface.number}, {media}{at}"))
     return parts + [f"Only the first {_PROFILES} coatings are drawn."] * (sum(map(bool, stack.coatings)) > _PROFILES)
