@@ -9,9 +9,11 @@ from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
+from types import ModuleType
 from typing import Any
 
 from graded_cli.errors import StackError
+from graded_cli.hiding import module_hidden
 from graded_cli.model.stack import Stack
 from graded_cli.solver import pace
 from graded_cli.stackfile.build import build, source_of
@@ -74,7 +76,10 @@ def results(
         with _pool(stack, jobs) as pool:
 
             def submit(task: Any) -> Callable[[], Any]:
-                return pool.submit(_work, function, task).result
+                # This may start a process. Unless that is forked, it would run the caller's script again, and a script
+                # with no `__main__` guard would start the search anew. The workers need nothing from it.
+                with module_hidden("__main__", ModuleType("__main__")):
+                    return pool.submit(_work, function, task).result
 
             waiting = deque((task, submit(task)) for task, _ in waiting)
             yield from run(submit, float("inf"))

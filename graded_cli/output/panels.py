@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from rich.text import Text
 
+from graded_cli.hiding import module_hidden
 from graded_cli.numerics.jet import Array
 from graded_cli.output.charts import Chart, Curve, Panel
 from graded_cli.output.plain import plain
@@ -116,7 +117,9 @@ class Plot:
         return Text.assemble(self._look.text(f"{ends[0]} "), line, self._look.text(right))
 
     def _drawn(self, i: int, height: int) -> _Body:
-        from uniplot import plot_to_string
+        # With Numba, uniplot compiles for seconds, and fails where it can write no cache. The plot is the same.
+        with module_hidden("numba"):
+            from uniplot import plot_to_string
 
         curves, span = self._curves[i], self._spans[i]
         xs = [curve.x for each in self._curves for curve in each]

@@ -1,5 +1,8 @@
 """Too much work is refused before any is done, long work shows progress, and time limits hold."""
 
+import multiprocessing
+import subprocess
+import sys
 import time
 from types import SimpleNamespace
 
@@ -8,6 +11,7 @@ import pytest
 
 import graded_cli as graded
 from graded_cli.design.jacobian import Linearization
+from graded_cli.hiding import module_hidden
 from graded_cli.output.progress import Progress
 from graded_cli.solver import pace
 from tests.support import ROOT
@@ -139,3 +143,28 @@ def test_an_index_error_alone_says_that_thicknesses_are_exact(cli, more, told):
 def test_in_python_an_index_error_adds_to_the_usual_thickness_error():
     ranking = graded.Tolerancing(graded.loads(FILM), index_error=0.01).sensitivity()
     assert ranking["of_thickness"][0] > 0 and ranking["of_index"][0] > 0
+
+
+@pytest.mark.parametrize("method", sorted({"spawn", "forkserver"} & set(multiprocessing.get_all_start_methods())))
+def test_a_script_needs_no_main_guard_to_search_on_two_cores(tmp_path, method):
+    script = f"""
+import multiprocessing
+import graded_cli as graded
+
+multiprocessing.set_start_method({method!r}, force=True)
+print("begun", flush=True)
+print(graded.optimize(graded.loads({FILM!r}), time_limit=600, jobs=2).stack.layers[0].thickness)
+"""
+    (tmp_path / "script.py").write_text(script)
+    done = subprocess.run([sys.executable, tmp_path / "script.py"], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
+    begun, thickness = done.stdout.split()
+    assert begun == "begun" and float(thickness) == pytest.approx(550 / 4 / 1.38, rel=1e-4)
+
+
+def test_a_hidden_module_comes_back_whether_or_not_it_was_loaded():
+    for name in ("numpy", "tabnanny"):
+        before = sys.modules.get(name, "absent")
+        with pytest.raises(ImportError), module_hidden(name):
+            __import__(name)
+        assert sys.modules.get(name, "absent") is before

@@ -101,6 +101,13 @@ def at_a_terminal(*arguments, **environment):
     return seen.decode()
 
 
+def test_a_plot_needs_no_numba(tmp_path):
+    """This Numba fails as the real one does in uniplot, when neither the install nor a home folder can be written."""
+    (tmp_path / "numba.py").write_text("raise RuntimeError('cannot cache function: no locator available')")
+    path = os.pathsep.join([str(tmp_path), *sys.path])
+    assert "Wavelength (nm)" in at_a_terminal("spectrum", NOTCH, PYTHONPATH=path)
+
+
 def test_a_terminal_gets_a_plot_or_a_table():
     plot, table = at_a_terminal("spectrum", NOTCH), at_a_terminal("spectrum", NOTCH, "-w", "532")
     assert "Wavelength (nm)" in plot and "9.6971 µm thick" in plot and "\x1b[34m" in plot
