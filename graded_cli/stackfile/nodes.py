@@ -116,6 +116,7 @@ def compose(text: str, source: str) -> Iterator[Node]:
     try:
         yield from (root for root in _documents(events_of(text), source) if root.value is not None)
     except yaml.MarkedYAMLError as error:
+        _refuse_fence(text, source)
         problem = error.problem or "syntax error"
         unclosed = any(sign in problem for sign in ("']'", "'}'", "end of stream", "':'"))
         mark = (error.context_mark if unclosed else None) or error.problem_mark
@@ -124,6 +125,18 @@ def compose(text: str, source: str) -> Iterator[Node]:
         raise where.error(f"not valid YAML ({problem}); {cure}") from None
     except (yaml.YAMLError, UnicodeError):
         raise StackError("the file has characters that are not text; save it as UTF-8", source) from None
+
+
+def _refuse_fence(text: str, source: str) -> None:
+    """Name a fence of Markdown as the cause of a syntax error. One that is indented further may be part of a text."""
+    rows = text.split("\n")
+    margin = min((len(row) - len(row.lstrip()) for row in rows if row.strip()), default=0)
+    for i, row in enumerate(rows):
+        if row.startswith(("```", "~~~"), margin):
+            raise Node(None, source, i + 1, 1).error(
+                f"{quoted(row.strip())} is the fence of a Markdown code block, and no part of the stack; "
+                "delete the fences above and below it"
+            ) from None
 
 
 def _documents(events: Iterator[Any], source: str) -> Iterator[Node]:
