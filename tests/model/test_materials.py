@@ -26,7 +26,7 @@ def test_every_page_of_the_database_evaluates_or_is_refused_with_its_reason():
         evaluated += 1
     print(f"{evaluated} pages evaluate, {len(refused)} are refused")
     assert evaluated > 50 * len(refused)
-    assert all(any(reason in text for reason in ("no n", "n ≤ 0", "no real", "lacks its file")) for text in refused)
+    assert all(any(reason in text for reason in ("no n", "n ≤ 0", "no real", "lacks")) for text in refused)
 
 
 @pytest.mark.parametrize(

@@ -69,19 +69,27 @@ def _folder() -> Path:
 @cache
 def catalogue() -> dict[str, Page]:
     """shelf/book/page → its file. The catalogue is scanned by line, as parsing its YAML would double a run's time."""
-    pages = {}
+    pages: dict[str, Page] = {}
     keys: dict[str, str] = {}
     titles: dict[str, str] = {}
     level = ""
     for field, text in _ENTRY.findall((_folder() / "catalog-nk.yml").read_text("utf-8")):
         text = text.strip(" \"'")
         if field == "data":
-            pages[f"{keys['SHELF']}/{keys['BOOK']}/{keys['PAGE']}"] = Page(text, titles["BOOK"], titles["PAGE"])
+            shelf, book, page = keys["SHELF"], keys["BOOK"], keys["PAGE"]
+            path = _own_path(book, page, text) if shelf == "main" else text
+            pages.setdefault(f"{shelf}/{book}/{page}", Page(path, titles["BOOK"], titles["PAGE"]))
         elif field == "name":
             titles[level] = text
         else:
             level, keys[field], titles[field] = field, text, text
     return pages
+
+
+def _own_path(book: str, page: str, listed: str) -> str:
+    """Return the file of a page on the main shelf. The catalogue points a few to the file of another compound."""
+    own = f"main/{book}/nk/{page}.yml"
+    return own if not listed.startswith(f"main/{book}/") and (_folder() / "data" / own).is_file() else listed
 
 
 def common_material(name: str) -> Material:
@@ -105,6 +113,8 @@ def _page(key: str, name: str, interpolation: str) -> Dispersive:
         kind, what = entry["type"].split()
         if kind == "formula":
             n = Formula(int(what), tuple(map(float, entry["coefficients"].split())))
+            if n.is_cut_short:
+                raise StackError(f"the page {key} lacks a coefficient; pick another with graded material --search")
             low, high = (1000 * float(end) for end in entry["wavelength_range"].split())
             span = (low, high)
             continue

@@ -7,20 +7,23 @@ from pathlib import Path
 import numpy as np
 
 from graded_cli.errors import StackError, printable, quoted, warn
+from graded_cli.model.materials.base import Material
 from graded_cli.model.materials.dispersive import Dispersive
 from graded_cli.model.materials.formulas import Formula
+from graded_cli.model.materials.oscillators import Tailed, Urbach
 from graded_cli.model.materials.tabulated import Tabulated
 from graded_cli.reading.formats.contents import Coefficients
 from graded_cli.reading.formats.materials import read_material
 from graded_cli.reading.indices import Points, indices_in, with_n
+from graded_cli.reading.units import PHOTON_ENERGY
 
 _D_LINE = 587.5618  # nm
 
 
 def from_file(
     path: Path, unit: str | None, interpolation: str | None, columns: str | None, name: str | None
-) -> Dispersive:
-    blocks, formula, title = read_material(path, name)
+) -> Material:
+    blocks, formula, title, tail = read_material(path, name)
     found = indices_in(blocks, str(path), unit, columns)
     for role, points in found.items():
         _check_repeats(points, role, path)
@@ -37,7 +40,13 @@ def from_file(
     if unit or columns or (interpolation and not k):
         given = "unit" if unit else "columns" if columns else "interpolation"
         raise StackError(f"the file gives n by a formula; leave {given} out", formula.place)
-    return Dispersive(title, _formula(formula, title), formula.span, k, source=str(path))
+    material = Dispersive(title, _formula(formula, title), formula.span, k, source=str(path))
+    if not tail or not tail.k:
+        return material
+    width = PHOTON_ENERGY / tail.steepness if tail.steepness else np.inf
+    tailed = Tailed(title, material, Urbach(tail.k, tail.wavelength, width))
+    tailed.source = material.source
+    return tailed
 
 
 def _check_repeats(points: Points, role: str, path: Path) -> None:
@@ -55,6 +64,8 @@ def _check_repeats(points: Points, role: str, path: Path) -> None:
 
 def _formula(given: Coefficients, title: str) -> Formula:
     formula = Formula(given.number, given.values)
+    if formula.is_cut_short:
+        raise StackError("the formula's last term lacks a coefficient; add it, or delete the term", given.place)
     try:
         with np.errstate(all="ignore"):
             n_d = formula(np.array([_D_LINE]))[0]

@@ -17,6 +17,14 @@ class Formula:
     number: int
     coefficients: tuple[float, ...]
 
+    @property
+    def is_cut_short(self) -> bool:
+        """Whether the last term has its factor but lacks its pole or exponent."""
+        count = len(self.coefficients)
+        if self.number == 4 and count < 9:  # its first two terms have four coefficients each
+            return (count - 1) % 4 > 0 and any(self.coefficients[count - (count - 1) % 4 :][:1])
+        return self.number <= 6 and count % 2 == 0 and any(self.coefficients[-1:])
+
     def __call__(self, wavelengths: Value) -> Value:
         c = (*self.coefficients, *[0.0] * 18)
         um = wavelengths / 1000

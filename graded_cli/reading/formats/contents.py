@@ -26,10 +26,19 @@ class Coefficients(NamedTuple):
     n_d: float | None = None  # as the file states it, to check the formula by
 
 
+class Tail(NamedTuple):
+    """The loss k·exp(steepness·(1/λ − 1/wavelength)), with lengths in nm. It is constant if the steepness is 0."""
+
+    k: float
+    steepness: float = 0.0
+    wavelength: float = 1.0
+
+
 class Contents(NamedTuple):
     blocks: list[Block]  # with headings that the general reader knows
     formula: Coefficients | None = None
     title: str = ""
+    tail: Tail | None = None  # beside a formula
 
 
 def numbers_in(cells: Sequence[str], place: str) -> list[float]:

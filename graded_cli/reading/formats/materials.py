@@ -8,7 +8,16 @@ from typing import NamedTuple
 
 from graded_cli import limits
 from graded_cli.errors import StackError, quoted
-from graded_cli.reading.formats import imd, index_page, sentech_material, sopra_mat, sopra_nk, woollam_mat, zemax_glass
+from graded_cli.reading.formats import (
+    imd,
+    index_page,
+    openfilters_material,
+    sentech_material,
+    sopra_mat,
+    sopra_nk,
+    woollam_mat,
+    zemax_glass,
+)
 from graded_cli.reading.formats.contents import Contents
 from graded_cli.reading.formats.designs import point_to_import
 from graded_cli.reading.tables import read_table
@@ -35,6 +44,7 @@ def _single(read: Callable[[str, str], Contents]) -> Reader:
 FORMATS = (
     Format(index_page.knows, _single(index_page.read)),
     Format(zemax_glass.knows, zemax_glass.read),
+    Format(openfilters_material.knows, openfilters_material.read),
     Format(sentech_material.knows, _single(sentech_material.read)),
     Format(sopra_mat.knows, _single(sopra_mat.read)),
     Format(woollam_mat.knows, _single(woollam_mat.read)),

@@ -7,10 +7,13 @@ import re
 from collections.abc import Callable
 
 from graded_cli.errors import StackError, quoted, suggestion
+from graded_cli.reading.cells import CellReader, looks_numeric
 from graded_cli.reading.formats.contents import Coefficients, Contents, block_of, numbers_in, span_of
 
 Terms = Callable[[list[float]], list[float]]
 Record = tuple[int, list[str]]
+
+_NO_DATA = -999.0
 
 
 def _powers(*exponents: float) -> Terms:
@@ -55,6 +58,8 @@ def read(text: str, name: str, wanted: str | None) -> Contents:
             raise StackError(f"{quoted(head[1])} has a second {tag} line; put an NM line before each glass", here)
         if tag == "CD":
             values = numbers_in(cells, here)
+        elif _NO_DATA in CellReader().row(cells[:3]):
+            continue
         elif tag == "LD":
             span = span_of(cells[:2], here)
         elif tag == "IT" and len(cells) >= 3:
@@ -88,4 +93,11 @@ def _glass(text: str, name: str, wanted: str | None) -> list[Record]:
     if len(found) > 1:
         raise StackError(f"{quoted(names[found[1]])} comes twice; keep one", f"{name}:{starts[found[1]][0] + 1}")
     ends = [i for i, _ in starts[1:]] + [len(lines)]
-    return [(i + 1, cells) for i in range(starts[found[0]][0], ends[found[0]]) if (cells := lines[i].split())]
+    records: list[Record] = []
+    for i in range(starts[found[0]][0], ends[found[0]]):
+        cells = lines[i].split()
+        if cells and looks_numeric(cells[0]):  # a record may go on in the next lines
+            records[-1][1].extend(cells)
+        elif cells:
+            records.append((i + 1, cells))
+    return records
