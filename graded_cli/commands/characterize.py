@@ -18,6 +18,7 @@ from graded_cli.measuring import characterizing
 from graded_cli.output.files import writing
 from graded_cli.output.progress import Progress, tell
 from graded_cli.output.sinks import FIGURES, Sink
+from graded_cli.reading.spectra import one_sample
 from graded_cli.reading.units import LENGTH, parse_number
 from graded_cli.stackfile.build import source_of
 from graded_cli.stackfile.write import dump
@@ -115,7 +116,7 @@ def characterize(
     stem = "stdin" if data[0] == "-" else Path(data[0]).stem
     names = [name.replace("{name}", stem) for name in outputs]
     protect(names, *data, substrate)
-    scans = [scan for file in data for scan in selection.read(file)]
+    scans = [scan for file in data for scan in one_sample(selection.read(file), shown_name(file))]
     texts = [name for name in names if name == "-" or name.lower().endswith((".yaml", ".yml"))]
     with text_outputs(texts, stem) as send, ExitStack() as closing:
         sinks = open_sinks(closing, [name for name in names if name not in texts], None)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -15,16 +16,23 @@ from graded_cli.commands.measured import Selection, selecting, shown_name
 from graded_cli.errors import RequestError, printable, warn
 from graded_cli.output.delimited import Block
 from graded_cli.output.sinks import FIGURES
-from graded_cli.reading.formats.listed import COLUMNS
+from graded_cli.reading.formats.listed import COLUMNS, SAMPLE_COLUMNS
 from graded_cli.reading.scans import Scan
 
 _TABLE_ROWS = 40  # more are plotted at a terminal
 
 
-def _rows(scan: Scan) -> Block:
+def _sample(scan: Scan) -> dict[str, float]:
+    """What the file states of the scan's site or time, under the names of the leading columns."""
+    return {name: cell for name, cell in zip(SAMPLE_COLUMNS, scan.sample or ()) if cell is not None}
+
+
+def _rows(scan: Scan, leading: Sequence[str] = ()) -> Block:
     angle, noise = (np.nan if value is None else value for value in (scan.angle, scan.noise))
     cells = scan.name, scan.quantity or "", angle, scan.polarization or "", scan.wavelengths, scan.values, noise
-    return {name: np.broadcast_to(cell, scan.values.shape) for name, cell in zip(COLUMNS, cells)}
+    sample = _sample(scan)
+    row = {name: sample.get(name, np.nan) for name in leading} | dict(zip(COLUMNS, cells))
+    return {name: np.broadcast_to(cell, scan.values.shape) for name, cell in row.items()}
 
 
 def _curves(scans: list[Scan]) -> list[Block]:
@@ -37,6 +45,7 @@ def _curves(scans: list[Scan]) -> list[Block]:
     for scan in scans:
         rows = _rows(scan)
         label = scan.name if by_angle or scan.light in scan.name else f"{scan.name}, {scan.light}"
+        label = f"sample {scan.sample.number}, {label}" if scan.sample else label
         blocks.append({"scan": np.full(len(scan.values), label), x: rows[x], y: scan.values})
     return blocks
 
@@ -44,7 +53,8 @@ def _curves(scans: list[Scan]) -> list[Block]:
 def _note(scan: Scan) -> str:
     what = ", ".join(filter(None, [scan.quantity or "no stated quantity", scan.light]))
     span = " to ".join(dict.fromkeys(f"{end:g}" for end in scan.wavelengths[[0, -1]]))
-    return f"{printable(scan.name)}: {what}; {len(scan.values)} points at {span} nm"
+    sample = f"sample {scan.sample}, " if scan.sample else ""
+    return f"{sample}{printable(scan.name)}: {what}; {len(scan.values)} points at {span} nm"
 
 
 @click.command()
@@ -71,12 +81,14 @@ def data(file: str | None, selection: Selection, outputs: tuple[str, ...], form:
     if any(scan.quantity is None for scan in scans):
         warn(f"{path} does not say what was measured; give --quantity R, T, A, OD, psi_deg or delta_deg")
     many = sum(len(scan.values) for scan in scans) > _TABLE_ROWS
+    stated = {name for scan in scans for name in _sample(scan)}
+    leading = [name for name in SAMPLE_COLUMNS if name in stated]
     with ExitStack() as closing:
         sinks = open_sinks(closing, with_standard_output(names, form), form)
         for sink in sinks:
             drawn = sink.format in (*FIGURES, "plot") or (sink.format == "auto" and many)
             sink.titles, sink.notes = [path.name], [_note(scan) for scan in scans[:_TABLE_ROWS] if drawn]
-            for block in _curves(scans) if drawn else map(_rows, scans):
+            for block in _curves(scans) if drawn else (_rows(scan, leading) for scan in scans):
                 sink.add(block)
             sink.prepare(("wavelength_nm", "angle_deg") if drawn else (), log)
         check_log(sinks)

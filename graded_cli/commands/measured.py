@@ -12,12 +12,12 @@ import click
 from graded_cli import limits
 from graded_cli.commands import options
 from graded_cli.commands.inputs import STDIN, standard_input
+from graded_cli.measuring.listed import column_names
 from graded_cli.reading.headings import SCALES
 from graded_cli.reading.scans import Scan
 from graded_cli.reading.series import Series
 from graded_cli.reading.spectra import read_scans
 from graded_cli.reading.units import AXIS_UNITS, WAVELENGTH
-from graded_cli.solver.quantities import column_name
 
 
 def shown_name(file: str) -> str:
@@ -28,7 +28,8 @@ def shown_name(file: str) -> str:
 class Selection:
     """The arguments of `read_scans`."""
 
-    quantity: str | None
+    quantity: list[str] | None
+    sample: int | None
     scan: str | None
     unit: str | None
     scale: str | None
@@ -44,8 +45,13 @@ class Selection:
 
 
 _OPTIONS = options.combined(
-    click.option("--quantity", type=options.Parsed("column", column_name), help="What was measured, such as R or T."),
+    click.option(
+        "--quantity",
+        type=options.Parsed("list", column_names),
+        help="What was measured, such as R or psi_deg,delta_deg.",
+    ),
     click.option("--scan", metavar="NAME|N", help="Which of several scans in the file."),
+    click.option("--sample", type=click.IntRange(1), metavar="N", help="Which site of a map, or time of a run."),
     click.option("--unit", type=click.Choice(AXIS_UNITS), help="Of the wavelengths, where the file does not say."),
     click.option("--scale", type=click.Choice(SCALES), help="Of the values, where the file does not say."),
     click.option("--sheet", metavar="NAME", help="Which sheet of a workbook."),

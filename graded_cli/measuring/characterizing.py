@@ -13,13 +13,14 @@ from graded_cli.errors import RequestError, StackError, warn
 from graded_cli.measuring.choosing import Chooser, Trial
 from graded_cli.measuring.fringes import clear_from
 from graded_cli.measuring.instrument import noise_of
-from graded_cli.measuring.joint import Joint, ScanFit
+from graded_cli.measuring.joint import Joint, ScanFit, warn_if_folded
 from graded_cli.measuring.witness import Witness
 from graded_cli.model.description import profile
 from graded_cli.model.materials.lookup import as_written
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.scans import Scan
+from graded_cli.reading.spectra import check_one_sample
 from graded_cli.solver.quantities import ELLIPSOMETRIC, column_name
 from graded_cli.stackfile.loading import material_of
 
@@ -200,6 +201,7 @@ def characterize(
     `substrate` is an index, a short name, a page of the database or a file. `slab` is its thickness in nm, or 0 if its
     back does not reflect: by default 1 mm if any scan is T, and else 0.
     """
+    check_one_sample(scans)
     scans = [_prepared(scan) for scan in scans]
     witness = _witness(scans, substrate, thickness, slab, extrapolate)
     bare = witness.bare()
@@ -215,6 +217,7 @@ def characterize(
     best, *rivals = sorted([best, *chooser.rivals(best)], key=lambda trial: trial.chi2)
     chooser.trials[best.form] = best
     found = _described(chooser, best)
+    warn_if_folded(found.scans)
     _check_fit(found.scans, witness)
     _check_fixed(found, witness, [rival for rival in rivals if best.gain(rival) < 12])
     if best.chi2 > 9 * len(best.residuals):

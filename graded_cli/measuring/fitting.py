@@ -16,7 +16,7 @@ from graded_cli.design.search import Candidate, Report, Search
 from graded_cli.design.varied import Varied
 from graded_cli.errors import RequestError, StackError, warn
 from graded_cli.measuring.instrument import Measurement, scatter
-from graded_cli.measuring.joint import Joint, ScanFit, Summary, joint_of
+from graded_cli.measuring.joint import Joint, ScanFit, Summary, joint_of, warn_if_folded
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.scans import Scan
@@ -109,6 +109,7 @@ def fit_scans(
         if last != "finished":
             ending, finish.x = last, final.best.x if final.best else finish.x
     found = finish.result(ending)
+    warn_if_folded(found.scans)
     _warn_of_misfit(found)
     return found
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from graded_cli.measuring.instrument import folded
 from graded_cli.model.materials.base import Material
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.scans import Scan
@@ -51,7 +52,8 @@ def airy(scan: Scan, n: Array, thickness: Array, substrate: Material, slab: floa
     if scan.quantity == "psi_deg":
         return np.degrees(np.arctan2(np.abs(found[1]), np.abs(found[0])))
     if scan.quantity == "delta_deg":
-        return np.degrees(np.angle(-found[1] * found[0].conj())) % 360
+        delta = np.degrees(np.angle(-found[1] * found[0].conj()))
+        return folded(delta) if scan.folded else delta % 360
     return np.asarray(sum(found) / len(found))
 
 

@@ -66,6 +66,11 @@ def band_of(each: Measurement, stack: Stack | None = None, tolerance: float = TO
     return averaged(stack, probe, each.bandwidth, spare=2000).band
 
 
+def folded(delta: Array) -> Array:
+    """Return Δ as an instrument that measures cos Δ reports it: from 0 to 180°."""
+    return np.abs((delta + 180) % 360 - 180)
+
+
 def scatter(scan: Scan, values: Array) -> float:
     """The standard deviation of what is not smooth in `values`, from fourth differences. 0 if they are too few."""
     if len(np.unique(scan.wavelengths)) < FEWEST:

@@ -20,17 +20,19 @@ from graded_cli.design.objective import Objective
 from graded_cli.design.reductions import finite, wrapped
 from graded_cli.design.search import Candidate, Search
 from graded_cli.design.targets import DARK
-from graded_cli.errors import RequestError, StackError
-from graded_cli.measuring.instrument import Blur, Measurement, band_of, calibration, noise_of
+from graded_cli.errors import RequestError, StackError, warn
+from graded_cli.measuring.instrument import Blur, Measurement, band_of, calibration, folded, noise_of
 from graded_cli.model.parameters import Model
 from graded_cli.model.stack import Stack, Target
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.scans import Scan
+from graded_cli.reading.spectra import check_one_sample
 from graded_cli.solver import pace
 from graded_cli.solver.quantities import ELLIPSOMETRIC, check_columns, column_name
 from graded_cli.solver.solve import TOLERANCE
 
 _ENOUGH_FREEDOM = 20  # for a scan's own residual to measure its noise
+_GROSS_MISS = 3.0  # degrees RMS in Δ, at which a fit may have gone to a wrong valley
 
 
 def lit(scan: Scan, stack: Stack) -> Scan:
@@ -105,7 +107,12 @@ class Joint(Objective):
         bands: Sequence[Band | None] = (),
     ) -> None:
         given = [each if isinstance(each, Measurement) else Measurement(each) for each in scans]
-        self.measurements = [replace(each, scan=lit(each.scan, stack)) for each in given]
+        check_one_sample([each.scan for each in given])
+        # If the whole sample is turned round, a scan that its file has from behind is lit from the front.
+        self.measurements = [
+            replace(each, scan=replace(lit(each.scan, stack), reverse=False), reverse=each.reverse != each.scan.reverse)
+            for each in given
+        ]
         self.scans, self._bands, self._stack = [each.scan for each in self.measurements], bands, stack
         self.noises, self.stated = zip(*map(noise_of, self.scans))
         bands = bands or [band_of(each) for each in self.measurements]
@@ -159,6 +166,7 @@ class Joint(Objective):
         fits = []
         for each, curve, noise, stated in zip(self.measurements, curves, self.noises, self.stated):
             scan, dark = each.scan, np.isnan(curve)
+            curve = folded(curve) if scan.folded else curve
             scale, offset = calibration(each, np.where(dark, scan.values, curve), noise)
             residuals = wrapped(scan.quantity or "", scan.values - (scale * curve + offset))
             residuals = np.where(dark, DARK * noise, residuals)
@@ -178,6 +186,8 @@ class Joint(Objective):
         curves, found = self._curves(columns), []
         for each, fit, curve, blur, own in zip(self.measurements, self._fits(curves), curves, self._blurs, self._own):
             rates = blur(columns[own], slopes[own]) if blur else slopes[own][0]
+            if each.scan.folded:
+                rates = np.where(curve % 360 > 180, -rates, rates)
             shapes = {"scale": np.nan_to_num(curve) / fit.noise, "offset": 1 / fit.noise}
             free = {key: shape for key, shape in shapes.items() if np.ptp(getattr(each, key))}
             found.append((fit, np.nan_to_num(rates * (fit.scale / fit.noise), posinf=0, neginf=0).T, free))
@@ -232,6 +242,21 @@ class Joint(Objective):
             pooled = chi2[kind].sum() / freedom[kind].sum() if freedom[kind].sum() > 0.5 else 1.0
             ratios[kind & (freedom < _ENOUGH_FREEDOM)] = pooled
         return np.sqrt(np.where(stated, np.maximum(ratios, 1), ratios)).repeat([len(each) for each in self.noises])
+
+
+def warn_if_folded(fits: Sequence[ScanFit]) -> None:
+    """Warn of a Δ that the model misses and that could be folded, though its file does not say so."""
+    for fit in fits:
+        scan = fit.scan
+        if scan.quantity != "delta_deg" or scan.folded or scan.values.min() < 0 or scan.values.max() > 180:
+            continue
+        mirrored = float(np.sqrt(np.mean((scan.values - folded(fit.model)) ** 2)))
+        if fit.rms > 3 * np.median(fit.noise) and (fit.rms > _GROSS_MISS or mirrored < 0.7 * fit.rms):
+            warn(
+                "the model misses Δ, and the data stay within 0 to 180°; if the instrument folds Δ into that range, "
+                "as a rotating analyser does, head the column 'folded delta' or name it so with --columns"
+            )
+            return
 
 
 def joint_of(stack: Stack, scans: Sequence[Scan | Measurement], tolerance: float) -> Joint:

@@ -16,9 +16,14 @@ from graded_cli.solver.quantities import column_name
 from graded_cli.stackfile.build import listed_measurements, source_of
 from graded_cli.stackfile.kinds import Fields
 
-_SELECTING = ("scan", "angle", "polarization", "wavelengths", "unit", "sheet", "columns")
+_SELECTING = ("scan", "angle", "polarization", "wavelengths", "unit", "sheet", "columns", "sample")
 _KEYS = {"-a": "angle", "-p": "polarization", "-w": "wavelengths", "--scale": "values"}
-_OPTION = re.compile(r"(?<= )(-[apw]|--(quantity|scan|unit|scale|sheet|columns))\b")
+_OPTION = re.compile(r"(?<= )(-[apw]|--(quantity|scan|unit|scale|sheet|columns|sample))\b")
+
+
+def column_names(text: str) -> list[str]:
+    """Read a list of quantities such as `psi_deg,delta_deg`."""
+    return [column_name(word.strip()) for word in text.split(",")]
 
 
 def measurements_of(stack: Stack) -> list[Measurement]:
@@ -37,7 +42,7 @@ def _read(entry: Fields, folder: Path) -> list[Measurement]:
         raise entry.node.error("file is empty; name the data, as in file: T.csv")
     path = folder / Path(entry["file"]).expanduser()
     try:
-        quantity = column_name(entry["quantity"]) if "quantity" in entry else None
+        quantity = column_names(entry["quantity"]) if "quantity" in entry else None
         chosen = {key: entry[key] for key in _SELECTING if key in entry}
         scans = one_sample(read_scans(path, quantity=quantity, scale=entry.get("values"), **chosen), str(path))
     except StackError as error:  # the cures name options, which are keys here

@@ -11,7 +11,7 @@ from graded_cli.reading.units import AXIS_UNITS
 ELLIPSOMETRIC = ("psi_deg", "delta_deg")
 VOCABULARY = (
     f"a unit ({', '.join(AXIS_UNITS)}), angle, R, T, A, Rs, Rp, Ts, Tp, %R, %T, absorbance, psi, delta, "
-    "tan psi, cos delta, noise, or - to pass one over"
+    "tan psi, cos delta, folded delta, noise, site, time, or - to pass one over"
 )
 _QUANTITIES = {
     "OD": r"absorbance|^abs\b|^od$|optical dens",
@@ -19,7 +19,7 @@ _QUANTITIES = {
     "R": r"reflect|^%? ?(r[spu]?|[spu]r)(?![a-z_])|^r_([spu](?![a-z])|\d)",
     "A": r"absorptance|^a( [spu]\w*)?$",
     "psi_deg": r"^(tan[ _(]*)?(psi|ψ)",
-    "delta_deg": r"^(cos[ _(]*)?(delta|del\b|δ(?![a-z]))",
+    "delta_deg": r"^(cos[ _(]*|folded[ _])?(delta|del\b|δ(?![a-z]))",
 }
 _NOISE = re.compile(r"(?<![a-z])(err(or)?s?|sigma|std(ev)?|sd|noise|uncertainty)(?![a-z])|[σ±]")
 _SIDE = re.compile(r"^%? ?(?:[rt]_?([spu])|([spu])[rt])(?![a-z])|(?<![a-z.])([sp]|unpol\w*)(?![a-z.])")
@@ -32,6 +32,13 @@ class Meaning(NamedTuple):
     form: str = ""  # tan, cos, rad or percent
     angle: float | None = None
     polarization: str | None = None
+    folded: bool = False  # Δ is known only from 0 to 180°, without its sign
+    reverse: bool = False  # the sample was lit from its far side
+
+
+def says_folded(heading: str) -> bool:
+    """Whether the heading of a column of Δ shows that the sign of Δ is lost."""
+    return bool(re.search(r"(?i)^\s*cos|(?<![a-z])folded", heading))
 
 
 def meaning_of(heading: str) -> Meaning:
@@ -58,4 +65,6 @@ def meaning_of(heading: str) -> Meaning:
         text[:3] if quantity in ELLIPSOMETRIC and text.startswith(("tan", "cos")) else form,
         float(stated[1].replace(",", ".")) if stated else None,
         "unpolarized" if letter == "u" else letter,
+        quantity == "delta_deg" and says_folded(text),
+        quantity is not None and "from behind" in text,
     )

@@ -15,18 +15,22 @@ from graded_cli.reading.columns import stated_unit, wavelengths_of
 from graded_cli.reading.formats.measured import File, Table
 from graded_cli.reading.formats.measurements import tables_of
 from graded_cli.reading.headings import is_axis
-from graded_cli.reading.meanings import ELLIPSOMETRIC, VOCABULARY, Meaning, meaning_of
+from graded_cli.reading.meanings import ELLIPSOMETRIC, VOCABULARY, Meaning, meaning_of, says_folded
+from graded_cli.reading.samples import Sample, Split, label_of, labels_in, split
 from graded_cli.reading.units import AXIS_UNITS
 
 NAME_THEM = f"name the columns in order with --columns, each as {VOCABULARY}"
 _LONGEST = 3400  # nm. Spectrophotometers end before this, and infrared spectra in cm⁻¹ go past it.
+_HIGHEST_FRACTION = 1.5  # that a measured power reaches, unless by noise
 
 
 @dataclass(frozen=True, eq=False)
 class Scan:
     """One quantity at one angle and polarisation, by rising wavelength. What is not known is None.
 
-    Powers are fractions, and angles are in degrees. `noise` is the standard deviation of each value.
+    Powers are fractions, and angles are in degrees. `noise` is the standard deviation of each value. A `folded` Δ runs
+    from 0 to 180° and has lost its sign. A `reverse` scan was lit from the sample's far side. `sample` is set where
+    the scan is of one of several sites or times in its file.
     """
 
     name: str
@@ -36,6 +40,9 @@ class Scan:
     wavelengths: Array
     values: Array
     noise: Array | None = None
+    folded: bool = False
+    reverse: bool = False
+    sample: Sample | None = None
 
     @property
     def light(self) -> str:
@@ -54,10 +61,18 @@ class Column:
     axis: int
     angles: int | None
     noise: int | None
+    split: Split | None
 
     @property
     def heading(self) -> str:
         return self.table.block.headings[self.values]
+
+    @property
+    def gaps(self) -> list[int]:
+        """The lines of the rows that lack a number for this column."""
+        block = self.table.block
+        halves = np.isfinite(block.values[:, self.axis]) != np.isfinite(block.values[:, self.values])
+        return [*block.skipped, *block.lines[halves].tolist()]
 
 
 def columns_in(file: File, names: Sequence[str] | None) -> list[Column]:
@@ -65,7 +80,7 @@ def columns_in(file: File, names: Sequence[str] | None) -> list[Column]:
     tables = tables_of(file)
     if names:
         for name in names:
-            if meaning_of(name) == Meaning("value"):
+            if meaning_of(name) == Meaning("value") and not label_of(name):
                 raise StackError(f"{quoted(name)} names no kind of column; give {VOCABULARY}", file.name)
         if wrong := [table.block for table in tables if len(table.block.headings) != len(names)]:
             raise file.error(
@@ -73,7 +88,7 @@ def columns_in(file: File, names: Sequence[str] | None) -> list[Column]:
                 wrong[0].lines[0],
                 cure="name each with --columns",
             )
-        tables = [replace(table, block=replace(table.block, headings=list(names))) for table in tables]
+        tables = [_renamed(table, names) for table in tables]
     for assumed in () if names else file.assumed:
         warn(f"{file.name}: {assumed}; if that is wrong, name them with --columns")
     found = [column for table in tables for column in _columns(table, file)]
@@ -82,11 +97,19 @@ def columns_in(file: File, names: Sequence[str] | None) -> list[Column]:
     return [replace(column, name=column.name or str(number)) for number, column in enumerate(found, 1)]
 
 
+def _renamed(table: Table, names: Sequence[str]) -> Table:
+    """The table under the user's headings. A column that tells samples apart still does so if it is passed over."""
+    old, labels = table.block.headings, labels_in(table.block.headings)
+    headings = [old[i] if name == "-" and i in labels else name for i, name in enumerate(names)]
+    return replace(table, block=replace(table.block, headings=headings))
+
+
 def _columns(table: Table, file: File) -> Iterator[Column]:
     headings = table.block.headings
     with located(file.name):
         limits.check(len(headings), limits.SCANS, "columns", "save fewer scans in one file")
-    meanings = [meaning_of(heading) for heading in headings]
+    labels = labels_in(headings)
+    meanings = [Meaning("skip") if i in labels else meaning_of(heading) for i, heading in enumerate(headings)]
     if all(each.role != "axis" for each in meanings):
         if meanings[0].role != "value" or meanings[0].quantity or is_axis(headings[0]):
             seen = ", ".join(map(quoted, headings[:20]))
@@ -109,6 +132,8 @@ def _columns(table: Table, file: File) -> Iterator[Column]:
         else:
             warn(f"{file.name}: passing over {quoted(headings[i])}; put it right after the column whose noise it is")
     held = {each.quantity for each in meanings}
+    sides = [np.unique(table.polarizations, return_inverse=True)[1]] if table.polarizations else []
+    splits: dict[int, Split | None] = {}
     for i in values:
         meaning = meanings[i]
         # A is absorptance beside R or T, and absorbance on its own.
@@ -117,11 +142,16 @@ def _columns(table: Table, file: File) -> Iterator[Column]:
         axis = max((j for j in axes if j < i), default=axes[0])
         angle = angles[axes.index(axis)] if len(angles) == len(axes) else angles[0] if angles else None
         name = table.titles[i] if table.titles else ""
-        yield Column(name or headings[i], table, meaning, i, axis, angle, noise.get(i))
+        if axis not in splits:
+            light = [table.block.values[:, j] for j in (axis, angle) if j is not None]
+            splits[axis] = split(table.block, labels, light + sides)
+        yield Column(name or headings[i], table, meaning, i, axis, angle, noise.get(i), splits[axis])
 
 
-def scans_of(column: Column, quantity: str | None, unit: str | None, scale: str | None, name: str) -> list[Scan]:
-    """A column as `quantity`, split by its angles and polarisations."""
+def scans_of(
+    column: Column, quantity: str | None, unit: str | None, scale: str | None, sample: int | None, name: str
+) -> list[Scan]:
+    """Read a column as `quantity`: a scan for each sample, angle and polarisation, or for those of one `sample`."""
     block = column.table.block
     wavelengths = _wavelengths(column, unit, name)
     rows = np.flatnonzero(np.isfinite(wavelengths) & np.isfinite(block.values[:, column.values]))
@@ -141,17 +171,32 @@ def scans_of(column: Column, quantity: str | None, unit: str | None, scale: str 
             cure="mend the row, or name the columns with --columns",
         )
     sides = np.array(column.table.polarizations)[rows].tolist() if column.table.polarizations else None
-    groups: dict[tuple[float, str | None], list[int]] = {}
-    for i in np.flatnonzero(np.isfinite(values)).tolist():
+    used, samples = np.isfinite(values), list[Sample | None]([None]) * len(rows)
+    if column.split and sample:
+        used &= column.split.of_rows[rows] == sample - 1
+    elif column.split and column.split.labelled:
+        samples = [column.split.samples[i] for i in column.split.of_rows[rows]]
+    groups: dict[tuple[Sample | None, float, str | None], list[int]] = {}
+    for i in np.flatnonzero(used).tolist():
         side = None if quantity in ELLIPSOMETRIC else sides[i] if sides else column.meaning.polarization
-        groups.setdefault((angles[i], side), []).append(i)
+        groups.setdefault((samples[i], angles[i], side), []).append(i)
     with located(name):
-        limits.check(len(groups), limits.SCANS, "angles", "check the column of angles, or split the file")
+        cure = "check the column of angles, or split the file"
+        limits.check(len({key[1:] for key in groups}), limits.SCANS, "angles", cure)
     stated, scans = column.angles is not None or column.meaning.angle is not None, []
-    for (angle, side), members in groups.items():
+    folded, reverse = quantity == "delta_deg" and column.meaning.folded, column.meaning.reverse
+    if folded and (bad := (values < -5) | (values > 185)).any():
+        raise StackError(
+            f"Δ is {values[bad][0]:g}° here, so it is not folded into 0 to 180°",
+            f"{name}:{block.lines[rows[bad][0]]}",
+            cure="name the column delta with --columns",
+        )
+    # The name carries the fold into the listing of `graded data`, which can be read again.
+    title = f"{column.name} (folded)" if folded and not says_folded(column.name) else column.name
+    for (own, angle, side), members in groups.items():
         some = np.array(members)[np.argsort(wavelengths[rows[members]], kind="stable")]
         points = wavelengths[rows[some]], values[some], None if noise is None else noise[some]
-        scans.append(Scan(column.name, quantity, float(angle) if stated else None, side, *points))
+        scans.append(Scan(title, quantity, float(angle) if stated else None, side, *points, folded, reverse, own))
     return scans
 
 
@@ -179,15 +224,34 @@ def _converted(column: Column, rows: Array, quantity: str | None, scale: str | N
         if form == "cos":
             if (bad := np.abs(values) > 1.05).any():  # noise carries a cosine a little past 1
                 raise StackError("cos Δ is past ±1; mend or delete the row", f"{name}:{block.lines[rows[bad][0]]}")
-            warn(f"{name}: cos Δ does not give the sign of Δ; taking Δ from 0 to 180°")
+            warn(
+                f"{name}: cos Δ does not give the sign of Δ; taking Δ from 0 to 180°, as fits then do with the model's"
+            )
             return np.degrees(np.arccos(values.clip(-1, 1))), np.degrees(1 / np.sqrt(1 - values**2))
         return (np.degrees(values), np.degrees(one)) if form == "rad" else (values, one)
     if quantity in ("R", "T") and held == "OD" and scale in (None, "absorbance"):
         values = 10.0 ** -np.maximum(values, -10)
         return values, np.log(10) * values
     power = quantity in ("R", "T", "A") or (quantity == "OD" and held == "T")
-    # A few noisy points above 1 do not make percentages of fractions.
-    marked = power and (form == "percent" or np.percentile(values, 90) > 1.5) and not block.scaled[column.values]
-    if scale == "percent" or (scale is None and marked):
+    unscaled = scale is None and power and not block.scaled[column.values]
+    if scale == "percent" or (unscaled and (form == "percent" or _are_percentages(values, column.name, name))):
         values, one = values / 100, one / 100
     return (-np.log10(values), one / (np.log(10) * values)) if power and quantity == "OD" else (values, one)
+
+
+def _are_percentages(values: Array, scan: str, name: str) -> bool:
+    """Judge powers whose scale is not stated. Where only a few are too high for fractions, warn of what is assumed."""
+    high = values > _HIGHEST_FRACTION
+    if not high.any() or np.percentile(values, 90) > _HIGHEST_FRACTION:
+        return bool(high.any())
+    # A pass band or an edge rises smoothly, or stands alone over a dark background. Noise is jagged.
+    padded = np.pad(values, 1)
+    crests = high & (values > padded[:-2]) & (values >= padded[2:])
+    percent = 3 * crests.sum() <= high.sum() or np.percentile(values, 90) < 0.01 * min(values.max(), 10)
+    percent = percent and values.min() > -0.05 * values.max()
+    taken, other = ("percentages", "fraction") if percent else ("fractions with noise", "percent")
+    warn(
+        f"{name}: {quoted(scan)} reaches {values.max():g}, though most of it is below {_HIGHEST_FRACTION:g}; "
+        f"taking the values as {taken}; if that is wrong, give --scale {other}"
+    )
+    return bool(percent)

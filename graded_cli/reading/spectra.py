@@ -37,7 +37,7 @@ class Measured(NamedTuple):
 def read_scans(
     path: str | os.PathLike[str],
     *,
-    quantity: str | None = None,
+    quantity: str | Sequence[str] | None = None,
     scan: str | None = None,
     angle: Numbers | None = None,
     polarization: str | Sequence[str] | None = None,
@@ -46,13 +46,15 @@ def read_scans(
     scale: str | None = None,
     sheet: str | None = None,
     columns: Sequence[str] | None = None,
+    sample: int | None = None,
     data: bytes | None = None,
 ) -> list[Scan]:
     """The scans of a file, or of `data` under that name, as `graded data` lists them.
 
     `quantity`, `angle` and `polarization` select among those that the file states, or supply them where it states none.
     `scan` is a name or a number, `wavelengths` a range to keep, and `columns` a heading for each column of numbers.
-    Absorbance becomes T, unless OD is asked for.
+    Absorbance becomes T, unless OD is asked for. `quantity` may be a list. `sample` picks one site of a map or one time
+    of a run, counted from 1. Without it each scan of such a file has its own `sample`, and fits refuse to pool them.
     """
     name = str(path)
     sides = [polarization] if isinstance(polarization, str) else list(polarization or ())
@@ -61,13 +63,18 @@ def read_scans(
             raise RequestError(f"unknown choice {quoted(word)}; {suggestion(word, choices)}")
     file = File(name, read_file(Path(path), limits.DATA_BYTES, "data file") if data is None else data, sheet)
     found = columns_in(file, columns)
+    chosen = _chosen(found, scan, [quantity] if isinstance(quantity, str) else list(quantity or ()), name)
+    _check_samples([column for column, _ in chosen], sample, name)
+    _warn_of_gaps([column for column, _ in chosen], name)
     scans = []
-    for column in _by_name(found, scan, quantity, name) if scan else _by_quantity(found, quantity, name):
+    for column, asked in chosen:
         held = column.meaning.quantity
-        kind = quantity or ("T" if held == "OD" or (scale == "absorbance" and held is None) else held)
+        kind = asked or ("T" if held == "OD" or (scale == "absorbance" and held is None) else held)
         if scale == "absorbance" and kind not in ("R", "T", "OD"):
             raise RequestError(f"absorbance gives R, T or OD, not {kind}", name, cure="pick one with --quantity")
-        scans += scans_of(column, kind, unit, scale, name)
+        scans += scans_of(column, kind, unit, scale, sample, name)
+    if not scans and sample:
+        raise StackError(f"sample {sample} has no values", name, cure="pick another with --sample")
     if not scans:
         raise StackError("no value is above zero, so there is no OD; ask for T", name)
     if angle is not None:
@@ -77,6 +84,20 @@ def read_scans(
     if scale and all(each.quantity in ELLIPSOMETRIC for each in scans):
         raise RequestError("Ψ and Δ are angles, and have no scale", name, cure="leave --scale out")
     return scans if wavelengths is None else _within(scans, *_series(wavelengths, LENGTH).extremes, name)
+
+
+def read_curves(path: Path) -> list[Scan]:
+    """Read a file's curves as they stand. Whatever their headings say, no value is converted or scaled."""
+    name = str(path)
+    file = File(name, read_file(path, limits.DATA_BYTES, "data file"), None)
+    columns = _by_quantity(columns_in(file, None), None, name)
+    _warn_of_gaps(columns, name)
+    return [scan for column in columns for scan in scans_of(column, None, None, None, None, name)]
+
+
+def _warn_of_gaps(columns: list[Column], name: str) -> None:
+    if gaps := sorted({line for column in columns for line in column.gaps}):
+        warn(f"{name}:{gaps[0]}: rows that lack a number are passed over ({len(gaps)} in all)")
 
 
 def _series(given: Numbers, dimension: Dimension) -> Series:
@@ -93,6 +114,55 @@ def _listed(words: Sequence[str]) -> str:
 def _holds(column: Column, quantity: str) -> bool:
     kin = ("T", "OD") if quantity in ("T", "OD") else (quantity,)
     return column.meaning.quantity in kin or column.heading == quantity
+
+
+def _chosen(
+    columns: list[Column], scan: str | None, quantities: list[str], name: str
+) -> list[tuple[Column, str | None]]:
+    """The columns to read, each with the quantity that is asked of it."""
+    quantities = list(dict.fromkeys(quantities))
+    if len(quantities) < 2:
+        quantity = quantities[0] if quantities else None
+        found = _by_name(columns, scan, quantity, name) if scan else _by_quantity(columns, quantity, name)
+        return [(column, quantity) for column in found]
+    if {"T", "OD"} <= set(quantities):
+        raise RequestError("T and OD are the same data", name, cure="give one of them to --quantity")
+    found = _by_name(columns, scan, None, name) if scan else _by_quantity(columns, None, name)
+    chosen = [(column, quantity) for column in found for quantity in quantities if _holds(column, quantity)]
+    if not chosen:
+        held = _listed([quoted(column.heading or column.name) for column in found])
+        cure = "give --quantity only one, or name the columns with --columns"
+        raise StackError(f"the file holds {held}, and none of {_listed(quantities)}", name, cure=cure)
+    if missing := [quantity for quantity in quantities if all(quantity != own for _, own in chosen)]:
+        warn(f"{name} holds no {_listed(missing)}")
+    return list(chosen)
+
+
+def _check_samples(columns: list[Column], sample: int | None, name: str) -> None:
+    splits = [column.split for column in columns if column.split]
+    count = max((len(split.samples) for split in splits), default=1)
+    if sample is None:
+        if any(not split.labelled for split in splits):
+            warn(
+                f"{name}: the wavelengths come up to {count} times; taking the rows as repeated scans of one sample; "
+                "if they are several sites or times, pick one with --sample"
+            )
+    elif sample not in range(1, count + 1):
+        cure = f"give --sample from 1 to {count}" if splits else "leave --sample out, or pick a column with --scan"
+        raise RequestError(f"there is no sample {sample}, as the file holds {count}", name, cure=cure)
+
+
+def check_one_sample(scans: Sequence[Scan], name: str = "") -> None:
+    """Refuse scans of several sites or times, since one fit to them all would describe none."""
+    samples = list({scan.sample.number: scan.sample for scan in scans if scan.sample}.values())
+    if len(samples) > 1:
+        some = "; ".join(map(str, samples[:3])) + ("; ..." if len(samples) > 3 else "")
+        how = "--sample N" if name else "sample=N in read_scans"
+        raise RequestError(
+            f"the data are of {len(samples)} sites or times ({some}), which cannot be taken as one sample",
+            name,
+            cure=f"pick one with {how}",
+        )
 
 
 def _by_name(columns: list[Column], wanted: str, quantity: str | None, name: str) -> list[Column]:
@@ -193,19 +263,20 @@ def one_sample(scans: Sequence[Scan], name: str, only_first: bool = False) -> li
 
     A baseline is no measurement, and A beside R and T is those two over again.
     """
+    check_one_sample(scans, name)
     scans = [scan for scan in scans if "baseline" not in scan.name.lower()] or scans
     if scans[0].quantity is None:
         raise StackError(
             "the file does not say what was measured", name, cure="give --quantity R, T, A, OD, psi_deg or delta_deg"
         )
-    taken: dict[tuple[str | None, str], Scan] = {}
+    taken: dict[tuple[str | None, str, bool], Scan] = {}
     for scan in scans:
         if scan.quantity == scans[0].quantity or (scan.quantity and not only_first):
-            taken.setdefault((scan.quantity, scan.light), scan)
+            taken.setdefault((scan.quantity, scan.light, scan.reverse and not only_first), scan)
     kept = [
         scan
-        for (quantity, light), scan in taken.items()
-        if quantity != "A" or not {("R", light), ("T", light)} <= taken.keys()
+        for (quantity, light, reverse), scan in taken.items()
+        if quantity != "A" or not {("R", light, reverse), ("T", light, reverse)} <= taken.keys()
     ]
     if len(kept) < len(scans):
         held, used = (_listed([quoted(scan.name) for scan in some]) for some in (scans, kept))
@@ -220,9 +291,11 @@ def read_spectrum(
     unit: str | None = None,
     scale: str | None = None,
     data: bytes | None = None,
+    *,
+    sample: int | None = None,
 ) -> Measured:
     """One scan, by its name or number, sorted by wavelength. Absorbance becomes T, unless OD is asked for."""
-    scans = read_scans(path, quantity=quantity, scan=scan, unit=unit, scale=scale, data=data)
+    scans = read_scans(path, quantity=quantity, scan=scan, unit=unit, scale=scale, sample=sample, data=data)
     first, *others = one_sample(scans, str(path), only_first=True)
     if others:
         warn(f"{path} has several angles or polarisations; taking {first.light or 'the first'}; read_scans gives all")

@@ -16,6 +16,7 @@ from graded_cli import limits
 from graded_cli.errors import StackError, quoted
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.cells import MISSING, CellReader, looks_numeric
+from graded_cli.reading.heading_rows import HEADER_ROWS, headings_among
 from graded_cli.reading.headings import UNIT_WORD, is_axis, spaced_headings, words_of
 from graded_cli.reading.text import decode, read_file
 from graded_cli.reading.workbooks import is_old_workbook, is_workbook, sheet_rows
@@ -24,6 +25,7 @@ _SEPARATORS = ("\t", ";", ",", "|", " ")
 _COMMENT = ("#", "!", "//", "% ")
 _ERROR_CELL = re.compile(r"\s*#(N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)")  # a spreadsheet's, and no comment
 _LEADS = re.compile(r"(?i)physical|optical|geometric(al)?|refractive|extinction")
+_QUOTED_CELL = re.compile(r'(?m)(?:^|(?<=[,;\t|]))"(?:[^"]|""){0,300}"(?=[,;\t|]|$)')
 _MOST_NAMED_ROWS = 1000  # of a table laid out in rows
 
 Row = tuple[int, list[str]]
@@ -39,6 +41,7 @@ class Block:
     lines: Array  # each row's line in the file
     above: list[list[str]]  # the rows of text before it, nearest last
     scaled: list[bool]  # whether each column's cells had percent signs, and so are fractions now
+    skipped: tuple[int, ...] = ()  # the lines of rows that were left out, as they lack their numbers
 
 
 def read_table(path: Path, data: bytes | None = None, sheet: str | None = None) -> list[Block]:
@@ -62,8 +65,16 @@ def read_table(path: Path, data: bytes | None = None, sheet: str | None = None) 
     return blocks
 
 
+def _lines(text: str) -> list[str]:
+    """Split a text into lines. A line break in a quoted cell becomes a space, and later lines keep their numbers."""
+    if '"' not in text:
+        return text.split("\n")
+    rows = _QUOTED_CELL.sub(lambda cell: cell[0].replace("\n", "\0"), text).split("\n")
+    return [line for row in rows for line in (row.replace("\0", " "), *[""] * row.count("\0"))]
+
+
 def text_blocks(text: str, name: str) -> list[Block]:
-    lines = text.split("\n")
+    lines = _lines(text)
     # Instruments that mark their data may have bare numbers in the header.
     first = next((i for i, line in enumerate(lines[:1000]) if line.strip() == "#DATA"), 0)
     sample = [line for line in lines[first :: 1 + len(lines) // 2000] if not line.lstrip().startswith(_COMMENT)]
@@ -92,7 +103,7 @@ def text_blocks(text: str, name: str) -> list[Block]:
 
 def splittings(text: str) -> Iterator[list[Row]]:
     """The lines that are not empty as cells of text, by each separator in turn. For tables that hold words."""
-    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
+    lines = [(number, line) for number, line in enumerate(_lines(text), 1) if line.strip()]
     for separator in filter(text.__contains__, _SEPARATORS):
         rows = [(number, _cells(line, separator)) for number, line in lines]
         if separator == " ":
@@ -141,17 +152,48 @@ def _blocks(rows: Iterable[Row], reader: CellReader, name: str, refit: Refit = l
             continue
         numbers = [] if cells[0] == "#" else reader.row(cells)
         found = len(numbers) - sum(map(math.isnan, numbers))
+        if not found and current.rows and not text and _is_void(cells):
+            current.skipped.append(line)
+            continue
         if found < 2 and not (found and current.rows and not text and current.is_axis(numbers)):
             text = [*text[-200:], (line, cells)]
             continue
+        skipped = _pop_damaged_rows(text, cells) if text else []
         if text and not current.continues_after(text):
             blocks += current.finish()
             current = _Gatherer([(at, cells[1:] if cells[0] == "#" else cells) for at, cells in text], name, refit)
         text = []
+        current.skipped += skipped
         current.add(line, cells, numbers)
+    current.skipped += [line for line, cells in text if len(cells) > 1 and not cells[0] and looks_numeric(cells[1])]
     blocks += current.finish()
     # A lone line with two numbers in a title or a trailer is no table.
     return [block for block in blocks if len(block.values) > 1] or blocks
+
+
+def _is_void(cells: list[str]) -> bool:
+    """Whether a row has only placeholders for numbers, such as NaN or #N/A. A row of dashes is a rule."""
+    return any(cell.strip("-") for cell in cells) and all(
+        cell.lower() in MISSING or _ERROR_CELL.match(cell) for cell in cells
+    )
+
+
+def _pop_damaged_rows(text: list[Row], first: list[str]) -> list[int]:
+    """Take from the end of `text` the rows of data that lack their numbers, and return their lines.
+
+    They stand between the headings and the `first` complete row, and would otherwise be taken for the headings.
+    """
+    axis = next((column for column, cell in enumerate(first) if looks_numeric(cell)), 0)
+    lines: list[int] = []
+    while text and text[-1][1][0] != "#" and len(cells := text[-1][1]) <= len(first):
+        words = [cell for cell in cells if cell and not looks_numeric(cell)]
+        has_axis = axis < len(cells) and looks_numeric(cells[axis])
+        # A number alone or beside a word may be a count or a title, unless there is a row of headings above it.
+        headed = any(len(row) == len(first) and any(map(is_axis, row)) for _, row in text[:-1][-HEADER_ROWS:])
+        if not (_is_void(words) or (len(cells) > 1 and not words) or (has_axis and headed)):
+            break
+        lines.append(text.pop()[0])
+    return lines[::-1]
 
 
 class _Gatherer:
@@ -163,6 +205,7 @@ class _Gatherer:
         self.percent: list[bool] = []  # for each row
         self.rows: list[list[float]] = []
         self.lines: list[int] = []
+        self.skipped: list[int] = []
         self.last: list[str] = []
         self.words: dict[int, list[tuple[int, str]]] = {}  # column → its cells of text
 
@@ -213,9 +256,9 @@ class _Gatherer:
         kept: list[int] = np.flatnonzero(filled).tolist()
         if len(kept) < 2:
             return []
-        headings = _headings([self.refit(row, width) for row in self.text[-3:]], kept, width)
+        headings = headings_among([self.refit(row, width) for row in self.text[-HEADER_ROWS:]], kept, width)
         scaled = [column < len(self.last) and self.last[column].endswith("%") for column in kept]
-        return [Block(headings, values[:, kept], np.array(self.lines), self.above, scaled)]
+        return [Block(headings, values[:, kept], np.array(self.lines), self.above, scaled, tuple(self.skipped))]
 
     def turned(self, values: Array) -> Block | None:
         """A table laid out in rows: each starts with a name of its own, and the first is a sorted axis."""
@@ -233,15 +276,3 @@ class _Gatherer:
                 raise StackError(f"{quoted(words[0][1])} is not a number; mend it", f"{self.name}:{words[0][0]}")
         values = values.T[np.isfinite(values).any(axis=0)]
         return Block(names, values, np.full(len(values), self.lines[0]), self.above, self.percent)
-
-
-def _headings(above: list[list[str]], kept: list[int], width: int) -> list[str]:
-    """The nearest row that has a cell over most columns, joined with a row of units under it."""
-    rows = [row for row in above[-3:] if not set("".join(row)) <= set("-=_: ")]
-    rows = [row for row in rows if len(row) >= 2 and not any(row[width + 1 :])]
-    rows = [[unicodedata.normalize("NFKC", row[i]) if i < len(row) else "" for i in kept] for row in rows]
-    if not rows:
-        return [""] * len(kept)
-    if len(rows) > 1 and all(not cell or cell[0] in "([-1" or UNIT_WORD.fullmatch(cell) for cell in rows[-1]):
-        return [f"{name} {unit if unit.strip('-1') else ''}".strip() for name, unit in zip(*rows[-2:])]
-    return rows[-1] if sum(map(bool, rows[-1])) >= 2 else [""] * len(kept)

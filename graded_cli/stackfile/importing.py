@@ -100,6 +100,7 @@ class _Writer:
         self._used: dict[str, None] = {}
         self._ours: list[str] = []  # names that get this program's data
         self._fixed: list[str] = []  # names that get the one index that the file states
+        self._short: list[str] = []  # names whose data do not reach the wavelength of their optical thickness
         self._needs_wavelength = False
         self._profiles: dict[Any, Node] = {}
         self._media = source_of(build(Document(node_of({"substrate": 1, "materials": self._definitions})))).media
@@ -180,7 +181,7 @@ class _Writer:
             raise StackError(f"a thickness cannot be {film.size:g}; mend it", film.substance.place)
         self._needs_wavelength |= film.measure != "thickness"
         if not film.profile:
-            return {"n": self._substance(film.substance), film.measure: film.size}
+            return {"n": self._substance(film.substance), **self._size(film)}
         # The periods of a repeat differ by rounding only, and are written once.
         depths = [float(f"{depth:.7f}") for depth, _ in film.profile]
         key = tuple((round(depth, 4), *each[1:]) for depth, each in film.profile)
@@ -188,6 +189,18 @@ class _Writer:
             with located(film.substance.place):
                 self._profiles[key] = node_of(self._graded(depths, [each for _, each in film.profile]))
         return self._profiles[key]
+
+    def _size(self, film: Film) -> dict[str, float]:
+        """The layer's thickness as the file measures it, or in nm if its data do not reach the design wavelength."""
+        known = self._known(film.substance.name)
+        by_name = known and (film.substance.n is None or known in self._given)
+        if film.measure != "thickness" and known and by_name:
+            low, high = self._media.named(known).span
+            if not low <= self._wavelength <= high:
+                self._short.append(known)
+                optical = film.size * self._wavelength / 4 if film.measure == "qwot" else film.size
+                return {"thickness": float(f"{optical / self._index(known).real:.12g}")}
+        return {film.measure: film.size}
 
     def _graded(self, depths: list[float], points: list[Substance]) -> dict[str, Any]:
         n = np.array([point.n for point in points], float)
@@ -264,6 +277,11 @@ class _Writer:
             notes.append(
                 f"the file has no data for {listing(self._ours)}, so graded's own are used, which may differ; "
                 "give others with --material"
+            )
+        if self._short:
+            notes.append(
+                f"the data of {listing(self._short)} do not reach the design wavelength of {self._wavelength:g} nm, so "
+                "their layers' thickness is given in nm, from an extrapolated index; give wider data with --material"
             )
         if self._fixed:
             notes.append(

@@ -123,6 +123,7 @@ _MEASUREMENT = Table(
         "file": TEXT,
         "quantity": TEXT,
         "scan": TEXT,
+        "sample": Number(low=1, high=1e9, whole=True),
         "angle": SeriesOf(ANGLE),
         "polarization": Many(POLARIZATION, 1, 3, bare=True, commas=True, shape="s, p or unpolarized"),
         "wavelengths": SeriesOf(WAVELENGTH),

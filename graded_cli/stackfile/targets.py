@@ -124,10 +124,10 @@ def _ramp(fields: Fields, key: str, stack: Stack) -> Any:
 
 
 def _scans(path: Path, quantity: str | None) -> list[Scan]:
-    from graded_cli.reading.spectra import read_scans
+    from graded_cli.reading.spectra import read_curves, read_scans
 
     try:
-        scans = read_scans(path, quantity=quantity)
+        scans = read_scans(path, quantity=quantity) if quantity else read_curves(path)
     except StackError as error:
         if "--" not in error.cure:  # a target has no options to take
             raise

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from graded_cli.reading.formats.measured import File, Table
+from graded_cli.reading.samples import label_of
 
 _USED = ("lambda", "aoi", "psi", "delta")
 
@@ -27,5 +28,7 @@ def read(file: File) -> list[Table] | None:
         if not rows.any():
             raise file.error("the rows hold only the spread of the zones; export the zones too", number)
         block = replace(block, values=block.values[rows], lines=block.lines[rows])
-    headings = [f"{name} ({units.get(name, '')})" if name.lower() in _USED else "-" for name in block.headings]
+    headings = [
+        f"{name} ({units.get(name, '')})" if name.lower() in _USED or label_of(name) else "-" for name in block.headings
+    ]
     return [Table(replace(block, headings=headings), block.headings)]

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
-from itertools import takewhile
+from itertools import compress, takewhile
+
+import numpy as np
 
 from graded_cli.reading.formats.measured import File, Table
+from graded_cli.reading.meanings import ELLIPSOMETRIC, meaning_of
 
 
 def read(file: File) -> list[Table] | None:
@@ -19,5 +22,11 @@ def read(file: File) -> list[Table] | None:
         raise file.error("no number follows INCIDENCE ANGLE; write the angle under it", file.lines[stated][0])
     block = file.table(takewhile(lambda row: not re.match(r"\s*# ?[A-Z ]+:", row[1]), file.lines[start + 1 :]))
     axis, *others = block.headings
-    headings = [heading and f"{heading} {float(angle[1].replace(',', '.')):g}°" for heading in others]
+    # Every column is written, whatever was measured. Those that were not are zero, and beside Ψ and Δ the
+    # "Reflectance" is the detector's uncalibrated intensity.
+    quantities = [meaning_of(heading).quantity for heading in others]
+    filled = [bool(np.nan_to_num(column).any()) for column in block.values.T[1:]]
+    real = ELLIPSOMETRIC if ("psi_deg", True) in zip(quantities, filled) else set(compress(quantities, filled))
+    names = [heading if quantity in (None, *real) else "unknown" for heading, quantity in zip(others, quantities)]
+    headings = [name and f"{name} {float(angle[1].replace(',', '.')):g}°" for name in names]
     return [Table(replace(block, headings=[axis, *headings]), block.headings)]

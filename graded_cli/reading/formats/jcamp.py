@@ -25,6 +25,7 @@ _DIFFERENCES = dict(zip("rqponmlkj%JKLMNOPQR", range(-9, 10)))
 _REPEATS = dict(zip("STUVWXYZs", range(1, 10)))
 _DIGITS = _VALUES | _DIFFERENCES | _REPEATS
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[Ee][+-]?[0-9]+)?|[^\s,;]")
+_SQUEEZED = re.compile(r"[@%A-DF-Za-df-s]|(?<![0-9.])[Ee]|[Ee][0-9]*[Ee]|^[0-9.]+[Ee][0-9]*$")
 _PACKED = re.compile(r"[@%A-Za-s][0-9]*\.?[0-9]*|[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)|[^\s,;]")
 
 
@@ -109,8 +110,8 @@ def _value(file: File, token: str, line: int) -> float:
 
 def _unpacked(file: File, rows: list[Line], room: int) -> tuple[Array, Array, list[tuple[int, int, float]]]:
     """The ordinates, the line of each, and for each line its number, its first point and its x."""
-    # E and e are exponents, unless other letters or a line without gaps show that they are digits.
-    packed = any(re.search(r"[@%A-DF-Za-df-s]|^[0-9.]+[Ee][0-9Ee]*$", row) for _, row in rows)
+    # E and e are exponents, unless other letters show that they are digits, or they stand where no exponent can.
+    packed = any(_SQUEEZED.search(row) for _, row in rows)
     y: list[float] = []
     counts, marks, checked = [], [], False
     for line, row in rows:
@@ -133,7 +134,10 @@ def _unpacked(file: File, rows: list[Line], room: int) -> tuple[Array, Array, li
                 y.append(value)
                 step = None
             elif abs(value - y[-1]) > 1e-6:  # after a difference, the next line repeats the last value
-                raise file.error(f"the check value {value:g} should be {y[-1]:g}; export the file again", line)
+                problem = f"the check value {value:g} should be {y[-1]:g}"
+                if value or len(tokens) > 1 or line != rows[-1][0]:
+                    raise file.error(f"{problem}; export the file again", line)
+                warn(f"{file.name}:{line}: {problem}; taking it for a mark of the end, so the last line is unchecked")
         checked = step is not None
         counts.append(len(y) - before)
     return np.array(y), np.repeat([line for line, _ in rows], np.array(counts, int)), marks

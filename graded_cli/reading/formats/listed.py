@@ -8,30 +8,43 @@ from dataclasses import replace
 
 from graded_cli.errors import StackError
 from graded_cli.reading.formats.measured import File, Line, Table
+from graded_cli.reading.meanings import meaning_of, says_folded
 from graded_cli.reading.tables import Block
 
 COLUMNS = ("scan", "quantity", "angle_deg", "polarization", "wavelength_nm", "value", "noise")
+SAMPLE_COLUMNS = ("sample", "x_mm", "y_mm", "time")  # come first, where a file has several samples
 _SIDE = re.compile(r"(?i)(?<![^\s,;|\"])(s|p|unpolarized)(?![^\s,;|\"])")
 
 
 def read(file: File) -> list[Table] | None:
     """The output of `graded data`."""
-    start = file.find("[,\t]".join(COLUMNS))
+    start = file.find(f"(({'|'.join(SAMPLE_COLUMNS)})[,\t])*" + "[,\t]".join(COLUMNS))
     if start is None:
         return None
     separator = "\t" if "\t" in file.lines[start][1] else ","
+    leading = [cell for cell in file.lines[start][1].split(separator) if cell in SAMPLE_COLUMNS]
+    width = len(leading) + len(COLUMNS)
     scans: dict[tuple[str, str, str, bool, bool], list[Line]] = {}
     for number, line in file.lines[start + 1 :]:
         cells = next(csv.reader([line[:10_000]], delimiter=separator))
-        if len(cells) != len(COLUMNS):
-            raise file.error(f"the row has {len(cells)} cells, not {len(COLUMNS)}; mend or delete it", number)
-        name, quantity, angle, side, wavelength, value, noise = cells
-        row = "\t".join([wavelength, value, *filter(None, (angle, noise))])
+        if len(cells) != width:
+            raise file.error(f"the row has {len(cells)} cells, not {width}; mend or delete it", number)
+        name, quantity, angle, side, wavelength, value, noise = cells[len(leading) :]
+        row = "\t".join(
+            [wavelength, value, *filter(None, (angle, noise)), *(cell or "0" for cell in cells[: len(leading)])]
+        )
         scans.setdefault((name, quantity, side, bool(angle), bool(noise)), []).append((number, row))
     tables = []
     for (name, quantity, side, tilted, noisy), rows in scans.items():
-        block = file.table(rows, ["nm", f"{quantity} {side}".strip(), *["angle"] * tilted, *["noise"] * noisy])
-        tables.append(Table(replace(block, scaled=[bool(quantity)] * len(block.headings)), ["", name, "", ""]))
+        heading = f"{quantity} {side}".strip()
+        if quantity == "delta_deg" and says_folded(name):
+            heading += " folded"
+        if meaning_of(name).reverse:
+            heading += " from behind"
+        block = file.table(rows, ["nm", heading, *["angle"] * tilted, *["noise"] * noisy, *leading])
+        tables.append(
+            Table(replace(block, scaled=[bool(quantity)] * len(block.headings)), [name] * len(block.headings))
+        )
     return tables
 
 
