@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graded_cli.model.parameters import Model
+from graded_cli.model.parameters import Parameters
 from graded_cli.numerics.jet import Array
 
 _HORIZON = 25  # steps at the present pace, in which a rival must be within reach
@@ -25,7 +25,7 @@ class Point(NamedTuple):
 class _Region:
     """The steps that are allowed from a point, in units of the model's scales."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Parameters) -> None:
         self.model, self.scales = model, model.scales()
         self._rows, self._most = model.limits()
         self._scaled = self._rows * self.scales
@@ -91,7 +91,12 @@ def _curvature(known: Array, step: Array, change: Array, own: Array) -> Array:
 
 
 def descend(
-    measure: Callable[[Array], Point | None], model: Model, start: Point, evaluations: int, gain: float, rival: float
+    measure: Callable[[Array], Point | None],
+    model: Parameters,
+    start: Point,
+    evaluations: int,
+    gain: float,
+    rival: float,
 ) -> None:
     """Until steps lower the cost by less than the share `gain`, or too slowly ever to pass the `rival` cost.
 

@@ -15,7 +15,7 @@ from graded_cli.design import workers
 from graded_cli.design.objective import Objective
 from graded_cli.design.search import Candidate, Search, Stop
 from graded_cli.errors import StackError
-from graded_cli.model.parameters import Model
+from graded_cli.model.parameters import Parameters
 from graded_cli.model.stack import Stack, Target
 from graded_cli.numerics.jet import Array
 from graded_cli.solver import pace
@@ -40,7 +40,7 @@ class Explorer(ABC):
         """The user's design."""
 
     @abstractmethod
-    def model_of(self, design: Any) -> tuple[Model, Array]: ...
+    def model_of(self, design: Any) -> tuple[Parameters, Array]: ...
 
     @abstractmethod
     def design_of(self, candidate: Candidate) -> Any: ...

@@ -20,7 +20,7 @@ from graded_cli.analysis.probe import Probe, Tile
 from graded_cli.design.reductions import wrapped
 from graded_cli.errors import StackError
 from graded_cli.model.layers import Graded, Layer
-from graded_cli.model.parameters import Group, Model
+from graded_cli.model.parameters import Group, Parameters
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.solver import pace
@@ -45,11 +45,11 @@ class _Plain(NamedTuple):
     coatings: list[Coating]
 
 
-_PLAIN: WeakKeyDictionary[Model, _Plain | None] = WeakKeyDictionary()
-_DENSITIES: WeakKeyDictionary[Model, WeakKeyDictionary[Light, tuple[int, int]]] = WeakKeyDictionary()
+_PLAIN: WeakKeyDictionary[Parameters, _Plain | None] = WeakKeyDictionary()
+_DENSITIES: WeakKeyDictionary[Parameters, WeakKeyDictionary[Light, tuple[int, int]]] = WeakKeyDictionary()
 
 
-def _plain(model: Model, x: Array) -> _Plain | None:
+def _plain(model: Parameters, x: Array) -> _Plain | None:
     if model.thicknesses is None or not pace.compiled():
         return None
     if model not in _PLAIN:
@@ -80,7 +80,7 @@ def _outside(stack: Stack) -> Any:
 
 
 class Linearization:
-    def __init__(self, model: Model, x: Array, accuracy: float = FINE) -> None:
+    def __init__(self, model: Parameters, x: Array, accuracy: float = FINE) -> None:
         self.model, self.x, self.size, self._accuracy = model, x, len(x), accuracy
         self._plain = _plain(model, x)
         self._responses: dict[Light, Response] = {}

@@ -13,7 +13,7 @@ from graded_cli.design.descent import Point, descend
 from graded_cli.design.jacobian import ROUGH, Linearization
 from graded_cli.design.objective import Objective
 from graded_cli.errors import StackError
-from graded_cli.model.parameters import Model
+from graded_cli.model.parameters import Parameters
 from graded_cli.numerics.jet import Array
 from graded_cli.solver import pace
 
@@ -86,7 +86,7 @@ class Search:
         if best:
             self.evaluate(best.model, best.x)
 
-    def evaluate(self, model: Model, x: Array, timed: bool = True) -> tuple[Candidate, Linearization, Array]:
+    def evaluate(self, model: Parameters, x: Array, timed: bool = True) -> tuple[Candidate, Linearization, Array]:
         if timed:
             self.tick()
         self.evaluations += 1
@@ -113,7 +113,7 @@ class Search:
 
     def refine(
         self,
-        model: Model,
+        model: Parameters,
         x: Array,
         evaluations: int,
         gain: float,

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from graded_cli.model.parameters import Model
+from graded_cli.model.parameters import Parameters
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.stackfile.build import build, source_of
@@ -17,7 +17,7 @@ from graded_cli.stackfile.write import changed
 _INSIDE = 1e-7  # of a limit, which leaves room for the rounding of the file
 
 
-class Synthesized(Model):
+class Synthesized(Parameters):
     """The optical thickness is `fixed` + `rates`·x."""
 
     def __init__(self, stack: Stack, rates: Array, fixed: float = 0.0) -> None:

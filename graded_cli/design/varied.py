@@ -10,7 +10,7 @@ import numpy as np
 
 from graded_cli.errors import StackError
 from graded_cli.model.layers import Graded, Uniform, coats_in, is_plate, plates_in
-from graded_cli.model.parameters import Group, Model, spline_groups
+from graded_cli.model.parameters import Group, Parameters, spline_groups
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.stackfile.build import Rebuilder, build, source_of
@@ -21,7 +21,7 @@ _OF_NODES = ("n", "impedance", "water_depth", "optical_depths", "depths", "delay
 _OF_SEGMENTS = ("optical_thickness", "delay")
 
 
-class Varied(Model):
+class Varied(Parameters):
     def __init__(self, stack: Stack) -> None:
         source = source_of(stack)
         self._document = source.document

@@ -13,7 +13,7 @@ from graded_cli.design.objective import Objective
 from graded_cli.design.rugates import Spline
 from graded_cli.making.errors import Errors
 from graded_cli.model.layers import Graded
-from graded_cli.model.parameters import Group, Model
+from graded_cli.model.parameters import Group, Parameters
 from graded_cli.model.plant import PlantErrors
 from graded_cli.model.stack import Stack, Target
 from graded_cli.numerics.jet import Array
@@ -21,10 +21,10 @@ from graded_cli.numerics.jet import Array
 _INSIDE = 0.45  # of a tolerance, by which each member aims within a bound: fresh draws reach further than these few
 
 
-class _Made(Model):
+class _Made(Parameters):
     """A model's stacks with one draw of errors. Those of the thicknesses that are its parameters are left out."""
 
-    def __init__(self, model: Model, plant: PlantErrors, deviates: Array, cut: bool) -> None:
+    def __init__(self, model: Parameters, plant: PlantErrors, deviates: Array, cut: bool) -> None:
         self._model, self._plant, self._deviates = model, plant, deviates
         self.low, self.high, self.thicknesses = model.low, model.high, model.thicknesses
         self.groups = [Group(np.array([i])) for i in range(len(model.low))] if cut else model.groups
@@ -44,7 +44,7 @@ class _Made(Model):
 class _Members(NamedTuple):
     """Each member is a model, at the parameters x plus its row of `moved(x)`."""
 
-    models: Sequence[Model]
+    models: Sequence[Parameters]
     moved: Callable[[Array], Array]
 
 
@@ -66,7 +66,7 @@ class Cloud(Objective):
         self._plant, self._size, self._seed = stack.errors, size, seed
         self._nominal = Objective(stack, targets, tolerance, others)
         self.bounded = np.tile(self.bounded, size)
-        self._members: WeakKeyDictionary[Model, _Members] = WeakKeyDictionary()
+        self._members: WeakKeyDictionary[Parameters, _Members] = WeakKeyDictionary()
         self._last: tuple[Linearization, list[Linearization]] | None = None
 
     @property
@@ -82,7 +82,7 @@ class Cloud(Objective):
         deviates[:, acting] = left @ right * max(draws.shape) ** 0.5
         return np.r_[deviates, -deviates]
 
-    def _members_of(self, model: Model, x: Array) -> _Members:
+    def _members_of(self, model: Parameters, x: Array) -> _Members:
         stack = model.build(x)
         if not len(x):
             return _Members([], lambda x: np.zeros((self._size, 0)))

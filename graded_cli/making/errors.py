@@ -10,7 +10,7 @@ from graded_cli.errors import RequestError
 from graded_cli.model.deposits import written_out
 from graded_cli.model.ensemble import Coatings, Ensemble
 from graded_cli.model.layers import Layer
-from graded_cli.model.parameters import Group, Model
+from graded_cli.model.parameters import Group, Parameters
 from graded_cli.model.plant import PlantErrors
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
@@ -18,7 +18,7 @@ from graded_cli.numerics.jet import Array
 _BATCH = 2_000_000  # deviates, or results, of the runs that are drawn together
 
 
-class Errors(Model):
+class Errors(Parameters):
     """The deviates are those of the thickness of each of the `layers`, and then those of its index.
 
     If any error is systematic, those of each source's thickness follow, and then those of its index.

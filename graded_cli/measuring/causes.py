@@ -22,7 +22,7 @@ from graded_cli.model.deposits import written_out
 from graded_cli.model.ensemble import Coatings
 from graded_cli.model.layers import Graded, Layer, Uniform
 from graded_cli.model.materials.substances import substance_of
-from graded_cli.model.parameters import Group, Model
+from graded_cli.model.parameters import Group, Parameters
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 
@@ -73,7 +73,7 @@ def faults_of(coatings: Coatings) -> list[Fault]:
     return found + [Fault("layer", np.array([i]), unit[i], max(d[i] / 4, 10.0)) for i in range(len(d))]
 
 
-class _Layers(Model):
+class _Layers(Parameters):
     """The state as parameters. Without `shifting` they are the thicknesses alone, which is much quicker."""
 
     def __init__(self, coatings: Coatings, shifting: bool) -> None:
@@ -95,7 +95,7 @@ class _Layers(Model):
         return [written_out(coating) for coating in stack.coatings]
 
 
-class _Sizes(Model):
+class _Sizes(Parameters):
     """The parameters of one hypothesis."""
 
     def __init__(self, layers: _Layers, design: Array, basis: Array) -> None:

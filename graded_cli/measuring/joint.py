@@ -1,4 +1,4 @@
-"""χ² of many scans at once: an objective that `Search` drives with any `Model`, a local fit, and its summary.
+"""χ² of many scans at once: an objective that `Search` drives with any `Parameters`, a local fit, and its summary.
 
 Scales and offsets are no parameters of the model. They enter linearly, so each trial takes its own best ones
 (variable projection), and only the summary counts them among the unknowns.
@@ -22,7 +22,7 @@ from graded_cli.design.search import Candidate, Search
 from graded_cli.design.targets import DARK
 from graded_cli.errors import RequestError, StackError, warn
 from graded_cli.measuring.instrument import Blur, Measurement, band_of, calibration, folded, noise_of
-from graded_cli.model.parameters import Model
+from graded_cli.model.parameters import Parameters
 from graded_cli.model.stack import Stack, Target
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.scans import Scan
@@ -203,12 +203,12 @@ class Joint(Objective):
             rows.append(slopes)
         return np.vstack(rows)
 
-    def refined(self, model: Model, x: Array, evaluations: int = 60, gain: float = 1e-6) -> Candidate:
+    def refined(self, model: Parameters, x: Array, evaluations: int = 60, gain: float = 1e-6) -> Candidate:
         """The nearest minimum, with χ² as its `cost`. `Search(joint, …).refine` does the same against a clock."""
         with pace.expecting(np.inf):
             return Search(self, 0, np.inf, None).refine(model, x, evaluations, gain)
 
-    def summary(self, model: Model, x: Array) -> Summary:
+    def summary(self, model: Parameters, x: Array) -> Summary:
         """Noise that was estimated is measured anew by the residuals. Stated noise is only ever raised by them."""
         parts = self._linear(Linearization(model, x))
         fits = [fit for fit, _, _ in parts]

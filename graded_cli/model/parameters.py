@@ -25,7 +25,7 @@ class Group(NamedTuple):
     width: int = 1
 
 
-class Model(ABC):
+class Parameters(ABC):
     """Stacks as a function of bounded parameters."""
 
     low: Array

@@ -7,7 +7,7 @@ from scipy.optimize import LinearConstraint, minimize
 
 import graded_cli as graded
 from graded_cli.design.descent import Point, descend
-from graded_cli.model.parameters import Model
+from graded_cli.model.parameters import Parameters
 from tests.support import stack_of, text_of
 
 PAIR = {"H": 2.35, "L": 1.45}
@@ -25,7 +25,7 @@ def thicknesses(stack, n=None):
     return np.array([layer.thickness for layer in stack.layers if n is None or layer.material.n == n])
 
 
-class Box(Model):
+class Box(Parameters):
     def __init__(self, rows, most):
         self.low, self.high, self._limits = np.zeros(rows.shape[1]), np.ones(rows.shape[1]), (rows, most)
 
