@@ -11,7 +11,7 @@ import numpy as np
 
 from graded_cli import limits
 from graded_cli.analysis.cone import guided
-from graded_cli.analysis.probe import Probe
+from graded_cli.analysis.request import ColumnRequest
 from graded_cli.errors import RequestError, StackError, warn
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
@@ -105,23 +105,25 @@ def _logarithmic(names: Iterable[str]) -> Array:
     return np.array([name in ("T", "OD") for name in names])
 
 
-def averaged(stack: Stack, probe: Probe, bandwidth: float, cone: float = 0.0, spare: int = 60_000) -> Averaged:
-    """Around the probe's wavelengths, at its one angle. It may add `spare` panels for narrow features."""
-    found = _followed(stack, probe, bandwidth / WIDTH, _USUAL, cone, spare)
-    dense = _logarithmic(probe.names)
+def averaged(
+    stack: Stack, request: ColumnRequest, bandwidth: float, cone: float = 0.0, spare: int = 60_000
+) -> Averaged:
+    """Around the request's wavelengths, at its one angle. It may add `spare` panels for narrow features."""
+    found = _followed(stack, request, bandwidth / WIDTH, _USUAL, cone, spare)
+    dense = _logarithmic(request.names)
     if dense.any():  # in a deep stop band, much of the light can come from the Gaussian's far wings
         logs = found.values[dense][:1]
-        least = min(_log_mean(block, logs).min() for block in found.band.blocks(np.sort(probe.wavelengths)))
+        least = min(_log_mean(block, logs).min() for block in found.band.blocks(np.sort(request.wavelengths)))
         if (reach := min(math.sqrt(2 * (math.log(1e5) - least)), _FAR)) > _USUAL:
-            return _followed(stack, probe, bandwidth / WIDTH, reach, cone, spare)
+            return _followed(stack, request, bandwidth / WIDTH, reach, cone, spare)
     return found
 
 
-def _known(stack: Stack, probe: Probe, deviation: float) -> tuple[float, float]:
+def _known(stack: Stack, request: ColumnRequest, deviation: float) -> tuple[float, float]:
     """The wavelengths between which the band may be taken."""
-    low, high = probe.wavelengths.min() - _NEAR * deviation, probe.wavelengths.max() + _NEAR * deviation
+    low, high = request.wavelengths.min() - _NEAR * deviation, request.wavelengths.max() + _NEAR * deviation
     try:
-        check_light(stack, np.array([low, high]), probe.angles, probe.tolerance, reverse=probe.reverse)
+        check_light(stack, np.array([low, high]), request.angles, request.tolerance, reverse=request.reverse)
     except StackError as error:
         reason = "the band reaches two bandwidths beyond the wavelengths"
         raise type(error)(f"{reason}, and {error.message}", error.place) from None
@@ -129,16 +131,18 @@ def _known(stack: Stack, probe: Probe, deviation: float) -> tuple[float, float]:
     return min(low, first.max()), max(high, last.min())
 
 
-def _followed(stack: Stack, probe: Probe, deviation: float, reach: float, cone: float, spare: int) -> Averaged:
-    low, high = _known(stack, probe, deviation)
+def _followed(
+    stack: Stack, request: ColumnRequest, deviation: float, reach: float, cone: float, spare: int
+) -> Averaged:
+    low, high = _known(stack, request, deviation)
     size = _CELL * deviation
-    ends = np.floor((probe.wavelengths[:, None] + np.array([-reach, reach]) * deviation) / size)
+    ends = np.floor((request.wavelengths[:, None] + np.array([-reach, reach]) * deviation) / size)
     ends = np.unique(ends, axis=0)
     cells = np.unique(np.minimum(ends[:, :1] + np.arange(np.ptp(ends, axis=1).max() + 1), ends[:, 1:]))
     starts, stops = np.clip([cells * size, (cells + 1) * size], low, high)
     starts, widths = starts[stops > starts], (stops - starts)[stops > starts]
-    dense, count = _logarithmic(probe.names), len(starts)
-    names = ["OD" if each else name for name, each in zip(probe.names, dense)]
+    dense, count = _logarithmic(request.names), len(starts)
+    names = ["OD" if each else name for name, each in zip(request.names, dense)]
 
     def placed(x: Array) -> tuple[Array, Array]:
         """The rule's variable counts cells, so it skips the gaps between them."""
@@ -146,39 +150,39 @@ def _followed(stack: Stack, probe: Probe, deviation: float, reach: float, cone: 
         return starts[cell] + (x - cell) * widths[cell], widths[cell]
 
     def sample(x: Array) -> Sample:
-        values, guide = guided(stack, replace(probe, names=names, wavelengths=placed(x)[0]), cone)
+        values, guide = guided(stack, replace(request, names=names, wavelengths=placed(x)[0]), cone)
         values[dense] *= -np.log(10)
         return Sample(values, guide)
 
     # It is each cell that must be right, not their mean.
-    tolerance = max(10 * probe.tolerance, 1e-4 if cone else 1e-6) / math.sqrt(count)
+    tolerance = max(10 * request.tolerance, 1e-4 if cone else 1e-6) / math.sqrt(count)
     found = rule(sample, np.arange(count + 1.0), tolerance, judging_logs(dense), most=2 * (4 * count + spare))
     if found.rough * count > 1e-4:
         warn("the band holds too many narrow features to follow, so its average is rough; mark a plate `incoherent`")
     nodes, rates = placed(found.nodes)
-    return Averaged(list(probe.names), Band(deviation, reach * deviation, nodes, found.weights * rates), found.values)
+    return Averaged(list(request.names), Band(deviation, reach * deviation, nodes, found.weights * rates), found.values)
 
 
-def check_average(stack: Stack, probe: Probe, bandwidth: float) -> None:
+def check_average(stack: Stack, request: ColumnRequest, bandwidth: float) -> None:
     if stack.wave != "light":
         raise RequestError(f"a bandwidth is in nm, and this {stack.wave} stack has no wavelengths; leave it out")
-    for name in probe.names:
+    for name in request.names:
         if not is_power(name):
             raise RequestError(f"a band of wavelengths has no single {name}; ask for R, T, A or OD, or no bandwidth")
-    check_bandwidth(bandwidth, probe.wavelengths, RequestError)
+    check_bandwidth(bandwidth, request.wavelengths, RequestError)
 
 
-def band_average(stack: Stack, probe: Probe, bandwidth: float, cone: float = 0.0) -> dict[str, Array]:
-    """The probe's columns, around each of its wavelengths."""
-    check_average(stack, probe, bandwidth)
-    order = np.argsort(probe.wavelengths)
-    cells = np.unique(np.floor(probe.wavelengths[order] / (_CELL * bandwidth / WIDTH)), return_inverse=True)[1]
-    found = np.empty((len(probe.names), len(probe.angles), len(order)))
+def band_average(stack: Stack, request: ColumnRequest, bandwidth: float, cone: float = 0.0) -> dict[str, Array]:
+    """The request's columns, around each of its wavelengths."""
+    check_average(stack, request, bandwidth)
+    order = np.argsort(request.wavelengths)
+    cells = np.unique(np.floor(request.wavelengths[order] / (_CELL * bandwidth / WIDTH)), return_inverse=True)[1]
+    found = np.empty((len(request.names), len(request.angles), len(order)))
     for part in np.split(order, 1 + np.flatnonzero(np.diff(cells // _CELLS_AT_ONCE))):
-        for i in range(len(probe.angles)):
-            own = replace(probe, wavelengths=probe.wavelengths[part], angles=probe.angles[i : i + 1])
+        for i in range(len(request.angles)):
+            own = replace(request, wavelengths=request.wavelengths[part], angles=request.angles[i : i + 1])
             found[:, i, part] = averaged(stack, own, bandwidth, cone).at(own.wavelengths)
-    return dict(zip(probe.names, found))
+    return dict(zip(request.names, found))
 
 
 def fine_grid(low: float, high: float, bandwidth: float) -> Array:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from graded_cli.analysis.cone import guided
-from graded_cli.analysis.probe import Probe
+from graded_cli.analysis.request import ColumnRequest
 from graded_cli.analysis.spectra import columns, numbers
 from graded_cli.analysis.viewing import WAVELENGTHS as WAVELENGTHS
 from graded_cli.analysis.viewing import illuminant_name, knots, tristimulus_weights
@@ -51,14 +51,14 @@ def check_visible(stack: Stack, wavelengths: Array, cure: str) -> None:
         raise RequestError(f"colour needs the visible range; cover at least 420 to 680 nm, or leave {cure} out")
 
 
-def _integrated(stack: Stack, probe: Probe, cone: float, steps: Array, kinks: Array) -> Array:
-    """XYZ at the probe's one angle, from the weights of 1 nm `steps`. The spectrum is held level beyond its ends."""
-    low, high = probe.wavelengths[[0, -1]]
+def _integrated(stack: Stack, request: ColumnRequest, cone: float, steps: Array, kinks: Array) -> Array:
+    """XYZ at the request's one angle, from the weights of 1 nm `steps`. The spectrum is held level beyond its ends."""
+    low, high = request.wavelengths[[0, -1]]
 
     def sample(wavelengths: Array) -> Sample:
-        return guided(stack, replace(probe, wavelengths=np.clip(wavelengths, low, high)), cone)
+        return guided(stack, replace(request, wavelengths=np.clip(wavelengths, low, high)), cone)
 
-    found = rule(sample, kinks, max(probe.tolerance, 1e-5))
+    found = rule(sample, kinks, max(request.tolerance, 1e-5))
     if found.rough > 1e-4:
         warn("there are too many narrow features to follow, so the colour is rough; mark a plate `incoherent`")
     weights = np.array([np.interp(found.nodes, WAVELENGTHS, each) for each in steps.T]) * found.weights
@@ -106,8 +106,8 @@ def color(
     found = columns(stack, [name], grid, angle, polarization, tolerance, beam=beam, cone=cone, reverse=reverse)
     xyz = np.array([np.interp(WAVELENGTHS, grid, row) for row in np.atleast_2d(found[name])]) @ weights
     for i, axis in enumerate(numbers(angle, ANGLE)):
-        probe = Probe([name], grid, np.array([axis]), polarization, beam, tolerance, reverse=reverse)
-        whole = _integrated(stack, probe, cone, weights, knots(illuminant))
+        request = ColumnRequest([name], grid, np.array([axis]), polarization, beam, tolerance, reverse=reverse)
+        whole = _integrated(stack, request, cone, weights, knots(illuminant))
         miss = np.max(np.abs(xyz[i] - whole) / np.maximum(whole, 1e-12 + whole.max() / 100))
         if wavelengths is None and miss > _SUM_HOLDS:
             xyz[i] = whole

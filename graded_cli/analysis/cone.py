@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from graded_cli.analysis.probe import Probe
+from graded_cli.analysis.request import ColumnRequest
 from graded_cli.errors import RequestError, warn
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
@@ -50,41 +50,41 @@ class Cone:
         return np.degrees(angles), rate * (len(ends) - 1) * (width / radius) * (np.sin(angles) / radius) / 2
 
 
-def cone_average(stack: Stack, probe: Probe, half_angle: float) -> dict[str, Array]:
-    """The probe's columns, around each of its angles."""
-    if stack.wave != "light" or not all(map(is_power, probe.names)):
+def cone_average(stack: Stack, request: ColumnRequest, half_angle: float) -> dict[str, Array]:
+    """The request's columns, around each of its angles."""
+    if stack.wave != "light" or not all(map(is_power, request.names)):
         raise RequestError("a cone of rays has no single phase, and is for light only; ask for R, T, A or OD")
-    if not (half_angle > 0 and np.abs(probe.angles).max() + half_angle <= 90):
+    if not (half_angle > 0 and np.abs(request.angles).max() + half_angle <= 90):
         raise RequestError("the cone must stay in front of the surface; keep angle + cone between 0° and 90°")
     if half_angle < 1e-9:  # its ends would round to one angle
-        return probe.columns(stack)
-    rows = np.array([_average(stack, probe, Cone(axis, half_angle)) for axis in probe.angles])
-    return dict(zip(probe.names, rows.swapaxes(0, 1)))
+        return request.columns(stack)
+    rows = np.array([_average(stack, request, Cone(axis, half_angle)) for axis in request.angles])
+    return dict(zip(request.names, rows.swapaxes(0, 1)))
 
 
-def guided(stack: Stack, probe: Probe, cone: float = 0.0) -> Sample:
-    """For a quadrature over the wavelengths, at the probe's one angle."""
+def guided(stack: Stack, request: ColumnRequest, cone: float = 0.0) -> Sample:
+    """For a quadrature over the wavelengths, at the request's one angle."""
     if not cone:
-        values, guide = probe.guided(stack)
+        values, guide = request.guided(stack)
         return Sample(values[:, 0], guide[0])
     # A cone spreads a peak into a band, whose edges are the peaks of its outermost rays.
-    means = cone_average(stack, probe, cone)
-    guides = replace(probe, angles=Cone(probe.angles[0], cone).ends).guided(stack).guide
-    return Sample(np.array([means[name][0] for name in probe.names]), guides.sum(axis=0))
+    means = cone_average(stack, request, cone)
+    guides = replace(request, angles=Cone(request.angles[0], cone).ends).guided(stack).guide
+    return Sample(np.array([means[name][0] for name in request.names]), guides.sum(axis=0))
 
 
-def _average(stack: Stack, probe: Probe, cone: Cone) -> Array:
+def _average(stack: Stack, request: ColumnRequest, cone: Cone) -> Array:
     """With shape (columns, wavelengths). OD is summed as log T, and judged in relative terms."""
-    dense, count = np.array([name == "OD" for name in probe.names]), len(probe.wavelengths)
+    dense, count = np.array([name == "OD" for name in request.names]), len(request.wavelengths)
 
     def sample(x: Array, members: Array) -> Sample:
         angles, shares = cone.rings(x)
-        values, guide = replace(probe, wavelengths=probe.wavelengths[members], angles=angles).guided(stack)
+        values, guide = replace(request, wavelengths=request.wavelengths[members], angles=angles).guided(stack)
         values[dense] = np.log(shares)[:, None] - np.log(10) * values[dense]
         values[~dense] *= shares[:, None]
         return Sample(values, guide)
 
-    tolerance, judged = max(probe.tolerance, 1e-6), judging_logs(dense)
+    tolerance, judged = max(request.tolerance, 1e-6), judging_logs(dense)
     # No power is above 1, so a panel can be wrong by its share at most.
     finest = 1e-11 if dense.any() else tolerance / 100
     sums, logs = np.zeros((len(dense) - dense.sum(), count)), np.full((dense.sum(), count), -np.inf)

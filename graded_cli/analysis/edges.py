@@ -12,7 +12,7 @@ from numpy.polynomial import polynomial
 
 from graded_cli.analysis.bandwidth import averaged, check_average, fine_grid
 from graded_cli.analysis.cone import cone_average, guided
-from graded_cli.analysis.probe import Probe
+from graded_cli.analysis.request import ColumnRequest
 from graded_cli.analysis.spectra import numbers, wavelengths_for
 from graded_cli.errors import RequestError, StackError, quoted
 from graded_cli.model.stack import Stack
@@ -52,32 +52,32 @@ class Curve:
         return Curve(self.at, grid, np.r_[self.values, signs * tops][which])
 
 
-def _curve(stack: Stack, probe: Probe, cone: float, bandwidth: float) -> Curve:
-    """Of the probe's one column at its one angle, between its two wavelengths."""
-    (name,), (low, high) = probe.names, probe.wavelengths
+def _curve(stack: Stack, request: ColumnRequest, cone: float, bandwidth: float) -> Curve:
+    """Of the request's one column at its one angle, between its two wavelengths."""
+    (name,), (low, high) = request.names, request.wavelengths
     if bandwidth:
-        check_average(stack, probe, bandwidth)
+        check_average(stack, request, bandwidth)
         grid = fine_grid(low, high, bandwidth)
-        means = averaged(stack, replace(probe, wavelengths=grid), bandwidth, cone)
+        means = averaged(stack, replace(request, wavelengths=grid), bandwidth, cone)
 
     def at(wavelengths: Array) -> Array:
         if bandwidth:
             return np.minimum(means.at(wavelengths)[0], _OPAQUE)
-        own = replace(probe, wavelengths=wavelengths)
+        own = replace(request, wavelengths=wavelengths)
         return np.minimum((cone_average(stack, own, cone) if cone else own.columns(stack))[name][0], _OPAQUE)
 
     if bandwidth:
         return Curve(at, grid, at(grid))
     found = rule(
-        lambda wavelengths: guided(stack, replace(probe, wavelengths=wavelengths), cone),
+        lambda wavelengths: guided(stack, replace(request, wavelengths=wavelengths), cone),
         np.geomspace(low, high, 17),
-        max(10 * probe.tolerance, 1e-5 if cone else 1e-7),
+        max(10 * request.tolerance, 1e-5 if cone else 1e-7),
         np.arcsinh,  # a large OD is judged in relative terms
         most=_MOST_PANELS,
     )
     if found.rough:
         raise StackError("the range has too many fringes to follow; narrow it, or mark a plate `incoherent`")
-    first, last = at(probe.wavelengths)
+    first, last = at(request.wavelengths)
     grid, which = np.unique(np.r_[low, high, found.nodes], return_index=True)
     return Curve(at, grid, np.r_[first, last, np.minimum(found.values[0], _OPAQUE)][which])
 
@@ -211,7 +211,7 @@ def edges(
         raise RequestError(f"{name} cannot cross the level {level:g}; {cure}")
     ends = np.array([wavelengths.min(), wavelengths.max()])
     curve = _curve(
-        stack, Probe([name], ends, angles, polarization, tolerance=tolerance, reverse=reverse), cone, bandwidth
+        stack, ColumnRequest([name], ends, angles, polarization, tolerance=tolerance, reverse=reverse), cone, bandwidth
     )
     if isinstance(level, str):
         level = _span(curve)[1] / 2

@@ -8,7 +8,7 @@ from math import log, pi
 import numpy as np
 
 from graded_cli.analysis.cone import guided
-from graded_cli.analysis.probe import Probe
+from graded_cli.analysis.request import ColumnRequest
 from graded_cli.analysis.spectra import columns
 from graded_cli.errors import RequestError, located, warn
 from graded_cli.model.stack import Stack
@@ -70,8 +70,8 @@ def pulse(
     names = [power, f"{amplitude}_re", f"{amplitude}_im", "gd_fs"]
     ends, angles = 2 * pi * LIGHT_SPEED / np.array([high, low]), np.array([angle], float)
     check_light(stack, ends, angles, tolerance, reverse=reverse)
-    probe = Probe([power, "gd_fs"], ends, angles, polarization, beam, tolerance, reverse=reverse)
-    share, delay = _moments(stack, probe, carrier, width, chirp, bounces)
+    request = ColumnRequest([power, "gd_fs"], ends, angles, polarization, beam, tolerance, reverse=reverse)
+    share, delay = _moments(stack, request, carrier, width, chirp, bounces)
     if not share > 1e-27:
         raise RequestError(f"no light is {beam} around {center:g} nm; try the other --beam")
     count = 256
@@ -109,20 +109,20 @@ def pulse(
 
 
 def _moments(
-    stack: Stack, probe: Probe, carrier: float, width: float, chirp: float, bounces: int
+    stack: Stack, request: ColumnRequest, carrier: float, width: float, chirp: float, bounces: int
 ) -> tuple[float, float]:
-    """The share of the energy that leaves, and its mean delay, between the probe's two wavelengths."""
+    """The share of the energy that leaves, and its mean delay, between the request's two wavelengths."""
 
     def sample(omega: Array) -> Sample:
-        (power, delay), guide = guided(stack, replace(probe, wavelengths=2 * pi * LIGHT_SPEED / omega))
+        (power, delay), guide = guided(stack, replace(request, wavelengths=2 * pi * LIGHT_SPEED / omega))
         incident = np.exp(-(((omega - carrier) / width) ** 2))
         delays = bounces * np.nan_to_num(delay) + chirp * (omega - carrier)
         return Sample(np.array([incident, incident * power**bounces, delays]), guide)
 
-    high, low = 2 * pi * LIGHT_SPEED / probe.wavelengths
+    high, low = 2 * pi * LIGHT_SPEED / request.wavelengths
     edges = np.linspace(low, high, 9)
     # The guide resolves the delays, which jump at the rows of a table.
-    found = rule(sample, edges, max(probe.tolerance, 1e-7), lambda values: values[:2])
+    found = rule(sample, edges, max(request.tolerance, 1e-7), lambda values: values[:2])
     incident, energy, delays = found.values
     total = energy @ found.weights
     return float(total / (incident @ found.weights)), float((energy * delays) @ found.weights / (total or 1))

@@ -13,7 +13,7 @@ from graded_cli import limits
 from graded_cli.analysis.bandwidth import band_average
 from graded_cli.analysis.cone import cone_average
 from graded_cli.analysis.fringes import check_fringes
-from graded_cli.analysis.probe import Probe
+from graded_cli.analysis.request import ColumnRequest
 from graded_cli.analysis.work import check_work, count_waves, work_per_wave
 from graded_cli.errors import RequestError
 from graded_cli.model.stack import Stack
@@ -84,11 +84,11 @@ def columns(
     check_work(waves * work_per_wave(stack), less_light(cone, bandwidth))
     if not bandwidth:  # which follows fringes of any width
         check_fringes(stack, names, wavelengths, angles, reverse)
-    probe = Probe(names, wavelengths, angles, polarization, beam, tolerance, reverse=reverse)
+    request = ColumnRequest(names, wavelengths, angles, polarization, beam, tolerance, reverse=reverse)
     if bandwidth:
-        result = band_average(stack, probe, bandwidth, cone)
+        result = band_average(stack, request, bandwidth, cone)
     else:
-        result = cone_average(stack, probe, cone) if cone else probe.columns(stack)
+        result = cone_average(stack, request, cone) if cone else request.columns(stack)
     single = len(angles) == 1 and np.ndim(angle) == 0
     return {name: values[0] for name, values in result.items()} if single else result
 

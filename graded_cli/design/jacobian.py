@@ -16,7 +16,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from graded_cli.analysis.probe import Probe, Tile
+from graded_cli.analysis.request import ColumnRequest, Tile
 from graded_cli.design.reductions import wrapped
 from graded_cli.errors import StackError
 from graded_cli.model.layers import Graded, Layer
@@ -96,21 +96,21 @@ class Linearization:
         """A stack with the same media."""
         return self._plain.stack if self._plain else self.stack
 
-    def _respond(self, probe: Probe, light: Light) -> Response:
+    def _respond(self, request: ColumnRequest, light: Light) -> Response:
         if light in self._responses:
             return self._responses[light]
-        if not self._plain or probe.absorbers:
-            response = self._solved(probe, light)
+        if not self._plain or request.absorbers:
+            response = self._solved(request, light)
         else:
             response = finish(self._frame, light, [_product(each.films, light) for each in self._coatings], 1)
         if len(self._responses) < 64:
             self._responses[light] = response
         return response
 
-    def _solved(self, probe: Probe, light: Light) -> Response:
+    def _solved(self, request: ColumnRequest, light: Light) -> Response:
         if self._accuracy < ROUGH or not integrates(self.stack, light):
-            return solve(self.stack, light, probe.tolerance, probe.absorbers)[0]
-        return respond(self.stack, light, self._remembered(light, probe.tolerance), probe.absorbers)
+            return solve(self.stack, light, request.tolerance, request.absorbers)[0]
+        return respond(self.stack, light, self._remembered(light, request.tolerance), request.absorbers)
 
     def _remembered(self, light: Light, tolerance: float) -> int:
         """A density of steps for this error. The stacks of a search differ little, so it serves several."""
@@ -121,31 +121,33 @@ class Linearization:
         lights[light] = uses + 1, density
         return density
 
-    def columns(self, probe: Probe) -> dict[str, Array]:
+    def columns(self, request: ColumnRequest) -> dict[str, Array]:
         """With shape (angles, wavelengths)."""
-        return {name: each[0] for name, each in probe.responding(self._frame, partial(self._respond, probe)).items()}
+        return {
+            name: each[0] for name, each in request.responding(self._frame, partial(self._respond, request)).items()
+        }
 
-    def derivatives(self, probe: Probe) -> dict[str, Array]:
+    def derivatives(self, request: ColumnRequest) -> dict[str, Array]:
         """Each column's derivatives, with shape (parameters, angles, wavelengths)."""
         rest: Sequence[int] = range(self.size)
         found = None
-        if not probe.absorbers and (self._plain or pace.compiled(self._work(probe))):
+        if not request.absorbers and (self._plain or pace.compiled(self._work(request))):
             with suppress(Misfit):
-                found = probe.gather(self._frame, partial(self._slopes, probe))
+                found = request.gather(self._frame, partial(self._slopes, request))
                 rest = () if self._plain else self._variants[1]
-        shape = self.size, len(probe.angles), len(probe.wavelengths)
-        found = found or {name: np.empty(shape) for name in probe.names}
+        shape = self.size, len(request.angles), len(request.wavelengths)
+        found = found or {name: np.empty(shape) for name in request.names}
         known: dict[Any, Any] = {}
         for parameter in rest:
-            for name, values in self._difference(probe, parameter, known).items():
+            for name, values in self._difference(request, parameter, known).items():
                 found[name][parameter] = values
         return found
 
-    def _work(self, probe: Probe) -> float:
+    def _work(self, request: ColumnRequest) -> float:
         """Of differences. A spectrum's overhead counts as some hundred wavelengths."""
         films = sum(15 * len(layer.grid.cells.piece) for layer in self.stack.graded_layers)
         films += sum(map(len, self.model.parts(self.stack)))
-        return self.size * films * (len(probe.angles) * len(probe.wavelengths) + 300)
+        return self.size * films * (len(request.angles) * len(request.wavelengths) + 300)
 
     @cached_property
     def _steps(self) -> Array:
@@ -172,16 +174,16 @@ class Linearization:
         taken = {parameter for group, _ in inner for parameter in group.parameters.tolist()}
         return inner, [parameter for parameter in range(self.size) if groups and parameter not in taken]
 
-    def _slopes(self, probe: Probe, tile: Tile) -> dict[str, Array]:
+    def _slopes(self, request: ColumnRequest, tile: Tile) -> dict[str, Array]:
         def response(side: str) -> Response:
-            return self._respond(probe, tile.light(side))
+            return self._respond(request, tile.light(side))
 
         found, coatings = {}, {}
-        for name in probe.names:
-            shape = len(tile.rows), len(probe.wavelengths[tile.part])
+        for name in request.names:
+            shape = len(tile.rows), len(request.wavelengths[tile.part])
             out = np.zeros((self.size, blocks_of(shape), pace.LANES))
             with np.errstate(all="ignore"):
-                for side, seed in seeds_of(response, name, probe.polarization, probe.beam, tile.normal):
+                for side, seed in seeds_of(response, name, request.polarization, request.beam, tile.normal):
                     if side not in coatings:
                         coatings[side] = self._coatings if self._plain else self._laid(tile.light(side))
                     coating = coatings[side][seed.face.coating]
@@ -231,7 +233,7 @@ class Linearization:
                 parameters.append(owner[where[-1]])
         return changing(films, others, np.concatenate(where), np.concatenate(parameters), self._steps)
 
-    def _difference(self, probe: Probe, parameter: int, known: dict[Any, Any]) -> dict[str, Array]:
+    def _difference(self, request: ColumnRequest, parameter: int, known: dict[Any, Any]) -> dict[str, Array]:
         """Of second order. All stacks go through the solver alike, and `known` keeps what the base gave."""
         variants = [stack_following(each, self.stack) for each in self._stepped([parameter], _LONG, 2 * _LONG)]
         exact = len({sum(layer.solvable for layer in each.graded_layers) for each in (self.stack, *variants)}) == 1
@@ -240,17 +242,17 @@ class Linearization:
             key = light.angles.tobytes(), light.wavelengths.tobytes(), light.polarization, exact
             if key not in known:
                 plain = replace(
-                    light, on_design=light.on_design and exact, interpolates=False, tolerance=probe.tolerance
+                    light, on_design=light.on_design and exact, interpolates=False, tolerance=request.tolerance
                 )
-                known[key] = plain, solve(self.stack, plain, probe.tolerance)[1]
+                known[key] = plain, solve(self.stack, plain, request.tolerance)[1]
             plain, density = known[key]
             incident = stack.ends(plain.reverse)[0]
             own = plain if incident == plain.incident else replace(plain, incident=incident)
-            return respond(stack, own, density, probe.absorbers)
+            return respond(stack, own, density, request.absorbers)
 
         if exact not in known:
-            known[exact] = probe.responding(self.stack, partial(response, self.stack))
-        one, two = (probe.responding(self.stack, partial(response, variant)) for variant in variants)
+            known[exact] = request.responding(self.stack, partial(response, self.stack))
+        one, two = (request.responding(self.stack, partial(response, variant)) for variant in variants)
         with np.errstate(invalid="ignore"):
             return {
                 name: _finite(2 * _turned(name, one[name] - base) - _turned(name, two[name] - base) / 2)[0]

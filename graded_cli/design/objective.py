@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from graded_cli import limits
-from graded_cli.analysis.probe import Probe
+from graded_cli.analysis.request import ColumnRequest
 from graded_cli.analysis.spectra import columns
 from graded_cli.design.jacobian import Linearization
 from graded_cli.design.reductions import Lowered, lowered, shape_of
@@ -80,9 +80,11 @@ class Objective:
             for i, j in some:
                 self._parts[i][j] = len(self._sources), _positions(wavelengths, targets[i].wavelengths)
             names = list(dict.fromkeys(self._lowered[i].column for i, _ in some))
-            probe = Probe(names, wavelengths, self._lowered[some[0][0]].angles, side, beam, tolerance, reverse=reverse)
-            self._sources.append(Columns(probe) if picks is None else PeakField(stack, picks, probe))
-            self.points += len(names) * len(wavelengths) * len(probe.angles)
+            request = ColumnRequest(
+                names, wavelengths, self._lowered[some[0][0]].angles, side, beam, tolerance, reverse=reverse
+            )
+            self._sources.append(Columns(request) if picks is None else PeakField(stack, picks, request))
+            self.points += len(names) * len(wavelengths) * len(request.angles)
         self._sizes = [rows * width for rows, width in map(shape_of, targets)]
         self._plain = not any(own.steps for own in self._lowered)
         self.bounded = np.repeat([bool(np.any(target.low != target.high)) for target in targets], self._sizes)

@@ -10,7 +10,7 @@ import numpy as np
 
 from graded_cli.analysis.ensembles import ensemble_columns
 from graded_cli.analysis.peaks import Sampling, layer_peaks, sampled
-from graded_cli.analysis.probe import Probe, Tile
+from graded_cli.analysis.request import ColumnRequest, Tile
 from graded_cli.design.jacobian import Linearization
 from graded_cli.errors import StackError
 from graded_cli.model.deposits import picked, written_out
@@ -25,42 +25,42 @@ from graded_cli.solver.variation import stack_following
 class Columns:
     """Columns of the spectrum. The last two axes of each result are the angles and the wavelengths."""
 
-    def __init__(self, probe: Probe) -> None:
-        self.probe = probe
+    def __init__(self, request: ColumnRequest) -> None:
+        self.request = request
 
     def values(self, stack: Stack | Linearization) -> dict[str, Array]:
-        return stack.columns(self.probe) if isinstance(stack, Linearization) else self.probe.columns(stack)
+        return stack.columns(self.request) if isinstance(stack, Linearization) else self.request.columns(stack)
 
     def slopes(self, linearization: Linearization) -> dict[str, Array]:
-        return linearization.derivatives(self.probe)
+        return linearization.derivatives(self.request)
 
     def runs(self, ensemble: Ensemble) -> dict[str, Array]:
-        return ensemble_columns(ensemble, self.probe)
+        return ensemble_columns(ensemble, self.request)
 
 
 class PeakField:
     """The same for the peak field. Its derivatives are differences, taken only in the layers that hold a peak."""
 
-    def __init__(self, stack: Stack, picks: Sequence[Pick], probe: Probe) -> None:
-        self.probe, self._picks = probe, picks
+    def __init__(self, stack: Stack, picks: Sequence[Pick], request: ColumnRequest) -> None:
+        self.request, self._picks = request, picks
         # A layer whose index varies or errs is no longer of its material. Only synthesis moves it from its place.
         self._fixed = None if stack.synthesis else picked(stack, picks)
 
     def _lights(self, tile: Tile) -> list[Light]:
-        return [tile.light(side) for side in sides_of(self.probe.polarization, tile.normal)]
+        return [tile.light(side) for side in sides_of(self.request.polarization, tile.normal)]
 
     def _sampled(self, stack: Stack, tile: Tile) -> tuple[Array, Sampling]:
         chosen = self._fixed
         if chosen is None or len(chosen) != len(written_out(stack.deep_layers)):
             chosen = picked(stack, self._picks)
-        return sampled(stack, chosen, self._lights(tile), self.probe.tolerance)
+        return sampled(stack, chosen, self._lights(tile), self.request.tolerance)
 
     def values(self, stack: Stack | Linearization) -> dict[str, Array]:
         built = stack.stack if isinstance(stack, Linearization) else stack
-        return self.probe.gather(built, lambda tile: {"peak_field": self._sampled(built, tile)[0].max(0, initial=0)})
+        return self.request.gather(built, lambda tile: {"peak_field": self._sampled(built, tile)[0].max(0, initial=0)})
 
     def slopes(self, linearization: Linearization) -> dict[str, Array]:
-        return self.probe.gather(linearization.stack, partial(self._slopes, linearization))
+        return self.request.gather(linearization.stack, partial(self._slopes, linearization))
 
     def _slopes(self, linearization: Linearization, tile: Tile) -> dict[str, Array]:
         stack, model, x, lights = linearization.stack, linearization.model, linearization.x, self._lights(tile)
@@ -76,7 +76,7 @@ class PeakField:
                 variant = model.build(x + step * unit)
             except StackError:  # the stack lies on the edge of what exists
                 variant, step = model.build(x - step * unit), -step
-            incident = variant.ends(self.probe.reverse)[0]
+            incident = variant.ends(self.request.reverse)[0]
             own = lights if incident == lights[0].incident else [replace(each, incident=incident) for each in lights]
             found[i] = (
                 layer_peaks(stack_following(variant, stack), own, sampling).max(axis=0) - peaks.max(axis=0)

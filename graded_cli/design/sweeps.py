@@ -15,7 +15,7 @@ import numpy as np
 
 from graded_cli.analysis.cone import guided
 from graded_cli.analysis.edges import Curve
-from graded_cli.analysis.probe import Probe
+from graded_cli.analysis.request import ColumnRequest
 from graded_cli.design.between import resampled
 from graded_cli.design.reductions import finite, lowered, sides_of, wrapped
 from graded_cli.design.targets import excess, merged, spectrum_of
@@ -68,8 +68,8 @@ def _sample(stack: Stack, target: Target, angle: float, tolerance: float, wavele
     names = [name, "R"] if has_beam(name) and target.beam == "reflected" else [name]
     light = wavelengths, np.array([angle])
     sides = ("s", "p") if name in ("psi_deg", "delta_deg") else sides_of(target)
-    probes = (Probe(names, *light, side, target.beam, tolerance, reverse=target.reverse) for side in sides)
-    samples = [guided(stack, probe, target.cone) for probe in probes]
+    requests = (ColumnRequest(names, *light, side, target.beam, tolerance, reverse=target.reverse) for side in sides)
+    samples = [guided(stack, request, target.cone) for request in requests]
     guide = np.sum([each.guide + np.log(each.values[1:] + 1e-14).sum(axis=0) for each in samples], axis=0)
     if name != target.quantity:
         return Sample(values_at(stack, target, angle, tolerance, wavelengths)[None], guide)

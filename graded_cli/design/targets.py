@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from graded_cli.analysis.probe import Probe
+from graded_cli.analysis.request import ColumnRequest
 from graded_cli.analysis.spectra import columns
 from graded_cli.design.reductions import column_of, finite, sides_of, wrapped
 from graded_cli.design.sources import PeakField
@@ -112,7 +112,7 @@ def spectrum_of(stack: Stack, target: Target, tolerance: float) -> Array:
             found = columns(stack, [name], *light, side, tolerance, beam=target.beam, cone=target.cone, reverse=reverse)
             return found[name]
         check_light(stack, *light, tolerance, reverse=reverse)
-        probe = Probe([name], *light, side, tolerance=tolerance, reverse=reverse)
-        return PeakField(stack, target.layers, probe).values(stack)[name]
+        request = ColumnRequest([name], *light, side, tolerance=tolerance, reverse=reverse)
+        return PeakField(stack, target.layers, request).values(stack)[name]
 
     return np.vstack([column(side) for side in sides_of(target)])

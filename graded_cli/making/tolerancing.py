@@ -14,7 +14,7 @@ import numpy as np
 
 from graded_cli import limits
 from graded_cli.analysis.ensembles import ensemble_columns
-from graded_cli.analysis.probe import Probe
+from graded_cli.analysis.request import ColumnRequest
 from graded_cli.analysis.spectra import columns, numbers, wavelengths_for
 from graded_cli.analysis.work import PER_WAVE, check_work, count_target_waves, count_waves, part
 from graded_cli.design.jacobian import Linearization
@@ -198,11 +198,11 @@ class Tolerancing:
             corners = list(product(range(0, len(angles), height), range(0, len(wavelengths), width)))
             for done, (i, j) in enumerate(corners):
                 rows, some = slice(i, i + height), slice(j, j + width)
-                probe = Probe(
+                request = ColumnRequest(
                     names, wavelengths[some], angles[rows], polarization, beam, self.tolerance, reverse=reverse
                 )
                 with part(done, 1, len(corners)):
-                    spread[:, :, rows, some] = self._percentiles(probe)
+                    spread[:, :, rows, some] = self._percentiles(request)
         found: dict[str, Array] = {}
         for (name, values), each in zip(nominal.items(), spread):
             found[name] = values
@@ -212,16 +212,16 @@ class Tolerancing:
             found |= {f"{name}_p{share:02}": band.reshape(values.shape) for share, band in zip(PERCENTILES, each)}
         return found
 
-    def _percentiles(self, probe: Probe) -> Array:
+    def _percentiles(self, request: ColumnRequest) -> Array:
         """With shape (columns, percentiles, angles, wavelengths)."""
-        made, first = np.empty((len(probe.names), len(probe.angles), len(probe.wavelengths), self.runs)), 0
+        made, first = np.empty((len(request.names), len(request.angles), len(request.wavelengths), self.runs)), 0
         for ensemble in self._ensembles(self.runs, made[..., 0].size):
             with part(first, len(ensemble), self.runs):
-                batch = ensemble_columns(ensemble, probe)
+                batch = ensemble_columns(ensemble, request)
             for held, values in zip(made, batch.values()):
                 held[..., first : first + len(ensemble)] = np.moveaxis(values, 0, -1)
             first += len(ensemble)
-        for name, held in zip(probe.names, made):
+        for name, held in zip(request.names, made):
             if name in CYCLIC:  # the circle is cut opposite the runs' mean direction
                 turns = np.radians(held)
                 mean = np.degrees(np.arctan2(np.sin(turns).sum(axis=-1), np.cos(turns).sum(axis=-1)))[..., None]

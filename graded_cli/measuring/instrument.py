@@ -9,7 +9,7 @@ import numpy as np
 
 from graded_cli import limits
 from graded_cli.analysis.bandwidth import Band, averaged, check_bandwidth, mean
-from graded_cli.analysis.probe import Probe
+from graded_cli.analysis.request import ColumnRequest
 from graded_cli.errors import StackError
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
@@ -60,10 +60,10 @@ def band_of(each: Measurement, stack: Stack | None = None, tolerance: float = TO
         return Band.on_lattice(each.bandwidth, scan.wavelengths) if each.bandwidth else None
     name = scan.quantity if scan.quantity and is_power(scan.quantity) else "R"
     side = "unpolarized" if scan.quantity in ELLIPSOMETRIC else scan.polarization or "unpolarized"
-    probe = Probe(
+    request = ColumnRequest(
         [name], scan.wavelengths, np.array([scan.angle], float), side, tolerance=tolerance, reverse=each.reverse
     )
-    return averaged(stack, probe, each.bandwidth, spare=2000).band
+    return averaged(stack, request, each.bandwidth, spare=2000).band
 
 
 def folded(delta: Array) -> Array:

@@ -7,7 +7,7 @@ from scipy.stats import binomtest
 
 import graded_cli as graded
 from graded_cli.analysis.ensembles import ensemble_columns
-from graded_cli.analysis.probe import Probe
+from graded_cli.analysis.request import ColumnRequest
 from graded_cli.design.verdicts import check_targets, merit
 from graded_cli.making.errors import Errors
 from graded_cli.making.tolerancing import wilson
@@ -43,7 +43,7 @@ def test_a_systematic_length_is_that_of_the_whole_layer():
 @pytest.mark.parametrize("layer", [RAMP, MIXED])
 def test_errors_along_the_depth_equal_tmm_on_slices(layer, runs):
     ensemble = runs_of(stack_of(layer, substrate=1.52, errors=EVERY | {"correlation_length": 100}), runs)
-    found = ensemble_columns(ensemble, Probe(["R"], LIGHT, np.array([40.0]), "p"))["R"][-1, 0]
+    found = ensemble_columns(ensemble, ColumnRequest(["R"], LIGHT, np.array([40.0]), "p"))["R"][-1, 0]
     n = 1.5 + 0.5 * (np.arange(300) + 0.5) / 300 + ensemble.shifts[-1].repeat(100)
     thicknesses = [np.inf, *ensemble.thicknesses[-1].repeat(100) / 100, np.inf]
     low, high = (stack_of(substrate=name).substrate for name in ("SiO2", "Ta2O5"))
@@ -59,7 +59,7 @@ def test_parts_without_errors_are_the_layer_and_a_batch_equals_a_loop(kind):
     stack = random_stack(kind, 5)
     errors = Errors(stack, graded.Tolerancing(stack, "2%", 0.01, correlation_length=70).plant)
     ensemble = errors.ensemble(np.random.default_rng(0).normal(size=(3, errors.size)) * [[0], [1], [1]])
-    batch = ensemble_columns(ensemble, Probe(["r_re", "A2"], LIGHT, np.array([0.0]), "s"))
+    batch = ensemble_columns(ensemble, ColumnRequest(["r_re", "A2"], LIGHT, np.array([0.0]), "s"))
     for run, single in ((0, stack), (2, ensemble.member(2))):
         for name, values in graded.columns(single, ["r_re", "A2"], LIGHT, [0.0], "s", 1e-10).items():
             assert batch[name][run] == pytest.approx(values, abs=3e-8)
@@ -82,7 +82,7 @@ def test_the_sensitivities_add_up_to_the_scatter_of_the_runs(kernels, monkeypatc
     back = {"thickness": 1e6, "layers": PAIR}
     stack = stack_of(MIRROR, MIXED, back=back, errors=block | {"correlation_length": 100})
     table = graded.Tolerancing(stack).sensitivity(["R"], LIGHT)
-    values = ensemble_columns(runs_of(stack, 4000), Probe(["R"], LIGHT, np.array([0.0]), "s"))["R"]
+    values = ensemble_columns(runs_of(stack, 4000), ColumnRequest(["R"], LIGHT, np.array([0.0]), "s"))["R"]
     assert np.linalg.norm(table["sensitivity"]) == pytest.approx(values.var(axis=0).mean() ** 0.5, rel=0.04)
     assert len(table["rank"]) == 7 + 3 and {"all like 1", "all like 2"} < set(table["layer"])
 

@@ -9,7 +9,7 @@ import tmm
 
 import graded_cli as graded
 from graded_cli.analysis.ensembles import ensemble_columns
-from graded_cli.analysis.probe import Probe
+from graded_cli.analysis.request import ColumnRequest
 from graded_cli.making import tolerancing
 from graded_cli.making.errors import Errors
 from graded_cli.model.deposits import deposits_of
@@ -31,7 +31,7 @@ def _either_way(request, monkeypatch):
 
 def assert_batch_equals_loop(stack, names, errors, angles=(0.0,), side="s", runs=60, light=WAVELENGTHS, within=1e-11):
     (ensemble,) = Errors(stack, graded.Tolerancing(stack, *errors).plant).ensembles(runs, 3, 1)
-    batch = ensemble_columns(ensemble, Probe(names, light, np.array(angles), side))
+    batch = ensemble_columns(ensemble, ColumnRequest(names, light, np.array(angles), side))
     for run in {0, runs - 1, ensemble.thicknesses[:, -1].argmax(), ensemble.shifts[:, -1].argmin()}:
         for name, single in graded.columns(ensemble.member(run), names, light, angles, side, 1e-10).items():
             assert batch[name][run] == pytest.approx(single, abs=within * max(1, np.abs(single).max())), name

@@ -30,7 +30,7 @@ class Tile(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Probe:
+class ColumnRequest:
     """It keeps its lights, and with them the indices of the materials, from one stack to the next."""
 
     names: Sequence[str]
@@ -58,7 +58,7 @@ class Probe:
         return iter(tiles)
 
     def _new_tiles(self, stack: Stack) -> Iterator[Tile]:
-        # A tile that held the probe would make a cycle, and keep its lights until the next collection.
+        # A tile that held the request would make a cycle, and keep its lights until the next collection.
         wavelengths, angles, tolerance = self.wavelengths, self.angles, self.tolerance
         order, reverse = derivative_order(self.names), self.reverse
 
