@@ -25,7 +25,7 @@ _FRESH = 0.12  # of the tasks start a new line
 _GAIN = 0.002  # in the logarithm of the cost, that counts as one
 
 
-class Explorer(ABC):
+class BasinHopping(ABC):
     """A kind of search. Its *designs* are plain data, which can go to another process."""
 
     evaluations = 250  # in one task
@@ -72,7 +72,7 @@ class Found(NamedTuple):
 
 
 class Task(NamedTuple):
-    explorer: Callable[[Stack, Search], Explorer]
+    explorer: Callable[[Stack, Search], BasinHopping]
     objective: Callable[..., Objective]
     targets: tuple[Target, ...]
     tolerance: float
@@ -131,7 +131,7 @@ class _Line:
 @dataclass
 class Evolution:
     stack: Stack
-    explorer: Callable[[Stack, Search], Explorer]
+    explorer: Callable[[Stack, Search], BasinHopping]
     jobs: int = 1
     objective: Callable[..., Objective] = Objective
     front: dict[int, Found] = field(default_factory=dict)  # the best for each number of layers
@@ -144,7 +144,7 @@ class Evolution:
         targets, tolerance = tuple(search.objective.targets), search.objective.tolerance
         return Task(self.explorer, self.objective, targets, tolerance, search.until, seed, design, **more)
 
-    def _take(self, search: Search, own: Explorer, outcome: Outcome) -> None:
+    def _take(self, search: Search, own: BasinHopping, outcome: Outcome) -> None:
         for layers, found in outcome.front.items():
             if layers not in self.front or found.merit < self.front[layers].merit:
                 self.front[layers] = found

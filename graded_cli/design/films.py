@@ -138,7 +138,7 @@ def tidy(films: list[Film], thinnest: Any = None) -> list[Film]:
     return kept
 
 
-class Films(Synthesized):
+class FilmThicknesses(Synthesized):
     """The parameters are the thicknesses of the free films. Unless they are held `firm`, they may shrink to nothing."""
 
     def __init__(self, plant: Plant, films: list[Film], firm: bool = False, most_layers: float = math.inf) -> None:

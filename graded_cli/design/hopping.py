@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from graded_cli.design.evolution import Explorer
+from graded_cli.design.evolution import BasinHopping
 from graded_cli.design.search import Candidate, Search
 from graded_cli.design.varied import Varied
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 
 
-class Hops(Explorer):
+class Hops(BasinHopping):
     def __init__(self, stack: Stack, search: Search) -> None:
         super().__init__(stack, search)
         self._model = model = Varied(stack)

@@ -7,8 +7,8 @@ from collections.abc import Callable
 import numpy as np
 
 from graded_cli.design import starts
-from graded_cli.design.evolution import Explorer
-from graded_cli.design.films import Film, Films, Plant, tidy
+from graded_cli.design.evolution import BasinHopping
+from graded_cli.design.films import Film, FilmThicknesses, Plant, tidy
 from graded_cli.design.search import Candidate, Search
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
@@ -16,7 +16,7 @@ from graded_cli.numerics.jet import Array
 _PROBES = 500  # needles that are tried at once
 
 
-class Needles(Explorer):
+class Needles(BasinHopping):
     def __init__(self, stack: Stack, search: Search) -> None:
         super().__init__(stack, search)
         self.plant = plant = Plant(stack, search.objective.wavelengths)
@@ -26,13 +26,13 @@ class Needles(Explorer):
         # Slices of a film would err on their own, so needles are probed in the design without errors.
         nominal = search.objective.nominal
         self._nominal = search if nominal is search.objective else Search(nominal, 0, np.inf, None)
-        self._needles: tuple[Candidate, Films, list[tuple[int, float]]] | None = None
+        self._needles: tuple[Candidate, FilmThicknesses, list[tuple[int, float]]] | None = None
 
     def given(self) -> list[Film]:
         return tidy(self.plant.given)
 
-    def model_of(self, design: list[Film]) -> tuple[Films, Array]:
-        model = Films(self.plant, design, True, self.most_layers)
+    def model_of(self, design: list[Film]) -> tuple[FilmThicknesses, Array]:
+        model = FilmThicknesses(self.plant, design, True, self.most_layers)
         return model, model.within_limit(model.start)
 
     def design_of(self, candidate: Candidate) -> list[Film]:
@@ -52,7 +52,7 @@ class Needles(Explorer):
         plant, films = self.plant, self._fitted(tidy(design))
         firm = self.random.random() < 0.5
         while True:
-            model = Films(plant, films, firm and plant.count(films) <= self.most_layers, self.most_layers)
+            model = FilmThicknesses(plant, films, firm and plant.count(films) <= self.most_layers, self.most_layers)
             found = self.search.refine(model, model.within_limit(model.start), 100, 1e-3, rival=rival)
             if found.allowed:
                 if model.count() not in self.front or found.merit < self.front[model.count()].merit:
@@ -82,7 +82,7 @@ class Needles(Explorer):
             films, at = films[:i] + rest + films[i + 1 :], i
         return tidy(films)
 
-    def _linear(self, model: Films, x: Array) -> tuple[Array, Array]:
+    def _linear(self, model: FilmThicknesses, x: Array) -> tuple[Array, Array]:
         """The residuals that respond, and their slopes for a quarter wave of each film."""
         _, trial, excess = self._nominal.evaluate(model, x)
         residuals, active = self._nominal.residuals(excess)
@@ -117,9 +117,9 @@ class Needles(Explorer):
             probed += [*others, Film(film.kind, film.thickness / slices, film.name)] * slices
         return probed + [Film(kind) for kind in kinds] + films[last:]
 
-    def _best_needles(self, current: Candidate) -> tuple[Films, list[tuple[int, float]]]:
+    def _best_needles(self, current: Candidate) -> tuple[FilmThicknesses, list[tuple[int, float]]]:
         """Empty films, and thicknesses for the best of them. Each is judged by its gain when all others give way."""
-        model = Films(self.plant, self._probed(self.design_of(current)))
+        model = FilmThicknesses(self.plant, self._probed(self.design_of(current)))
         residuals, slopes = self._linear(model, model.start)
         own, empty = self._linear(current.model, current.x)[1], np.flatnonzero(model.start == 0)
         new, (rows, most) = slopes[:, empty], current.model.limits()
@@ -200,7 +200,7 @@ class Needles(Explorer):
         films = self.design_of(current)
         part = self._stretch(films, 2)
         rest = tidy(films[: part.start] + [film for film in films[part] if film.kind < 0] + films[part.stop :])
-        model = Films(self.plant, rest)
+        model = FilmThicknesses(self.plant, rest)
         return self._grown(current._replace(model=model, x=model.start), mate) if self.random.random() < 0.7 else rest
 
     def _shaken(self, current: Candidate, mate: list[Film] | None) -> list[Film]:
