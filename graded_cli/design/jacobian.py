@@ -133,7 +133,7 @@ class Linearization:
         found = None
         if not request.absorbers and (self._plain or pace.compiled(self._work(request))):
             with suppress(Misfit):
-                found = request.gather(self._frame, partial(self._slopes, request))
+                found = request.gather(self._frame, partial(self._derivatives, request))
                 rest = () if self._plain else self._variants[1]
         shape = self.size, len(request.angles), len(request.wavelengths)
         found = found or {name: np.empty(shape) for name in request.names}
@@ -174,7 +174,7 @@ class Linearization:
         taken = {parameter for group, _ in inner for parameter in group.parameters.tolist()}
         return inner, [parameter for parameter in range(self.size) if groups and parameter not in taken]
 
-    def _slopes(self, request: ColumnRequest, tile: Tile) -> dict[str, Array]:
+    def _derivatives(self, request: ColumnRequest, tile: Tile) -> dict[str, Array]:
         def response(side: str) -> Response:
             return self._respond(request, tile.light(side))
 
@@ -188,7 +188,7 @@ class Linearization:
                         coatings[side] = self._coatings if self._plain else self._laid(tile.light(side))
                     coating = coatings[side][seed.face.coating]
                     if len(coating.changes):
-                        (coating.reversed if seed.face.turned else coating).add_slopes(tile.light(side), seed, out)
+                        (coating.reversed if seed.face.turned else coating).add_derivatives(tile.light(side), seed, out)
             found[name] = _finite(out).reshape(self.size, -1)[:, : shape[0] * shape[1]].reshape(self.size, *shape)
         return found
 

@@ -83,18 +83,18 @@ class Needles(BasinHopping):
         return tidy(films)
 
     def _linear(self, model: FilmThicknesses, x: Array) -> tuple[Array, Array]:
-        """The residuals that respond, and their slopes for a quarter wave of each film."""
+        """The residuals that respond, and their derivatives for a quarter wave of each film."""
         _, trial, excess = self._nominal.evaluate(model, x)
         residuals, active = self._nominal.residuals(excess)
         if not len(x):
             return residuals[active], np.empty((active.sum(), 0))
-        return residuals[active], self._nominal.objective.slopes(trial)[active] * model.scales()
+        return residuals[active], self._nominal.objective.jacobian(trial)[active] * model.scales()
 
     def _without(self, current: Candidate, greed: float) -> list[Film]:
         """A film goes that the others can best make up for, to first order (Hassibi and Stork's brain surgeon)."""
         model, films = current.model, self.design_of(current)
-        slopes = self._linear(model, current.x)[1]
-        normal = slopes.T @ slopes
+        derivatives = self._linear(model, current.x)[1]
+        normal = derivatives.T @ derivatives
         inverse = np.linalg.inv(normal + np.eye(len(normal)) * (1e-3 * normal.trace() / len(normal) + 1e-100))
         costs = (current.x / model.scales()) ** 2 / inverse.diagonal()
         pick = int(np.argsort(costs)[int(len(costs) * self.random.random() ** greed)])
@@ -120,9 +120,9 @@ class Needles(BasinHopping):
     def _best_needles(self, current: Candidate) -> tuple[FilmThicknesses, list[tuple[int, float]]]:
         """Empty films, and thicknesses for the best of them. Each is judged by its gain when all others give way."""
         model = FilmThicknesses(self.plant, self._probed(self.design_of(current)))
-        residuals, slopes = self._linear(model, model.start)
+        residuals, derivatives = self._linear(model, model.start)
         own, empty = self._linear(current.model, current.x)[1], np.flatnonzero(model.start == 0)
-        new, (rows, most) = slopes[:, empty], current.model.limits()
+        new, (rows, most) = derivatives[:, empty], current.model.limits()
         for row, whole, limit in zip(rows, model.limits()[0], most):
             if row @ current.x > 0.999 * limit:  # a needle must do better than the film that it displaces
                 row = row * current.model.scales()

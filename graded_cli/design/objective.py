@@ -124,17 +124,17 @@ class Objective:
         """Those of each target's values, with a first axis of parameters."""
         count = max(len(self.bounded), self.points) * linearization.size
         limits.check(count, _MOST_DERIVATIVES, "derivatives", "vary fewer values, or take fewer target points")
-        each = self._each(lambda source: source.slopes(linearization))
+        each = self._each(lambda source: source.derivatives(linearization))
         if not self._plain:
             values = self._each(lambda source: source.values(linearization))
-            each = [own.slopes(*pair) if own.steps else pair[1] for own, *pair in zip(self._lowered, values, each)]
+            each = [own.derivatives(*pair) if own.steps else pair[1] for own, *pair in zip(self._lowered, values, each)]
         return each
 
-    def slopes(self, linearization: Linearization) -> Array:
+    def jacobian(self, linearization: Linearization) -> Array:
         """The derivatives of the values in tolerances, with shape (points, parameters)."""
         each = self.derivatives(linearization)
         found = np.empty((linearization.size, len(self.bounded)))
-        for target, first, size, slopes in zip(self.targets, self.starts, self._sizes, each):
-            points = slopes.shape[1] * slopes.shape[2]
-            np.multiply(slopes.reshape(-1, points), 1 / target.tolerance, out=found[:, first : first + size])
+        for target, first, size, derivatives in zip(self.targets, self.starts, self._sizes, each):
+            points = derivatives.shape[1] * derivatives.shape[2]
+            np.multiply(derivatives.reshape(-1, points), 1 / target.tolerance, out=found[:, first : first + size])
         return found.T

@@ -34,11 +34,11 @@ class Lowered(NamedTuple):
             values = step(finite(values))[0]
         return values
 
-    def slopes(self, values: Array, slopes: Array) -> Array:
+    def derivatives(self, values: Array, derivatives: Array) -> Array:
         for step in self.steps:
             values, carry = step(finite(values))
-            slopes = carry(slopes)
-        return np.nan_to_num(slopes, posinf=0, neginf=0)
+            derivatives = carry(derivatives)
+        return np.nan_to_num(derivatives, posinf=0, neginf=0)
 
 
 def finite(values: Array) -> Array:
@@ -83,7 +83,7 @@ def _rays(target: Target, count: int) -> tuple[Array, Step]:
             mean, parts = (least - np.log10(total))[..., 0, :], parts / total
         else:
             mean = (values * shares).sum(axis=-2)
-        return mean, lambda slopes: (grouped(slopes) * parts).sum(axis=-2)
+        return mean, lambda derivatives: (grouped(derivatives) * parts).sum(axis=-2)
 
     return angles.ravel(), step
 
@@ -105,7 +105,7 @@ def _color(target: Target) -> Step:
         apart = lab - np.array(target.lab)
         distance = np.linalg.norm(apart, axis=-1, keepdims=True)
         by_xyz = np.einsum("...i,...ij->...j", apart / np.maximum(distance, 1e-300), rates)
-        return distance, lambda slopes: (slopes @ weights * by_xyz).sum(axis=-1, keepdims=True)
+        return distance, lambda derivatives: (derivatives @ weights * by_xyz).sum(axis=-1, keepdims=True)
 
     return step
 
@@ -126,7 +126,7 @@ def _rms(target: Target) -> Step:
     def step(values: Array) -> Reduced:
         square, mean = average(values**2)
         root = np.sqrt(square)
-        return root, lambda slopes: mean(slopes * (values / np.maximum(root, 1e-300)))
+        return root, lambda derivatives: mean(derivatives * (values / np.maximum(root, 1e-300)))
 
     return step
 

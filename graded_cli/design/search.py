@@ -134,7 +134,7 @@ class Search:
             cost = float(misses @ misses)
             if not kept or cost < kept[0].cost:
                 kept[:] = [candidate._replace(cost=cost)]
-            return Point(x, misses, cost, lambda: self._slopes(trial) * (active * weights)[:, None])
+            return Point(x, misses, cost, lambda: self._jacobian(trial) * (active * weights)[:, None])
 
         def attempt(x: Array) -> Point | None:
             if self.satisfied:
@@ -150,10 +150,10 @@ class Search:
                 descend(attempt, model, start, evaluations, gain, rival)
         return kept[0]
 
-    def _slopes(self, trial: Linearization) -> Array:
+    def _jacobian(self, trial: Linearization) -> Array:
         """Compute the Jacobian. That can take a spectrum for each parameter, so the time may run out midway."""
         with pace.interruptible(self.tick):
-            return self.objective.slopes(trial)
+            return self.objective.jacobian(trial)
 
     def run(self, *stages: tuple[Callable[[Search], object], float]) -> str:
         """Each stage may last until its share of the time limit. Returns why the run ended."""

@@ -31,7 +31,7 @@ class Columns:
     def values(self, stack: Stack | Linearization) -> dict[str, Array]:
         return stack.columns(self.request) if isinstance(stack, Linearization) else self.request.columns(stack)
 
-    def slopes(self, linearization: Linearization) -> dict[str, Array]:
+    def derivatives(self, linearization: Linearization) -> dict[str, Array]:
         return linearization.derivatives(self.request)
 
     def runs(self, ensemble: Ensemble) -> dict[str, Array]:
@@ -59,10 +59,10 @@ class PeakField:
         built = stack.stack if isinstance(stack, Linearization) else stack
         return self.request.gather(built, lambda tile: {"peak_field": self._sampled(built, tile)[0].max(0, initial=0)})
 
-    def slopes(self, linearization: Linearization) -> dict[str, Array]:
-        return self.request.gather(linearization.stack, partial(self._slopes, linearization))
+    def derivatives(self, linearization: Linearization) -> dict[str, Array]:
+        return self.request.gather(linearization.stack, partial(self._derivatives, linearization))
 
-    def _slopes(self, linearization: Linearization, tile: Tile) -> dict[str, Array]:
+    def _derivatives(self, linearization: Linearization, tile: Tile) -> dict[str, Array]:
         stack, model, x, lights = linearization.stack, linearization.model, linearization.x, self._lights(tile)
         peaks, sampling = self._sampled(stack, tile)
         found = np.zeros((len(x), *peaks.shape[1:]))

@@ -123,11 +123,11 @@ class Cloud(Objective):
         assert isinstance(stack, Linearization)
         return np.hstack([self._nominal.excess(each) for each in self._trials(stack)]) + _INSIDE * self.bounded
 
-    def slopes(self, linearization: Linearization) -> Array:
+    def jacobian(self, linearization: Linearization) -> Array:
         trials, x = self._trials(linearization), linearization.x
         moved, step = self._members[linearization.model].moved, 1e-6 * linearization.model.scales()
         rates = 1 + (moved(x + step) - moved(x)) / step
-        return np.vstack([self._nominal.slopes(each) * rate for each, rate in zip(trials, rates)])
+        return np.vstack([self._nominal.jacobian(each) * rate for each, rate in zip(trials, rates)])
 
 
 def _along_spline(layer: Graded, errors: Errors, deviates: Array) -> tuple[Array, Array]:

@@ -286,7 +286,7 @@ class Tolerancing:
             targets = tuple(
                 Target(column_name(name), *light, 0, 0, 1.0, beam, reverse=reverse) for name in names or ["R"]
             )
-        slopes = self._objective(targets).slopes(Linearization(errors, np.zeros(errors.size)))
+        slopes = self._objective(targets).jacobian(Linearization(errors, np.zeros(errors.size)))
         return _ranking(errors, np.mean(slopes**2, axis=0))
 
 

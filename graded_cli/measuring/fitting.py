@@ -136,7 +136,7 @@ def _warn_of_misfit(found: Fitted) -> None:
 def _orders(model: Varied, joint: Joint) -> Array:
     """About how many interference orders each parameter sweeps between its bounds."""
     start = Linearization(model, model.start)
-    slopes, fits = joint.slopes(start), joint.fits(start)
+    slopes, fits = joint.jacobian(start), joint.fits(start)
     curves = [(fit.scan.quantity, fit.model, fit.noise) for fit in fits]
     means = {kind: np.concatenate([y for own, y, _ in curves if own == kind]).mean() for kind, _, _ in curves}
     swing = max(float(np.std(np.concatenate([(y - means[kind]) / noise for kind, y, noise in curves]))), 1e-6)

@@ -193,7 +193,7 @@ class Joint(Objective):
             found.append((fit, np.nan_to_num(rates * (fit.scale / fit.noise), posinf=0, neginf=0).T, free))
         return found
 
-    def slopes(self, linearization: Linearization) -> Array:
+    def jacobian(self, linearization: Linearization) -> Array:
         """Less what a change of scale or offset would take up (Kaufman's form)."""
         rows = []
         for each, (fit, slopes, free) in zip(self.measurements, self._linear(linearization)):

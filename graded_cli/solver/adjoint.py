@@ -97,7 +97,7 @@ class Coating:
         keeps = self.inserted and len(self.films) * terms < 300
         return (len(self.films) + 1) * (5 * terms + 2 if keeps else 2 * terms + 1)
 
-    def add_slopes(self, light: Light, seed: Seed, out: Array) -> None:
+    def add_derivatives(self, light: Light, seed: Seed, out: Array) -> None:
         """`out` has shape (parameters, blocks, LANES)."""
         kernels, films, (first, count, _) = pace.kernels(), self.films, self.films.rows
         work = workspace(kernels.SCRATCH + self.registers(seed.order + 1))

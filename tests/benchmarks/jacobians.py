@@ -45,7 +45,7 @@ for title, stack in {
         x = model.start * np.random.uniform(0.999, 1, len(model.start))
         began = time.perf_counter()
         trial = search.evaluate(model, x)[1]
-        objective.slopes(trial if isinstance(trial, Linearization) else Linearization(model, x, trial))
+        objective.jacobian(trial if isinstance(trial, Linearization) else Linearization(model, x, trial))
         times.append(time.perf_counter() - began)
     print(title, min(times), sep="|")
 """

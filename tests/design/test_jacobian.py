@@ -36,7 +36,7 @@ def assert_jacobian(stack):
     wanted = np.array([reference(model, fine, i) for i in range(len(model.start))]).T
     for work, accuracy, share in ((-np.inf, FINE, 2e-5), (np.inf, FINE, 2e-5), (np.inf, ROUGH, 1e-3)):
         with pace.expecting(work):
-            found = Objective(stack, stack.targets, 1e-8).slopes(Linearization(model, model.start, accuracy))
+            found = Objective(stack, stack.targets, 1e-8).jacobian(Linearization(model, model.start, accuracy))
         for i, variable in enumerate(model.variables):
             assert_allclose(
                 found[:, i], wanted[:, i], atol=share * np.abs(wanted[:, i]).max(), err_msg=f"{variable.path} {work}"

@@ -130,7 +130,7 @@ def test_the_peak_field_against_tmm_and_graded_field(side):
 def test_slopes_verdicts_and_runs_agree(target, text):
     stack = aimed(target, text)
     model, objective = Varied(stack), Objective(stack, stack.targets, 1e-9)
-    slopes = objective.slopes(Linearization(model, model.start))
+    slopes = objective.jacobian(Linearization(model, model.start))
     for i, step in enumerate(np.diag(1e-4 * (model.high - model.low))):
         up, down = (objective.excess(model.build(model.start + sign * step)) for sign in (1, -1))
         side = int(np.isinf(up[0]).any())

@@ -41,7 +41,7 @@ def test_the_slopes_of_the_cloud(layers, errors):
     model = Varied(stack) if layers else Spline(stack, nodes, cloud.wavelengths)
     step = 1e-5 * model.start * np.random.default_rng(0).normal(size=len(model.start))
     with pace.expecting(np.inf):
-        slopes = cloud.slopes(Linearization(model, model.start))
+        slopes = cloud.jacobian(Linearization(model, model.start))
         up, down = (cloud.excess(Linearization(model, model.start + sign * step))[0] for sign in (1, -1))
     assert np.ptp(up[::2]) > 1e-4
     assert_allclose(slopes @ step, (up - down) / 2, atol=1e-3 * np.abs(slopes * step).max())

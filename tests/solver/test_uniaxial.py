@@ -137,7 +137,7 @@ def test_derivatives_by_either_index(back):
     model = Varied(stack)
     objective = Objective(stack, [Target("R", WAVELENGTHS, np.array([50.0]), "p", 0, 0, 1)], 1e-11)
     with pace.expecting(np.inf):
-        slopes = objective.slopes(Linearization(model, model.start))
+        slopes = objective.jacobian(Linearization(model, model.start))
     assert slopes.shape[1] == 5
     for slope, step in zip(slopes.T, 1e-5 * np.eye(5)):
         up, down = (objective.excess(model.build(model.start + sign * step))[0] for sign in (1, -1))
