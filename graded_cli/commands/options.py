@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import wraps
 from typing import Any, TypeVar
 
 import click
 
 from graded_cli.commands.watch import watchable
 from graded_cli.errors import StackError
+from graded_cli.model.materials import caveats
 from graded_cli.model.stack import BEAMS
 from graded_cli.output.sinks import FORMATS
 from graded_cli.reading import units
@@ -72,8 +74,24 @@ def combined(*decorators: Callable[[Any], Any]) -> Callable[[Function], Function
     return apply
 
 
+def _with_caveats(command: Callable[..., int | None]) -> Callable[..., int | None]:
+    """Make a command tell once what it assumed of its materials."""
+
+    @wraps(command)
+    def run(**given: Any) -> int | None:
+        if given.get("watch"):  # which never ends, so each of its runs tells its own
+            return command(**given)
+        with caveats.gathering(given.get("columns") or ()):
+            return command(**given)
+
+    return run
+
+
 PATH = click.Path(allow_dash=True, readable=False)
-extrapolate = click.option("--extrapolate", is_flag=True, help="Allow wavelengths outside a material's range.")
+extrapolate = combined(
+    click.option("--extrapolate", is_flag=True, help="Allow wavelengths outside a material's range."), _with_caveats
+)
+watch = combined(watchable, _with_caveats)
 edits = combined(
     click.option(
         "--set",
@@ -98,7 +116,7 @@ stacks = combined(
     click.option(
         "-j", "--jobs", type=click.IntRange(1), default=1, metavar="N", help="Processes for a batch or a sweep."
     ),
-    watchable,
+    watch,
 )
 points = click.option(
     "--points", type=click.IntRange(2), default=POINTS, metavar="N", help=f"In START:STOP [{POINTS}]."

@@ -15,7 +15,6 @@ from graded_cli.commands.color import viewing_options
 from graded_cli.commands.inputs import one_stack, protect
 from graded_cli.commands.lighting import AXES, Lighting
 from graded_cli.commands.texts import paths_of
-from graded_cli.commands.watch import watchable
 from graded_cli.errors import RequestError, located
 from graded_cli.output.files import Destination
 from graded_cli.output.progress import Progress
@@ -46,7 +45,7 @@ def _is_logarithmic(sheet: Sheet) -> bool:
 @viewing_options
 @click.option("--runs", type=click.IntRange(1), default=500, metavar="N", help="For the yield [500].")
 @options.seed
-@watchable
+@options.watch
 def report(
     stack: str | None,
     sets: Sequence[tuple[str, str]],

@@ -18,6 +18,7 @@ from graded_cli.errors import located, warn
 from graded_cli.model.ensemble import Ensemble
 from graded_cli.model.stack import Stack, Target
 from graded_cli.numerics.jet import Array
+from graded_cli.solver.absorption import check_absorption
 from graded_cli.solver.solve import check_light
 
 _MOST_DERIVATIVES = 40_000_000
@@ -65,6 +66,7 @@ class Objective:
         for i, target in enumerate(targets):
             with located(target.place):
                 check_light(stack, target.wavelengths, target.angles, tolerance, reverse=target.reverse)
+                check_absorption(stack, [target.quantity], target.wavelengths)
                 own = _with_enough_rays(target, [stack, *others], tolerance) if target.cone else lowered(target)
             self._lowered.append(own)
             picks = target.layers if own.column == "peak_field" else None

@@ -14,6 +14,7 @@ from graded_cli.errors import StackError
 from graded_cli.model.stack import Bands, Stack, Target
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.units import wavelength_or_frequency
+from graded_cli.solver.absorption import check_absorption
 from graded_cli.solver.quantities import CYCLIC
 from graded_cli.solver.solve import check_light
 
@@ -110,6 +111,7 @@ def spectrum_of(stack: Stack, target: Target, tolerance: float) -> Array:
     def column(side: str) -> Array:
         if name != "peak_field":
             found = columns(stack, [name], *light, side, tolerance, beam=target.beam, cone=target.cone, reverse=reverse)
+            check_absorption(stack, [name], target.wavelengths)
             return found[name]
         check_light(stack, *light, tolerance, reverse=reverse)
         request = ColumnRequest([name], *light, side, tolerance=tolerance, reverse=reverse)

@@ -13,12 +13,14 @@ import numpy as np
 
 from graded_cli.errors import RequestError, StackError, warn
 from graded_cli.model.layers import Uniform, coats_in, plates_in
+from graded_cli.model.materials import caveats
 from graded_cli.model.materials.base import Material
 from graded_cli.model.materials.bulk import check_use
 from graded_cli.model.stack import Stack
 from graded_cli.numerics import jet
 from graded_cli.numerics.jet import Array
 from graded_cli.solver import integrator
+from graded_cli.solver.absorption import check_absorption
 from graded_cli.solver.chain import is_exact, transfer
 from graded_cli.solver.light import Light
 from graded_cli.solver.matrix import Matrix, multiply
@@ -54,6 +56,8 @@ def check_light(
             thickest[layer.material] = max(layer.thickness, thickest.get(layer.material, 0))
     for material, thickness in thickest.items():
         check_use(material, thickness, wavelengths)
+    if run := caveats.current():
+        check_absorption(stack, run.columns, wavelengths)
 
 
 def _check_incident(stack: Stack, wavelengths: Array) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from graded_cli.errors import StackError, warn
 from graded_cli.model.materials.base import Material
+from graded_cli.model.materials.caveats import Use, note_extrapolated
 from graded_cli.model.materials.tabulated import Tabulated
 from graded_cli.numerics import jet
 from graded_cli.numerics.jet import Array, Value
@@ -65,6 +66,8 @@ class Dispersive(Material):
                     f"the formula of {self.name} gives no real, positive index at {wavelengths[bad][0]:g} nm",
                     cure="stay away from its resonances, or check its coefficients (λ is in µm)",
                 )
+        if extrapolate and outside.any():
+            note_extrapolated(Use(self, float(wavelengths[outside].min()), float(wavelengths[outside].max())))
         if self.k is not None and (_outside(wavelengths, self.k.span) & ~outside).any():
             low, high = self.k.span
             ends = self.k(np.array(self.k.span))
