@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator
 from dataclasses import replace
+from numbers import Real
 
-from graded_cli.errors import RequestError, quoted, suggestion
+from graded_cli.errors import RequestError, StackError, quoted, suggestion
 from graded_cli.stackfile.document import Document
 from graded_cli.stackfile.keys import STACK_KEYS
 from graded_cli.stackfile.nodes import Node, compose, folded
@@ -24,6 +26,41 @@ def with_value(document: Document, path: str, text: str, option: str = "--set") 
         return replace(document, root=_set(document.root, _steps(document.root, path), value))
     except RequestError as error:
         raise RequestError(error.message, f"{document.root.source}: {source}") from None
+
+
+def with_object(document: Document, path: str, value: object) -> Document:
+    """Make a copy with a Python value at that place. Text is YAML, as for `with_value`."""
+    import json
+
+    parent, _, key = path.rpartition(".")
+    try:
+        if isinstance(value, os.PathLike) and folded(key) not in ("file", "weight"):
+            value = {"file": value}
+        text = value if isinstance(value, str) else json.dumps(value, default=_plain)
+        is_index = folded(key) == "n" and folded(parent) != "materials"  # where it would be a name
+        if is_index and not isinstance(value, str | dict) and isinstance(parts := json.loads(text), dict):  # complex
+            document = with_value(document, f"{parent}.k", repr(parts["k"]), "edit")  # in place of any k beside it
+            text = repr(parts["n"])
+    except (TypeError, ValueError) as error:
+        raise StackError(str(error), f"edit {path}") from None
+    return with_value(document, path, text, "edit")
+
+
+def _plain(value: object) -> object:
+    """Turn a value that JSON does not know into the numbers, text, lists and dicts of a stack file."""
+    if hasattr(value, "tolist"):  # from NumPy or pandas
+        return value.tolist()
+    if isinstance(value, Real):
+        return float(value)
+    if isinstance(value, os.PathLike):
+        return os.path.abspath(value)  # as a stack names its files from its own folder
+    if not isinstance(value, complex):
+        raise StackError(
+            f"a stack cannot hold a {type(value).__name__!r}; give a number, text, a Path, a list or a dict"
+        )
+    if value.imag > 0:
+        raise StackError(f"N is n − ik, so {value:g} would amplify light; for loss write {value.conjugate():g}")
+    return {"n": value.real, "k": abs(value.imag)}
 
 
 def _place(node: Node, source: str) -> None:

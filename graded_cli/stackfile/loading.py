@@ -12,7 +12,7 @@ from graded_cli.model.materials.base import Material
 from graded_cli.model.stack import Stack
 from graded_cli.stackfile.build import build, source_of
 from graded_cli.stackfile.document import documents_in, documents_of, only, sound
-from graded_cli.stackfile.edit import with_value
+from graded_cli.stackfile.edit import with_object
 
 _SEVERAL = "keep one, or read the file with load_all"
 
@@ -24,6 +24,9 @@ def load(path: str | os.PathLike[str], *, extrapolate: bool = False) -> Stack:
 
 def loads(text: str | bytes, *, extrapolate: bool = False) -> Stack:
     """The stack in a text. Its data files are named from the current folder."""
+    if not isinstance(text, str | bytes):
+        cure = "write loads(json.dumps(data))" if isinstance(text, Mapping) else "for a file, write load(path)"
+        raise StackError(f"loads takes YAML or JSON text, not {type(text).__name__}", cure=cure)
     return build(only(documents_in(text, "<text>", extrapolate=extrapolate), _SEVERAL))
 
 
@@ -41,12 +44,9 @@ def dumps(stack: Stack) -> str:
 
 def edit(stack: Stack, values: Mapping[str, Any]) -> Stack:
     """A copy with other values, as with --set: edit(stack, {"layers.2.thickness": 120})."""
-    import json
-
     document = source_of(stack).document
     for path, value in values.items():
-        text = value if isinstance(value, str) else json.dumps(value, default=lambda array: array.tolist())
-        document = with_value(document, path, text, "edit")
+        document = with_object(document, path, value)
     return build(document)
 
 
