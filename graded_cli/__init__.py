@@ -100,7 +100,9 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> Any:
         if name not in _HOMES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        globals()[name] = found = getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+        from graded_cli.public import published
+
+        globals()[name] = found = published(getattr(import_module(f"{__name__}.{_HOMES[name]}"), name))
         return found
 
     def __dir__() -> list[str]:
