@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 from itertools import groupby, islice
 from math import prod
 from pathlib import Path
@@ -18,6 +19,7 @@ import numpy as np
 from graded_cli import limits
 from graded_cli.analysis.work import TooMuchWork, reporting
 from graded_cli.commands import idle
+from graded_cli.commands.captions import Captioner
 from graded_cli.commands.inputs import Input, edited, protect, read_inputs, sweep_values
 from graded_cli.commands.lighting import Lighting
 from graded_cli.errors import RequestError, StackError, StackWarning, quoted, warn
@@ -25,7 +27,7 @@ from graded_cli.model.stack import Stack
 from graded_cli.output.delimited import Block
 from graded_cli.output.goals import Goal
 from graded_cli.output.progress import Progress, tell
-from graded_cli.output.sinks import EXTENSIONS, Sink
+from graded_cli.output.sinks import EXTENSIONS, Caption, Sink
 from graded_cli.reading import stamps
 from graded_cli.solver import pace
 from graded_cli.stackfile.build import build
@@ -46,8 +48,8 @@ class _Title(NamedTuple):
     text: str
 
 
-# A computation yields blocks of rows, notes, the targets to draw, and the share of its work that is done.
-Item: TypeAlias = Block | Note | list[Goal] | float
+# A computation yields blocks of rows, notes, a caption, the targets to draw, and the share of its work that is done.
+Item: TypeAlias = Block | Note | Caption | list[Goal] | float
 Compute: TypeAlias = Callable[[Stack, Lighting], Iterable[Item]]
 
 
@@ -151,6 +153,7 @@ def check_log(sinks: Iterable[Sink]) -> None:
 
 def run(compute: Compute, options: dict[str, Any], unread: Sequence[str] = (), **view: Any) -> int:
     """The exit status. `unread` are keys of the stack's light that `compute` never uses. `view` is for plots."""
+    compute = partial(Captioner.of(options).run, compute)
     lighting, sets, form = Lighting.taken_from(options), options["sets"], options["form"]
     view["log"] = options.get("log", False)
     sweeps = {path: sweep_values(path, text, lighting.points) for path, text in options["sweeps"]}
@@ -253,6 +256,9 @@ class _Report:
                     sink.titles = list({*sink.titles[:2], item.text})
             elif isinstance(item, Note):
                 self._note(job, item, sinks)
+            elif isinstance(item, Caption):
+                for sink in sinks:
+                    sink.state(item)
             elif isinstance(item, list):
                 for sink in sinks:
                     sink.aim(item)

@@ -75,7 +75,8 @@ def _send(found: characterizing.Characterized, sink: Sink, title: str) -> None:
     from graded_cli.output.portrait import portrait
 
     with writing(sink.destination.name):
-        save_figure(portrait(found), title, "; ".join(_findings(found)), sink.destination.stream, sink.format)
+        findings = "; ".join(_findings(found))
+        save_figure(portrait(found), title, findings, sink.destination.stream, sink.format, sink.statement())
     sink.destination.commit()
 
 

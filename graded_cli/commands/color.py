@@ -15,6 +15,7 @@ from graded_cli.commands import options
 from graded_cli.commands.batch import Item, run
 from graded_cli.commands.lighting import Lighting
 from graded_cli.model.stack import Stack
+from graded_cli.output.sinks import Caption
 
 viewing_options = options.combined(
     click.option(
@@ -27,8 +28,9 @@ viewing_options = options.combined(
 )
 
 
-def _rows(see: Callable[..., dict[str, Any]], stack: Stack, lighting: Lighting) -> Iterator[Item]:
+def _rows(see: Callable[..., dict[str, Any]], beam: str, stack: Stack, lighting: Lighting) -> Iterator[Item]:
     wavelengths = lighting.axis(stack)[2] if lighting.wavelengths or lighting.frequencies else None
+    yield Caption([f"{beam} beam"])
     for angle, side in lighting.each(stack):
         found = see(stack, angle, side, lighting.tolerance, wavelengths=wavelengths, reverse=lighting.reverse)
         yield lighting.keyed(angle, np.array(side), found)
@@ -53,4 +55,4 @@ def color(**given: Any) -> int:
     Without -w, the spectrum is taken from 380 to 780 nm in steps of 1 nm, or finer where it has narrow features.
     """
     see = partial(colorimetry.color, **{key: given[key] for key in ("beam", "cone", "illuminant", "observer")})
-    return run(partial(_rows, see), given, unread=("wavelengths", "frequencies"))
+    return run(partial(_rows, see, given["beam"]), given, unread=("wavelengths", "frequencies"))

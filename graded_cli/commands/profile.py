@@ -13,12 +13,13 @@ import numpy as np
 from graded_cli.analysis.field import field_blocks
 from graded_cli.commands import idle, options
 from graded_cli.commands.batch import Item, Note, run
-from graded_cli.commands.lighting import Lighting
+from graded_cli.commands.lighting import AXES, Lighting
 from graded_cli.commands.spectrum import size_note
 from graded_cli.errors import RequestError, StackError, quoted, suggestion
 from graded_cli.model.description import profile_blocks, translated, units, words
 from graded_cli.model.layers import plates_in
 from graded_cli.model.stack import Stack
+from graded_cli.output.sinks import Caption
 from graded_cli.reading.series import Series
 from graded_cli.reading.units import LENGTH, TIME
 
@@ -45,6 +46,8 @@ def _profile(chosen: list[str] | None, at: str | None, z: bool, stack: Stack, li
             if name not in block:
                 raise RequestError(f"unknown column {quoted(name)}; {suggestion(name, block)}")
         yield {name: block[name] for name in names}
+    if stack.wave == "light":
+        yield Caption([f"at {stack.design.wavelength:g} nm"])
     yield size_note(stack)
     if not at and any(map(plates_in, stack.layers)):
         yield Note("the plates dwarf the coatings; pick depths with --at, or see each coating in graded report")
@@ -80,6 +83,8 @@ def _field(at: str | None, stack: Stack, lighting: Lighting) -> Iterator[Item]:
         for which, block in field_blocks(stack, depths, wavelengths, angle, side, lighting.tolerance, lighting.reverse):
             axis = {name: values[which, None]} if len(values) > 1 else {}
             yield lighting.keyed(angle, np.array(side), axis | block)
+    if len(values) == 1:
+        yield Caption([f"at {values[0]:g} {'nm' if name == AXES[0] else 'Hz'}"])
     yield size_note(stack)
 
 

@@ -14,16 +14,26 @@ from graded_cli.commands import options
 from graded_cli.commands.batch import Item, Note, run
 from graded_cli.commands.lighting import Lighting
 from graded_cli.model.stack import Stack
+from graded_cli.output.sinks import Caption
 from graded_cli.reading.units import DISPERSION, DURATION, WAVELENGTH
 
 
 def _rows(
     center: float | None, shape: tuple[float, float, int], beam: str, stack: Stack, lighting: Lighting
 ) -> Iterator[Item]:
+    center, (_, chirp, bounces) = center or stack.design.wavelength, shape
+    yield Caption(
+        [
+            f"at {center:g} nm",
+            f"chirp {chirp:g} fs²",
+            f"{beam} beam",
+            f"{bounces} bounces" if bounces > 1 else "one bounce",
+        ]
+    )
     for angle, side in lighting.each(stack):
         found = pulses.pulse(
             stack,
-            center or stack.design.wavelength,
+            center,
             *shape,
             angle,
             side,

@@ -66,7 +66,8 @@ def drawing_alike(style: Any) -> Iterator[None]:
         yield
 
 
-def save_figure(chart: Chart, title: str, caption: str, stream: BinaryIO, kind: str) -> None:
+def save_figure(chart: Chart, title: str, caption: str, stream: BinaryIO, kind: str, statement: str) -> None:
+    """Save a chart. Under its title go the `statement` of what its numbers hold for, and the `caption`."""
     count = len(chart.panels)
     apart = any(panel.along for panel in chart.panels)
     wide = 2 if count > 3 and (chart.panels[0].map or apart) else 1
@@ -85,7 +86,11 @@ def save_figure(chart: Chart, title: str, caption: str, stream: BinaryIO, kind: 
             axes.set_xlabel(axes.get_xlabel() or chart.label)
             if chart.log:
                 log_abscissa(axes)
-        grid[0, 0].set_title(textwrap.fill(printable(caption), 65 if apart else 100, max_lines=2 + apart), fontsize=8.5)
+        legend_beside = len(chart.panels[0].curves) > 4
+        width = 65 if apart else 80 if legend_beside else 100
+        lines = textwrap.wrap(printable(statement), width, max_lines=6)
+        lines += textwrap.wrap(printable(caption), width, max_lines=2 + apart)
+        grid[0, 0].set_title("\n".join(lines), fontsize=8.5)
         if chart.backdrop:
             _draw_backdrop(grid[0, 0], chart.backdrop)
         figure.suptitle(textwrap.fill(printable(title), 75, max_lines=3), fontsize=11)

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from graded_cli import limits
 from graded_cli.errors import RequestError, StackError, quoted
 from graded_cli.model.description import joined
+from graded_cli.model.materials import caveats
 from graded_cli.output.delimited import Block, Delimited, Json
 from graded_cli.output.files import Destination, writing
 
@@ -22,6 +24,13 @@ FIGURES = ("png", "svg", "pdf")
 EXTENSIONS = (*_DATA, *FIGURES)
 _FEW = 12  # rows that read better as a table
 _TABLE_ROWS = 100_000
+
+
+class Caption(NamedTuple):
+    """What a stack's numbers hold for, in phrases for the caption of a plot or of a table at the terminal."""
+
+    light: Sequence[str]
+    extrapolated: Sequence[str] = ()
 
 
 def format_of(path: Path, forced: str | None) -> str:
@@ -46,6 +55,8 @@ class Sink:
         self.titles: list[str] = []
         self.notes: list[str] = []
         self.caption = ""  # under the title of a figure
+        self._light: list[str] | None = None
+        self._extrapolated: dict[str, None] = {}
         self.chart: Chart | None = None  # drawn in place of the table's own
         self.logarithmic = False  # whether it draws on such a scale
         self._goals: dict[object, Goal] | None = None
@@ -78,10 +89,23 @@ class Sink:
         own: dict[object, Goal] = {goal.identity: goal for goal in goals}
         self._goals = {key: goal for key, goal in own.items() if self._goals is None or key in self._goals}
 
+    def state(self, caption: Caption) -> None:
+        """Take the caption of one stack's rows. Light that differs between the stacks is in the table's columns."""
+        self._light = [part for part in caption.light if self._light is None or part in self._light]
+        self._extrapolated |= dict.fromkeys(caption.extrapolated)
+
+    def statement(self) -> str:
+        """Say what the numbers hold for. A table that came with no caption has the whole run's extrapolations."""
+        run = caveats.current()
+        extrapolated = run.extrapolations() if run and self._light is None else list(self._extrapolated)
+        return "; ".join(filter(None, [", ".join(self._light or ()), *extrapolated]))
+
     def prepare(self, x: tuple[str, ...] = (), log: bool = False, backdrop: bool = False) -> None:
         """Settle what `finish` will draw, so that warnings about it can be told above it."""
         if self.names is None or self._writer or self._view:
             return
+        if self.shows_notes and (run := caveats.current()):
+            run.tell()  # above the plot; the command line tells no warning twice
         from graded_cli.output.charts import View, chart
 
         self._blocks = [table := joined(self._blocks)]
@@ -108,13 +132,15 @@ class Sink:
             from graded_cli.output.figures import save_figure
 
             with writing(self.destination.name):
-                save_figure(self.chart, title, self.caption, self.destination.stream, self.format)
+                save_figure(self.chart, title, self.caption, self.destination.stream, self.format, self.statement())
             return
         from graded_cli.output.terminal import Screen, summary
 
         screen = Screen()
         if title:
             screen.line(title, "bold")
+        if statement := self.statement():
+            screen.line(statement)
         if self.chart and self._view:
             screen.plot(self.chart, summary(table, self._view), self.notes)
         else:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import html
+from collections.abc import Iterable
 from pathlib import PureWindowsPath
 
 from graded_cli.errors import StackError
 from graded_cli.model.layers import Graded, Uniform
 from graded_cli.model.materials.base import Constant, Material, Shifted, Uniaxial
+from graded_cli.model.materials.caveats import Use
 from graded_cli.model.materials.dispersive import INLINE, Dispersive
 from graded_cli.model.materials.mixtures import Mix, Mixture
 from graded_cli.model.materials.oscillators import Tailed
@@ -111,7 +113,7 @@ class Materials:
             waiting += new.values()
         return waiting
 
-    def parts(self) -> list[Part]:
+    def parts(self, extrapolated: Iterable[Use]) -> list[Part]:
         used, rows = self._used(), {}
         for material in used:
             # The name of a mixture says all, and a sliced profile has hundreds.
@@ -129,6 +131,5 @@ class Materials:
         bare = any(not self.name(material) and material != Constant(1.0) for material in used)
         if bare or any(not layer.mix for layer in self._stack.graded_layers):
             notes.append("An index with no material's name is taken to be the same at every wavelength.")
-        if self._stack.design.extrapolate:
-            notes.append("Materials are extrapolated wherever their data end.")
+        notes += [f"{use.extrapolation(self.name(use.material))}." for use in extrapolated]
         return [*([table.trimmed()] if rows else []), *([" ".join(notes)] if notes else [])]

@@ -79,6 +79,11 @@ class Shown:
         return (tilt if self.angles.any() else "Normal incidence") + ", from behind" * self.reverse
 
     @property
+    def light(self) -> str:
+        """The direction, with the side even where that is the front."""
+        return self.direction if self.reverse else f"{self.direction}, from the front"
+
+    @property
     def blur(self) -> str:
         return f"; averaged over a bandwidth of {self.bandwidth:g} nm" * bool(self.bandwidth)
 
@@ -115,6 +120,7 @@ def spectra(stack: Stack, shown: Shown, verdicts: Sequence[Verdict]) -> list[Par
     compute = partial(columns, stack, shown.names, shown.wavelengths, shown.angles, tolerance=shown.tolerance)
     table = shown.table(partial(compute, beam=shown.beam, reverse=shown.reverse, bandwidth=shown.bandwidth))
     beam = f"; the {shown.beam} beam" * any(map(has_beam, shown.names))
+    caption = (shown.light if stack.wave == "light" else shown.span) + beam + shown.blur
     parts: list[Part]
     if len(shown.wavelengths) * len(shown.angles) <= 4:  # too few for a curve
         table |= {shown.axis[0]: in_handy_unit(shown.axis[0], table[shown.axis[0]])[0]}
@@ -122,8 +128,8 @@ def spectra(stack: Stack, shown: Shown, verdicts: Sequence[Verdict]) -> list[Par
         cells = [[each if isinstance(each, str) else f"{each:.6g}" for each in row] for row in zip(*table.values())]
         skip = 0 if stack.wave == "light" else 2
         parts = [Table([Column(head, "number") for head in heads[skip:]], [Row(row[skip:]) for row in cells])]
+        parts.append(f"{caption}.")
     else:
-        caption = (shown.direction if stack.wave == "light" else shown.span) + beam + shown.blur
         parts = [Plots([plot]) for plot in shown.plots(table, () if shown.bandwidth else stack.targets, caption)]
     if stack.wave == "light" and not stack.back and not shown.reverse and stack.substrate != Constant(1.0):
         parts.append("The last medium has no back face here: the transmittance is what enters it.")
@@ -228,9 +234,10 @@ def yields(study: Tolerancing, shown: Shown, outcome: Outcome | None) -> list[Pa
             beam=light.beam,
             reverse=light.reverse,
         )
-        caption = f"The design, and the spread of {study.runs:,} runs" + f"; {light.direction}" * bool(
-            shown.angles.any() or shown.reverse
-        )
+        caption = f"The design, and the spread of {study.runs:,} runs"
+        caption += f"; {light.light[0].lower()}{light.light[1:]}" if stack.wave == "light" else ""
+        caption += f"; the {light.beam} beam" if has_beam([*asked, *shown.names][0]) else ""
+        caption += "; not averaged over the bandwidth" if shown.bandwidth else ""
         parts += [Plots([plot]) for plot in light.plots(light.table(bands), stack.targets, caption)]
     return parts
 
@@ -258,5 +265,6 @@ def edges(stack: Stack, shown: Shown) -> list[Part]:
             sizes = [f"{size:.{digits}f}" for size in (centre, width, first, last)]
             rows.append(Row([name, "Pass band" if extreme > found.level else "Stop band", *sizes, f"{extreme:.4g}"]))
     heads = [Column(head, "number") for head in ("At (nm)", "Width (nm)", "From (nm)", "To (nm)", "Extreme T")]
-    note = f"Where the transmittance is half of its peak within {shown.span}{shown.blur}."
+    behind = ", for light from behind" if shown.reverse else ""
+    note = f"Where the transmittance is half of its peak within {shown.span}{behind}{shown.blur}."
     return [Table([Column("Light"), Column("Feature"), *heads], rows).trimmed(), note] if rows else []

@@ -17,6 +17,7 @@ from graded_cli.analysis.viewing import illuminant_name
 from graded_cli.design.verdicts import check_targets
 from graded_cli.errors import RequestError, quoted, suggestion
 from graded_cli.making.tolerancing import Tolerancing
+from graded_cli.model.materials.caveats import Caveats, gathering
 from graded_cli.model.stack import Stack
 from graded_cli.output.files import Destination
 from graded_cli.output.sheet import colors, performance, structure
@@ -64,6 +65,13 @@ def sheet_of(stack: Stack, shown: Shown, title: str, without: Collection[str], r
     for name in without:
         if name not in SECTIONS:
             raise RequestError(f"unknown section {quoted(name)}; {suggestion(name, SECTIONS)}")
+    with gathering() as caveats:
+        return _sheet(stack, shown, title, without, runs, seed, caveats)
+
+
+def _sheet(
+    stack: Stack, shown: Shown, title: str, without: Collection[str], runs: int, seed: int, caveats: Caveats
+) -> Sheet:
     check_light(stack, shown.wavelengths, shown.angles, shown.tolerance, reverse=shown.reverse)
     described = _described(stack, shown)
     materials = Materials(described)
@@ -79,14 +87,23 @@ def sheet_of(stack: Stack, shown: Shown, title: str, without: Collection[str], r
         "color": lambda: colors.color(stack, shown),
         "profile": lambda: structure.profile(described),
         "layers": lambda: layers,
-        "materials": lambda: materials.parts() if stack.wave == "light" else [],
+        "materials": lambda: materials.parts(caveats.extrapolated.values()) if stack.wave == "light" else [],
     }
     headings = HEADINGS | ({} if outcome else {"yield": "Errors of manufacture"})
     sections = [Section(headings[name], makers[name]()) for name in SECTIONS if name not in without]
 
     facts: list[tuple[str, str | Mark]] = [*structure.facts(stack, materials, "layers" not in without)]
     facts.append(("Range", shown.span))
-    facts.append(("Light", shown.direction) if stack.wave == "light" else ("Wave", stack.wave.capitalize()))
+    facts.append(("Light", shown.light) if stack.wave == "light" else ("Wave", stack.wave.capitalize()))
+    if shown.bandwidth and not {"spectra", "edges"} <= set(without):
+        facts.append(("Bandwidth", f"{shown.bandwidth:g} nm (FWHM), in spectra and edges"))
+    if caveats.extrapolated:
+        hidden = "materials" in without  # from the customer
+        reaches = [
+            f"{'A material' if hidden else materials.name(use.material)} {use.reach}"
+            for use in caveats.extrapolated.values()
+        ]
+        facts.append(("Extrapolated", "; ".join(dict.fromkeys(reaches))))
     if verdicts:
         met = sum(verdict.met for verdict in verdicts)
         facts.append(("Targets", Mark(f"{met} of {len(verdicts)} met", met == len(verdicts))))
