@@ -107,6 +107,13 @@ def test_no_command_or_function_pools_a_map(cli):
     assert fitted(cli("fit", "stack.yaml", stack=listed)) == pytest.approx(40, abs=1e-3)
 
 
+def test_a_map_that_a_spreadsheet_has_quoted_reads_the_same(cli):
+    write_map(*LAYOUTS["accurion"])
+    rows = Path("map.dat").read_text().splitlines()
+    Path("quoted.dat").write_text("".join('"' + row.replace("\t", '"\t"') + '"\n' for row in rows))
+    assert cli("data", "quoted.dat").rows == cli("data", "map.dat").rows
+
+
 def test_repeated_wavelengths_without_a_label_get_a_warning_and_can_be_picked(cli):
     write_map("nm,angle,psi,delta\n", "{w},{a},{psi},{delta}\n")
     assert "repeated scans of one sample" in cli("data", "map.dat").err

@@ -15,11 +15,13 @@ _USED = ("lambda", "aoi", "psi", "delta")
 
 def read(file: File) -> list[Table] | None:
     start = file.find(r"#(?=.*\bLambda\b)(?=.*\bAOI\b)(?=.*\bPsi\b)")
-    if start is None or not any(line.startswith("#") for _, line in file.lines[start + 1 : start + 2]):
+    if start is None or not any(line.lstrip('"').startswith("#") for _, line in file.lines[start + 1 : start + 2]):
         return None
-    (number, first), (_, second) = file.lines[start : start + 2]
-    units = dict(zip(*(re.split(r"[\s;,]+", line.lstrip("# ")) for line in (first, second))))
-    block = file.table([(number, first.lstrip("# ")), *file.lines[start + 2 :]])
+    number = file.lines[start][0]
+    first, second = (line.replace('"', "").lstrip("# ") for _, line in file.lines[start : start + 2])
+    gap = r" *\t *" if "\t" in first else r"[\s;,]+"
+    units = dict(zip(re.split(gap, first.strip()), re.split(gap, second.strip())))
+    block = file.table([(number, first), *file.lines[start + 2 :]])
     if "Zone" in block.headings:
         # Zones 1 to 4 are the measurements. Zone 0 is their mean, and zone 5 their spread.
         zones = block.values[:, block.headings.index("Zone")]
