@@ -11,13 +11,13 @@ import pytest
 
 import graded_cli as graded
 from graded_cli.__main__ import main
-from graded_cli.solver import pace
+from graded_cli.solver import backend
 
 
 def pytest_sessionstart(session):
     """The kernels are compiled once, before the workers start, and not in the middle of a test of standard error."""
     if not hasattr(session.config, "workerinput"):
-        with pace.expecting(np.inf):
+        with backend.expecting(np.inf):
             stack = graded.load(graded.examples()["broadband-ar"])
             graded.Tolerancing(stack).sensitivity(["R"], [550])
 
@@ -25,7 +25,7 @@ def pytest_sessionstart(session):
 @pytest.fixture(autouse=True)
 def fresh_meter():
     """No test's way through the solver depends on the tests before it."""
-    pace.restart()
+    backend.restart()
 
 
 @dataclass

@@ -9,7 +9,7 @@ import numpy as np
 from graded_cli.analysis.request import ColumnRequest, Tile
 from graded_cli.model.ensemble import Ensemble
 from graded_cli.numerics.jet import Array
-from graded_cli.solver import pace
+from graded_cli.solver import backend
 from graded_cli.solver.quantities import columns_of
 from graded_cli.solver.response import Response
 from graded_cli.solver.runs import Runs
@@ -20,7 +20,7 @@ _LAYERS = 65536
 
 
 def ensemble_columns(ensemble: Ensemble, request: ColumnRequest) -> dict[str, Array]:
-    """With shape (runs, angles, wavelengths). Call it within `pace.expecting`, which chooses the kernels or NumPy."""
+    """With shape (runs, angles, wavelengths). Call it within `backend.expecting`, which chooses the kernels or NumPy."""
     ensemble.check(request.wavelengths)
     return request.gather(ensemble.typical, partial(_on_tile, ensemble, request))
 
@@ -43,7 +43,7 @@ def _on_tile(ensemble: Ensemble, request: ColumnRequest, tile: Tile) -> dict[str
     size = max(1, min(_POINTS // points, _LAYERS // max(1, len(ensemble.coatings.layers))))
     tasks = [slice(start, start + size) for start in range(1, len(ensemble), size)]
     shared = all(runs.shared for runs in sides.values())
-    for runs, columns in zip(tasks, pace.on_all_cores(compute, tasks) if shared else map(compute, tasks)):
+    for runs, columns in zip(tasks, backend.on_all_cores(compute, tasks) if shared else map(compute, tasks)):
         for name, values in columns.items():
             found[name][runs] = values
     return found

@@ -29,7 +29,7 @@ from graded_cli.output.goals import Goal
 from graded_cli.output.progress import Progress, tell
 from graded_cli.output.sinks import EXTENSIONS, Caption, Sink
 from graded_cli.reading import stamps
-from graded_cli.solver import pace
+from graded_cli.solver import backend
 from graded_cli.stackfile.build import build
 from graded_cli.stackfile.document import Document
 
@@ -63,7 +63,7 @@ class _Job:
 
     def items(self, compute: Compute, lighting: Lighting, sets: Sequence[tuple[str, str]]) -> Iterator[Any]:
         """An error is the last item."""
-        pace.restart(self.among)
+        backend.restart(self.among)
         try:
             stack = build(edited(edited(self.document, sets), self.swept, "--sweep"))
             yield _Title(stack.name or ("" if self.label == "stdin" else self.label))

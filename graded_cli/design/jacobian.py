@@ -23,7 +23,7 @@ from graded_cli.model.layers import Graded, Layer
 from graded_cli.model.parameters import Group, Parameters
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
-from graded_cli.solver import pace
+from graded_cli.solver import backend
 from graded_cli.solver.adjoint import Coating, blocks_of, seeds_of
 from graded_cli.solver.films import Films
 from graded_cli.solver.light import Light
@@ -50,7 +50,7 @@ _DENSITIES: WeakKeyDictionary[Parameters, WeakKeyDictionary[Light, tuple[int, in
 
 
 def _plain(model: Parameters, x: Array) -> _Plain | None:
-    if model.thicknesses is None or not pace.compiled():
+    if model.thicknesses is None or not backend.compiled():
         return None
     if model not in _PLAIN:
         _PLAIN[model], stack, coatings, first = None, model.build(x), [], 0
@@ -131,7 +131,7 @@ class Linearization:
         """Each column's derivatives, with shape (parameters, angles, wavelengths)."""
         rest: Sequence[int] = range(self.size)
         found = None
-        if not request.absorbers and (self._plain or pace.compiled(self._work(request))):
+        if not request.absorbers and (self._plain or backend.compiled(self._work(request))):
             with suppress(Misfit):
                 found = request.gather(self._frame, partial(self._derivatives, request))
                 rest = () if self._plain else self._variants[1]
@@ -181,7 +181,7 @@ class Linearization:
         found, coatings = {}, {}
         for name in request.names:
             shape = len(tile.rows), len(request.wavelengths[tile.part])
-            out = np.zeros((self.size, blocks_of(shape), pace.LANES))
+            out = np.zeros((self.size, blocks_of(shape), backend.LANES))
             with np.errstate(all="ignore"):
                 for side, seed in seeds_of(response, name, request.polarization, request.beam, tile.normal):
                     if side not in coatings:

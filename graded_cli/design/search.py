@@ -15,7 +15,7 @@ from graded_cli.design.objective import Objective
 from graded_cli.errors import StackError
 from graded_cli.model.parameters import Parameters
 from graded_cli.numerics.jet import Array
-from graded_cli.solver import pace
+from graded_cli.solver import backend
 
 # Least squares nears a bound from outside, so it aims this many tolerances inside.
 _MARGIN = 0.05
@@ -57,7 +57,7 @@ class Search:
         """`report` gets the share of the time that has passed, and the best candidate."""
         self.objective, self.random = objective, np.random.default_rng(seed)
         self.best: Candidate | None = None
-        self._began, self._time_limit, self._report = pace.clock(), time_limit, report
+        self._began, self._time_limit, self._report = backend.clock(), time_limit, report
         self._reported, self.evaluations = self._began, 0
         self.until = self._began + time_limit  # when the present stage must end
 
@@ -73,7 +73,7 @@ class Search:
         return self.best is not None and bool(bounded.any() and self.best.beyond[bounded].max() <= 0)
 
     def tick(self) -> None:
-        now = pace.clock()
+        now = backend.clock()
         if self._report and self.best and now > self._reported + 0.1:
             self._reported = now
             self._report((now - self._began) / self._time_limit, self.best)
@@ -152,7 +152,7 @@ class Search:
 
     def _jacobian(self, trial: Linearization) -> Array:
         """Compute the Jacobian. That can take a spectrum for each parameter, so the time may run out midway."""
-        with pace.interruptible(self.tick):
+        with backend.interruptible(self.tick):
             return self.objective.jacobian(trial)
 
     def run(self, *stages: tuple[Callable[[Search], object], float]) -> str:
@@ -162,7 +162,7 @@ class Search:
             for stage, share in stages:
                 self.until = self._began + share * self._time_limit
                 try:
-                    with pace.expecting(np.inf):
+                    with backend.expecting(np.inf):
                         stage(self)
                 except Stop:
                     ending = "time limit"

@@ -30,7 +30,7 @@ from graded_cli.model.plant import PlantErrors, Spread
 from graded_cli.model.stack import Stack, Target
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.units import ANGLE, LENGTH, PLAIN, parse_number
-from graded_cli.solver import pace
+from graded_cli.solver import backend
 from graded_cli.solver.quantities import CYCLIC, column_name
 from graded_cli.solver.solve import TOLERANCE
 
@@ -172,7 +172,7 @@ class Tolerancing:
     def _expecting(self, waves: float) -> AbstractContextManager[None]:
         """Refuse too much work, and choose the kernels for it. The integrator counts its own work as it goes."""
         check_work(waves * study_work_per_wave(self), SMALLER_STUDY)
-        return pace.expecting(self.runs * len(self._errors.layers) * waves)
+        return backend.expecting(self.runs * len(self._errors.layers) * waves)
 
     def bands(
         self,

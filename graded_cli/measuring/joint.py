@@ -27,7 +27,7 @@ from graded_cli.model.stack import Stack, Target
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.scans import Scan
 from graded_cli.reading.spectra import check_one_sample
-from graded_cli.solver import pace
+from graded_cli.solver import backend
 from graded_cli.solver.quantities import ELLIPSOMETRIC, check_columns, column_name
 from graded_cli.solver.solve import TOLERANCE
 
@@ -205,7 +205,7 @@ class Joint(Objective):
 
     def refined(self, model: Parameters, x: Array, evaluations: int = 60, gain: float = 1e-6) -> Candidate:
         """The nearest minimum, with χ² as its `cost`. `Search(joint, …).refine` does the same against a clock."""
-        with pace.expecting(np.inf):
+        with backend.expecting(np.inf):
             return Search(self, 0, np.inf, None).refine(model, x, evaluations, gain)
 
     def summary(self, model: Parameters, x: Array) -> Summary:

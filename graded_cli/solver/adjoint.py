@@ -16,10 +16,10 @@ import numpy as np
 
 from graded_cli.numerics import jet
 from graded_cli.numerics.jet import Array, Jet, Value
-from graded_cli.solver import pace
+from graded_cli.solver import backend
+from graded_cli.solver.backend import LANES
 from graded_cli.solver.films import Films, workspace
 from graded_cli.solver.light import Light
-from graded_cli.solver.pace import LANES
 from graded_cli.solver.quantities import AMPLITUDES, PHASES, POWERS, ellipsometric_pair, sides_of
 from graded_cli.solver.response import Face, Response
 
@@ -99,7 +99,7 @@ class Coating:
 
     def add_derivatives(self, light: Light, seed: Seed, out: Array) -> None:
         """`out` has shape (parameters, blocks, LANES)."""
-        kernels, films, (first, count, _) = pace.kernels(), self.films, self.films.rows
+        kernels, films, (first, count, _) = backend.kernels(), self.films, self.films.rows
         work = workspace(kernels.SCRATCH + self.registers(seed.order + 1))
         weights, ends = np.ascontiguousarray(films.weights), _ends(seed, light.shape)
         arguments = first, count, weights, self.changes, self.amounts, self.inserted, ends, out

@@ -12,7 +12,7 @@ import numpy as np
 
 from graded_cli.model.layers import Graded, Layer, Repeat, Uniform
 from graded_cli.numerics import jet
-from graded_cli.solver import integrator, interpolation, pace
+from graded_cli.solver import backend, integrator, interpolation
 from graded_cli.solver.films import Films
 from graded_cli.solver.light import Light
 from graded_cli.solver.matrix import Matrix, concatenate, identity, multiply, power, product
@@ -107,7 +107,7 @@ def _evaluate(runs: Iterable[Elements], light: Light) -> Matrix:
 
 def _partial_products(runs: Iterable[Elements], light: Light) -> Iterator[Matrix]:
     alike: Any
-    for compiled, alike in groupby(runs, lambda run: isinstance(run, Films) and pace.compiled()):
+    for compiled, alike in groupby(runs, lambda run: isinstance(run, Films) and backend.compiled()):
         if not compiled:
             yield from (product(_evaluate(block, light)) for block in _blocks(alike, max(2, BLOCK // light.points)))
             continue
@@ -131,7 +131,7 @@ def _basis(layers: Sequence[Layer], light: Light) -> interpolation.Basis | None:
     if not interpolation.suits(light):
         return None
     # The kernel multiplies uniform layers faster than their groups can be spread.
-    least = np.inf if pace.compiled() else 4 if light.smooth else _SKELETON_FROM
+    least = np.inf if backend.compiled() else 4 if light.smooth else _SKELETON_FROM
     if len(layers) < least and not any(isinstance(layer, Graded) for layer in layers):
         return None
     if light.smooth:
@@ -162,9 +162,9 @@ def transfer(layers: Sequence[Layer], light: Light, density: int) -> Matrix:
         return direct(layers, light, density)
     band = interpolation.Band(light, basis)
     nodes, few = basis.nodes, None
-    if light.smooth and light.tolerance and not pace.compiled():
+    if light.smooth and light.tolerance and not backend.compiled():
         few = nodes.kept("few nodes", lambda: interpolation.Chebyshev(nodes, interpolation.FEW_NODES))
-    size = BLOCK if pace.compiled() else max(64, BLOCK // (few.nodes if few else nodes).points)
+    size = BLOCK if backend.compiled() else max(64, BLOCK // (few.nodes if few else nodes).points)
     for block in _blocks(elements(layers, light, density), size):
         if not band.extend(_by_few_nodes(block, few, nodes) if few else _evaluate(block, nodes)):
             band.append(product_of(block, light))

@@ -13,11 +13,11 @@ from graded_cli.model.layers import Uniform
 from graded_cli.numerics import jet
 from graded_cli.numerics.entire import cos_sinc
 from graded_cli.numerics.jet import Array, Jet, Value
-from graded_cli.solver import pace
+from graded_cli.solver import backend
+from graded_cli.solver.backend import LANES
 from graded_cli.solver.light import Light
 from graded_cli.solver.matrix import Matrix, assemble
 from graded_cli.solver.media import Medium, rows_of, table
-from graded_cli.solver.pace import LANES
 
 
 def uniform(a: Value, b: Value, thickness: Any, k: Value) -> Matrix:
@@ -119,7 +119,9 @@ class Films:
         return uniform(*self.coefficients(light), 1.0, light.k)
 
     def factors(self, light: Light) -> Matrix:
-        return self.products(light, self.together) if pace.compiled(len(self) * light.points) else self.matrices(light)
+        return (
+            self.products(light, self.together) if backend.compiled(len(self) * light.points) else self.matrices(light)
+        )
 
     def packed(self, light: Light) -> Packed:
         def pack() -> Packed:
@@ -134,7 +136,7 @@ class Films:
 
     def products(self, light: Light, size: int, weights: Array | None = None) -> Matrix:
         """By the kernel: the product of every `size` films. Other `weights` may go through the films several times."""
-        kernels, packed, (first, count, _) = pace.kernels(), self.packed(light), self.rows
+        kernels, packed, (first, count, _) = backend.kernels(), self.packed(light), self.rows
         weights = np.ascontiguousarray(self.weights if weights is None else weights)
         shape = len(weights) // len(self) * -(-len(self) // size), light.shape[0] * light.shape[1]
         entries, scale = np.empty((light.order + 1, 4, *shape), float if packed.real else complex), np.empty(shape)

@@ -1,6 +1,6 @@
-"""The compiled product of films, and its derivatives. Import it through `pace.kernels`, as Numba is slow to load.
+"""The compiled product of films, and its derivatives. Import it through `backend.kernels`, as Numba is slow to load.
 
-`registers` explains the workspace and the table.
+`film_arithmetic` explains the workspace and the table.
 """
 
 from __future__ import annotations
@@ -14,9 +14,9 @@ from typing import Any
 from numba import njit
 
 from graded_cli.numerics.jet import Array
-from graded_cli.solver import registers
-from graded_cli.solver.pace import LANES
-from graded_cli.solver.registers import (
+from graded_cli.solver import film_arithmetic
+from graded_cli.solver.backend import LANES
+from graded_cli.solver.film_arithmetic import (
     _A,
     _B,
     _BOTH,
@@ -54,7 +54,7 @@ from graded_cli.solver.registers import (
 
 def _entry(function: Callable[..., Any]) -> Any:
     # Numba's cache watches this file alone. What is compiled in from others goes into the name that it is kept under.
-    borrowed = f"{inspect.getsource(registers)}{_SERIES.tolist()}{LANES}"
+    borrowed = f"{inspect.getsource(film_arithmetic)}{_SERIES.tolist()}{LANES}"
     function.__qualname__ += f"_{zlib.crc32(borrowed.encode()):08x}"
     try:
         return njit(cache=True, **_OPTIONS)(function)

@@ -22,7 +22,7 @@ from graded_cli.model.materials.base import Material
 from graded_cli.model.profiles.section import Section
 from graded_cli.numerics import jet
 from graded_cli.numerics.jet import Array
-from graded_cli.solver import integrator, media, pace
+from graded_cli.solver import backend, integrator, media
 from graded_cli.solver.chain import BLOCK, is_exact, transfer
 from graded_cli.solver.films import Films
 from graded_cli.solver.interpolation import allowed_errors
@@ -151,7 +151,7 @@ class _Uniforms:
 def _products(films: Films, weights: Array, light: Light) -> Matrix:
     """Of the films, for each run's weights."""
     runs = len(weights)
-    if pace.compiled():
+    if backend.compiled():
         return films.products(light, len(films), weights.reshape(runs * len(films), -1))
 
     def block(indices: Array) -> Matrix:
@@ -282,7 +282,7 @@ def _surface(
         if shift.half or shift.middle or not is_exact(layer, light):
             # Counted ahead, so that the kernels serve from the first node on. Skeletons save about three quarters.
             films = integrator.FILMS * integrator.step_counts(layer, light, density).sum()
-            pace.compiled(sizes[0] * sizes[1] * films * light.points / 4)
+            backend.compiled(sizes[0] * sizes[1] * films * light.points / 4)
         grid = [(a, b) for a in thickness.nodes(sizes[0]) for b in shift.nodes(sizes[1])]
         if part:
             nodes = part.at(*np.transpose(grid))

@@ -18,7 +18,7 @@ from graded_cli.model.materials.base import Constant
 from graded_cli.numerics import jet
 from graded_cli.numerics.jet import Array, Value
 from graded_cli.reading.units import LIGHT_SPEED
-from graded_cli.solver import integrator, pace
+from graded_cli.solver import backend, integrator
 from graded_cli.solver.films import Films
 from graded_cli.solver.interpolation import allowed_errors
 from graded_cli.solver.light import Light
@@ -118,7 +118,7 @@ def _stand_ins(samples: Films, thickest: float, light: Light) -> Array:
     for row, start, width, weights in zip(dense, first, count, samples.weights):
         row[start : start + width] = weights[:width]
     films = samples.blended(shares @ dense * min(1.3 * thickest, 1 / max(rate, 1e-300)))
-    entries, scale = films.products(light, 1) if pace.compiled() else films.matrices(light)
+    entries, scale = films.products(light, 1) if backend.compiled() else films.matrices(light)
     if scale is not None:  # without it they are not smooth in the wavelength
         entries = entries * np.exp(scale)
     terms = [term.reshape(4, -1, light.shape[1])[:3].reshape(-1, light.shape[1]) for term in jet.terms(entries)]

@@ -13,7 +13,7 @@ import graded_cli as graded
 from graded_cli.design.jacobian import Linearization
 from graded_cli.hiding import module_hidden
 from graded_cli.output.progress import Progress
-from graded_cli.solver import pace
+from graded_cli.solver import backend
 from tests.support import ROOT
 
 MIRROR = ROOT / "tests/faults/products.yaml"
@@ -29,7 +29,7 @@ def no_solving(monkeypatch):
     def solve(*arguments):
         raise AssertionError("work was done before the refusal")
 
-    monkeypatch.setattr(pace, "compiled", solve)
+    monkeypatch.setattr(backend, "compiled", solve)
 
 
 @pytest.mark.parametrize(
@@ -82,7 +82,7 @@ def test_progress_rises_in_steps_to_the_end(cli, monkeypatch, command):
 def clock(monkeypatch):
     """A clock that moves only when a test moves it."""
     fake = SimpleNamespace(now=time.monotonic())
-    monkeypatch.setattr(pace, "time", SimpleNamespace(monotonic=lambda: fake.now))
+    monkeypatch.setattr(backend, "time", SimpleNamespace(monotonic=lambda: fake.now))
     return fake
 
 
@@ -92,7 +92,7 @@ def test_compiling_is_not_timed(clock, monkeypatch, search, compiling, ending):
     """The first design takes a minute, with Numba's compiler at work or without it."""
     from numba.core.compiler_lock import global_compiler_lock
 
-    pace.kernels()
+    backend.kernels()
     columns, delays = Linearization.columns, [60]
 
     def slowly(*arguments):

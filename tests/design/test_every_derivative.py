@@ -12,7 +12,7 @@ from graded_cli.design.objective import Objective
 from graded_cli.design.varied import Varied
 from graded_cli.making.errors import Errors
 from graded_cli.model.stack import Target
-from graded_cli.solver import pace
+from graded_cli.solver import backend
 from tests.stackfile.test_template import varied_stack
 from tests.support import KINDS, WAVELENGTHS, random_stack
 
@@ -26,7 +26,7 @@ def aims(stack, seed):
 def test_along_random_directions_of_all_keys(seed, kind):
     stack, random = varied_stack(kind, seed % 3), np.random.default_rng(seed)
     model, objective = Varied(stack), Objective(stack, aims(stack, seed % 3), 1e-11)
-    with pace.expecting(np.inf):
+    with backend.expecting(np.inf):
         slopes = objective.jacobian(Linearization(model, model.start))
     for step in 1e-5 * model.start * random.normal(size=(3, len(model.start))):
         up, down = (objective.excess(model.build(model.start + sign * step))[0] for sign in (1, -1))
@@ -42,7 +42,7 @@ def test_along_a_random_direction_of_all_errors(seed, kind, work):
         Errors(stack, graded.Tolerancing(stack, "1%", 0.005).plant),
         Objective(stack, stack.targets, 1e-11),
     )
-    with pace.expecting(work):
+    with backend.expecting(work):
         slopes = objective.jacobian(Linearization(errors, np.zeros(errors.size)))
     step = 1e-3 * np.random.default_rng(seed).normal(size=errors.size)
     up, down = (objective.excess(errors.build(sign * step))[0] for sign in (1, -1))

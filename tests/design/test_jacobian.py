@@ -8,7 +8,7 @@ import graded_cli as graded
 from graded_cli.design.jacobian import FINE, ROUGH, Linearization
 from graded_cli.design.objective import Objective
 from graded_cli.design.varied import Varied
-from graded_cli.solver import pace
+from graded_cli.solver import backend
 from tests.support import KINDS, LETTERS, is_half_space, random_layer, stack_of
 
 BOUNDS = {"thickness": [1, 400], "n": [1.2, 2.6], "optical_scale": [10, 200], "wavelength": [300, 900]}
@@ -35,7 +35,7 @@ def assert_jacobian(stack):
     model, fine = Varied(stack), Objective(stack, stack.targets, 1e-12)
     wanted = np.array([reference(model, fine, i) for i in range(len(model.start))]).T
     for work, accuracy, share in ((-np.inf, FINE, 2e-5), (np.inf, FINE, 2e-5), (np.inf, ROUGH, 1e-3)):
-        with pace.expecting(work):
+        with backend.expecting(work):
             found = Objective(stack, stack.targets, 1e-8).jacobian(Linearization(model, model.start, accuracy))
         for i, variable in enumerate(model.variables):
             assert_allclose(

@@ -13,7 +13,7 @@ from graded_cli.design.rugate_nodes import Nodes
 from graded_cli.design.rugates import Spline
 from graded_cli.design.varied import Varied
 from graded_cli.making.cloud import Cloud
-from graded_cli.solver import pace
+from graded_cli.solver import backend
 from tests.support import example, stack_of, text_of
 
 GOALS = [{"quantity": "R", "wavelengths": [500, 600], "equals": 0, "tolerance": 1}]
@@ -40,7 +40,7 @@ def test_the_slopes_of_the_cloud(layers, errors):
     nodes = Nodes(np.array([0, 130, 290, 400.0]), np.array([1.6, 2.0, 1.6, 1.9]))
     model = Varied(stack) if layers else Spline(stack, nodes, cloud.wavelengths)
     step = 1e-5 * model.start * np.random.default_rng(0).normal(size=len(model.start))
-    with pace.expecting(np.inf):
+    with backend.expecting(np.inf):
         slopes = cloud.jacobian(Linearization(model, model.start))
         up, down = (cloud.excess(Linearization(model, model.start + sign * step))[0] for sign in (1, -1))
     assert np.ptp(up[::2]) > 1e-4

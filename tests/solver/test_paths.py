@@ -12,7 +12,7 @@ from numba.core import caching, event
 from numpy.testing import assert_allclose
 
 import graded_cli as graded
-from graded_cli.solver import chain, interpolation, pace
+from graded_cli.solver import backend, chain, interpolation
 from tests.support import example, random_layer, stack_of
 
 RUGATE = str(graded.examples()["rugate-sio2-ta2o5"])
@@ -124,11 +124,11 @@ def test_the_same_bytes_on_one_core_and_on_all():
 
 def test_the_kernels_take_over_after_enough_work(monkeypatch):
     monkeypatch.delenv("GRADED_KERNELS", raising=False)
-    assert not pace.compiled(1000)
-    with pace.expecting(1e9):
-        assert pace.compiled()
-    assert not pace.compiled()
-    assert pace.compiled(1e9)
+    assert not backend.compiled(1000)
+    with backend.expecting(1e9):
+        assert backend.compiled()
+    assert not backend.compiled()
+    assert backend.compiled(1e9)
 
 
 def test_an_unknown_choice_is_refused(cli, monkeypatch):
@@ -155,9 +155,9 @@ def test_the_first_compilation_says_so_once(monkeypatch, caplog, writable):
         monkeypatch.setattr(caching._CacheLocator, "ensure_cache_path", refuse)
     kernels, listeners = fresh_kernels(), []
     monkeypatch.setattr("graded_cli.solver.kernels", kernels, raising=False)
-    monkeypatch.setattr("graded_cli.solver.registers.compile_helpers", lambda: None)
+    monkeypatch.setattr("graded_cli.solver.film_arithmetic.compile_helpers", lambda: None)
     monkeypatch.setattr(event, "register", lambda kind, listener: listeners.append(listener))
-    pace.kernels.__wrapped__()
+    backend.kernels.__wrapped__()
     for entry in (kernels.products, kernels.slopes):
         listeners[0].notify(event.Event("numba:compile", event.EventStatus.START, {"dispatcher": entry}))
     (message,) = caplog.messages

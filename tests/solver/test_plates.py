@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import graded_cli as graded
 from graded_cli.model.ensemble import Coatings, Ensemble
-from graded_cli.solver import pace
+from graded_cli.solver import backend
 from graded_cli.solver.runs import Runs
 from graded_cli.solver.solve import light_on
 from tests.support import FINITE, LETTERS, WAVELENGTHS, random_layer, stack_of
@@ -43,7 +43,7 @@ def peer(layers, last, angle, side, first=1.0):
 def test_random_components_against_tmm(seed, side):
     layers, last, angle = random_component(seed)
     stack, names = stack_of(*layers, substrate=last), ["R", "T", *(f"A{i + 1}" for i in range(len(layers)))]
-    with pace.expecting(np.inf if seed % 2 else -np.inf):
+    with backend.expecting(np.inf if seed % 2 else -np.inf):
         found = np.array(list(graded.columns(stack, names, WAVELENGTHS, angle, side).values()))
     wanted = peer(layers, last, angle, side)
     assert_allclose(found[:2], wanted[:2], atol=1e-10)

@@ -12,7 +12,7 @@ from graded_cli.design.jacobian import Linearization
 from graded_cli.design.objective import Objective
 from graded_cli.design.varied import Varied
 from graded_cli.model.stack import Target
-from graded_cli.solver import pace
+from graded_cli.solver import backend
 from tests.support import WAVELENGTHS, C, stack_of, text_of
 
 PAIRS = {
@@ -77,7 +77,7 @@ def test_as_a_layer_and_a_substrate(name, side, work):
     pair, invariant = PAIRS[name], 1.5 * np.sin(np.radians(55))
     period = [{"n": written(pair), "thickness": 40}, {"n": 2.1, "thickness": 70}]
     stack = stack_of({"type": "repeat", "times": 2, "layers": period}, incident=1.5, substrate=written(pair))
-    with pace.expecting(work):
+    with backend.expecting(work):
         found = graded.columns(stack, ["r_re", "r_im", "T", "A", "gd_fs"], WAVELENGTHS, 55, side)
 
     def wanted(wavelengths):
@@ -136,7 +136,7 @@ def test_derivatives_by_either_index(back):
     stack = stack_of(layer, RAMP, substrate=free, **back)
     model = Varied(stack)
     objective = Objective(stack, [Target("R", WAVELENGTHS, np.array([50.0]), "p", 0, 0, 1)], 1e-11)
-    with pace.expecting(np.inf):
+    with backend.expecting(np.inf):
         slopes = objective.jacobian(Linearization(model, model.start))
     assert slopes.shape[1] == 5
     for slope, step in zip(slopes.T, 1e-5 * np.eye(5)):

@@ -17,7 +17,7 @@ from numba import njit
 
 from graded_cli.numerics.entire import SERIES
 from graded_cli.numerics.jet import Array
-from graded_cli.solver.pace import LANES
+from graded_cli.solver.backend import LANES
 
 _SERIES = np.array([SERIES[n] for n in range(-1, 5)])
 _REACH = 4.5  # of those series in u

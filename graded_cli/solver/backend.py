@@ -91,7 +91,7 @@ def kernels() -> Any:
     began = time.monotonic()
     from numba.core import event
 
-    from graded_cli.solver import kernels, registers
+    from graded_cli.solver import film_arithmetic, kernels
 
     class FirstCompilation(event.Listener):  # type: ignore[misc]
         told = False
@@ -101,7 +101,7 @@ def kernels() -> Any:
                 if not self.told:
                     self.told = True
                     _announce(kernels.products.stats.cache_path)
-                registers.compile_helpers()
+                film_arithmetic.compile_helpers()
 
         def on_end(self, ended: Any) -> None:
             pass
