@@ -44,9 +44,7 @@ def _run(arguments: Sequence[str] | None) -> int:
     from graded_cli.output.files import STDOUT, ClosedPipe, OutputError
     from graded_cli.output.plain import plain_errors
     from graded_cli.output.progress import OUT_OF_MEMORY, tell, telling_warnings
-    from graded_cli.solver import backend
 
-    backend.restart()
     page.turn()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

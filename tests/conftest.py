@@ -17,15 +17,9 @@ from graded_cli.solver import backend
 def pytest_sessionstart(session):
     """The kernels are compiled once, before the workers start, and not in the middle of a test of standard error."""
     if not hasattr(session.config, "workerinput"):
-        with backend.expecting(np.inf):
+        with backend.forced():
             stack = graded.load(graded.examples()["broadband-ar"])
             graded.Tolerancing(stack).sensitivity(["R"], [550])
-
-
-@pytest.fixture(autouse=True)
-def fresh_meter():
-    """No test's way through the solver depends on the tests before it."""
-    backend.restart()
 
 
 @dataclass

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from graded_cli import workers
 from graded_cli.analysis.request import ColumnRequest, Tile
 from graded_cli.model.ensemble import Ensemble
 from graded_cli.numerics.jet import Array
@@ -13,20 +14,25 @@ from graded_cli.solver import backend
 from graded_cli.solver.quantities import columns_of
 from graded_cli.solver.response import Response
 from graded_cli.solver.runs import Runs
+from graded_cli.solver.solve import film_work, light_on
 
 # Runs times waves, and runs times layers, in one task. The tasks do not depend on the cores, so neither do the bytes.
 _POINTS = 16384
 _LAYERS = 65536
+_SOLVED = 100  # about the variants of a graded layer that are solved; all runs are interpolated between them
 
 
 def ensemble_columns(ensemble: Ensemble, request: ColumnRequest) -> dict[str, Array]:
-    """With shape (runs, angles, wavelengths). Call it within `backend.expecting`, which chooses the kernels or NumPy."""
+    """Compute the request's columns for every run, with shape (runs, angles, wavelengths)."""
     ensemble.check(request.wavelengths)
-    return request.gather(ensemble.typical, partial(_on_tile, ensemble, request))
+    light = light_on(ensemble.typical, request.wavelengths, request.angles, "s", reverse=request.reverse)
+    with backend.chosen_for(min(len(ensemble), _SOLVED) * film_work(ensemble.typical, light)):
+        return request.gather(ensemble.typical, partial(_on_tile, ensemble, request))
 
 
 def _on_tile(ensemble: Ensemble, request: ColumnRequest, tile: Tile) -> dict[str, Array]:
     sides: dict[str, Runs] = {}
+    compiled = backend.compiled()
 
     def response(runs: slice, side: str) -> Response:
         if side not in sides:
@@ -34,7 +40,8 @@ def _on_tile(ensemble: Ensemble, request: ColumnRequest, tile: Tile) -> dict[str
         return sides[side].response(runs)
 
     def compute(runs: slice) -> dict[str, Array]:
-        return columns_of(partial(response, runs), request.names, request.polarization, request.beam, tile.normal)
+        with backend.forced(compiled):  # a thread does not inherit the choice
+            return columns_of(partial(response, runs), request.names, request.polarization, request.beam, tile.normal)
 
     # The first run goes alone, and prepares all that the threads share.
     first = compute(slice(0, 1))
@@ -42,8 +49,9 @@ def _on_tile(ensemble: Ensemble, request: ColumnRequest, tile: Tile) -> dict[str
     points = len(tile.rows) * len(request.wavelengths[tile.part])
     size = max(1, min(_POINTS // points, _LAYERS // max(1, len(ensemble.coatings.layers))))
     tasks = [slice(start, start + size) for start in range(1, len(ensemble), size)]
-    shared = all(runs.shared for runs in sides.values())
-    for runs, columns in zip(tasks, backend.on_all_cores(compute, tasks) if shared else map(compute, tasks)):
+    # Only the kernels leave Python's lock for long enough to gain from threads.
+    threads = workers.cores() if compiled and all(runs.shared for runs in sides.values()) else 1
+    for runs, columns in workers.in_order(compute, tasks, threads, threads=True):
         for name, values in columns.items():
             found[name][runs] = values
     return found

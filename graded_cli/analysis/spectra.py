@@ -20,12 +20,13 @@ from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.series import Series
 from graded_cli.reading.units import ANGLE, WAVELENGTH, Dimension, wavelength_or_frequency
+from graded_cli.solver import backend
 from graded_cli.solver.quantities import (
     AMPLITUDES,
     check_columns,
     column_name,
 )
-from graded_cli.solver.solve import TOLERANCE, check_light
+from graded_cli.solver.solve import TOLERANCE, check_light, film_work, light_on
 
 
 def less_light(cone: float = 0.0, bandwidth: float = 0.0) -> str:
@@ -85,10 +86,12 @@ def columns(
     if not bandwidth:  # which follows fringes of any width
         check_fringes(stack, names, wavelengths, angles, reverse)
     request = ColumnRequest(names, wavelengths, angles, polarization, beam, tolerance, reverse=reverse)
-    if bandwidth:
-        result = band_average(stack, request, bandwidth, cone)
-    else:
-        result = cone_average(stack, request, cone) if cone else request.columns(stack)
+    light = light_on(stack, wavelengths, angles, "s", reverse=reverse)
+    with backend.chosen_for(film_work(stack, light) * waves / light.points):
+        if bandwidth:
+            result = band_average(stack, request, bandwidth, cone)
+        else:
+            result = cone_average(stack, request, cone) if cone else request.columns(stack)
     single = len(angles) == 1 and np.ndim(angle) == 0
     return {name: values[0] for name, values in result.items()} if single else result
 

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import sys
 import warnings
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from functools import partial
 from itertools import groupby, islice
@@ -32,6 +31,7 @@ from graded_cli.reading import stamps
 from graded_cli.solver import backend
 from graded_cli.stackfile.build import build
 from graded_cli.stackfile.document import Document
+from graded_cli.workers import in_order
 
 _NO_LOG = "without a plot of powers or other positive values; add --format plot or -o FILE.png, or leave it out"
 
@@ -50,6 +50,7 @@ class _Title(NamedTuple):
 
 # A computation yields blocks of rows, notes, a caption, the targets to draw, and the share of its work that is done.
 Item: TypeAlias = Block | Note | Caption | list[Goal] | float
+_Event: TypeAlias = Item | _Title | StackError
 Compute: TypeAlias = Callable[[Stack, Lighting], Iterable[Item]]
 
 
@@ -61,52 +62,42 @@ class _Job:
     swept: tuple[tuple[str, Any], ...]
     among: int  # jobs in all
 
-    def items(self, compute: Compute, lighting: Lighting, sets: Sequence[tuple[str, str]]) -> Iterator[Any]:
+    def items(self, compute: Compute, lighting: Lighting, sets: Sequence[tuple[str, str]]) -> Iterator[_Event]:
         """An error is the last item."""
-        backend.restart(self.among)
         try:
             stack = build(edited(edited(self.document, sets), self.swept, "--sweep"))
             yield _Title(stack.name or ("" if self.label == "stdin" else self.label))
-            yield from compute(stack, lighting)
+            with backend.one_of(self.among):
+                yield from compute(stack, lighting)
         except StackError as error:
             yield type(error)(error.message, error.place or self.document.root.source)
 
 
-def _in_worker(jobs: list[_Job], *arguments: Any) -> tuple[list[list[Any]], list[str], stamps.Stamps]:
+_RunJob: TypeAlias = Callable[[_Job], Iterable[_Event]]
+
+
+def _in_worker(run_job: _RunJob, jobs: list[_Job]) -> tuple[list[list[_Event]], list[str], stamps.Stamps]:
     """Their items, their warnings, and the files that they read."""
     with (
         warnings.catch_warnings(record=True, action="always", category=StackWarning) as caught,
         stamps.recording() as read,
     ):
-        results = [list(job.items(*arguments)) for job in jobs]
+        results = [list(run_job(job)) for job in jobs]
     return results, [str(each.message) for each in caught or () if each.category is StackWarning], read
 
 
-def _in_parallel(jobs: Iterator[_Job], count: int, workers: int, *arguments: Any) -> Iterator[tuple[_Job, Any]]:
-    """In order, with only a few results waiting at any time."""
-    import signal
-    from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
-
-    if sys.platform == "win32":
-        workers = min(workers, 61)  # it cannot wait for more
-    pool = ProcessPoolExecutor(workers, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_DFL))
-    waiting: deque[Any] = deque()
-    try:
-        while True:
-            while len(waiting) < 2 * workers and (some := list(islice(jobs, min(1 + count // (16 * workers), 16)))):
-                waiting.append((some, pool.submit(_in_worker, some, *arguments)))
-            if not waiting:
-                return
-            some, future = waiting.popleft()
-            results, messages, read = future.result()
+def _in_parallel(
+    run_job: _RunJob, jobs: Iterator[_Job], count: int, workers: int
+) -> Generator[tuple[_Job, Iterable[_Event]], None, None]:
+    """Yield each job with its items, in order. Small jobs go to a worker several at a time."""
+    size = min(1 + count // (16 * workers), 16)
+    shares = iter(lambda: list(islice(jobs, size)), [])
+    with closing(in_order(partial(_in_worker, run_job), shares, workers)) as done:
+        for share, (results, messages, read) in done:
             stamps.adopt(read)
             for message in messages:
                 warn(message)
-            yield from zip(some, results)
-    except BrokenExecutor:
-        raise StackError("a worker process was killed, perhaps for lack of memory; use fewer --jobs") from None
-    finally:
-        pool.shutdown(cancel_futures=True)
+            yield from zip(share, results)
 
 
 def _jobs(inputs: list[Input], sweeps: dict[str, Any], count: int) -> Iterator[_Job]:
@@ -182,13 +173,10 @@ def run(compute: Compute, options: dict[str, Any], unread: Sequence[str] = (), *
         for error in file.errors:
             report.fail(error)
     jobs, workers = _jobs(inputs, sweeps, count), min(options["jobs"], count)
-    if workers > 1:
-        results = _in_parallel(jobs, count, workers, compute, lighting, sets)
-    else:
-        results = ((job, job.items(compute, lighting, sets)) for job in jobs)
-    with ExitStack() as closing:
-        closing.callback(results.close)  # type: ignore[attr-defined]
-        shared = open_sinks(closing, [name for name in outputs if name not in templates], form)
+    run_job = partial(_Job.items, compute=compute, lighting=lighting, sets=sets)
+    results = _in_parallel(run_job, jobs, count, workers) if workers > 1 else ((job, run_job(job)) for job in jobs)
+    with closing(results), ExitStack() as opened:
+        shared = open_sinks(opened, [name for name in outputs if name not in templates], form)
         labelled = dict.fromkeys(shared, sum(file.size for file in inputs) > 1)
         streams = sys.stdout.isatty() and any(not sink.path and not sink.shows_notes for sink in shared)
         with Progress(enabled=not streams) as progress:
@@ -225,7 +213,7 @@ class _Report:
             tell(str(error) + "".join(f" (at {path}={value})" for path, value in swept))
         self.status = 2 if isinstance(error, RequestError) and self.status != 1 else 1
 
-    def take(self, job: _Job, items: Iterable[Any], sinks: dict[Sink, bool], progress: Progress) -> None:
+    def take(self, job: _Job, items: Iterable[_Event], sinks: dict[Sink, bool], progress: Progress) -> None:
         """`sinks` tells for each whether it has the column `stack`."""
 
         def advance(share: float) -> None:
@@ -236,7 +224,9 @@ class _Report:
         advance(1.0)
         self._done += 1
 
-    def _take(self, job: _Job, items: Iterable[Any], sinks: dict[Sink, bool], advance: Callable[[float], None]) -> None:
+    def _take(
+        self, job: _Job, items: Iterable[_Event], sinks: dict[Sink, bool], advance: Callable[[float], None]
+    ) -> None:
         begun: list[Sink] = []
         for item in items:
             if isinstance(item, TooMuchWork) and job.swept:  # every other swept value would be refused as well

@@ -19,6 +19,7 @@ from graded_cli.numerics.jet import Array
 from graded_cli.output.delimited import Block
 from graded_cli.reading.series import POINTS, Series
 from graded_cli.reading.units import wavelength_or_frequency
+from graded_cli.solver import backend
 from graded_cli.solver.solve import TOLERANCE, check_light
 from graded_cli.stackfile.build import axis_of, light_of
 from graded_cli.stackfile.document import Document
@@ -145,7 +146,7 @@ class Lighting:
                 for span in (slice(i, i + _ROWS) for i in range(0, len(values), _ROWS)):
                     each, rows = [], len(some) * len(values[span])
                     for side in together:
-                        with part(done, rows, whole):
+                        with part(done, rows, whole), backend.one_of(whole / rows):
                             each.append(compute(wavelengths[span], some, side))
                         done += rows
                     columns = {column: np.stack([one[column] for one in each], axis=1) for column in each[0]}

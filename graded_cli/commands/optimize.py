@@ -19,9 +19,9 @@ from graded_cli.making.robust import optimize_robust
 from graded_cli.making.tolerancing import Outcome
 from graded_cli.model.deposits import size_of
 from graded_cli.output.progress import MeritProgress, tell
-from graded_cli.solver.backend import cores
 from graded_cli.stackfile.build import source_of
 from graded_cli.stackfile.write import dump
+from graded_cli.workers import cores
 
 ENDINGS = {"finished": "", "time limit": " (stopped at the time limit)", "interrupted": " (interrupted)"}
 time_limit = click.option(

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from graded_cli.clock import interruptible
 from graded_cli.design import workers
 from graded_cli.design.objective import Objective
 from graded_cli.design.search import Candidate, Search, Stop
@@ -18,7 +19,6 @@ from graded_cli.errors import StackError
 from graded_cli.model.parameters import Parameters
 from graded_cli.model.stack import Stack, Target
 from graded_cli.numerics.jet import Array
-from graded_cli.solver import backend
 
 _LINES = 24
 _FRESH = 0.12  # of the tasks start a new line
@@ -99,7 +99,7 @@ def _advance(stack: Stack, task: Task) -> Outcome:
     design, costly = task.design, search.objective.nominal is not search.objective
     if design is None and costly and (first := _advance(stack, task._replace(objective=Objective)).last):
         design = first.design
-    with suppress(Stop, StackError), backend.interruptible(search.tick):
+    with suppress(Stop, StackError), interruptible(search.tick):
         design = explorer.fresh() if design is None else design
         if any(target.cone for target in task.targets):  # its rays must be enough for this design
             model, x = explorer.model_of(design)

@@ -131,8 +131,8 @@ class Linearization:
         """Each column's derivatives, with shape (parameters, angles, wavelengths)."""
         rest: Sequence[int] = range(self.size)
         found = None
-        if not request.absorbers and (self._plain or backend.compiled(self._work(request))):
-            with suppress(Misfit):
+        with backend.chosen_for(0 if backend.compiled() else self._work(request)), suppress(Misfit):
+            if not request.absorbers and (self._plain or backend.compiled()):
                 found = request.gather(self._frame, partial(self._derivatives, request))
                 rest = () if self._plain else self._variants[1]
         shape = self.size, len(request.angles), len(request.wavelengths)

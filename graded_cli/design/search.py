@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from graded_cli.analysis.work import PER_SECOND
+from graded_cli.clock import clock, interruptible
 from graded_cli.design.descent import Point, descend
 from graded_cli.design.jacobian import ROUGH, Linearization
 from graded_cli.design.objective import Objective
@@ -57,7 +58,7 @@ class Search:
         """`report` gets the share of the time that has passed, and the best candidate."""
         self.objective, self.random = objective, np.random.default_rng(seed)
         self.best: Candidate | None = None
-        self._began, self._time_limit, self._report = backend.clock(), time_limit, report
+        self._began, self._time_limit, self._report = clock.now(), time_limit, report
         self._reported, self.evaluations = self._began, 0
         self.until = self._began + time_limit  # when the present stage must end
 
@@ -73,7 +74,7 @@ class Search:
         return self.best is not None and bool(bounded.any() and self.best.beyond[bounded].max() <= 0)
 
     def tick(self) -> None:
-        now = backend.clock()
+        now = clock.now()
         if self._report and self.best and now > self._reported + 0.1:
             self._reported = now
             self._report((now - self._began) / self._time_limit, self.best)
@@ -152,7 +153,7 @@ class Search:
 
     def _jacobian(self, trial: Linearization) -> Array:
         """Compute the Jacobian. That can take a spectrum for each parameter, so the time may run out midway."""
-        with backend.interruptible(self.tick):
+        with interruptible(self.tick):
             return self.objective.jacobian(trial)
 
     def run(self, *stages: tuple[Callable[[Search], object], float]) -> str:
@@ -162,7 +163,7 @@ class Search:
             for stage, share in stages:
                 self.until = self._began + share * self._time_limit
                 try:
-                    with backend.expecting(np.inf):
+                    with backend.forced():
                         stage(self)
                 except Stop:
                     ending = "time limit"

@@ -12,6 +12,7 @@ from functools import partial
 from types import ModuleType
 from typing import Any
 
+from graded_cli.clock import clock
 from graded_cli.errors import StackError
 from graded_cli.hiding import module_hidden
 from graded_cli.model.stack import Stack
@@ -27,14 +28,14 @@ _stack: list[Stack] = []  # of a worker
 
 
 def _prepare(document: Document, clock_lag: float) -> None:
-    backend.set_clock_lag(clock_lag)  # the tasks' deadlines are by the main process's clock
+    clock.lag = clock_lag  # the tasks' deadlines are by the main process's clock
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     warnings.simplefilter("ignore")  # the main process has given them
     _stack[:] = [build(document)]
 
 
 def _work(function: Callable[[Stack, Any], Any], task: Any) -> Any:
-    with backend.expecting(float("inf")):
+    with backend.forced():
         return function(_stack[0], task)
 
 
@@ -43,7 +44,7 @@ def _pool(stack: Stack, jobs: int) -> Iterator[Any]:
     from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 
     document = replace(source_of(stack).document, files={})
-    pool = ProcessPoolExecutor(min(jobs, WINDOW), initializer=_prepare, initargs=(document, backend.clock_lag()))
+    pool = ProcessPoolExecutor(min(jobs, WINDOW), initializer=_prepare, initargs=(document, clock.lag))
     try:
         yield pool
     except BrokenExecutor:

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
+from graded_cli.clock import clock
 from graded_cli.design import rugates
 from graded_cli.design.evolution import Evolution
 from graded_cli.design.hopping import Hops
@@ -19,7 +20,6 @@ from graded_cli.making.cloud import Cloud
 from graded_cli.making.tolerancing import Outcome, Tolerancing
 from graded_cli.model.deposits import size_of
 from graded_cli.model.stack import Stack
-from graded_cli.solver import backend
 from graded_cli.solver.solve import TOLERANCE
 
 _NOMINAL = 0.2  # of the time
@@ -51,7 +51,7 @@ def optimize_robust(
     """As `optimize`, under the stack's `errors`. After the nominal design, `watch` gets the cloud's merit."""
     if not stack.errors or not stack.errors.sized:
         raise StackError("a robust design needs the plant's errors; add some, as in errors: {thickness: 1%}")
-    began, method = backend.clock(), stack.synthesis.method if stack.synthesis else None
+    began, method = clock.now(), stack.synthesis.method if stack.synthesis else None
 
     def tell(first: float, share: float, merit: float, layers: int) -> None:
         if watch:
@@ -71,7 +71,7 @@ def optimize_robust(
         tell(_NOMINAL, share, best.merit, best.model.count() or size_of(start.layers)[0])
 
     aims = start, start.targets, search_tolerance(start, tolerance)
-    search = Search(cloud(*aims), seed, max(0.92 * time_limit - (backend.clock() - began), 1e-9), report)
+    search = Search(cloud(*aims), seed, max(0.92 * time_limit - (clock.now() - began), 1e-9), report)
     finalists: list[Candidate] = []
 
     def finish(search: Search) -> None:

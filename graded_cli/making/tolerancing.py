@@ -170,9 +170,9 @@ class Tolerancing:
         return ["; ".join(filter(None, [text, plan.subject])), *plan.remarks()]
 
     def _expecting(self, waves: float) -> AbstractContextManager[None]:
-        """Refuse too much work, and choose the kernels for it. The integrator counts its own work as it goes."""
+        """Refuse too much work, and choose the kernels for it."""
         check_work(waves * study_work_per_wave(self), SMALLER_STUDY)
-        return backend.expecting(self.runs * len(self._errors.layers) * waves)
+        return backend.chosen_for(self.runs * len(self._errors.layers) * waves)
 
     def bands(
         self,

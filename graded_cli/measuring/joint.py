@@ -205,7 +205,7 @@ class Joint(Objective):
 
     def refined(self, model: Parameters, x: Array, evaluations: int = 60, gain: float = 1e-6) -> Candidate:
         """The nearest minimum, with χ² as its `cost`. `Search(joint, …).refine` does the same against a clock."""
-        with backend.expecting(np.inf):
+        with backend.forced():
             return Search(self, 0, np.inf, None).refine(model, x, evaluations, gain)
 
     def summary(self, model: Parameters, x: Array) -> Summary:

@@ -10,6 +10,7 @@ from typing import Any, Protocol, Self
 
 import numpy as np
 
+from graded_cli.clock import checkpoint
 from graded_cli.model.layers import Graded, Layer, Repeat, Uniform
 from graded_cli.numerics import jet
 from graded_cli.solver import backend, integrator, interpolation
@@ -156,6 +157,7 @@ def _by_few_nodes(block: Sequence[Elements], few: interpolation.Chebyshev, nodes
 
 def transfer(layers: Sequence[Layer], light: Light, density: int) -> Matrix:
     """The matrix of these layers, by interpolation where that is both faster and as good."""
+    checkpoint()
     layers = list(_unwrapped(layers))
     basis = _basis(layers, light)
     if basis is None:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from graded_cli.clock import checkpoint
 from graded_cli.model.layers import Uniform
 from graded_cli.numerics import jet
 from graded_cli.numerics.entire import cos_sinc
@@ -116,12 +117,11 @@ class Films:
 
     def matrices(self, light: Light) -> Matrix:
         """One for each film."""
+        checkpoint()
         return uniform(*self.coefficients(light), 1.0, light.k)
 
     def factors(self, light: Light) -> Matrix:
-        return (
-            self.products(light, self.together) if backend.compiled(len(self) * light.points) else self.matrices(light)
-        )
+        return self.products(light, self.together) if backend.compiled() else self.matrices(light)
 
     def packed(self, light: Light) -> Packed:
         def pack() -> Packed:
@@ -136,6 +136,7 @@ class Films:
 
     def products(self, light: Light, size: int, weights: Array | None = None) -> Matrix:
         """By the kernel: the product of every `size` films. Other `weights` may go through the films several times."""
+        checkpoint()
         kernels, packed, (first, count, _) = backend.kernels(), self.packed(light), self.rows
         weights = np.ascontiguousarray(self.weights if weights is None else weights)
         shape = len(weights) // len(self) * -(-len(self) // size), light.shape[0] * light.shape[1]

@@ -23,7 +23,7 @@ from graded_cli.model.profiles.section import Section
 from graded_cli.numerics import jet
 from graded_cli.numerics.jet import Array
 from graded_cli.solver import backend, integrator, media
-from graded_cli.solver.chain import BLOCK, is_exact, transfer
+from graded_cli.solver.chain import BLOCK, transfer
 from graded_cli.solver.films import Films
 from graded_cli.solver.interpolation import allowed_errors
 from graded_cli.solver.light import Light
@@ -279,10 +279,6 @@ def _surface(
         sizes = [_nodes_for(margin * phase, most) for phase in phases]
         if sizes[0] * sizes[1] > most:
             break
-        if shift.half or shift.middle or not is_exact(layer, light):
-            # Counted ahead, so that the kernels serve from the first node on. Skeletons save about three quarters.
-            films = integrator.FILMS * integrator.step_counts(layer, light, density).sum()
-            backend.compiled(sizes[0] * sizes[1] * films * light.points / 4)
         grid = [(a, b) for a in thickness.nodes(sizes[0]) for b in shift.nodes(sizes[1])]
         if part:
             nodes = part.at(*np.transpose(grid))

@@ -19,7 +19,7 @@ from graded_cli.model.materials.bulk import check_use
 from graded_cli.model.stack import Stack
 from graded_cli.numerics import jet
 from graded_cli.numerics.jet import Array
-from graded_cli.solver import integrator
+from graded_cli.solver import backend, integrator, interpolation
 from graded_cli.solver.absorption import check_absorption
 from graded_cli.solver.chain import is_exact, transfer
 from graded_cli.solver.light import Light
@@ -30,6 +30,8 @@ Result = TypeVar("Result")
 
 TOLERANCE = 1e-8
 _POINTS = 4096  # in one block of light
+_DENSITIES = 15  # about the sum of those that the integrator tries
+_NODES = 24  # about the wavelengths at which an interpolated block is computed
 _OPAQUE = 0.01  # a k that leaves 1/e of the light after eight wavelengths
 
 
@@ -125,9 +127,18 @@ def to_tolerance(
     tolerance: float,
 ) -> tuple[Result, int]:
     """A result and the density of integration steps that it took."""
-    if not integrates(stack, light):
-        return compute(1), 1
-    return integrator.converge(compute, distance, tolerance)
+    with backend.chosen_for(0 if backend.compiled() else film_work(stack, light)):
+        return integrator.converge(compute, distance, tolerance) if integrates(stack, light) else (compute(1), 1)
+
+
+def film_work(stack: Stack, light: Light) -> float:
+    """Estimate how many films times waves NumPy would multiply to solve the stack in this light."""
+    integrated = [layer for layer in stack.graded_layers if not is_exact(layer, light)]
+    steps = sum(int(integrator.step_counts(layer, light, 1).sum()) for layer in integrated)
+    films = max(len(stack.deep_layers), len(stack.distinct_layers)) + _DENSITIES * integrator.FILMS * steps
+    wavelengths = len(light.wavelengths)
+    share = _NODES / min(wavelengths, _POINTS) if interpolation.suits(light) else 1
+    return films * light.points * share
 
 
 def solve(stack: Stack, light: Light, tolerance: float, absorbers: Sequence[int] = ()) -> tuple[Response, int]:

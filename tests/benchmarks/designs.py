@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import graded_cli as graded
-from graded_cli.solver.backend import cores
+from graded_cli.workers import cores
 
 PROBLEMS = Path(__file__).parent / "problems"
 # The file, what is changed in it, the seconds for each run, the merit to reach, and the best that is known.

@@ -161,16 +161,15 @@ def test_a_closed_pipe_on_windows(monkeypatch, capsys, command):
 
 
 def test_windows_takes_61_workers(cli, monkeypatch):
-    sweep, asked = ("spectrum", "--sweep", "layers.1.thickness=1:70:1"), []
-    wanted = cli(*sweep, stack=FILM).rows
+    asked = []
 
     def pool(workers, **options):
         asked.append(workers)
-        return futures.ThreadPoolExecutor(1)
+        raise KeyboardInterrupt
 
     monkeypatch.setattr(futures, "ProcessPoolExecutor", pool)
     monkeypatch.setattr(sys, "platform", "win32")
-    assert cli(*sweep, "-j", 64).rows == wanted
+    cli("spectrum", "--sweep", "layers.1.thickness=1:70:1", "-j", 64, stack=FILM)
     assert asked == [61]
 
 

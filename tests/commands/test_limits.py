@@ -82,7 +82,7 @@ def test_progress_rises_in_steps_to_the_end(cli, monkeypatch, command):
 def clock(monkeypatch):
     """A clock that moves only when a test moves it."""
     fake = SimpleNamespace(now=time.monotonic())
-    monkeypatch.setattr(backend, "time", SimpleNamespace(monotonic=lambda: fake.now))
+    monkeypatch.setattr("graded_cli.clock.time", SimpleNamespace(monotonic=lambda: fake.now))
     return fake
 
 

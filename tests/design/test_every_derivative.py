@@ -26,23 +26,23 @@ def aims(stack, seed):
 def test_along_random_directions_of_all_keys(seed, kind):
     stack, random = varied_stack(kind, seed % 3), np.random.default_rng(seed)
     model, objective = Varied(stack), Objective(stack, aims(stack, seed % 3), 1e-11)
-    with backend.expecting(np.inf):
+    with backend.forced():
         slopes = objective.jacobian(Linearization(model, model.start))
     for step in 1e-5 * model.start * random.normal(size=(3, len(model.start))):
         up, down = (objective.excess(model.build(model.start + sign * step))[0] for sign in (1, -1))
         assert_allclose(slopes @ step, (up - down) / 2, atol=1e-5 * np.abs(slopes * step).max())
 
 
-@pytest.mark.parametrize("work", [-np.inf, np.inf])
+@pytest.mark.parametrize("compiled", [False, True])
 @pytest.mark.parametrize(("seed", "kind"), list(enumerate(KINDS)))
-def test_along_a_random_direction_of_all_errors(seed, kind, work):
+def test_along_a_random_direction_of_all_errors(seed, kind, compiled):
     stack = random_stack(kind, seed)
     stack = replace(stack, targets=tuple(aims(stack, seed % 3)))
     errors, objective = (
         Errors(stack, graded.Tolerancing(stack, "1%", 0.005).plant),
         Objective(stack, stack.targets, 1e-11),
     )
-    with backend.expecting(work):
+    with backend.forced(compiled):
         slopes = objective.jacobian(Linearization(errors, np.zeros(errors.size)))
     step = 1e-3 * np.random.default_rng(seed).normal(size=errors.size)
     up, down = (objective.excess(errors.build(sign * step))[0] for sign in (1, -1))

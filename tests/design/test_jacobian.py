@@ -34,12 +34,15 @@ def reference(model, objective, i):
 def assert_jacobian(stack):
     model, fine = Varied(stack), Objective(stack, stack.targets, 1e-12)
     wanted = np.array([reference(model, fine, i) for i in range(len(model.start))]).T
-    for work, accuracy, share in ((-np.inf, FINE, 2e-5), (np.inf, FINE, 2e-5), (np.inf, ROUGH, 1e-3)):
-        with backend.expecting(work):
+    for compiled, accuracy, share in ((False, FINE, 2e-5), (True, FINE, 2e-5), (True, ROUGH, 1e-3)):
+        with backend.forced(compiled):
             found = Objective(stack, stack.targets, 1e-8).jacobian(Linearization(model, model.start, accuracy))
         for i, variable in enumerate(model.variables):
             assert_allclose(
-                found[:, i], wanted[:, i], atol=share * np.abs(wanted[:, i]).max(), err_msg=f"{variable.path} {work}"
+                found[:, i],
+                wanted[:, i],
+                atol=share * np.abs(wanted[:, i]).max(),
+                err_msg=f"{variable.path} {compiled}",
             )
 
 

@@ -40,7 +40,7 @@ def test_the_slopes_of_the_cloud(layers, errors):
     nodes = Nodes(np.array([0, 130, 290, 400.0]), np.array([1.6, 2.0, 1.6, 1.9]))
     model = Varied(stack) if layers else Spline(stack, nodes, cloud.wavelengths)
     step = 1e-5 * model.start * np.random.default_rng(0).normal(size=len(model.start))
-    with backend.expecting(np.inf):
+    with backend.forced():
         slopes = cloud.jacobian(Linearization(model, model.start))
         up, down = (cloud.excess(Linearization(model, model.start + sign * step))[0] for sign in (1, -1))
     assert np.ptp(up[::2]) > 1e-4

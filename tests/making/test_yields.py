@@ -8,12 +8,12 @@ import pytest
 import tmm
 
 import graded_cli as graded
+from graded_cli import workers
 from graded_cli.analysis.ensembles import ensemble_columns
 from graded_cli.analysis.request import ColumnRequest
 from graded_cli.making import tolerancing
 from graded_cli.making.errors import Errors
 from graded_cli.model.deposits import deposits_of
-from graded_cli.solver import backend
 from tests.support import KINDS, WAVELENGTHS, example, random_stack, stack_of
 
 PAIR = [{"n": "Ta2O5", "thickness": 60}, {"n": "SiO2", "thickness": 90}]
@@ -103,7 +103,7 @@ def test_the_bytes_do_not_depend_on_the_cores(monkeypatch):
     monkeypatch.setenv("GRADED_KERNELS", "always")
     study, found = graded.Tolerancing(stack_of(MIRROR, MIXED), runs=300), set()
     for cores in (1, 2, 5):
-        monkeypatch.setattr(backend, "cores", lambda cores=cores: cores)
+        monkeypatch.setattr(workers, "cores", lambda cores=cores: cores)
         found.add(np.array(list(study.bands(["R"], "400:800:1", 45, "unpolarized").values())).tobytes())
     assert len(found) == 1
 

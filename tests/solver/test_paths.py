@@ -5,6 +5,9 @@ import inspect
 import os
 import subprocess
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -12,7 +15,7 @@ from numba.core import caching, event
 from numpy.testing import assert_allclose
 
 import graded_cli as graded
-from graded_cli.solver import backend, chain, interpolation
+from graded_cli.solver import backend, chain, compiling, interpolation
 from tests.support import example, random_layer, stack_of
 
 RUGATE = str(graded.examples()["rugate-sio2-ta2o5"])
@@ -122,13 +125,51 @@ def test_the_same_bytes_on_one_core_and_on_all():
     assert one.stdout == every.stdout
 
 
-def test_the_kernels_take_over_after_enough_work(monkeypatch):
+def test_a_job_chooses_by_its_own_work_alone(monkeypatch):
     monkeypatch.delenv("GRADED_KERNELS", raising=False)
-    assert not backend.compiled(1000)
-    with backend.expecting(1e9):
+    with backend.chosen_for(1e9), backend.chosen_for(1):
         assert backend.compiled()
-    assert not backend.compiled()
-    assert backend.compiled(1e9)
+    for _ in range(3):
+        with backend.chosen_for(6e6):
+            assert not backend.compiled()
+    with backend.one_of(2), backend.chosen_for(6e6):
+        assert backend.compiled()
+    with backend.forced(False), backend.chosen_for(1e9):
+        assert not backend.compiled()
+
+
+def test_one_thread_does_not_choose_for_another(monkeypatch):
+    monkeypatch.delenv("GRADED_KERNELS", raising=False)
+    both_inside = threading.Barrier(2)
+
+    def choice(work):
+        with backend.chosen_for(work):
+            both_inside.wait()
+            compiled = backend.compiled()
+            both_inside.wait()
+        return compiled
+
+    with ThreadPoolExecutor(2) as pool:
+        assert list(pool.map(choice, [1e9, 1])) == [True, False]
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "spectrum -w 400:800:5 -a 0:60:1",
+        "spectrum -w 400:800:5 -a 20 --cone 5",
+        "spectrum -w 400:800:5 -a 20 --sweep substrate=1.4:1.6:0.005",
+        "tolerance -w 400:800:5 --runs 200 --index-error 0.01",
+    ],
+)
+def test_a_large_command_takes_the_kernels(cli, monkeypatch, command):
+    class Loaded(Exception):
+        pass
+
+    monkeypatch.delenv("GRADED_KERNELS", raising=False)
+    monkeypatch.setattr(backend, "kernels", mock.Mock(side_effect=Loaded))
+    with pytest.raises(Loaded):
+        cli(*command.split(), RUGATE)
 
 
 def test_an_unknown_choice_is_refused(cli, monkeypatch):
@@ -153,13 +194,11 @@ def test_the_first_compilation_says_so_once(monkeypatch, caplog, writable):
 
     if not writable:
         monkeypatch.setattr(caching._CacheLocator, "ensure_cache_path", refuse)
-    kernels, listeners = fresh_kernels(), []
-    monkeypatch.setattr("graded_cli.solver.kernels", kernels, raising=False)
+    kernels, listener = fresh_kernels(), compiling.FirstCompilation()
+    monkeypatch.setattr(compiling, "kernels", kernels)
     monkeypatch.setattr("graded_cli.solver.film_arithmetic.compile_helpers", lambda: None)
-    monkeypatch.setattr(event, "register", lambda kind, listener: listeners.append(listener))
-    backend.kernels.__wrapped__()
     for entry in (kernels.products, kernels.slopes):
-        listeners[0].notify(event.Event("numba:compile", event.EventStatus.START, {"dispatcher": entry}))
+        listener.notify(event.Event("numba:compile", event.EventStatus.START, {"dispatcher": entry}))
     (message,) = caplog.messages
     assert "compiling" in message
     assert ("done once" if writable else "NUMBA_CACHE_DIR") in message

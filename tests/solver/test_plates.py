@@ -43,7 +43,7 @@ def peer(layers, last, angle, side, first=1.0):
 def test_random_components_against_tmm(seed, side):
     layers, last, angle = random_component(seed)
     stack, names = stack_of(*layers, substrate=last), ["R", "T", *(f"A{i + 1}" for i in range(len(layers)))]
-    with backend.expecting(np.inf if seed % 2 else -np.inf):
+    with backend.forced(bool(seed % 2)):
         found = np.array(list(graded.columns(stack, names, WAVELENGTHS, angle, side).values()))
     wanted = peer(layers, last, angle, side)
     assert_allclose(found[:2], wanted[:2], atol=1e-10)

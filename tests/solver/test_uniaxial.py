@@ -70,14 +70,14 @@ def berreman(films, incident, substrate, wavelength, invariant, side):
     return b / a, flux(fields[-1] / a) / flux(forward), [each / a for each in fields[1:]]
 
 
-@pytest.mark.parametrize("work", [-np.inf, np.inf])
+@pytest.mark.parametrize("compiled", [False, True])
 @pytest.mark.parametrize("side", "sp")
 @pytest.mark.parametrize("name", PAIRS)
-def test_as_a_layer_and_a_substrate(name, side, work):
+def test_as_a_layer_and_a_substrate(name, side, compiled):
     pair, invariant = PAIRS[name], 1.5 * np.sin(np.radians(55))
     period = [{"n": written(pair), "thickness": 40}, {"n": 2.1, "thickness": 70}]
     stack = stack_of({"type": "repeat", "times": 2, "layers": period}, incident=1.5, substrate=written(pair))
-    with backend.expecting(work):
+    with backend.forced(compiled):
         found = graded.columns(stack, ["r_re", "r_im", "T", "A", "gd_fs"], WAVELENGTHS, 55, side)
 
     def wanted(wavelengths):
@@ -136,7 +136,7 @@ def test_derivatives_by_either_index(back):
     stack = stack_of(layer, RAMP, substrate=free, **back)
     model = Varied(stack)
     objective = Objective(stack, [Target("R", WAVELENGTHS, np.array([50.0]), "p", 0, 0, 1)], 1e-11)
-    with backend.expecting(np.inf):
+    with backend.forced():
         slopes = objective.jacobian(Linearization(model, model.start))
     assert slopes.shape[1] == 5
     for slope, step in zip(slopes.T, 1e-5 * np.eye(5)):

@@ -1,0 +1,43 @@
+"""Watch Numba compile the kernels: say so once, and stop the clock meanwhile. Importing this module starts that."""
+
+from __future__ import annotations
+
+import logging
+
+from numba.core import event
+
+from graded_cli.clock import clock
+from graded_cli.solver import film_arithmetic
+from graded_cli.solver import kernels as kernels
+
+
+class FirstCompilation(event.Listener):  # type: ignore[misc]
+    told = False
+
+    def on_start(self, started: event.Event) -> None:
+        if started.data["dispatcher"] not in (kernels.products, kernels.slopes):
+            return
+        if not self.told:
+            self.told = True
+            cure = "set NUMBA_CACHE_DIR to a folder that can be written, to keep them"
+            kept = "this is done once" if kernels.products.stats.cache_path else cure
+            message = f"graded: compiling the kernels for this processor, for some seconds; {kept}"
+            logging.getLogger("graded").warning(message)
+        film_arithmetic.compile_helpers()
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+class _Untimed(event.Listener):  # type: ignore[misc]
+    """Numba holds its compiler's lock, many times over, while it compiles or reads its cache."""
+
+    def on_start(self, started: event.Event) -> None:
+        clock.pause()
+
+    def on_end(self, ended: event.Event) -> None:
+        clock.resume()
+
+
+event.register("numba:compile", FirstCompilation())
+event.register("numba:compiler_lock", _Untimed())
