@@ -17,6 +17,7 @@ from graded_cli.design.optimize import TIME_LIMIT, Optimized, judged, optimize, 
 from graded_cli.design.search import Candidate, Search
 from graded_cli.errors import StackError, StackWarning, warn
 from graded_cli.making.cloud import Cloud
+from graded_cli.making.obstacles import obstacles
 from graded_cli.making.tolerancing import Outcome, Tolerancing
 from graded_cli.model.deposits import size_of
 from graded_cli.model.stack import Stack
@@ -102,13 +103,15 @@ def optimize_robust(
     ending = nominal.ending if ending == "finished" else ending
     designs = [each.model.finished(each.x) for each in finalists or filter(None, [search.best])]
 
-    def outcome(design: Stack, draws: int) -> Outcome:
-        return Tolerancing(design, runs=runs, seed=seed + draws, tolerance=tolerance, monitoring=False).outcome()
+    def study(design: Stack, draws: int) -> Tolerancing:
+        return Tolerancing(design, runs=runs, seed=seed + draws, tolerance=tolerance, monitoring=False)
 
     def rank(design: Stack) -> tuple[int, float]:
-        found = outcome(design, 2)
+        found = study(design, 2).outcome()
         return -found.met, found.mean_merit
 
     best = judged(min([*designs, start], key=rank), tolerance, ending)
     warn_of_gaps(best.stack, best.verdicts, tolerance)
-    return Robust(best, outcome(best.stack, 3), nominal, outcome(start, 3))
+    fresh = study(best.stack, 3)
+    outcome, nominal_outcome = fresh.outcome(), study(start, 3).outcome()
+    return Robust(best, outcome, nominal, nominal_outcome, tuple(obstacles(best, fresh, outcome, nominal_outcome)))

@@ -114,6 +114,15 @@ class PlantErrors:
         materials = tuple((material, changed(own)) for material, own in self.materials)
         return replace(self, spreads=changed(self.spreads), materials=materials)
 
+    def scaled(self, factor: float) -> PlantErrors:
+        """Return these errors with every standard deviation multiplied by `factor`."""
+
+        def scale(spreads: Spreads) -> Spreads:
+            return Spreads(*(Spread(factor * each.amount, factor * each.share) for each in spreads))
+
+        materials = tuple((material, scale(own)) for material, own in self.materials)
+        return replace(self, spreads=scale(self.spreads), materials=materials)
+
     def words(self) -> str:
         def pair(thickness: Spread, index: Spread) -> list[str]:
             both = (thickness, f"{thickness.words(' nm')} in thickness"), (index, f"{index.words()} in index")

@@ -1,5 +1,6 @@
 """Robust design: the cloud's slopes, and yields against draws of our own."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -80,3 +81,33 @@ def test_the_shipped_notch():
     stack = example("robust-notch")
     assert graded.Tolerancing(stack, runs=100, seed=11).yields()[0] > 0.88
     assert graded.spectrum(replace(stack, errors=None), "625:641:0.1").R.min() >= 0.9
+
+
+def single_layer(at_most, error):
+    """Return a spec whose one layer, of 110 nm at best, reflects nothing at 550 nm."""
+    layer = {"n": 1.25, "thickness": 110, "vary": {"thickness": [50, 150]}}
+    goals = [{"quantity": "T", "wavelengths": 550, "at_least": 0.5}]
+    goals += [{"quantity": "R", "wavelengths": 550, "at_most": at_most, "tolerance": 1e-4}]
+    return text_of(layer, substrate=1.5625, targets=goals, errors={"thickness": error})
+
+
+def test_a_low_yield_comes_with_advice_that_is_true(cli):
+    """The bound is the reflectance of a layer that is 2% too thick, so the yields are those of the normal law."""
+    bound = float(coh_tmm("s", [1, 1.25, 1.5625], [np.inf, 110 * 1.02, np.inf], 0, 550)["R"])
+    run = cli("optimize", "--robust", "--time-limit", 1e-9, stack=single_layer(bound, "4%"))
+    assert "no design with a clearly higher yield" in run.err
+    missing = re.search(r"(\d+)% of the runs miss R ≤", run.err)
+    smaller = re.search(r"with a quarter of the errors, this design would yield about (\d+)%", run.err)
+    assert_allclose([int(missing[1]), int(smaller[1])], [61.7, 95.4], atol=3)  # beyond 0.5 sigma, and within 2
+
+
+def test_a_good_yield_needs_no_advice():
+    assert graded.optimize_robust(graded.loads(single_layer(1e-3, "1%")), time_limit=1e-9).obstacles == ()
+
+
+def test_the_advice_names_the_limits_of_the_search():
+    synthesis = {"method": "needle", "materials": [1.38, 2.1], "max_layers": 1}
+    goal = {"quantity": "R", "wavelengths": 550, "at_most": 1e-3}
+    stack = stack_of({"n": 1.38, "qwot": 1}, targets=[goal], errors=ERRORS, synthesis=synthesis)
+    advice = "\n".join(graded.optimize_robust(stack, time_limit=1e-9).obstacles)
+    assert "even without errors" in advice and "max_layers: 1 " in advice and "--time-limit" in advice
