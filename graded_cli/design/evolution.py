@@ -22,6 +22,9 @@ from graded_cli.numerics.jet import Array
 
 _LINES = 24
 _FRESH = 0.12  # of the tasks start a new line
+# The share in a robust search. Nominal designs differ greatly in their yields, and are far cheaper to find and judge
+# once under errors than to refine under them.
+_FRESH_ROBUST = 0.75
 _GAIN = 0.002  # in the logarithm of the cost, that counts as one
 
 
@@ -97,15 +100,17 @@ def _advance(stack: Stack, task: Task) -> Outcome:
     explorer, current = task.explorer(stack, search), None
     explorer.most_layers = min(explorer.most_layers, task.most_layers)
     design, costly = task.design, search.objective.nominal is not search.objective
-    if design is None and costly and (first := _advance(stack, task._replace(objective=Objective)).last):
-        design = first.design
+    nominal = _advance(stack, task._replace(objective=Objective)).last if design is None and costly else None
+    design = nominal.design if nominal else design
     with suppress(Stop, StackError), interruptible(search.tick):
         design = explorer.fresh() if design is None else design
         if any(target.cone for target in task.targets):  # its rays must be enough for this design
             model, x = explorer.model_of(design)
             search.retarget(task.objective(stack, task.targets, task.tolerance, [model.build(x)]))
-        current = explorer.settle(design)
-        while search.evaluations < explorer.evaluations / (5 if costly else 1) and not search.satisfied:
+        # A nominal design is only judged here. If its line is promising, a later task refines it.
+        current = search.refine(*explorer.model_of(design), 0, 0) if nominal else explorer.settle(design)
+        evaluations = 0 if nominal else explorer.evaluations / (5 if costly else 1)
+        while search.evaluations < evaluations and not search.satisfied:
             search.evaluations += 1
             with suppress(StackError):  # the hop makes no stack
                 found = explorer.settle(explorer.hop(current, task.mate), current.cost)
@@ -164,10 +169,11 @@ class Evolution:
         search.evaluate(*own.model_of(starts[0]))
         lines.clear()
         record, began, gained = math.inf, self._count, self._count
+        fresh = _FRESH if search.objective.nominal is search.objective else _FRESH_ROBUST
 
         def propose() -> Task:
             order = sorted(lines, key=lambda number: lines[number].promise)
-            if starts or not lines or search.random.random() < _FRESH:
+            if starts or not lines or search.random.random() < fresh:
                 return self._task(search, starts.pop(0) if starts else None, line=self._count)
             line = lines[order[0]]
             line.busy += 1

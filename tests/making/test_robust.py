@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -9,13 +10,16 @@ from numpy.testing import assert_allclose
 from tmm import coh_tmm
 
 import graded_cli as graded
+from graded_cli.design.evolution import Task, _advance
 from graded_cli.design.jacobian import Linearization
+from graded_cli.design.needle import Needles
+from graded_cli.design.objective import Objective
 from graded_cli.design.rugate_nodes import Nodes
 from graded_cli.design.rugates import Spline
 from graded_cli.design.varied import Varied
 from graded_cli.making.cloud import Cloud
 from graded_cli.solver import backend
-from tests.support import example, stack_of, text_of
+from tests.support import ROOT, example, stack_of, text_of
 
 GOALS = [{"quantity": "R", "wavelengths": [500, 600], "equals": 0, "tolerance": 1}]
 FREE = {"n": 2.1, "thickness": 70, "vary": {"thickness": [1, 400]}}
@@ -111,3 +115,30 @@ def test_the_advice_names_the_limits_of_the_search():
     stack = stack_of({"n": 1.38, "qwot": 1}, targets=[goal], errors=ERRORS, synthesis=synthesis)
     advice = "\n".join(graded.optimize_robust(stack, time_limit=1e-9).obstacles)
     assert "even without errors" in advice and "max_layers: 1 " in advice and "--time-limit" in advice
+
+
+def test_a_fresh_robust_design_is_a_nominal_one_that_is_judged_once_under_errors(monkeypatch):
+    """That is what lets a robust search try many kinds of design in its time."""
+    stack, excess, judged = graded.load(ROOT / "tests/faults/dual-band.yaml"), Cloud.excess, []
+    monkeypatch.setattr(Cloud, "excess", lambda *arguments: judged.append(1) or excess(*arguments))
+    task = Task(Needles, Objective, stack.targets, 1e-8, np.inf, seed=0, design=None)
+    with backend.forced():
+        nominal = _advance(stack, task).last
+        robust = _advance(stack, task._replace(objective=partial(Cloud, size=8, seed=0))).last
+    assert robust.design == nominal.design and robust.cost > nominal.cost and len(judged) == 1
+
+
+def test_the_dual_band_coating_gets_advice_if_the_search_gains_nothing(cli):
+    nominal = zip(["SiO2", "Ta2O5"] * 2, [94.163361, 40.9559463, 34.0517304, 140.194052])
+    layers = [{"n": material, "thickness": thickness} for material, thickness in nominal]
+    run = cli(
+        "optimize", ROOT / "tests/faults/dual-band.yaml", "--robust", "--time-limit", 1e-9, "--set", f"layers={layers}"
+    )
+    assert run.status == 0 and "MISSED" not in run.err
+    for advice in (
+        "no design with a clearly higher",
+        "runs miss R ≤ 0.001",
+        "a quarter of the errors",
+        "--time-limit or",
+    ):
+        assert advice in run.err and advice in run.out
