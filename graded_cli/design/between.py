@@ -12,6 +12,9 @@ from graded_cli.model.stack import Bands, Target, joined_steps
 from graded_cli.numerics.jet import Array
 from graded_cli.solver.quantities import CYCLIC
 
+_FINER = 8  # steps within one of a target's, for its angles and for `equals`
+_MOST_POINTS = 200_000  # of such a finer target
+
 
 def _finer(values: Array, bands: Bands | None, times: int) -> Array:
     points = np.unique(values)
@@ -49,6 +52,13 @@ def between(target: Target, times: int = 4) -> Target | None:
     if bands is None:  # added points would look like new bands
         bands = tuple((band[0], band[-1]) for band in bands_of(target.wavelengths) if len(band) > 2)
     return replace(resampled(target, wavelengths, angles), bands=bands)
+
+
+def finest(target: Target) -> Target | None:
+    """Return the target at as many points between its own as are quick to compute, or None if there are none."""
+    size = len(target.wavelengths) * len(target.angles) * (_FINER if len(target.angles) > 1 else 1)
+    times = int(min(_FINER, _MOST_POINTS / size))
+    return between(target, times) if times > 1 else None
 
 
 def with_points(given: Target, target: Target, wavelengths: Array, angles: Array) -> Target:

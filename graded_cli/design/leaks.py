@@ -2,31 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
-from graded_cli.design.between import between, with_points
+from graded_cli.design.between import finest, with_points
 from graded_cli.design.objective import Objective
 from graded_cli.design.search import Candidate, Search
 from graded_cli.design.sweeps import Sweep, sweeps_of
-from graded_cli.design.targets import excess, where
-from graded_cli.design.verdicts import Verdict, judge_at_points
-from graded_cli.errors import warn
+from graded_cli.design.targets import excess
+from graded_cli.design.verdicts import judge_at_points
 from graded_cli.model.stack import Stack, Target
 from graded_cli.numerics.jet import Array
 
 _ROUNDS = 40
-_FINER = 8  # steps within one of a target's, for its angles and for `equals`
-_MOST_POINTS = 200_000  # of such a finer target
 _MOST_LEAKS = 40  # that get points in one sweep and round
 _FENCE = 12  # points on each side of a narrow leak
-
-
-def _finer(target: Target) -> Target | None:
-    size = len(target.wavelengths) * len(target.angles) * (_FINER if len(target.angles) > 1 else 1)
-    times = int(min(_FINER, _MOST_POINTS / size))
-    return between(target, times) if times > 1 else None
 
 
 def _places(sweep: Sweep, above: float, step: float) -> Array:
@@ -49,7 +40,7 @@ def _places(sweep: Sweep, above: float, step: float) -> Array:
 
 def _between_angles(stack: Stack, target: Target, tolerance: float, above: float) -> tuple[Array, Array]:
     """Return the wavelengths and angles at which a bound over a range of angles is broken most."""
-    finer = _finer(target) if target.angle_bands and target.is_bound else None
+    finer = finest(target) if target.angle_bands and target.is_bound else None
     if finer is None:
         return np.empty(0), np.empty(0)
     beyond = excess(finer, Objective(stack, [finer], tolerance).values(stack)[0]).max(axis=0)
@@ -106,20 +97,3 @@ class LeakClosing:
         if all(candidate is not search.best for _, candidate in self._swept):
             self._sweep(search, search.best)
         return min(reversed(self._swept), key=lambda pair: pair[0])[1]
-
-
-def warn_of_gaps(stack: Stack, verdicts: Sequence[Verdict], tolerance: float) -> None:
-    """Warn of what no verdict covers: an `equals` between its points, and a bound between its angles."""
-    for verdict in verdicts:
-        target = verdict.target
-        finer = _finer(target) if target.angle_bands or not target.is_bound else None
-        if finer is None:
-            continue
-        close = judge_at_points(stack, finer, tolerance)
-        if target.is_bound:
-            worse = verdict.met and close.misses.max() > verdict.broken_between + 1e-6
-        else:
-            worse = close.misses.max() > 2 * max(verdict.misses.max(), 1)
-        if worse:
-            value = f"{close.worst:.6g} at {where(target, np.array([close.wavelength]))}"
-            warn(f"{target.place}: between the target's points {target.quantity} is {value}; give it more points")

@@ -11,13 +11,13 @@ from graded_cli.design import rugates
 from graded_cli.design.evolution import Evolution
 from graded_cli.design.films import Plant
 from graded_cli.design.hopping import Hops
-from graded_cli.design.leaks import LeakClosing, warn_of_gaps
+from graded_cli.design.leaks import LeakClosing
 from graded_cli.design.needle import Needles
 from graded_cli.design.objective import Objective
 from graded_cli.design.rugate_starts import mix_of
 from graded_cli.design.search import Candidate, Search, time_to_search
 from graded_cli.design.targets import require_targets
-from graded_cli.design.verdicts import Verdict, check_targets, merit
+from graded_cli.design.verdicts import Verdict, judge_all, merit, warn_of_gaps
 from graded_cli.errors import RequestError, StackError, warn
 from graded_cli.model.deposits import size_of
 from graded_cli.model.stack import Stack
@@ -114,5 +114,5 @@ def search_tolerance(stack: Stack, tolerance: float) -> float:
 
 
 def judged(stack: Stack, tolerance: float, ending: str) -> Optimized:
-    verdicts = check_targets(stack, tolerance)
+    verdicts = judge_all(stack, tolerance)
     return Optimized(stack, merit(verdicts), verdicts, ending)

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from graded_cli.analysis import color
-from graded_cli.design.between import resampled
+from graded_cli.design.between import finest, resampled
 from graded_cli.design.reductions import lowered, shape_of
 from graded_cli.design.sweeps import sweeps_of, values_at
 from graded_cli.design.targets import excess, meets, spectrum_of, wanted, where
-from graded_cli.errors import located
+from graded_cli.errors import located, warn
 from graded_cli.model.stack import Stack, Target
 from graded_cli.numerics.jet import Array
 from graded_cli.solver.solve import TOLERANCE
@@ -107,12 +107,39 @@ def judge(stack: Stack, target: Target, tolerance: float) -> Verdict:
     return verdict._replace(met=verdict.met and bool(highest <= 1), worst=worst, wavelength=float(place[0]))
 
 
-def check_targets(stack: Stack, tolerance: float = TOLERANCE) -> list[Verdict]:
-    """Return a verdict for each target, and for each of its polarisations. A bound is judged over its whole range."""
+def judge_all(stack: Stack, tolerance: float) -> list[Verdict]:
     verdicts = []
     for target in stack.targets:
         with located(target.place):
             verdicts.append(judge(stack, target, tolerance))
+    return verdicts
+
+
+def warn_of_gaps(stack: Stack, verdicts: Sequence[Verdict], tolerance: float) -> None:
+    """Warn of what no verdict covers: an `equals` between its points, and a bound between its angles."""
+    for verdict in verdicts:
+        target = verdict.target
+        finer = finest(target) if target.angle_bands or not target.is_bound else None
+        if finer is None:
+            continue
+        close = judge_at_points(stack, finer, tolerance)
+        if target.is_bound:
+            worse = verdict.met and close.misses.max() > verdict.broken_between + 1e-6
+        else:
+            worse = close.misses.max() > 2 * max(verdict.misses.max(), 1)
+        if worse:
+            value = f"{close.worst:.6g} at {where(target, np.array([close.wavelength]))}"
+            warn(f"{target.place}: between the target's points {target.quantity} is {value}; give it more points")
+
+
+def check_targets(stack: Stack, tolerance: float = TOLERANCE) -> list[Verdict]:
+    """Return a verdict for each target, and for each of its polarisations.
+
+    A bound is judged over its whole range of wavelengths, at each of its angles. One that is met, but is found to be
+    broken between those angles, gets a warning.
+    """
+    verdicts = judge_all(stack, tolerance)
+    warn_of_gaps(stack, [verdict for verdict in verdicts if verdict.met and verdict.target.is_bound], tolerance)
     return verdicts
 
 

@@ -38,8 +38,7 @@ class Plan:
         self.surface = chosen_surface(stack, surface)
         self.order = self.surface.in_order(coatings.places)
         if not self.order:
-            cure = "pick surface 2, the back's" if any(stack.coatings[1:]) else "add some"
-            raise RequestError(f"the stack has no layers on its front to monitor; {cure}")
+            raise RequestError(f"the stack has no layers on its front to monitor; {self.surface.cure_if_bare}")
         self.layers = [self.as_grown(coatings.layers[i]) for i in self.order]
         # The parts of a graded layer share its position.
         self.positions = [

@@ -11,10 +11,10 @@ from graded_cli.clock import clock
 from graded_cli.design import rugates
 from graded_cli.design.evolution import Evolution
 from graded_cli.design.hopping import Hops
-from graded_cli.design.leaks import warn_of_gaps
 from graded_cli.design.needle import Needles
 from graded_cli.design.optimize import TIME_LIMIT, Optimized, judged, optimize, search_tolerance
 from graded_cli.design.search import Candidate, Search
+from graded_cli.design.verdicts import warn_of_gaps
 from graded_cli.errors import StackError, StackWarning, warn
 from graded_cli.making.cloud import Cloud
 from graded_cli.making.obstacles import obstacles

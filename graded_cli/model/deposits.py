@@ -209,6 +209,12 @@ class Surface:
         return f"the coating on surface {self.number}, which grows on {carrier}"
 
     @property
+    def cure_if_bare(self) -> str:
+        """What to tell a user who asks for this surface's layers when it has none."""
+        others = [each.number for each in surfaces_of(self.stack) if each.layers and each.number != self.number]
+        return f"pick surface {others[0]}, which is coated" if others else "add some"
+
+    @property
     def is_obvious(self) -> bool:
         """Whether it is the stack's one coating, at the front and on what lies behind it, and so needs no naming."""
         return self.number == 1 and self.rests_behind and not any(self.stack.coatings[1:])
@@ -223,15 +229,19 @@ def chosen_surface(stack: Stack, number: int | None = None) -> Surface:
 
     The coatings of a `back` are taken only by number.
     """
-    if number is None and stack.monitoring:
+    from_file = number is None
+    if from_file and stack.monitoring:
         number = stack.monitoring.surface
     if number is None:
         front = stack.coatings[: 1 + sum(map(plates_in, stack.layers))]
         return Surface(stack, 1 + int(np.argmax([sum(map(written_count, coating)) for coating in front])))
+    if isinstance(number, bool) or not isinstance(number, int | np.integer):
+        raise RequestError(f"surface is {number!r}; give a whole number, counted from 1 at the front")
     coated = [surface.number for surface in surfaces_of(stack) if surface.layers]
     if number not in coated:
         cause = f"surface {number} has no coating"
         if not 1 <= number <= len(stack.coatings):
             cause = f"there is no surface {number}, as the stack has {len(stack.coatings)}"
-        raise RequestError(cause, cure="choose from " + ", ".join(map(str, coated[:30])) if coated else "add layers")
+        cure = "choose from " + ", ".join(map(str, coated[:30])) if coated else "add layers"
+        raise RequestError(f"monitoring.surface: {cause}" if from_file else cause, cure=cure)
     return Surface(stack, int(number))

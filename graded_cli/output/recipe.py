@@ -30,8 +30,8 @@ def recipe(stack: Stack, materials: Sequence[Material] = (), surface: int | None
     coated, deposits = chosen_surface(stack, surface), deposits_of(stack)
     own = [deposits[i] for i in coated.in_order(deposits) if deposits[i].layer.thickness]
     if not own:
-        cure = "pick surface 2, the back's" if any(stack.coatings[1:]) else "add some"
-        raise StackError(f"the stack has no layers to deposit{' on its front' if stack.back else ''}; {cure}")
+        face = f" on surface {coated.number}" if coated.number > 1 else " on its front" if stack.plates else ""
+        raise StackError(f"the stack has no layers to deposit{face}; {coated.cure_if_bare}")
     if not coated.is_obvious:
         others = "; pick each other one by its surface" if sum(map(bool, stack.coatings)) > 1 else ""
         warn(f"the recipe is for {coated}{others}")

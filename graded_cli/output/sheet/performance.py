@@ -105,7 +105,7 @@ def range_of(values: Array) -> str:
     return " to ".join(dict.fromkeys(f"{end:.7g}" for end in (values.min(), values.max())))
 
 
-def _with_leaks(shown: Shown, verdicts: Sequence[Verdict]) -> Shown:
+def with_leaks(shown: Shown, verdicts: Sequence[Verdict]) -> Shown:
     """Add the places between the targets' points at which a bound is broken, so that the curves show them."""
     low, high = shown.wavelengths.min(), shown.wavelengths.max()
     leaks = [each.wavelength for each in verdicts if each.broken_between and low < each.wavelength < high]
@@ -113,8 +113,7 @@ def _with_leaks(shown: Shown, verdicts: Sequence[Verdict]) -> Shown:
     return replace(shown, wavelengths=np.union1d(shown.wavelengths, leaks)) if plotted else shown
 
 
-def spectra(stack: Stack, shown: Shown, verdicts: Sequence[Verdict]) -> list[Part]:
-    shown = _with_leaks(shown, verdicts)
+def spectra(stack: Stack, shown: Shown) -> list[Part]:
     rows = len(shown.wavelengths) * len(shown.angles) * len(shown.sides)
     limits.check(rows, limits.SHOWN_ROWS, "points in a plot", "ask for fewer wavelengths or angles")
     compute = partial(columns, stack, shown.names, shown.wavelengths, shown.angles, tolerance=shown.tolerance)

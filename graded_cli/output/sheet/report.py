@@ -79,11 +79,12 @@ def _sheet(
     verdicts = [] if "targets" in without else check_targets(stack, shown.tolerance)
     study = Tolerancing(stack, runs=runs, seed=seed, tolerance=shown.tolerance) if has_yield(stack, without) else None
     outcome = study.outcome() if study and stack.targets else None
+    plotted = performance.with_leaks(shown, verdicts)
     makers: dict[str, Callable[[], list[Part]]] = {
-        "spectra": lambda: performance.spectra(stack, shown, verdicts),
+        "spectra": lambda: performance.spectra(stack, plotted),
         "edges": lambda: performance.edges(stack, shown),
         "targets": lambda: performance.targets(stack, verdicts, shown, outcome),
-        "yield": lambda: performance.yields(study, shown, outcome) if study else [],
+        "yield": lambda: performance.yields(study, plotted, outcome) if study else [],
         "color": lambda: colors.color(stack, shown),
         "profile": lambda: structure.profile(described),
         "layers": lambda: layers,
