@@ -61,6 +61,8 @@ if TYPE_CHECKING:
     from graded_cli.stackfile.loading import material_of as material_of
     from graded_cli.stackfile.schema import schema as schema
 
+    __version__: str
+
 _MODULES = {
     "model.description": "layer_table profile",
     "measuring.fitting": "Fitted fit fit_scans",
@@ -98,6 +100,8 @@ if not TYPE_CHECKING:
     __all__ = sorted(_HOMES)
 
     def __getattr__(name: str) -> Any:
+        if name == "__version__":
+            return import_module("importlib.metadata").version("graded")
         if name not in _HOMES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         from graded_cli.public import published

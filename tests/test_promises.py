@@ -29,10 +29,10 @@ def surface():
         if inspect.isfunction(thing) or name == "Tolerancing":
             yield from arguments(name, thing)
         if dataclasses.is_dataclass(thing) and name != "Stack":
-            members = sorted({*thing.__dataclass_fields__, *vars(thing)})
+            members = sorted({*thing.__dataclass_fields__, *dir(thing)})
             for member in (member for member in members if not member.startswith("_")):
                 yield f"{name}.{member}"
-                if inspect.isfunction(vars(thing).get(member)):
+                if inspect.isfunction(getattr(thing, member, None)):
                     yield from arguments(f"{name}.{member}", getattr(thing, member))
     for name in COMMANDS:
         yield from (f"graded {name} {flag}" for option in group.get_command(None, name).params for flag in option.opts)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from graded_cli.analysis.spectra import numbers, wavelengths_for
+from graded_cli.analysis.spectra import light_axes, numbers, wavelengths_for
 from graded_cli.errors import RequestError
 from graded_cli.model.layers import plates_in
 from graded_cli.model.stack import Stack
@@ -15,6 +15,7 @@ from graded_cli.numerics import jet
 from graded_cli.numerics.jet import Array
 from graded_cli.numerics.roots import find_roots
 from graded_cli.reading.units import ANGLE
+from graded_cli.results import Columns
 from graded_cli.solver.chain import transfer
 from graded_cli.solver.light import Light
 from graded_cli.solver.quantities import check_columns
@@ -59,16 +60,17 @@ def _half_trace(stack: Stack, wavelengths: Array, angles: Array, side: str, tole
 
 def bands(
     stack: Stack, wavelengths: Any = None, angle: Any = 0.0, polarization: str = "s", tolerance: float = TOLERANCE
-) -> dict[str, Array]:
+) -> Columns:
     """The columns of `graded bands`. cos(phase − i·decay) is the half trace; with loss, the column is its real part."""
-    angles = numbers(angle, ANGLE)
-    found = _half_trace(stack, wavelengths_for(stack, wavelengths), angles, polarization, tolerance)
-    mantissa, scale = found[:, 0] if len(angles) == 1 and np.ndim(angle) == 0 else found
+    wavelengths = wavelengths_for(stack, wavelengths)
+    over = light_axes(stack, wavelengths, angle)
+    found = _half_trace(stack, wavelengths, numbers(angle, ANGLE), polarization, tolerance)
+    mantissa, scale = found if "angle_deg" in over else found[:, 0]
     excess = np.maximum(scale.real + np.log(np.abs(mantissa) + 1e-300) - 100, 0)  # beyond it, arccosh x = ln 2x
     half = mantissa * np.exp(scale.real - excess)
     angle = np.arccos(half)
     with np.errstate(over="ignore"):
-        return dict(zip(COLUMNS, (half.real * np.exp(excess), angle.real, np.abs(angle.imag) + excess)))
+        return Columns(dict(zip(COLUMNS, (half.real * np.exp(excess), angle.real, np.abs(angle.imag) + excess))), over)
 
 
 def gaps(

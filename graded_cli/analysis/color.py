@@ -17,6 +17,7 @@ from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.numerics.quadrature import Sample, rule
 from graded_cli.reading.units import ANGLE
+from graded_cli.results import Columns
 from graded_cli.solver.solve import TOLERANCE
 
 COLUMNS = ("X", "Y", "Z", "x", "y", "L", "a", "b", "hex")
@@ -92,7 +93,7 @@ def color(
     illuminant: str = "D65",
     observer: int = 2,
     reverse: bool = False,
-) -> dict[str, Any]:
+) -> Columns:
     """X, Y, Z (Y = 100 for white), x, y, CIELAB and sRGB `hex`, each an array over the angles.
 
     With `wavelengths`, the spectrum is computed at those, and held level beyond them. The `illuminant` is a name
@@ -116,4 +117,5 @@ def color(
     lab, codes = zip(*(_appearance(row, weights.sum(axis=0), (illuminant, observer) == ("D65", 2)) for row in xyz))
     total = xyz.sum(axis=1, keepdims=True)
     xy = xyz[:, :2] / np.where(total > 0, total, np.nan)
-    return dict(zip(COLUMNS, (*(100 * xyz.T), *xy.T, *np.transpose(lab), np.array(codes))))
+    table = dict(zip(COLUMNS, (*(100 * xyz.T), *xy.T, *np.transpose(lab), np.array(codes))))
+    return Columns(table, {"angle_deg": numbers(angle, ANGLE)}, plotted=("angle_deg", *"Lab") if len(xyz) > 1 else ())

@@ -20,6 +20,7 @@ from graded_cli.numerics.jet import Array
 from graded_cli.numerics.quadrature import rule
 from graded_cli.numerics.roots import find_roots, find_tops
 from graded_cli.reading.units import ANGLE, FRACTION, parse_number, wavelength_or_frequency
+from graded_cli.results import Columns, Result
 from graded_cli.solver.quantities import check_columns, column_name, is_power
 from graded_cli.solver.solve import TOLERANCE, check_light
 
@@ -93,12 +94,13 @@ def parse_level(level: float | str) -> float | str:
         raise RequestError(f"{quoted(level)} is no level; give a number such as 0.5 or 50%, or half") from None
 
 
-@dataclass(frozen=True, eq=False)
-class Edges:
+@dataclass(frozen=True, eq=False, repr=False)
+class Edges(Result):
     """The crossings of a `level` by a curve."""
 
     _curve: Curve
     level: float
+    _column: str = "T"
 
     def _near(self, values: Array, slack: Array) -> Array:
         return np.abs(values - self.level) <= slack
@@ -131,14 +133,14 @@ class Edges:
         rate = polynomial.polyder(np.linalg.solve(polynomial.polyvander(offsets, 4), values - values[2]))
         return polynomial.polyval((at - middle) / step, rate, tensor=False) / step
 
-    def crossings(self, by_frequency: bool = False) -> dict[str, Array]:
+    def crossings(self, by_frequency: bool = False) -> Columns:
         """The columns of `graded edges`."""
         at, rising, slopes = self.wavelengths, self._brackets[2], self._slopes()
         names = "wavelength_nm", "direction", "slope_per_nm"
         if by_frequency:
             names, frequencies = ("frequency_hz", "direction", "slope_per_hz"), wavelength_or_frequency(at)
             at, rising, slopes = frequencies[::-1], ~rising[::-1], (-slopes * at / frequencies)[::-1]
-        return dict(zip(names, (at, np.where(rising, "rising", "falling"), slopes)))
+        return Columns(dict(zip(names, (at, np.where(rising, "rising", "falling"), slopes))), plotted=())
 
     def _extremes(self) -> Array:
         """Between each two crossings, the value that is farthest from the level."""
@@ -158,18 +160,27 @@ class Edges:
         )
         return _restored((signs * farthest(curve))[1:-1])
 
-    def bands(self, by_frequency: bool = False) -> dict[str, Array]:
+    def bands(self, by_frequency: bool = False) -> Columns:
         """The columns of `graded edges --bands`. A band that an end of the range cuts is left out."""
         at, extremes, unit = self.wavelengths, self._extremes(), "hz" if by_frequency else "nm"
         if by_frequency:
             at, extremes = wavelength_or_frequency(at[::-1]), extremes[::-1]
         sizes = {"center": (at[:-1] + at[1:]) / 2, "width": np.diff(at), "from": at[:-1], "to": at[1:]}
-        return {f"{name}_{unit}": values for name, values in sizes.items()} | {"extreme": extremes}
+        return Columns({f"{name}_{unit}": values for name, values in sizes.items()} | {"extreme": extremes}, plotted=())
 
     @property
     def span(self) -> tuple[float, float]:
         """The lowest and the highest value in the range."""
         return _span(self._curve)
+
+    def _table(self) -> dict[str, Array]:
+        return self.crossings().to_dict()
+
+    def _plotted(self) -> dict[str, Array]:
+        return {"wavelength_nm": self._curve.grid, self._column: self._curve.values}
+
+    def _summary(self) -> dict[str, object]:
+        return {"level": self.level, "wavelengths": self.wavelengths}
 
 
 def _span(curve: Curve) -> tuple[float, float]:
@@ -218,4 +229,4 @@ def edges(
         if not (0 if name == "T" else _ROUNDING) < level < np.inf:
             peak = "infinite" if level > 1 else "zero"
             raise StackError(f"the peak of {name} is {peak} here, and has no half; give the level as a number")
-    return Edges(curve, level)
+    return Edges(curve, level, name)

@@ -17,6 +17,7 @@ from graded_cli.model.materials.base import Material
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.units import LENGTH
+from graded_cli.results import Columns
 from graded_cli.solver import integrator
 from graded_cli.solver.films import uniform
 from graded_cli.solver.interior import as_met, onward
@@ -38,11 +39,11 @@ def field(
     tolerance: float = TOLERANCE,
     *,
     reverse: bool = False,
-) -> dict[str, Array]:
+) -> Columns:
     """The columns of `graded field`: |E|² over the incident |E|², at physical depths in nm or along the stack."""
     depths = None if at is None else numbers(at, LENGTH)
     found = field_blocks(stack, depths, np.array([wavelength], float), angle, polarization, tolerance, reverse)
-    return joined({name: values.ravel() for name, values in block.items()} for _, block in found)
+    return Columns(joined({name: values.ravel() for name, values in block.items()} for _, block in found))
 
 
 def field_blocks(

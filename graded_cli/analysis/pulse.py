@@ -15,6 +15,7 @@ from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.numerics.quadrature import Sample, rule
 from graded_cli.reading.units import LIGHT_SPEED
+from graded_cli.results import Result
 from graded_cli.solver.quantities import check_columns
 from graded_cli.solver.solve import TOLERANCE, check_light
 
@@ -22,8 +23,8 @@ _REACH = 5.3  # standard deviations of the spectral amplitude, beyond which the 
 _MOST_POINTS = 2**18
 
 
-@dataclass(frozen=True, eq=False)
-class Pulse:
+@dataclass(frozen=True, eq=False, repr=False)
+class Pulse(Result):
     """Intensities over the incident peak, against time in fs. Durations are full widths at half maximum."""
 
     time: Array
@@ -33,6 +34,12 @@ class Pulse:
     outgoing_duration: float
     delay: float  # of the outgoing pulse's centre of energy
     energy: float  # outgoing over incident
+
+    def _table(self) -> dict[str, Array]:
+        return {"time_fs": self.time, "incident": self.incident, "outgoing": self.outgoing}
+
+    def _summary(self) -> dict[str, object]:
+        return {name: getattr(self, name) for name in ("incident_duration", "outgoing_duration", "delay", "energy")}
 
 
 def pulse(

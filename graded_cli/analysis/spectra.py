@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
@@ -20,6 +20,7 @@ from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.series import Series
 from graded_cli.reading.units import ANGLE, WAVELENGTH, Dimension, wavelength_or_frequency
+from graded_cli.results import Columns, Result
 from graded_cli.solver import backend
 from graded_cli.solver.quantities import (
     AMPLITUDES,
@@ -57,6 +58,15 @@ def wavelengths_for(stack: Stack, wavelengths: Any) -> Array:
     return wavelength_or_frequency(stack.frequencies.values()) if stack.frequencies else stack.wavelengths.values()
 
 
+def light_axes(stack: Stack, wavelengths: Array, angle: Any) -> dict[str, Array]:
+    """Return what a spectrum's axes run along. One angle that is given as a number has no axis."""
+    angles = numbers(angle, ANGLE)
+    axes = {} if len(angles) == 1 and np.ndim(angle) == 0 else {"angle_deg": angles}
+    if stack.wave == "light":
+        return axes | {"wavelength_nm": wavelengths}
+    return axes | {"frequency_hz": wavelength_or_frequency(wavelengths)}
+
+
 def columns(
     stack: Stack,
     names: Sequence[str],
@@ -69,7 +79,7 @@ def columns(
     cone: float = 0.0,
     bandwidth: float = 0.0,
     reverse: bool = False,
-) -> dict[str, Array]:
+) -> Columns:
     """Any columns of `graded spectrum`, with shape (wavelengths,), or (angles, wavelengths) for several angles.
 
     A phase or delay that does not exist, because the beam is dark, is NaN. Powers may be averaged over a `cone` of
@@ -92,20 +102,20 @@ def columns(
             result = band_average(stack, request, bandwidth, cone)
         else:
             result = cone_average(stack, request, cone) if cone else request.columns(stack)
-    single = len(angles) == 1 and np.ndim(angle) == 0
-    return {name: values[0] for name, values in result.items()} if single else result
+    over = light_axes(stack, wavelengths, angle)
+    return Columns({name: values if "angle_deg" in over else values[0] for name, values in result.items()}, over)
 
 
-@dataclass(frozen=True, eq=False)
-class Spectrum:
+@dataclass(frozen=True, eq=False, repr=False)
+class Spectrum(Result):
     """R, T, A and OD, and on demand the amplitudes and the reflected beam's delays (fs, fs², fs³)."""
 
     wavelengths: Array
     R: Array
     T: Array
     A: Array
-    _known: dict[str, Array] = field(repr=False)
-    _columns: Callable[[Sequence[str]], dict[str, Array]] = field(repr=False)
+    _known: Columns
+    _columns: Callable[[Sequence[str]], dict[str, Array]]
 
     def _column(self, name: str, *along: str) -> Array:
         if name not in self._known:
@@ -135,6 +145,9 @@ class Spectrum:
     @property
     def tod(self) -> Array:
         return self._column("tod_fs3", "gd_fs", "gdd_fs2")
+
+    def _table(self) -> dict[str, Array]:
+        return Columns({"R": self.R, "T": self.T, "A": self.A}, self._known.over).to_dict()
 
 
 def spectrum(

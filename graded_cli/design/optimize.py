@@ -17,10 +17,12 @@ from graded_cli.design.objective import Objective
 from graded_cli.design.rugate_starts import mix_of
 from graded_cli.design.search import Candidate, Search, time_to_search
 from graded_cli.design.targets import require_targets
-from graded_cli.design.verdicts import Verdict, judge_all, merit, warn_of_gaps
+from graded_cli.design.verdicts import Verdicts, judge_all, merit, warn_of_gaps
 from graded_cli.errors import RequestError, StackError, warn
 from graded_cli.model.deposits import size_of
 from graded_cli.model.stack import Stack
+from graded_cli.numerics.jet import Array
+from graded_cli.results import Result
 from graded_cli.solver.quantities import absorber
 from graded_cli.solver.solve import TOLERANCE
 from graded_cli.stackfile.build import source_of
@@ -29,8 +31,8 @@ TIME_LIMIT = 60.0
 _JUDGEMENTS = 4  # of a design by its targets, before and after the search, which no time limit can stop
 
 
-@dataclass(frozen=True, eq=False)
-class Optimized:
+@dataclass(frozen=True, eq=False, repr=False)
+class Optimized(Result):
     """`ending` is `finished`, `time limit` or `interrupted`. Only a finished run is repeatable.
 
     `front` has, if that was asked for, the best design for each number of layers that gains on fewer.
@@ -38,9 +40,15 @@ class Optimized:
 
     stack: Stack
     merit: float
-    verdicts: list[Verdict]
+    verdicts: Verdicts
     ending: str
     front: tuple[Optimized, ...] = ()
+
+    def _table(self) -> dict[str, Array]:
+        return self.verdicts.to_dict()
+
+    def _summary(self) -> dict[str, object]:
+        return {"merit": self.merit, "met": all(verdict.met for verdict in self.verdicts), "ending": self.ending}
 
 
 def optimize(

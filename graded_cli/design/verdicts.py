@@ -15,6 +15,7 @@ from graded_cli.design.targets import excess, meets, spectrum_of, wanted, where
 from graded_cli.errors import located, warn
 from graded_cli.model.stack import Stack, Target
 from graded_cli.numerics.jet import Array
+from graded_cli.results import Result
 from graded_cli.solver.solve import TOLERANCE
 
 _ROUNDING = 1e-7  # tolerances, by which a place between the points must be worse than they are to be named
@@ -36,6 +37,9 @@ class Verdict(NamedTuple):
     def __str__(self) -> str:
         return f"{'met' if self.met else 'MISSED'}: {wanted(self.target)} ({self.finding})"
 
+    def __repr__(self) -> str:
+        return f"<Verdict {self}>"
+
     @property
     def broken_between(self) -> float:
         """The tolerances by which a bound is broken, if its worst place lies between its points, or else 0."""
@@ -54,6 +58,19 @@ class Verdict(NamedTuple):
         if note and self.met:
             note += f" and within the tolerance of {target.tolerance:g}"
         return value + place + note
+
+
+class Verdicts(Result, list[Verdict]):
+    """A list of verdicts. Its columns are those of `graded check --verdicts`, with `met` as True or False."""
+
+    def _table(self) -> dict[str, Array]:
+        return verdict_table(self) | {"met": np.array([verdict.met for verdict in self])}
+
+    def _plotted(self) -> dict[str, Array]:
+        return {}
+
+    def __repr__(self) -> str:
+        return list.__repr__(self)
 
 
 def _values(stack: Stack, target: Target, tolerance: float) -> Array:
@@ -107,8 +124,8 @@ def judge(stack: Stack, target: Target, tolerance: float) -> Verdict:
     return verdict._replace(met=verdict.met and bool(highest <= 1), worst=worst, wavelength=float(place[0]))
 
 
-def judge_all(stack: Stack, tolerance: float) -> list[Verdict]:
-    verdicts = []
+def judge_all(stack: Stack, tolerance: float) -> Verdicts:
+    verdicts = Verdicts()
     for target in stack.targets:
         with located(target.place):
             verdicts.append(judge(stack, target, tolerance))
@@ -132,7 +149,7 @@ def warn_of_gaps(stack: Stack, verdicts: Sequence[Verdict], tolerance: float) ->
             warn(f"{target.place}: between the target's points {target.quantity} is {value}; give it more points")
 
 
-def check_targets(stack: Stack, tolerance: float = TOLERANCE) -> list[Verdict]:
+def check_targets(stack: Stack, tolerance: float = TOLERANCE) -> Verdicts:
     """Return a verdict for each target, and for each of its polarisations.
 
     A bound is judged over its whole range of wavelengths, at each of its angles. One that is met, but is found to be

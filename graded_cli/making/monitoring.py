@@ -17,6 +17,7 @@ from graded_cli.model.ensemble import Coatings
 from graded_cli.model.layers import Graded, Uniform
 from graded_cli.model.stack import Monitoring, Stack
 from graded_cli.numerics.jet import Array
+from graded_cli.results import Columns
 from graded_cli.solver.matrix import Matrix
 from graded_cli.stackfile.describe import Describer
 
@@ -169,17 +170,17 @@ def _planned(stack: Stack, surface: int | None) -> Plan:
     return plan
 
 
-def monitor_signal(stack: Stack, *, surface: int | None = None) -> dict[str, Array]:
+def monitor_signal(stack: Stack, *, surface: int | None = None) -> Columns:
     """Return the columns of `graded monitor`: the signal while a coating grows, as the stack's `monitoring` asks.
 
     `surface` picks the coating of a component, counted from 1 at the front.
     """
-    return _planned(stack, surface).signal()
+    return Columns(_planned(stack, surface).signal())
 
 
-def run_sheet(stack: Stack, *, surface: int | None = None) -> dict[str, Array]:
+def run_sheet(stack: Stack, *, surface: int | None = None) -> Columns:
     """Return the columns of `graded monitor --sheet`. Layers that light cannot cut well are named in warnings.
 
     `surface` picks the coating of a component, counted from 1 at the front.
     """
-    return _planned(stack, surface).sheet()
+    return Columns(_planned(stack, surface).sheet(), plotted=())

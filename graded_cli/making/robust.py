@@ -7,6 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
+
 from graded_cli.clock import clock
 from graded_cli.design import rugates
 from graded_cli.design.evolution import Evolution
@@ -21,13 +23,15 @@ from graded_cli.making.obstacles import obstacles
 from graded_cli.making.tolerancing import Outcome, Tolerancing
 from graded_cli.model.deposits import size_of
 from graded_cli.model.stack import Stack
+from graded_cli.numerics.jet import Array
+from graded_cli.results import Result
 from graded_cli.solver.solve import TOLERANCE
 
 _NOMINAL = 0.2  # of the time
 
 
-@dataclass(frozen=True, eq=False)
-class Robust:
+@dataclass(frozen=True, eq=False, repr=False)
+class Robust(Result):
     """Two designs, and how each does in the same fresh runs, which had no part in the search or the choice.
 
     If the yield is below 90%, `obstacles` says in a few sentences what stands in the way.
@@ -38,6 +42,12 @@ class Robust:
     nominal: Optimized
     nominal_outcome: Outcome
     obstacles: tuple[str, ...] = ()
+
+    def _table(self) -> dict[str, Array]:
+        pairs = (self.design, self.outcome), (self.nominal, self.nominal_outcome)
+        rows = np.array([(design.merit, outcome.share, *outcome.interval) for design, outcome in pairs])
+        names = "merit", "yield", "yield_low", "yield_high"
+        return {"design": np.array(["robust", "nominal"]), **dict(zip(names, rows.T))}
 
 
 def optimize_robust(

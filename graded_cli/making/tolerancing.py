@@ -30,6 +30,7 @@ from graded_cli.model.plant import PlantErrors, Spread
 from graded_cli.model.stack import Stack, Target
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.units import ANGLE, LENGTH, PLAIN, parse_number
+from graded_cli.results import Columns
 from graded_cli.solver import backend
 from graded_cli.solver.quantities import CYCLIC, column_name
 from graded_cli.solver.solve import TOLERANCE
@@ -183,7 +184,7 @@ class Tolerancing:
         *,
         beam: str = "reflected",
         reverse: bool = False,
-    ) -> dict[str, Array]:
+    ) -> Columns:
         """Each column's nominal value and its percentiles: R, R_p05, R_p50, R_p95."""
         wavelengths, angles = wavelengths_for(self.stack, wavelengths), numbers(angle, ANGLE)
         names = [column_name(name) for name in (names.split(",") if isinstance(names, str) else names)]
@@ -203,7 +204,7 @@ class Tolerancing:
                 )
                 with part(done, 1, len(corners)):
                     spread[:, :, rows, some] = self._percentiles(request)
-        found: dict[str, Array] = {}
+        found = Columns({}, nominal.over)
         for (name, values), each in zip(nominal.items(), spread):
             found[name] = values
             if name in CYCLIC:  # the band goes on the turn of the nominal value
@@ -274,7 +275,7 @@ class Tolerancing:
         *,
         beam: str = "reflected",
         reverse: bool = False,
-    ) -> dict[str, Array]:
+    ) -> Columns:
         """The layers, most sensitive first, with the RMS change that one standard deviation of each causes.
 
         It is the change of the columns `names`. Without those it is that of the targets in tolerances, or else of R.
@@ -287,7 +288,7 @@ class Tolerancing:
                 Target(column_name(name), *light, 0, 0, 1.0, beam, reverse=reverse) for name in names or ["R"]
             )
         slopes = self._objective(targets).jacobian(Linearization(errors, np.zeros(errors.size)))
-        return _ranking(errors, np.mean(slopes**2, axis=0))
+        return Columns(_ranking(errors, np.mean(slopes**2, axis=0)), plotted=())
 
 
 def _ranking(errors: Errors, squares: Array) -> dict[str, Array]:

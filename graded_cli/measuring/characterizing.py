@@ -21,6 +21,7 @@ from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.scans import Scan
 from graded_cli.reading.spectra import check_one_sample
+from graded_cli.results import Result
 from graded_cli.solver.quantities import ELLIPSOMETRIC, column_name
 from graded_cli.stackfile.loading import material_of
 
@@ -36,6 +37,9 @@ class Estimate(NamedTuple):
     value: float
     error: float  # one standard error
 
+    def __repr__(self) -> str:
+        return f"{self.value:.6g} ± {self.error:.2g}"
+
 
 class Tried(NamedTuple):
     model: str
@@ -43,8 +47,8 @@ class Tried(NamedTuple):
     reduced_chi2: float
 
 
-@dataclass(frozen=True, eq=False)
-class Characterized:
+@dataclass(frozen=True, eq=False, repr=False)
+class Characterized(Result):
     """In `stack` the film is the material `film`: for a graded one, its mean. Lengths are in nm.
 
     `n`, `k`, `gradient` and `profile` hold at `wavelength`. The gradient is n at the surface less n at the substrate,
@@ -63,6 +67,12 @@ class Characterized:
     dispersion: dict[str, Array]  # wavelength_nm, n, k, n_error, k_error
     profile: dict[str, Array]  # z_nm, n, n_error
     scans: list[ScanFit]
+
+    def _table(self) -> dict[str, Array]:
+        return dict(self.dispersion)
+
+    def _summary(self) -> dict[str, object]:
+        return {name: getattr(self, name) for name in ("model", "thickness", "wavelength", "n", "k")}
 
 
 def _prepared(scan: Scan) -> Scan:

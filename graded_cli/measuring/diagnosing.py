@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -22,6 +22,7 @@ from graded_cli.model.plant import PlantErrors
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.scans import Scan
+from graded_cli.results import Result
 from graded_cli.solver.solve import TOLERANCE
 from graded_cli.stackfile.describe import material_names
 from graded_cli.stackfile.made import as_made
@@ -54,8 +55,8 @@ class Cause(NamedTuple):
         return f"many small errors, of {self.size:.2g} nm RMS"
 
 
-@dataclass(frozen=True, eq=False)
-class Diagnosis:
+@dataclass(frozen=True, eq=False, repr=False)
+class Diagnosis(Result):
     """No `causes` means no fault. Unless it is `explained`, they are only what comes closest."""
 
     causes: tuple[Cause, ...]
@@ -70,12 +71,18 @@ class Diagnosis:
     scans: list[ScanFit]
     design_scans: list[ScanFit]
     ending: str
-    _stacks: tuple[Stack, Stack] = field(repr=False)
+    _stacks: tuple[Stack, Stack]
 
     @cached_property
     def stack(self) -> Stack:
         """As it was made."""
         return as_made(*self._stacks)
+
+    def _table(self) -> dict[str, Array]:
+        return dict(self.table)
+
+    def _summary(self) -> dict[str, object]:
+        return {"causes": list(map(str, self.causes)), "explained": self.explained, "reduced_chi2": self.reduced_chi2}
 
 
 def _small_errors(coatings: Coatings) -> tuple[Array, bool]:

@@ -20,6 +20,7 @@ from graded_cli.measuring.joint import Joint, ScanFit, Summary, joint_of, warn_i
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.scans import Scan
+from graded_cli.results import Result
 from graded_cli.solver.quantities import CYCLIC
 from graded_cli.solver.solve import TOLERANCE
 
@@ -30,8 +31,8 @@ _AS_GOOD = 16  # a rise of χ² that noise can explain: four standard deviations
 _TIED = 0.98  # a correlation at which each error is five times what it would be with the other value known
 
 
-@dataclass(frozen=True, eq=False)
-class Fitted:
+@dataclass(frozen=True, eq=False, repr=False)
+class Fitted(Result):
     """`values` and `errors` are by path, such as layers.1.thickness, or scans.2.scale for a scan's fitted scale.
 
     An error is infinite if the data say nothing, or if a distant value, which `rivals` then holds, fits as well.
@@ -49,6 +50,13 @@ class Fitted:
     undetermined: list[str] = field(default_factory=list)  # the error is above a quarter of the range of the bounds
     rivals: dict[str, float] = field(default_factory=dict)
     correlated: dict[tuple[str, str], float] = field(default_factory=dict)  # pairs that the data cannot tell apart
+
+    def _table(self) -> dict[str, Array]:
+        columns = list(self.values), list(self.values.values()), [self.errors[path] for path in self.values]
+        return dict(zip(("parameter", "value", "error"), map(np.array, columns)))
+
+    def _summary(self) -> dict[str, object]:
+        return {"values": self.values, "rms": self.rms, "ending": self.ending}
 
 
 def fit(

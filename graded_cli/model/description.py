@@ -14,6 +14,7 @@ from graded_cli.model.layers import Graded, HalfSpace, Layer, Uniform, distinct,
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.units import LIGHT_SPEED
+from graded_cli.results import Columns
 
 _NM_PER_SECOND = LIGHT_SPEED * 1e15
 _BLOCK = 65536
@@ -72,10 +73,10 @@ def joined(blocks: Any) -> dict[str, Array]:
     return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
 
 
-def profile(stack: Stack, at: Any = None, *, optical: bool = False) -> dict[str, Array]:
+def profile(stack: Stack, at: Any = None, *, optical: bool = False) -> Columns:
     """The columns of `graded profile` at the design wavelength. `at` holds depths in nm, physical unless `optical`."""
     chosen = None if at is None else np.ravel(np.asarray(at, dtype=float))
-    return translated(stack, joined(profile_blocks(stack, chosen, optical)))
+    return Columns(translated(stack, joined(profile_blocks(stack, chosen, optical))), plotted=words(stack)[::2])
 
 
 def _range(stack: Stack, layers: tuple[Layer, ...]) -> tuple[float, float]:
@@ -98,7 +99,7 @@ def _measures(stack: Stack, layer: Layer | HalfSpace) -> tuple[float, ...]:
         return np.nan, np.nan, layer.thickness, np.nan
 
 
-def layer_table(stack: Stack) -> dict[str, Array]:
+def layer_table(stack: Stack) -> Columns:
     """The columns of `graded check`: a row for each layer, the totals, and then the layers on the back."""
     back = stack.back.layers if stack.back else ()
     listed = [*stack.listed, *back]
@@ -115,4 +116,5 @@ def layer_table(stack: Stack) -> dict[str, Array]:
     for column in (kinds, names):
         column.insert(count, "")
     measures = dict(zip((f"{value}_min", f"{value}_max", *sizes), rows.T))
-    return {"layer": np.array(numbers), "type": np.array(kinds), **measures, "name": np.array(names, dtype=object)}
+    table = {"layer": np.array(numbers), "type": np.array(kinds), **measures, "name": np.array(names, dtype=object)}
+    return Columns(table, plotted=())

@@ -4,19 +4,24 @@ from __future__ import annotations
 
 import logging
 import os
+import sys
 import textwrap
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from importlib import import_module
 from itertools import cycle
-from typing import Any, BinaryIO
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 import numpy as np
 
 from graded_cli.errors import printable
 from graded_cli.output.charts import Chart, Panel
 from graded_cli.output.goals import Goal
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which readers with a colour deficiency can tell apart.
 _COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
@@ -39,12 +44,15 @@ _STYLE: Any = {
 def _load_matplotlib() -> None:
     """Files need no back end, and the one that a notebook names in MPLBACKEND may not be installed here."""
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
-    backend = os.environ.pop("MPLBACKEND", None)
+    if "matplotlib" in sys.modules or not os.environ.get("MPLBACKEND"):
+        return
+    backend = os.environ.pop("MPLBACKEND")
     try:
-        import_module("matplotlib")
+        settings = import_module("matplotlib").rcParams
     finally:
-        if backend is not None:
-            os.environ["MPLBACKEND"] = backend
+        os.environ["MPLBACKEND"] = backend
+    with suppress(ValueError):  # where it is installed, the notebook's own plots need it
+        settings["backend"] = backend
 
 
 @contextmanager
@@ -68,34 +76,47 @@ def drawing_alike(style: Any) -> Iterator[None]:
 
 def save_figure(chart: Chart, title: str, caption: str, stream: BinaryIO, kind: str, statement: str) -> None:
     """Save a chart. Under its title go the `statement` of what its numbers hold for, and the `caption`."""
-    count = len(chart.panels)
     apart = any(panel.along for panel in chart.panels)
-    wide = 2 if count > 3 and (chart.panels[0].map or apart) else 1
-    high = -(-count // wide)
     with drawing():
         from matplotlib.figure import Figure
 
-        figure = Figure(figsize=(3.2 + 3.6 * wide, 2.2 + 1.7 * high), layout="constrained")
-        grid = figure.subplots(high, wide, sharex=not apart, squeeze=False)
-        for axes, panel in zip(grid.flat, chart.panels):
-            draw_panel(axes, panel)
-            axes.set_xlabel((panel.along or chart.label) * apart)
-        for axes in grid.flat[count:]:
-            axes.set_axis_off()
-        for axes in grid[-1]:
-            axes.set_xlabel(axes.get_xlabel() or chart.label)
-            if chart.log:
-                log_abscissa(axes)
+        figure = Figure()
         legend_beside = len(chart.panels[0].curves) > 4
         width = 65 if apart else 80 if legend_beside else 100
         lines = textwrap.wrap(printable(statement), width, max_lines=6)
         lines += textwrap.wrap(printable(caption), width, max_lines=2 + apart)
-        grid[0, 0].set_title("\n".join(lines), fontsize=8.5)
-        if chart.backdrop:
-            _draw_backdrop(grid[0, 0], chart.backdrop)
+        lay_out(figure, chart).set_title("\n".join(lines), fontsize=8.5)
         figure.suptitle(textwrap.fill(printable(title), 75, max_lines=3), fontsize=11)
         undated: Any = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
         figure.savefig(stream, format=kind, dpi=150, metadata=undated)
+
+
+def lay_out(figure: Figure, chart: Chart) -> Axes:
+    """Size an empty figure for a chart, draw the chart in it, and return the first axes."""
+    count = len(chart.panels)
+    apart = any(panel.along for panel in chart.panels)
+    wide = 2 if count > 3 and (chart.panels[0].map or apart) else 1
+    high = -(-count // wide)
+    figure.set_size_inches(3.2 + 3.6 * wide, 2.2 + 1.7 * high)
+    figure.set_layout_engine("constrained")
+    every = list(figure.subplots(high, wide, sharex=not apart, squeeze=False).flat)
+    draw_chart(chart, every)
+    for axes in every[count:]:
+        axes.set_axis_off()
+    for axes in [] if apart else every[:-wide]:  # the lowest row names the abscissa that all share
+        axes.set_xlabel("")
+    return every[0]
+
+
+def draw_chart(chart: Chart, every: Sequence[Axes]) -> None:
+    """Draw a chart's panels in order, as far as there are axes for them."""
+    for axes, panel in zip(every, chart.panels):
+        draw_panel(axes, panel)
+        axes.set_xlabel(panel.along or chart.label)
+        if chart.log:
+            log_abscissa(axes)
+    if chart.backdrop:
+        _draw_backdrop(every[0], chart.backdrop)
 
 
 def draw_panel(axes: Any, panel: Panel, legend: dict[str, Any] | None = None) -> None:
@@ -132,13 +153,15 @@ def _draw_curves(axes: Any, panel: Panel, legend: dict[str, Any] | None) -> None
 
     curves = [curve for curve in panel.curves if not curve.overlay]
     count = len(curves)
-    colors = _COLORS if count <= len(_COLORS) else colormaps["viridis"](np.linspace(0, 0.9, count))
+    unused = _COLORS[len(axes.lines) % len(_COLORS) :]  # a user's axes may hold curves already
+    colors = unused if count <= len(unused) else colormaps["viridis"](np.linspace(0, 0.9, count))
     handles, names = [], []
     for curve, color in zip(curves, colors):
         marker = "." if curve.dots else "o" if len(curve.x) < 12 else ""
         line = "" if curve.dots else "-"
         handles += axes.plot(curve.x, curve.y, color=color, linewidth=1.2, linestyle=line, marker=marker, markersize=3)
         names.append(textwrap.shorten(curve.label, 60, placeholder="…"))
+        handles[-1].set_label(names[-1])
         if curve.band:
             handles.append(axes.fill_between(curve.x, *curve.band, color=color, alpha=0.25, linewidth=0))
             names.append(panel.band_label)

@@ -18,14 +18,15 @@ from graded_cli.reading.headings import is_axis
 from graded_cli.reading.meanings import ELLIPSOMETRIC, VOCABULARY, Meaning, meaning_of, says_folded
 from graded_cli.reading.samples import Sample, Split, label_of, labels_in, split
 from graded_cli.reading.units import AXIS_UNITS
+from graded_cli.results import Result
 
 NAME_THEM = f"name the columns in order with --columns, each as {VOCABULARY}"
 _LONGEST = 3400  # nm. Spectrophotometers end before this, and infrared spectra in cm⁻¹ go past it.
 _HIGHEST_FRACTION = 1.5  # that a measured power reaches, unless by noise
 
 
-@dataclass(frozen=True, eq=False)
-class Scan:
+@dataclass(frozen=True, eq=False, repr=False)
+class Scan(Result):
     """One quantity at one angle and polarisation, by rising wavelength. What is not known is None.
 
     Powers are fractions, and angles are in degrees. `noise` is the standard deviation of each value. A `folded` Δ runs
@@ -48,6 +49,15 @@ class Scan:
     def light(self) -> str:
         """The angle and the polarisation in words."""
         return ", ".join(filter(None, ["" if self.angle is None else f"{self.angle:g}°", self.polarization]))
+
+    def _table(self) -> dict[str, Array]:
+        return self._plotted() | ({} if self.noise is None else {"noise": self.noise})
+
+    def _plotted(self) -> dict[str, Array]:
+        return {"wavelength_nm": self.wavelengths, self.quantity or "value": self.values}
+
+    def _summary(self) -> dict[str, object]:
+        return {name: getattr(self, name) for name in ("name", "quantity", "angle", "polarization", "wavelengths")}
 
 
 @dataclass(frozen=True, eq=False)
