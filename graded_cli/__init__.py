@@ -41,10 +41,10 @@ if TYPE_CHECKING:
     from graded_cli.measuring.fitting import fit_scans as fit_scans
     from graded_cli.measuring.instrument import Measurement as Measurement
     from graded_cli.measuring.listed import measurements_of as measurements_of
-    from graded_cli.model.description import layer_table as layer_table
-    from graded_cli.model.description import profile as profile
     from graded_cli.model.materials.database import search as search
     from graded_cli.model.materials.lookup import index_of as index_of
+    from graded_cli.model.overview import layer_table as layer_table
+    from graded_cli.model.overview import profile as profile
     from graded_cli.model.stack import Stack as Stack
     from graded_cli.output.exports import export as export
     from graded_cli.output.sheet.report import report as report
@@ -64,7 +64,7 @@ if TYPE_CHECKING:
     __version__: str
 
 _MODULES = {
-    "model.description": "layer_table profile",
+    "model.overview": "layer_table profile",
     "measuring.fitting": "Fitted fit fit_scans",
     "measuring.diagnosing": "Diagnosis diagnose",
     "measuring.instrument": "Measurement",

@@ -10,10 +10,10 @@ from pathlib import Path
 import graded_cli as graded
 from graded_cli.commands.group import COMMANDS
 from graded_cli.commands.group import graded as group
+from graded_cli.description.requirements import MATERIAL_KEYS, STACK_KEYS
 from graded_cli.model.materials.database import SHORT_NAMES
+from graded_cli.resolving.layers import LAYER_KEYS
 from graded_cli.solver.quantities import COLUMNS
-from graded_cli.stackfile.keys import MATERIAL_KEYS, STACK_KEYS
-from graded_cli.stackfile.layers import LAYER_KEYS
 
 
 def arguments(name, function):

@@ -11,9 +11,9 @@ import numpy as np
 from graded_cli import limits
 from graded_cli.analysis.spectra import numbers
 from graded_cli.model.depths import edges, groups, layer_numbers, periods
-from graded_cli.model.description import graded_value, joined, note_ordinary, profile_blocks, units, words
 from graded_cli.model.layers import Graded, Layer, Uniform
 from graded_cli.model.materials.base import Material
+from graded_cli.model.overview import graded_value, joined, note_ordinary, profile_blocks, units, words
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.units import LENGTH

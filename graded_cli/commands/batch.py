@@ -28,8 +28,8 @@ from graded_cli.output.goals import Goal
 from graded_cli.output.progress import Progress, tell
 from graded_cli.output.sinks import EXTENSIONS, Caption, Sink
 from graded_cli.reading import stamps
+from graded_cli.resolving.stack import build
 from graded_cli.solver import backend
-from graded_cli.stackfile.build import build
 from graded_cli.stackfile.document import Document
 from graded_cli.workers import in_order
 

@@ -25,7 +25,7 @@ from graded_cli.output.progress import Progress
 from graded_cli.reading.headings import COLUMNS
 from graded_cli.reading.series import Series
 from graded_cli.reading.units import AXIS_UNITS
-from graded_cli.stackfile.build import build
+from graded_cli.resolving.stack import build
 from graded_cli.stackfile.document import only
 from graded_cli.stackfile.loading import example_path, examples, material_of
 

@@ -20,7 +20,7 @@ from graded_cli.output.progress import Progress, tell
 from graded_cli.output.sinks import FIGURES, Sink
 from graded_cli.reading.spectra import one_sample
 from graded_cli.reading.units import LENGTH, parse_number
-from graded_cli.stackfile.build import source_of
+from graded_cli.resolving.stack import source_of
 from graded_cli.stackfile.write import dump
 
 

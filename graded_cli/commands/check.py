@@ -14,10 +14,10 @@ from graded_cli.commands.lighting import Lighting
 from graded_cli.design.targets import require_targets
 from graded_cli.design.verdicts import check_targets, verdict_table
 from graded_cli.errors import StackError, warn
-from graded_cli.model.description import layer_table
+from graded_cli.model.overview import layer_table
 from graded_cli.model.stack import Stack
+from graded_cli.resolving.describing import materials_column
 from graded_cli.solver.solve import check_light
-from graded_cli.stackfile.describe import materials_column
 
 
 def _rows(strict: bool, tabled: bool, stack: Stack, lighting: Lighting) -> Iterator[Item]:

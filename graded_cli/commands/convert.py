@@ -21,9 +21,9 @@ from graded_cli.output import exports
 from graded_cli.output.progress import Progress
 from graded_cli.reading.formats.drafts import SIDES, UNITS
 from graded_cli.reading.units import WAVELENGTH
-from graded_cli.stackfile.build import source_of
+from graded_cli.resolving.shapes import read_profile
+from graded_cli.resolving.stack import source_of
 from graded_cli.stackfile.importing import import_stack
-from graded_cli.stackfile.shapes import read_profile
 from graded_cli.stackfile.write import dump
 
 _file = options.files("The file to write, in place of standard output.")

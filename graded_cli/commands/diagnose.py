@@ -18,7 +18,7 @@ from graded_cli.measuring import diagnosing
 from graded_cli.output.fits import diagnosis_chart
 from graded_cli.output.progress import MeritProgress, tell
 from graded_cli.output.sinks import FIGURES
-from graded_cli.stackfile.build import source_of
+from graded_cli.resolving.stack import source_of
 from graded_cli.stackfile.write import dump
 
 _MOST_LISTED = 6

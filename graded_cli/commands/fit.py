@@ -28,7 +28,7 @@ from graded_cli.output.delimited import Block
 from graded_cli.output.fits import fit_chart
 from graded_cli.output.progress import MeritProgress, tell
 from graded_cli.reading.spectra import one_sample
-from graded_cli.stackfile.build import listed_measurements, source_of
+from graded_cli.resolving.stack import listed_measurements, source_of
 from graded_cli.stackfile.write import dump
 
 _MOST_LINES = 12  # of scans, and of pairs

@@ -17,11 +17,11 @@ from graded_cli.model.stack import Stack
 from graded_cli.reading import stamps, units
 from graded_cli.reading.series import POINTS, Series
 from graded_cli.reading.text import read_stream
-from graded_cli.stackfile.build import build
+from graded_cli.resolving.stack import build
 from graded_cli.stackfile.document import Document, documents_in, documents_of, only
 from graded_cli.stackfile.edit import with_value
 from graded_cli.stackfile.loading import examples
-from graded_cli.stackfile.nodes import Node
+from graded_cli.stackfile.parsing import Node
 
 STDIN = "<stdin>"
 

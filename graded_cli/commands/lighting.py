@@ -19,9 +19,9 @@ from graded_cli.numerics.jet import Array
 from graded_cli.output.delimited import Block
 from graded_cli.reading.series import POINTS, Series
 from graded_cli.reading.units import wavelength_or_frequency
+from graded_cli.resolving.stack import axis_of, light_of
 from graded_cli.solver import backend
 from graded_cli.solver.solve import TOLERANCE, check_light
-from graded_cli.stackfile.build import axis_of, light_of
 from graded_cli.stackfile.document import Document
 
 AXES = ("wavelength_nm", "frequency_hz")

@@ -19,7 +19,7 @@ from graded_cli.making.robust import optimize_robust
 from graded_cli.making.tolerancing import Outcome
 from graded_cli.model.deposits import size_of
 from graded_cli.output.progress import MeritProgress, tell
-from graded_cli.stackfile.build import source_of
+from graded_cli.resolving.stack import source_of
 from graded_cli.stackfile.write import dump
 from graded_cli.workers import cores
 

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import click
 
 from graded_cli.commands.watch import watchable
+from graded_cli.description.requirements import POLARIZATION
 from graded_cli.errors import StackError
 from graded_cli.model.materials import caveats
 from graded_cli.model.stack import BEAMS
@@ -16,7 +17,6 @@ from graded_cli.output.sinks import FORMATS
 from graded_cli.reading import units
 from graded_cli.reading.series import POINTS, SPACINGS, Series
 from graded_cli.solver.solve import TOLERANCE
-from graded_cli.stackfile.keys import POLARIZATION
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -16,8 +16,8 @@ from graded_cli.commands.batch import Item, Note, run
 from graded_cli.commands.lighting import AXES, Lighting
 from graded_cli.commands.spectrum import size_note
 from graded_cli.errors import RequestError, StackError, quoted, suggestion
-from graded_cli.model.description import profile_blocks, translated, units, words
 from graded_cli.model.layers import plates_in
+from graded_cli.model.overview import profile_blocks, translated, units, words
 from graded_cli.model.stack import Stack
 from graded_cli.output.sinks import Caption
 from graded_cli.reading.series import Series

@@ -21,8 +21,8 @@ from graded_cli.output.progress import Progress
 from graded_cli.output.sheet.content import Plots, Sheet
 from graded_cli.output.sheet.performance import Shown
 from graded_cli.output.sheet.report import FORMS, HEADINGS, POWERS, SECTIONS, form_of, has_yield, sheet_of
+from graded_cli.resolving.stack import source_of
 from graded_cli.solver.quantities import column_name
-from graded_cli.stackfile.build import source_of
 
 
 def _is_logarithmic(sheet: Sheet) -> bool:

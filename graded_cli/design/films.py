@@ -16,11 +16,11 @@ from graded_cli.model.layers import Layer, Uniform, coats_in, is_plate, opened, 
 from graded_cli.model.parameters import Group
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
+from graded_cli.resolving.describing import Describer
+from graded_cli.resolving.stack import build, source_of
 from graded_cli.solver.quantities import absorber
 from graded_cli.solver.solve import check_light
-from graded_cli.stackfile.build import build, source_of
-from graded_cli.stackfile.describe import Describer
-from graded_cli.stackfile.nodes import Node, node_of
+from graded_cli.stackfile.parsing import Node, node_of
 from graded_cli.stackfile.write import changed
 
 _OPAQUE = 12  # optical density, past which more of a metal does nothing

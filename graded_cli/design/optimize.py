@@ -22,10 +22,10 @@ from graded_cli.errors import RequestError, StackError, warn
 from graded_cli.model.deposits import size_of
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
+from graded_cli.resolving.stack import source_of
 from graded_cli.results import Result
 from graded_cli.solver.quantities import absorber
 from graded_cli.solver.solve import TOLERANCE
-from graded_cli.stackfile.build import source_of
 
 TIME_LIMIT = 60.0
 _JUDGEMENTS = 4  # of a design by its targets, before and after the search, which no time limit can stop

@@ -13,17 +13,17 @@ from graded_cli.design.rugate_starts import Starts, mix_of
 from graded_cli.design.search import Candidate, Search
 from graded_cli.design.synthesized import Synthesized
 from graded_cli.errors import StackError, located
-from graded_cli.model.description import profile
 from graded_cli.model.layers import Graded, Uniform
 from graded_cli.model.materials.base import Constant, Material
 from graded_cli.model.materials.mixtures import Mixture
+from graded_cli.model.overview import profile
 from graded_cli.model.parameters import Group, spline_groups
 from graded_cli.model.profiles.laws import Optical
 from graded_cli.model.profiles.sech import Sech
 from graded_cli.model.profiles.spline import sech_spline
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
-from graded_cli.stackfile.describe import Describer
+from graded_cli.resolving.describing import Describer
 
 _MOST_SEGMENTS = 600
 _STARTS = 6  # without gain before the end

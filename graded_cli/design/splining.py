@@ -10,9 +10,9 @@ from graded_cli.errors import StackError, located, warn
 from graded_cli.model.profiles.approximate import approximate
 from graded_cli.model.profiles.sampled import smooth_runs
 from graded_cli.model.stack import Stack
-from graded_cli.stackfile.build import build
+from graded_cli.resolving.stack import build
 from graded_cli.stackfile.document import Document
-from graded_cli.stackfile.nodes import node_of
+from graded_cli.stackfile.parsing import node_of
 
 MAX_ERROR = 1e-3
 MAX_NODES = 2000

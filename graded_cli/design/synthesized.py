@@ -11,7 +11,7 @@ import numpy as np
 from graded_cli.model.parameters import Parameters
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
-from graded_cli.stackfile.build import build, source_of
+from graded_cli.resolving.stack import build, source_of
 from graded_cli.stackfile.write import changed
 
 _INSIDE = 1e-7  # of a limit, which leaves room for the rounding of the file

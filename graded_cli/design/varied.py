@@ -8,14 +8,14 @@ from itertools import accumulate
 
 import numpy as np
 
+from graded_cli.description.free_values import Variable
 from graded_cli.errors import StackError
 from graded_cli.model.layers import Graded, Uniform, coats_in, is_plate, plates_in
 from graded_cli.model.parameters import Group, Parameters, spline_groups
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
-from graded_cli.stackfile.build import Rebuilder, build, source_of
-from graded_cli.stackfile.nodes import Node, folded, uses
-from graded_cli.stackfile.variables import Variable
+from graded_cli.resolving.stack import Rebuilder, build, source_of
+from graded_cli.stackfile.parsing import Node, folded, uses
 
 _OF_NODES = ("n", "impedance", "water_depth", "optical_depths", "depths", "delays")
 _OF_SEGMENTS = ("optical_thickness", "delay")

@@ -16,8 +16,8 @@ from graded_cli.clock import clock
 from graded_cli.errors import StackError
 from graded_cli.hiding import module_hidden
 from graded_cli.model.stack import Stack
+from graded_cli.resolving.stack import build, source_of
 from graded_cli.solver import backend
-from graded_cli.stackfile.build import build, source_of
 from graded_cli.stackfile.document import Document
 
 # A task is set when the one this many before it has ended, whatever the cores. More cores than that stay idle.

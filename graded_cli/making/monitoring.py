@@ -12,14 +12,14 @@ from graded_cli.errors import RequestError, warn
 from graded_cli.making.chamber import Chamber, Growth
 from graded_cli.making.cuts import NEAR, Cut, plan_broadband, plan_single
 from graded_cli.model.deposits import chosen_surface
-from graded_cli.model.description import joined
 from graded_cli.model.ensemble import Coatings
 from graded_cli.model.layers import Graded, Uniform
+from graded_cli.model.overview import joined
 from graded_cli.model.stack import Monitoring, Stack
 from graded_cli.numerics.jet import Array
+from graded_cli.resolving.describing import Describer
 from graded_cli.results import Columns
 from graded_cli.solver.matrix import Matrix
-from graded_cli.stackfile.describe import Describer
 
 _SAMPLES = 16  # of the signal in a quarter wave
 _MOST_WAVELENGTHS = 10_000

@@ -15,8 +15,8 @@ from graded_cli.measuring.fringes import clear_from
 from graded_cli.measuring.instrument import noise_of
 from graded_cli.measuring.joint import Joint, ScanFit, warn_if_folded
 from graded_cli.measuring.witness import Witness
-from graded_cli.model.description import profile
 from graded_cli.model.materials.lookup import as_written
+from graded_cli.model.overview import profile
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.scans import Scan

@@ -13,6 +13,7 @@ from graded_cli import limits
 from graded_cli.design.optimize import TIME_LIMIT
 from graded_cli.design.search import Search
 from graded_cli.errors import RequestError, StackError, warn
+from graded_cli.measuring.as_made import as_made
 from graded_cli.measuring.causes import CLOSE, Inquiry, Trial
 from graded_cli.measuring.instrument import FEWEST, Measurement
 from graded_cli.measuring.joint import ScanFit, joint_of
@@ -22,10 +23,9 @@ from graded_cli.model.plant import PlantErrors
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.scans import Scan
+from graded_cli.resolving.describing import material_names
 from graded_cli.results import Result
 from graded_cli.solver.solve import TOLERANCE
-from graded_cli.stackfile.describe import material_names
-from graded_cli.stackfile.made import as_made
 
 _ASSUMED = 0.01  # the relative error of each thickness, where the stack states none
 _MOST_LAYERS = 500

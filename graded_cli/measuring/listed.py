@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
+from graded_cli.description.kinds import Fields
 from graded_cli.errors import StackError, located
 from graded_cli.measuring.instrument import Bounds, Measurement
 from graded_cli.model.stack import Stack
 from graded_cli.reading.spectra import one_sample, read_scans
+from graded_cli.resolving.stack import listed_measurements, source_of
 from graded_cli.solver.quantities import column_name
-from graded_cli.stackfile.build import listed_measurements, source_of
-from graded_cli.stackfile.kinds import Fields
 
 _SELECTING = ("scan", "angle", "polarization", "wavelengths", "unit", "sheet", "columns", "sample")
 _KEYS = {"-a": "angle", "-p": "polarization", "-w": "wavelengths", "--scale": "values"}

@@ -9,7 +9,7 @@ import yaml
 
 from graded_cli.model.stack import Stack
 from graded_cli.reading.units import PHOTON_ENERGY
-from graded_cli.stackfile.build import build
+from graded_cli.resolving.stack import build
 from graded_cli.stackfile.document import documents_in, only
 
 Values = dict[str, float]

@@ -18,9 +18,9 @@ from graded_cli.output import zemax
 from graded_cli.output.delimited import Delimited
 from graded_cli.output.recipe import recipe
 from graded_cli.reading.units import ANGLE
-from graded_cli.stackfile.build import source_of
-from graded_cli.stackfile.describe import Describer
-from graded_cli.stackfile.nodes import Node
+from graded_cli.resolving.describing import Describer
+from graded_cli.resolving.stack import source_of
+from graded_cli.stackfile.parsing import Node
 from graded_cli.stackfile.write import changed, dump
 
 # Each form, with its default tolerance in r and t.

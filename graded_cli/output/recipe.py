@@ -12,15 +12,15 @@ from graded_cli.errors import RequestError, StackError, located, warn
 from graded_cli.making.equivalents import material_pair
 from graded_cli.model import depths
 from graded_cli.model.deposits import chosen_surface, deposits_of
-from graded_cli.model.description import joined, note_ordinary
 from graded_cli.model.layers import Graded, Layer, Uniform
 from graded_cli.model.materials.base import Constant, Material, Shifted
 from graded_cli.model.materials.mixtures import Mix, Mixture
 from graded_cli.model.materials.substances import substance_of, substance_of_mix
+from graded_cli.model.overview import joined, note_ordinary
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.formats.recipe import DEPTH
-from graded_cli.stackfile.describe import Describer
+from graded_cli.resolving.describing import Describer
 
 
 def recipe(stack: Stack, materials: Sequence[Material] = (), surface: int | None = None) -> dict[str, Array]:

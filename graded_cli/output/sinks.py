@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from graded_cli import limits
 from graded_cli.errors import RequestError, StackError, quoted
-from graded_cli.model.description import joined
 from graded_cli.model.materials import caveats
+from graded_cli.model.overview import joined
 from graded_cli.output.delimited import Block, Delimited, Json
 from graded_cli.output.files import Destination, writing
 

@@ -12,7 +12,7 @@ from typing import Any
 from graded_cli import limits
 from graded_cli.errors import StackError
 from graded_cli.reading.text import decode, read_file, tidy
-from graded_cli.stackfile.nodes import Node, compose
+from graded_cli.stackfile.parsing import Node, compose
 
 _MOST_ERRORS = 20  # after which the rest of a file is given up
 

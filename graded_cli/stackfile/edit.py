@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 from numbers import Real
 
+from graded_cli.description.requirements import STACK_KEYS
 from graded_cli.errors import RequestError, StackError, quoted, suggestion
 from graded_cli.stackfile.document import Document
-from graded_cli.stackfile.keys import STACK_KEYS
-from graded_cli.stackfile.nodes import Node, compose, folded
+from graded_cli.stackfile.parsing import Node, compose, folded
 
 # Setting one key of a group takes the others out.
 _RIVALS = ({"thickness", "optical_thickness", "qwot", "delay"}, {"wavelengths", "frequencies"})

@@ -8,7 +8,7 @@ from itertools import count
 
 import yaml
 
-from graded_cli.stackfile.nodes import Node, node_of, uses
+from graded_cli.stackfile.parsing import Node, node_of, uses
 
 _Dumper = getattr(yaml, "CDumper", yaml.Dumper)
 _WIDTH = 110

@@ -22,9 +22,9 @@ from graded_cli.reading.formats.designs import read_design
 from graded_cli.reading.formats.drafts import SIDES, UNITS, Choices, Draft, Film, Substance, listing
 from graded_cli.reading.formats.zemax_coating import MIRROR
 from graded_cli.reading.text import read_file
-from graded_cli.stackfile.build import build, source_of
+from graded_cli.resolving.stack import build, source_of
 from graded_cli.stackfile.document import Document
-from graded_cli.stackfile.nodes import Node, compose, node_of
+from graded_cli.stackfile.parsing import Node, compose, node_of
 
 _GLASS, _WAVELENGTH = 1.52, 550.0
 _SAME = 1e-8  # in n: a name stands for a stated index only if it gives that very number

@@ -10,7 +10,7 @@ from typing import Any
 from graded_cli.errors import StackError, quoted, suggestion
 from graded_cli.model.materials.base import Material
 from graded_cli.model.stack import Stack
-from graded_cli.stackfile.build import build, source_of
+from graded_cli.resolving.stack import build, source_of
 from graded_cli.stackfile.document import documents_in, documents_of, only, sound
 from graded_cli.stackfile.edit import with_object
 

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import json
 
+from graded_cli.description import requirements as keys
+from graded_cli.description.kinds import Schema
 from graded_cli.model.materials.database import COMMON_NAMES
 from graded_cli.model.stack import WAVES
-from graded_cli.stackfile import keys
-from graded_cli.stackfile.kinds import Schema
-from graded_cli.stackfile.layers import LAYER_KEYS
+from graded_cli.resolving.layers import LAYER_KEYS
 
 
 def schema() -> Schema:

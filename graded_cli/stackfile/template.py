@@ -11,8 +11,8 @@ from operator import itemgetter
 from typing import Any, TypeVar
 from weakref import WeakValueDictionary
 
-from graded_cli.stackfile.kinds import Kind, Numbers, Setter
-from graded_cli.stackfile.nodes import Node, uses
+from graded_cli.description.kinds import Kind, Numbers, Setter
+from graded_cli.stackfile.parsing import Node, uses
 
 _T = TypeVar("_T")
 

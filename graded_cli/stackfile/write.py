@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from graded_cli.errors import printable
+from graded_cli.resolving.targets import names_a_file
 from graded_cli.stackfile.document import Document
 from graded_cli.stackfile.emit import Emitter, shared_in
-from graded_cli.stackfile.nodes import Node, folded, node_of
+from graded_cli.stackfile.parsing import Node, folded, node_of
 from graded_cli.stackfile.splice import spliced
-from graded_cli.stackfile.targets import names_a_file
 
 # What a search puts on top: the command, its result, and a line for each target, fitted value, scan, pair or verdict.
 _HEADER = re.compile(

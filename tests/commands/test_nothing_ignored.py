@@ -9,14 +9,14 @@ import click
 import pytest
 
 from graded_cli.commands.group import COMMANDS, graded
+from graded_cli.description import requirements as keys
+from graded_cli.description.kinds import Many, Table
 from graded_cli.design.evolution import Evolution
 from graded_cli.design.objective import Objective
 from graded_cli.design.search import Search
 from graded_cli.measuring.choosing import Chooser
 from graded_cli.measuring.witness import Form
-from graded_cli.stackfile import keys
-from graded_cli.stackfile.kinds import Many, Table
-from graded_cli.stackfile.layers import LAYER_KEYS
+from graded_cli.resolving.layers import LAYER_KEYS
 
 
 def airy(wavelength):

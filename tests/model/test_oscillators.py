@@ -10,8 +10,8 @@ from scipy.integrate import quad
 import graded_cli as graded
 from graded_cli.model.materials.oscillators import gaussian, tauc_lorentz
 from graded_cli.numerics.jet import Jet
+from graded_cli.resolving.describing import Describer
 from graded_cli.solver import interpolation
-from graded_cli.stackfile.describe import Describer
 from tests.support import WAVELENGTHS, C, stack_of, text_of
 
 HC = 1239.8419843320025

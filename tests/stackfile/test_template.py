@@ -10,12 +10,12 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import graded_cli as graded
+from graded_cli.description import formula, kinds
 from graded_cli.design.varied import Varied
 from graded_cli.errors import StackError
-from graded_cli.stackfile import formula, kinds
-from graded_cli.stackfile.build import build, source_of
+from graded_cli.resolving.layers import LAYER_KEYS
+from graded_cli.resolving.stack import build, source_of
 from graded_cli.stackfile.document import Document
-from graded_cli.stackfile.layers import LAYER_KEYS
 from tests.design.test_jacobian import assert_jacobian
 from tests.support import KINDS, WAVELENGTHS, is_half_space, random_layer, stack_of
 

@@ -15,7 +15,7 @@ from graded_cli.model.materials.mixtures import Mix, Mixture
 from graded_cli.model.materials.oscillators import Tailed
 from graded_cli.model.stack import Stack
 from graded_cli.output.sheet.content import Column, Part, Row, Table
-from graded_cli.stackfile.build import source_of
+from graded_cli.resolving.stack import source_of
 
 
 def file_name(path: str) -> str:

@@ -12,9 +12,9 @@ import numpy as np
 from graded_cli import limits
 from graded_cli.errors import StackError
 from graded_cli.model.deposits import size_of, surfaces_of
-from graded_cli.model.description import graded_value, joined, layer_table, profile_blocks, translated, units, words
 from graded_cli.model.layers import Graded, HalfSpace, Layer, Repeat, Uniform, is_plate, plates_in
 from graded_cli.model.materials.base import Material
+from graded_cli.model.overview import graded_value, joined, layer_table, profile_blocks, translated, units, words
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.output.charts import Curve, Panel, in_handy_unit, label

@@ -9,11 +9,11 @@ import numpy as np
 
 from graded_cli.model.layers import Graded, Layer, Repeat
 from graded_cli.model.stack import Stack
-from graded_cli.stackfile.build import build, source_of
-from graded_cli.stackfile.describe import Describer, fixed
-from graded_cli.stackfile.layers import LAYER_KEYS
-from graded_cli.stackfile.nodes import Node, folded
-from graded_cli.stackfile.shapes import SIZES
+from graded_cli.resolving.describing import Describer, fixed
+from graded_cli.resolving.layers import LAYER_KEYS
+from graded_cli.resolving.shapes import SIZES
+from graded_cli.resolving.stack import build, source_of
+from graded_cli.stackfile.parsing import Node, folded
 from graded_cli.stackfile.template import Reading
 from graded_cli.stackfile.write import changed
 

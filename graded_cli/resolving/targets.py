@@ -12,6 +12,7 @@ import numpy as np
 
 from graded_cli.analysis import color, viewing, weights
 from graded_cli.analysis.spectra import wavelengths_for
+from graded_cli.description.kinds import Fields
 from graded_cli.errors import RequestError, StackError, guess, located, quoted, suggestion, warn
 from graded_cli.model.deposits import picked
 from graded_cli.model.layers import Uniform, distinct
@@ -20,6 +21,7 @@ from graded_cli.model.materials.substances import contains
 from graded_cli.model.stack import Bands, Pick, Stack, Target, joined_steps
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.units import is_number, wavelength_or_frequency
+from graded_cli.resolving.media import Media
 from graded_cli.solver.quantities import (
     AMPLITUDES,
     CYCLIC,
@@ -31,9 +33,7 @@ from graded_cli.solver.quantities import (
     has_beam,
     is_power,
 )
-from graded_cli.stackfile.kinds import Fields
-from graded_cli.stackfile.media import Media
-from graded_cli.stackfile.nodes import Node, folded
+from graded_cli.stackfile.parsing import Node, folded
 
 if TYPE_CHECKING:
     from graded_cli.reading.scans import Scan

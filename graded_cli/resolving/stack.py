@@ -7,21 +7,21 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from graded_cli.description import requirements as keys
+from graded_cli.description.free_values import Variable
+from graded_cli.description.kinds import Fields, Numbers, Table
 from graded_cli.errors import StackError, located
 from graded_cli.model.layers import Design, HalfSpace, check_plates
 from graded_cli.model.materials.base import Constant, Material
 from graded_cli.model.stack import Back, Monitoring, Stack
 from graded_cli.reading.series import Series
-from graded_cli.stackfile import keys
+from graded_cli.resolving.layers import LayerReader
+from graded_cli.resolving.media import Media
+from graded_cli.resolving.plant import read_errors
+from graded_cli.resolving.synthesis import read_synthesis
+from graded_cli.resolving.targets import targets_of
 from graded_cli.stackfile.document import Document
-from graded_cli.stackfile.kinds import Fields, Numbers, Table
-from graded_cli.stackfile.layers import LayerReader
-from graded_cli.stackfile.media import Media
-from graded_cli.stackfile.plant import read_errors
-from graded_cli.stackfile.synthesis import read_synthesis
-from graded_cli.stackfile.targets import targets_of
 from graded_cli.stackfile.template import Reading, Template
-from graded_cli.stackfile.variables import Variable
 
 _VACUUM = Constant(1.0)
 

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 
+from graded_cli.description.kinds import Fields
 from graded_cli.errors import located, quoted
 from graded_cli.model.materials.base import Constant, Material
 from graded_cli.model.plant import PlantErrors, Spread, Spreads
 from graded_cli.reading.units import is_number, parse_number
-from graded_cli.stackfile.kinds import Fields
-from graded_cli.stackfile.media import Media
+from graded_cli.resolving.media import Media
 
 
 def _spreads(fields: Fields, others: Spreads) -> Spreads:

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from graded_cli.description.kinds import Fields, Kind, Many, Number, Table
+from graded_cli.description.requirements import INDEX, MATERIAL
 from graded_cli.errors import quoted, suggestion
 from graded_cli.reading.units import Dimension, is_number, parse_number, reciprocal_of, unit_of
-from graded_cli.stackfile.keys import INDEX, MATERIAL
-from graded_cli.stackfile.kinds import Fields, Kind, Many, Number, Table
-from graded_cli.stackfile.nodes import Node, folded
+from graded_cli.stackfile.parsing import Node, folded
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,11 +6,11 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from graded_cli.description.kinds import Fields
 from graded_cli.errors import quoted, suggestion
 from graded_cli.model.layers import HalfSpace, plates_in
 from graded_cli.model.stack import Synthesis
-from graded_cli.stackfile.kinds import Fields
-from graded_cli.stackfile.media import Media
+from graded_cli.resolving.media import Media
 
 _SIZES = ("max_optical_thickness", "max_thickness", "max_layers")
 

@@ -12,7 +12,7 @@ from graded_cli.errors import StackError, located, quoted, suggestion, warn
 from graded_cli.model.plant import Spread
 from graded_cli.reading.series import Series
 from graded_cli.reading.units import FRACTION, PLAIN, Dimension, is_number, parse_number
-from graded_cli.stackfile.nodes import Node, folded
+from graded_cli.stackfile.parsing import Node, folded
 
 Schema = dict[str, Any]
 Numbers = Sequence[float]

@@ -11,6 +11,9 @@ from typing import Any
 import numpy as np
 
 from graded_cli import limits
+from graded_cli.description.free_values import Variable, variables_of
+from graded_cli.description.kinds import Fields, text_of
+from graded_cli.description.requirements import INDEX, MATERIAL_KEYS, VALUES, medium_keys
 from graded_cli.errors import StackError, located, quoted
 from graded_cli.model.materials.base import Constant, Material, Uniaxial, shifted
 from graded_cli.model.materials.database import database_material
@@ -22,11 +25,8 @@ from graded_cli.model.materials.oscillators import OSCILLATORS, Tailed, Term, Ur
 from graded_cli.model.materials.tabulated import Tabulated
 from graded_cli.model.profiles.laws import Impedance, Law, ShallowWater
 from graded_cli.stackfile.document import Document
-from graded_cli.stackfile.keys import INDEX, MATERIAL_KEYS, VALUES, medium_keys
-from graded_cli.stackfile.kinds import Fields, text_of
-from graded_cli.stackfile.nodes import Node
+from graded_cli.stackfile.parsing import Node
 from graded_cli.stackfile.template import Reading
-from graded_cli.stackfile.variables import Variable, variables_of
 
 _NUMERIC = frozenset("0123456789+-.−")
 _MOST_PARTS = 64  # of one mixture: each use evaluates them all

@@ -16,8 +16,8 @@ from graded_cli.model.materials.oscillators import Oscillators, Tailed
 from graded_cli.model.materials.substances import substance_of
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
-from graded_cli.stackfile.build import source_of
-from graded_cli.stackfile.nodes import Node, folded
+from graded_cli.resolving.stack import source_of
+from graded_cli.stackfile.parsing import Node, folded
 
 
 def fixed(data: Any) -> Any:

@@ -9,6 +9,9 @@ from typing import Any
 import numpy as np
 
 from graded_cli import limits
+from graded_cli.description import requirements as keys
+from graded_cli.description.kinds import Choice, Fields, Kind, Many, Number, Table
+from graded_cli.description.requirements import INDEX, LENGTH, LOSS, MATERIAL, NUMBER, POSITIVE_LENGTH
 from graded_cli.model.profiles import half_space, rugate, sampled
 from graded_cli.model.profiles.base import Profile
 from graded_cli.model.profiles.darboux import Darboux, Step
@@ -16,10 +19,7 @@ from graded_cli.model.profiles.laws import Law
 from graded_cli.model.profiles.solvable import FORMS
 from graded_cli.model.profiles.spline import sech_spline
 from graded_cli.numerics.jet import Array
-from graded_cli.stackfile import keys
-from graded_cli.stackfile.keys import INDEX, LENGTH, LOSS, MATERIAL, NUMBER, POSITIVE_LENGTH
-from graded_cli.stackfile.kinds import Choice, Fields, Kind, Many, Number, Table
-from graded_cli.stackfile.media import Media
+from graded_cli.resolving.media import Media
 
 SIZES: dict[str, Kind] = {"thickness": LENGTH, "optical_thickness": LENGTH, "qwot": Number(low=0, high=1e12)}
 

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from graded_cli import limits
+from graded_cli.description import requirements as keys
+from graded_cli.description.kinds import Choice, Fields, Kind, Many, Number, Table
 from graded_cli.errors import StackError, located
 from graded_cli.model.layers import Design, Graded, HalfSpace, Layer, Repeat, Uniform
 from graded_cli.model.materials.base import Constant, Material, shifted
@@ -14,15 +16,13 @@ from graded_cli.model.materials.mixtures import Mix, Mixture
 from graded_cli.model.profiles.laws import Law, Optical
 from graded_cli.model.profiles.sampled import Sampled
 from graded_cli.numerics.jet import Array
-from graded_cli.stackfile import keys
-from graded_cli.stackfile.kinds import Choice, Fields, Kind, Many, Number, Table
-from graded_cli.stackfile.media import Media
-from graded_cli.stackfile.nodes import Node
-from graded_cli.stackfile.shapes import SHAPES, SIZES, Sketch
+from graded_cli.resolving.media import Media
+from graded_cli.resolving.shapes import SHAPES, SIZES, Sketch
+from graded_cli.stackfile.parsing import Node
 from graded_cli.stackfile.template import Reading
 
 if TYPE_CHECKING:
-    from graded_cli.stackfile.formula import Letter, Power
+    from graded_cli.description.formula import Letter, Power
 
 _EVERY: dict[str, Kind] = {"type": keys.TEXT, "name": keys.TEXT}
 _MEDIUM: dict[str, Kind] = {
@@ -179,7 +179,7 @@ class LayerReader:
         return Uniform(material, thickness, fields.get("incoherent", False), **label)
 
     def _formula(self, fields: Fields) -> tuple[Layer, ...]:
-        from graded_cli.stackfile.formula import Letter, parse_formula
+        from graded_cli.description.formula import Letter, parse_formula
 
         letters: dict[Letter, Uniform] = {}
 

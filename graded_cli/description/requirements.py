@@ -6,13 +6,25 @@ from dataclasses import replace
 from functools import cache
 
 from graded_cli import limits
+from graded_cli.description.kinds import (
+    ByName,
+    Choice,
+    Deviation,
+    Flag,
+    Kind,
+    Later,
+    Many,
+    Number,
+    SeriesOf,
+    Table,
+    Text,
+)
 from graded_cli.model.materials.mixtures import RULES
 from graded_cli.model.materials.oscillators import OSCILLATORS
 from graded_cli.model.materials.tabulated import INTERPOLATIONS
 from graded_cli.model.stack import BEAMS, MONITORS, POLARIZATIONS, WAVES
 from graded_cli.reading import units
 from graded_cli.reading.headings import COLUMNS, SCALES
-from graded_cli.stackfile.kinds import ByName, Choice, Deviation, Flag, Kind, Later, Many, Number, SeriesOf, Table, Text
 
 NUMBER = Number()
 INDEX = Number(low=1e-6, high=1e6)

@@ -1,0 +1,1 @@
+"""A stack as its user describes it."""
