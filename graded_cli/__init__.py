@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from graded_cli.analysis.spectra import Spectrum as Spectrum
     from graded_cli.analysis.spectra import columns as columns
     from graded_cli.analysis.spectra import spectrum as spectrum
+    from graded_cli.design.merit import Merit as Merit
+    from graded_cli.design.model import Model as Model
     from graded_cli.design.optimize import Optimized as Optimized
     from graded_cli.design.optimize import optimize as optimize
     from graded_cli.design.splining import spline as spline
@@ -72,6 +74,8 @@ _MODULES = {
     "design.optimize": "Optimized optimize",
     "measuring.characterizing": "Characterized characterize",
     "making.monitoring": "monitor_signal run_sheet",
+    "design.merit": "Merit",
+    "design.model": "Model",
     "design.splining": "spline",
     "design.verdicts": "check_targets",
     "making.robust": "Robust optimize_robust",

@@ -31,6 +31,8 @@ def published(item: object) -> object:
         for name, method in inspect.getmembers(item, inspect.isfunction):
             if not name.startswith("_"):
                 setattr(item, name, _wrapped(method))
+    if isinstance(item, type) and item.__name__ in ("Model", "Merit"):  # which check their light once, when made
+        item.__init__ = _wrapped(item.__init__)  # type: ignore[misc]
     return item
 
 
@@ -51,7 +53,7 @@ def _wrapped(function: Callable[Arguments, Result]) -> Callable[Arguments, Resul
         except TypeError:
             return function(*arguments, **keywords)  # for Python's own message, which names the function
         if takes_stack:
-            _check_stack(function.__name__, bound.arguments["stack"])
+            _check_stack(function.__qualname__.removesuffix(".__init__"), bound.arguments["stack"])
         if has_default_light:
             _settle_light(function.__name__, signature, bound.arguments)
         with caveats.gathering(_named_columns(bound.arguments)):

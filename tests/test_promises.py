@@ -26,7 +26,7 @@ def surface():
     for name in graded.__all__:
         thing = getattr(graded, name)
         yield name
-        if inspect.isfunction(thing) or name == "Tolerancing":
+        if inspect.isfunction(thing) or name in ("Tolerancing", "Model", "Merit"):
             yield from arguments(name, thing)
         if dataclasses.is_dataclass(thing) and name != "Stack":
             members = sorted({*thing.__dataclass_fields__, *dir(thing)})

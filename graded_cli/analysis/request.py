@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
-from typing import Any, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -13,9 +13,9 @@ from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.numerics.quadrature import Sample
 from graded_cli.solver.light import Light
-from graded_cli.solver.quantities import absorber, columns_of, derivative_order, sides_of
+from graded_cli.solver.quantities import CYCLIC, absorber, columns_of, derivative_order, sides_of
 from graded_cli.solver.response import Response
-from graded_cli.solver.solve import TOLERANCE, blocks, light_on, solve
+from graded_cli.solver.solve import TOLERANCE, blocks, light_on, respond, solve
 
 _KEPT_POINTS = 100_000
 
@@ -31,7 +31,12 @@ class Tile(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ColumnRequest:
-    """It keeps its lights, and with them the indices of the materials, from one stack to the next."""
+    """The columns `names` at every angle and wavelength.
+
+    It keeps its lights, and with them the indices of the materials, from one stack to the next.
+    """
+
+    from_matrices: ClassVar[bool] = True  # the columns follow from the matrices of whole layers
 
     names: Sequence[str]
     wavelengths: Array
@@ -40,11 +45,16 @@ class ColumnRequest:
     beam: str = "reflected"
     tolerance: float = TOLERANCE
     reverse: bool = field(default=False, kw_only=True)
-    _tiles: dict[Any, list[Tile]] = field(default_factory=dict, init=False)
+    _tiles: dict[Hashable, list[Tile]] = field(default_factory=dict, init=False)
 
     @cached_property
     def absorbers(self) -> list[int]:
         return [number for name in self.names if (number := absorber(name))]
+
+    @property
+    def has_adjoint(self) -> bool:
+        """Whether the columns depend only on the light that leaves the stack."""
+        return self.from_matrices and not self.absorbers
 
     def tiles(self, stack: Stack) -> Iterator[Tile]:
         if len(self.wavelengths) * len(self.angles) > _KEPT_POINTS:
@@ -97,6 +107,38 @@ class ColumnRequest:
         """With shape (angles, wavelengths)."""
         found = self.responding(stack, lambda light: solve(stack, light, self.tolerance, self.absorbers)[0])
         return {name: values[0] for name, values in found.items()}
+
+    def change_from(self, base: Stack) -> Callable[[Stack], Array]:
+        """Return the function that gives the change of the columns from the `base` to a stack very near it.
+
+        Both stacks go through the solver alike, so that its errors cancel. The columns make the first axis.
+        """
+        known: dict[Hashable, tuple[Light, int]] = {}
+
+        def response(stack: Stack, exact: bool, light: Light) -> Response:
+            key = light.angles.tobytes(), light.wavelengths.tobytes(), light.polarization, exact
+            if key not in known:
+                plain = replace(
+                    light, on_design=light.on_design and exact, interpolates=False, tolerance=self.tolerance
+                )
+                known[key] = plain, solve(base, plain, self.tolerance)[1]
+            plain, density = known[key]
+            incident = stack.ends(plain.reverse)[0]
+            own = plain if incident == plain.incident else replace(plain, incident=incident)
+            return respond(stack, own, density, self.absorbers)
+
+        def columns(stack: Stack, exact: bool) -> Array:
+            return np.concatenate(list(self.responding(base, partial(response, stack, exact)).values()))
+
+        def change(stack: Stack) -> Array:
+            exact = len({sum(layer.solvable for layer in each.graded_layers) for each in (base, stack)}) == 1
+            with np.errstate(invalid="ignore"):
+                changes = columns(stack, exact) - of_base(exact)
+                changes[cyclic] -= 360 * np.round(changes[cyclic] / 360)
+            return changes
+
+        of_base, cyclic = cache(partial(columns, base)), np.isin(self.names, CYCLIC)
+        return change
 
     def guided(self, stack: Stack) -> Sample:
         """The columns as one array, and the guide that shows a quadrature where their narrow features are."""

@@ -2,35 +2,42 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
+from functools import lru_cache, partial
 
 import numpy as np
 
 from graded_cli import limits
 from graded_cli.analysis.request import ColumnRequest
 from graded_cli.analysis.spectra import columns
-from graded_cli.design.jacobian import Linearization
+from graded_cli.design.model import Model
+from graded_cli.design.peak_field import PeakField
+from graded_cli.design.point import DesignPoint
 from graded_cli.design.reductions import Lowered, lowered, shape_of
-from graded_cli.design.sources import Columns, PeakField
 from graded_cli.design.targets import excess, spectrum_of
 from graded_cli.errors import located, warn
 from graded_cli.model.ensemble import Ensemble
-from graded_cli.model.stack import Stack, Target
+from graded_cli.model.parameters import Parameters
+from graded_cli.model.stack import Pick, Stack, Target
 from graded_cli.numerics.jet import Array
 from graded_cli.solver.absorption import check_absorption
 from graded_cli.solver.solve import check_light
 
 _MOST_DERIVATIVES = 40_000_000
 _RAYS = (6, 12, 24, 48, 96, 192, 384)  # in each half of a cone
+_KEPT_MODELS = 256  # a robust search goes back and forth among the copies of a design
 
-Source = Columns | PeakField
+_Light = tuple[bytes, str, str, bool, tuple[Pick, ...] | None]  # what targets must share to be computed together
 
 
 def _positions(among: Array, wanted: Array) -> Array | slice:
     """A slice if possible, as that copies nothing."""
     found = np.searchsorted(among, wanted)
     return slice(found[0], found[-1] + 1) if (np.diff(found) == 1).all() else found
+
+
+def _models_for(requests: Sequence[ColumnRequest], parameters: Parameters) -> list[Model]:
+    return [Model.of(parameters, request) for request in requests]
 
 
 def _with_enough_rays(target: Target, stacks: Sequence[Stack], tolerance: float) -> Lowered:
@@ -53,7 +60,7 @@ def _with_enough_rays(target: Target, stacks: Sequence[Stack], tolerance: float)
 
 
 class Objective:
-    """Targets that share their angles and polarisation are computed together.
+    """The targets of a search. Those that share their angles and polarisation are computed by one `Model`.
 
     An average is repeated, so that it has as many rows as it has points. The rays of a cone are enough for `stack`,
     and for the `others`.
@@ -62,7 +69,7 @@ class Objective:
     def __init__(self, stack: Stack, targets: Sequence[Target], tolerance: float, others: Sequence[Stack] = ()) -> None:
         self.targets, self.tolerance = targets, tolerance
         self._lowered: list[Lowered] = []
-        shared: dict[Any, list[tuple[int, int]]] = {}
+        shared: dict[_Light, list[tuple[int, int]]] = {}
         for i, target in enumerate(targets):
             with located(target.place):
                 check_light(stack, target.wavelengths, target.angles, tolerance, reverse=target.reverse)
@@ -73,20 +80,20 @@ class Objective:
             for j, side in enumerate(own.sides):
                 key = own.angles.tobytes(), side if own.angles.any() else "s", target.beam, target.reverse, picks
                 shared.setdefault(key, []).append((i, j))
-        self._sources: list[Source] = []
-        # For each side of each target: its source, and its wavelengths among that one's.
-        self._parts: list[list[Any]] = [[None] * len(own.sides) for own in self._lowered]
+        self._requests: list[ColumnRequest] = []
+        self._models = lru_cache(_KEPT_MODELS)(partial(_models_for, self._requests))
+        # For each side of each target: its request, and its wavelengths among that one's.
+        self._parts: dict[tuple[int, int], tuple[int, Array | slice]] = {}
         self.points = 0  # computed for one stack
         for (_, side, beam, reverse, picks), some in shared.items():
             wavelengths = np.unique(np.concatenate([targets[i].wavelengths for i, _ in some]))
             for i, j in some:
-                self._parts[i][j] = len(self._sources), _positions(wavelengths, targets[i].wavelengths)
+                self._parts[i, j] = len(self._requests), _positions(wavelengths, targets[i].wavelengths)
             names = list(dict.fromkeys(self._lowered[i].column for i, _ in some))
-            request = ColumnRequest(
-                names, wavelengths, self._lowered[some[0][0]].angles, side, beam, tolerance, reverse=reverse
-            )
-            self._sources.append(Columns(request) if picks is None else PeakField(stack, picks, request))
-            self.points += len(names) * len(wavelengths) * len(request.angles)
+            angles = self._lowered[some[0][0]].angles
+            kind = ColumnRequest if picks is None else partial(PeakField, design=stack, picks=picks)
+            self._requests.append(kind(names, wavelengths, angles, side, beam, tolerance, reverse=reverse))
+            self.points += len(names) * len(wavelengths) * len(angles)
         self._sizes = [rows * width for rows, width in map(shape_of, targets)]
         self._plain = not any(own.steps for own in self._lowered)
         self.bounded = np.repeat([bool(np.any(target.low != target.high)) for target in targets], self._sizes)
@@ -98,44 +105,50 @@ class Objective:
         """That of the design alone, where this one is of many copies with errors."""
         return self
 
-    def _each(self, compute: Callable[[Source], dict[str, Array]]) -> list[Array]:
-        """For each target, its share of what `compute` gives. Axes before the angles and wavelengths are kept."""
-        results, found = [compute(source) for source in self._sources], []
-        for own, parts in zip(self._lowered, self._parts):
-            sides = [results[source][own.column][..., pick] for source, pick in parts]
-            found.append(sides[0] if len(sides) == 1 else np.concatenate(sides, axis=-2))
-        return found
+    def _by_target(self, results: Sequence[dict[str, Array]]) -> list[Array]:
+        """Give each target its share of the requests' results. Axes before the angles and wavelengths are kept."""
+        shares = []
+        for i, own in enumerate(self._lowered):
+            parts = (self._parts[i, j] for j in range(len(own.sides)))
+            sides = [results[request][own.column][..., pick] for request, pick in parts]
+            shares.append(sides[0] if len(sides) == 1 else np.concatenate(sides, axis=-2))
+        return shares
 
-    def _reduced(self, found: list[Array]) -> list[Array]:
-        return found if self._plain else [own.values(values) for own, values in zip(self._lowered, found)]
+    def _unreduced(self, design: Stack | DesignPoint) -> list[Array]:
+        if isinstance(design, DesignPoint):
+            return self._by_target([model.values_at(design) for model in self._models(design.parameters)])
+        return self._by_target([request.columns(design) for request in self._requests])
 
-    def values(self, stack: Stack | Linearization) -> list[Array]:
-        """For each target, with shape (angles, wavelengths), or for a colour (angles, 1)."""
-        found = self._reduced(self._each(lambda source: source.values(stack)))
-        return found if self._plain else list(map(np.broadcast_to, found, map(shape_of, self.targets)))
+    def _reduced(self, columns: list[Array]) -> list[Array]:
+        return columns if self._plain else [own.values(values) for own, values in zip(self._lowered, columns)]
 
-    def runs(self, ensemble: Ensemble) -> list[Array]:
-        """The values with a first axis of runs. An average is not repeated."""
-        return self._reduced(self._each(lambda source: source.runs(ensemble)))
+    def values(self, stack: Stack | DesignPoint) -> list[Array]:
+        """Return each target's values, with shape (angles, wavelengths), or for a colour (angles, 1)."""
+        values = self._reduced(self._unreduced(stack))
+        return values if self._plain else list(map(np.broadcast_to, values, map(shape_of, self.targets)))
 
-    def excess(self, stack: Stack | Linearization) -> Array:
-        """Shape (2, points): in tolerances above the upper bound, and below the lower one."""
+    def runs(self, errors: Parameters, ensemble: Ensemble) -> list[Array]:
+        """Return the values for a batch of the `errors`, with a first axis of runs. An average is not repeated."""
+        return self._reduced(self._by_target([model.runs(ensemble) for model in self._models(errors)]))
+
+    def excess(self, stack: Stack | DesignPoint) -> Array:
+        """Return how many tolerances each value lies above its upper bound and below its lower one, as two rows."""
         return np.hstack([excess(*pair).reshape(2, -1) for pair in zip(self.targets, self.values(stack))])
 
-    def derivatives(self, linearization: Linearization) -> list[Array]:
-        """Those of each target's values, with a first axis of parameters."""
-        count = max(len(self.bounded), self.points) * linearization.size
+    def derivatives(self, point: DesignPoint) -> list[Array]:
+        """Return the derivatives of each target's values, with a first axis of parameters."""
+        count = max(len(self.bounded), self.points) * len(point.x)
         limits.check(count, _MOST_DERIVATIVES, "derivatives", "vary fewer values, or take fewer target points")
-        each = self._each(lambda source: source.derivatives(linearization))
+        each = self._by_target([model.derivatives_at(point) for model in self._models(point.parameters)])
         if not self._plain:
-            values = self._each(lambda source: source.values(linearization))
+            values = self._unreduced(point)
             each = [own.derivatives(*pair) if own.steps else pair[1] for own, *pair in zip(self._lowered, values, each)]
         return each
 
-    def jacobian(self, linearization: Linearization) -> Array:
-        """The derivatives of the values in tolerances, with shape (points, parameters)."""
-        each = self.derivatives(linearization)
-        found = np.empty((linearization.size, len(self.bounded)))
+    def jacobian(self, point: DesignPoint) -> Array:
+        """Return the derivatives of the values in tolerances, with shape (points, parameters)."""
+        each = self.derivatives(point)
+        found = np.empty((len(point.x), len(self.bounded)))
         for target, first, size, derivatives in zip(self.targets, self.starts, self._sizes, each):
             points = derivatives.shape[1] * derivatives.shape[2]
             np.multiply(derivatives.reshape(-1, points), 1 / target.tolerance, out=found[:, first : first + size])

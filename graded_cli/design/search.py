@@ -11,8 +11,8 @@ import numpy as np
 from graded_cli.analysis.work import PER_SECOND
 from graded_cli.clock import clock, interruptible
 from graded_cli.design.descent import Point, descend
-from graded_cli.design.jacobian import ROUGH, Linearization
 from graded_cli.design.objective import Objective
+from graded_cli.design.point import DesignPoint
 from graded_cli.errors import StackError
 from graded_cli.model.parameters import Parameters
 from graded_cli.numerics.jet import Array
@@ -87,11 +87,11 @@ class Search:
         if best:
             self.evaluate(best.model, best.x)
 
-    def evaluate(self, model: Parameters, x: Array, timed: bool = True) -> tuple[Candidate, Linearization, Array]:
+    def evaluate(self, model: Parameters, x: Array, timed: bool = True) -> tuple[Candidate, DesignPoint, Array]:
         if timed:
             self.tick()
         self.evaluations += 1
-        trial = Linearization(model, x, ROUGH)
+        trial = DesignPoint(model, x, rough=True)
         excess = self.objective.excess(trial)
         beyond = excess.max(axis=0)
         misses = np.maximum(beyond, 0)
@@ -151,7 +151,7 @@ class Search:
                 descend(attempt, model, start, evaluations, gain, rival)
         return kept[0]
 
-    def _jacobian(self, trial: Linearization) -> Array:
+    def _jacobian(self, trial: DesignPoint) -> Array:
         """Compute the Jacobian. That can take a spectrum for each parameter, so the time may run out midway."""
         with interruptible(self.tick):
             return self.objective.jacobian(trial)

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from graded_cli.analysis.request import ColumnRequest
 from graded_cli.analysis.spectra import columns
+from graded_cli.design.peak_field import PeakField
 from graded_cli.design.reductions import column_of, finite, sides_of, wrapped
-from graded_cli.design.sources import PeakField
 from graded_cli.errors import StackError
 from graded_cli.model.stack import Bands, Stack, Target
 from graded_cli.numerics.jet import Array
@@ -114,7 +113,9 @@ def spectrum_of(stack: Stack, target: Target, tolerance: float) -> Array:
             check_absorption(stack, [name], target.wavelengths)
             return found[name]
         check_light(stack, *light, tolerance, reverse=reverse)
-        request = ColumnRequest([name], *light, side, tolerance=tolerance, reverse=reverse)
-        return PeakField(stack, target.layers, request).values(stack)[name]
+        request = PeakField(
+            [name], *light, side, tolerance=tolerance, reverse=reverse, design=stack, picks=target.layers
+        )
+        return request.columns(stack)[name]
 
     return np.vstack([column(side) for side in sides_of(target)])

@@ -8,8 +8,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from graded_cli.design.jacobian import ROUGH, Linearization
 from graded_cli.design.objective import Objective
+from graded_cli.design.point import DesignPoint
 from graded_cli.design.rugates import Spline
 from graded_cli.making.errors import Errors
 from graded_cli.model.layers import Graded
@@ -67,7 +67,7 @@ class Cloud(Objective):
         self._nominal = Objective(stack, targets, tolerance, others)
         self.bounded = np.tile(self.bounded, size)
         self._members: WeakKeyDictionary[Parameters, _Members] = WeakKeyDictionary()
-        self._last: tuple[Linearization, list[Linearization]] | None = None
+        self._last: tuple[DesignPoint, list[DesignPoint]] | None = None
 
     @property
     def nominal(self) -> Objective:
@@ -109,23 +109,23 @@ class Cloud(Objective):
         only = len(columns) == len(errors.layers) and not (errors.random[1].any() or errors.systematic[1].any())
         return _Members([] if only else made, moved)
 
-    def _trials(self, trial: Linearization) -> list[Linearization]:
+    def _trials(self, trial: DesignPoint) -> list[DesignPoint]:
         if self._last is None or self._last[0] is not trial:
-            if trial.model not in self._members:
+            if trial.parameters not in self._members:
                 self._members.clear()  # a search does not come back to a model for long
-                self._members[trial.model] = self._members_of(trial.model, trial.x)
-            models, moved = self._members[trial.model]
-            rows = zip(models or [trial.model] * self._size, trial.x + moved(trial.x))
-            self._last = trial, [Linearization(model, x, ROUGH) for model, x in rows]
+                self._members[trial.parameters] = self._members_of(trial.parameters, trial.x)
+            models, moved = self._members[trial.parameters]
+            rows = zip(models or [trial.parameters] * self._size, trial.x + moved(trial.x))
+            self._last = trial, [DesignPoint(model, x, rough=True) for model, x in rows]
         return self._last[1]
 
-    def excess(self, stack: Stack | Linearization) -> Array:
-        assert isinstance(stack, Linearization)
+    def excess(self, stack: Stack | DesignPoint) -> Array:
+        assert isinstance(stack, DesignPoint)
         return np.hstack([self._nominal.excess(each) for each in self._trials(stack)]) + _INSIDE * self.bounded
 
-    def jacobian(self, linearization: Linearization) -> Array:
-        trials, x = self._trials(linearization), linearization.x
-        moved, step = self._members[linearization.model].moved, 1e-6 * linearization.model.scales()
+    def jacobian(self, point: DesignPoint) -> Array:
+        trials, x = self._trials(point), point.x
+        moved, step = self._members[point.parameters].moved, 1e-6 * point.parameters.scales()
         rates = 1 + (moved(x + step) - moved(x)) / step
         return np.vstack([self._nominal.jacobian(each) * rate for each, rate in zip(trials, rates)])
 

@@ -13,12 +13,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from graded_cli import limits
-from graded_cli.analysis.ensembles import ensemble_columns
 from graded_cli.analysis.request import ColumnRequest
 from graded_cli.analysis.spectra import columns, numbers, wavelengths_for
 from graded_cli.analysis.work import PER_WAVE, check_work, count_target_waves, count_waves, part
-from graded_cli.design.jacobian import Linearization
+from graded_cli.design.model import Model
 from graded_cli.design.objective import Objective
+from graded_cli.design.point import DesignPoint
 from graded_cli.design.reductions import shape_of, wrapped
 from graded_cli.design.targets import excess, meets
 from graded_cli.errors import RequestError
@@ -216,9 +216,10 @@ class Tolerancing:
     def _percentiles(self, request: ColumnRequest) -> Array:
         """With shape (columns, percentiles, angles, wavelengths)."""
         made, first = np.empty((len(request.names), len(request.angles), len(request.wavelengths), self.runs)), 0
+        model = Model.of(self._errors, request)
         for ensemble in self._ensembles(self.runs, made[..., 0].size):
             with part(first, len(ensemble), self.runs):
-                batch = ensemble_columns(ensemble, request)
+                batch = model.runs(ensemble)
             for held, values in zip(made, batch.values()):
                 held[..., first : first + len(ensemble)] = np.moveaxis(values, 0, -1)
             first += len(ensemble)
@@ -259,7 +260,7 @@ class Tolerancing:
             objective = self._objective(targets)
             for ensemble, lost in self._deposited(self.runs, max(len(objective.bounded), objective.points)):
                 with part(done, len(ensemble), self.runs):
-                    values = objective.runs(ensemble)
+                    values = objective.runs(self._errors, ensemble)
                 done += len(ensemble)
                 met = np.array(list(map(meets, targets, values))) & (lost == 0)
                 merit += float(_merits(targets, values).sum())
@@ -287,8 +288,8 @@ class Tolerancing:
             targets = tuple(
                 Target(column_name(name), *light, 0, 0, 1.0, beam, reverse=reverse) for name in names or ["R"]
             )
-        slopes = self._objective(targets).jacobian(Linearization(errors, np.zeros(errors.size)))
-        return Columns(_ranking(errors, np.mean(slopes**2, axis=0)), plotted=())
+        jacobian = self._objective(targets).jacobian(DesignPoint(errors, np.zeros(errors.size)))
+        return Columns(_ranking(errors, np.mean(jacobian**2, axis=0)), plotted=())
 
 
 def _ranking(errors: Errors, squares: Array) -> dict[str, Array]:

@@ -180,11 +180,11 @@ class Inquiry:
         points: list[Point] = []  # the best so far
 
         def measure(x: Array) -> Point:
-            _, linearization, excess = search.evaluate(layers, sizes.state(x), timed=bool(self._trials))
+            _, design, excess = search.evaluate(layers, sizes.state(x), timed=bool(self._trials))
             residuals = np.r_[excess[0], x]
 
             def jacobian() -> Array:
-                return np.vstack([self.joint.jacobian(linearization) @ basis[: len(layers.low)], np.eye(len(x))])
+                return np.vstack([self.joint.jacobian(design) @ basis[: len(layers.low)], np.eye(len(x))])
 
             point = Point(x, residuals, float(residuals @ residuals), jacobian)
             points[:] = [min([*points, point], key=lambda each: each.cost)]
@@ -225,8 +225,8 @@ class Inquiry:
 
     def _screened(self, search: Search, state: Array) -> list[tuple[float, Hypothesis, Array]]:
         """The best of all hypotheses, with their scores and sizes, if the scans were linear about this state."""
-        _, linearization, excess = search.evaluate(self._full, state)
-        slopes = self.joint.jacobian(linearization)
+        _, design, excess = search.evaluate(self._full, state)
+        slopes = self.joint.jacobian(design)
         wanted = slopes @ (state - self.design) - excess[0]
         columns, small = np.column_stack([slopes @ self._directions, wanted]), slopes @ self._small
         self.visible = np.linalg.norm(columns[:, :-1], axis=0)

@@ -10,8 +10,8 @@ from itertools import combinations
 
 import numpy as np
 
-from graded_cli.design.jacobian import Linearization
 from graded_cli.design.optimize import TIME_LIMIT
+from graded_cli.design.point import DesignPoint
 from graded_cli.design.search import Candidate, Report, Search
 from graded_cli.design.varied import Varied
 from graded_cli.errors import RequestError, StackError, warn
@@ -143,7 +143,7 @@ def _warn_of_misfit(found: Fitted) -> None:
 
 def _orders(model: Varied, joint: Joint) -> Array:
     """About how many interference orders each parameter sweeps between its bounds."""
-    start = Linearization(model, model.start)
+    start = DesignPoint(model, model.start)
     slopes, fits = joint.jacobian(start), joint.fits(start)
     curves = [(fit.scan.quantity, fit.model, fit.noise) for fit in fits]
     means = {kind: np.concatenate([y for own, y, _ in curves if own == kind]).mean() for kind, _, _ in curves}

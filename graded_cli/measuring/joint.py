@@ -15,8 +15,8 @@ import numpy as np
 
 from graded_cli.analysis.bandwidth import Band
 from graded_cli.analysis.fringes import check_fringes
-from graded_cli.design.jacobian import Linearization
 from graded_cli.design.objective import Objective
+from graded_cli.design.point import DesignPoint
 from graded_cli.design.reductions import finite, wrapped
 from graded_cli.design.search import Candidate, Search
 from graded_cli.design.targets import DARK
@@ -156,7 +156,7 @@ class Joint(Objective):
         joint.noise = np.concatenate(joint.noises)
         return joint
 
-    def _columns(self, stack: Stack | Linearization) -> list[Array]:
+    def _columns(self, stack: Stack | DesignPoint) -> list[Array]:
         return [finite(each[0]) for each in self.values(stack)]
 
     def _curves(self, columns: list[Array]) -> list[Array]:
@@ -173,16 +173,16 @@ class Joint(Objective):
             fits.append(ScanFit(scan, scan.values - residuals, residuals, noise, stated, scale, offset, each.reverse))
         return fits
 
-    def fits(self, stack: Stack | Linearization) -> list[ScanFit]:
+    def fits(self, stack: Stack | DesignPoint) -> list[ScanFit]:
         return self._fits(self._curves(self._columns(stack)))
 
-    def excess(self, stack: Stack | Linearization) -> Array:
+    def excess(self, stack: Stack | DesignPoint) -> Array:
         below = np.concatenate([fit.residuals for fit in self.fits(stack)]) / self.noise
         return np.array([-below, below])
 
-    def _linear(self, linearization: Linearization) -> list[tuple[ScanFit, Array, dict[str, Array]]]:
+    def _linear(self, point: DesignPoint) -> list[tuple[ScanFit, Array, dict[str, Array]]]:
         """For each scan the derivatives over the noise: by the parameters, and by its scale and offset if free."""
-        columns, slopes = self._columns(linearization), [each[:, 0] for each in self.derivatives(linearization)]
+        columns, slopes = self._columns(point), [each[:, 0] for each in self.derivatives(point)]
         curves, found = self._curves(columns), []
         for each, fit, curve, blur, own in zip(self.measurements, self._fits(curves), curves, self._blurs, self._own):
             rates = blur(columns[own], slopes[own]) if blur else slopes[own][0]
@@ -193,10 +193,10 @@ class Joint(Objective):
             found.append((fit, np.nan_to_num(rates * (fit.scale / fit.noise), posinf=0, neginf=0).T, free))
         return found
 
-    def jacobian(self, linearization: Linearization) -> Array:
+    def jacobian(self, point: DesignPoint) -> Array:
         """Less what a change of scale or offset would take up (Kaufman's form)."""
         rows = []
-        for each, (fit, slopes, free) in zip(self.measurements, self._linear(linearization)):
+        for each, (fit, slopes, free) in zip(self.measurements, self._linear(point)):
             if inside := [shape for key, shape in free.items() if getattr(fit, key) not in getattr(each, key)]:
                 basis = np.linalg.qr(np.transpose(inside))[0]
                 slopes = slopes - basis @ (basis.T @ slopes)
@@ -210,7 +210,7 @@ class Joint(Objective):
 
     def summary(self, model: Parameters, x: Array) -> Summary:
         """Noise that was estimated is measured anew by the residuals. Stated noise is only ever raised by them."""
-        parts = self._linear(Linearization(model, x))
+        parts = self._linear(DesignPoint(model, x))
         fits = [fit for fit, _, _ in parts]
         calibrations = [(i, key) for i, (_, _, free) in enumerate(parts) for key in free]
         jacobian = np.pad(np.vstack([slopes for _, slopes, _ in parts]), ((0, 0), (0, len(calibrations))))

@@ -28,6 +28,7 @@ class Group(NamedTuple):
 class Parameters(ABC):
     """Stacks as a function of bounded parameters."""
 
+    start: Array  # needed only where a bound is infinite
     low: Array
     high: Array
     groups: list[Group]
@@ -43,12 +44,12 @@ class Parameters(ABC):
         return stack.coatings
 
     def steps(self, x: Array) -> Array:
-        """Differences of this size are good to six digits or more. There is room for some dozen of them."""
-        step = 5e-7 * np.maximum(np.abs(x), 0.05 * (self.high - self.low))
+        """Return steps whose differences are good to six digits or more. The bounds have room for forty of them."""
+        step = 5e-7 * np.maximum(np.abs(x), 0.05 * self.scales())
         return np.where(x + 40 * step > self.high, -step, step)
 
     def limits(self) -> tuple[Array, Array]:
-        """A matrix and a vector: no row times x may pass its entry."""
+        """Return a matrix and a vector. No row times x may exceed its entry."""
         return np.empty((0, len(self.low))), np.empty(0)
 
     def allows(self, x: Array) -> bool:
@@ -60,8 +61,11 @@ class Parameters(ABC):
         return 0
 
     def scales(self) -> Array:
-        """Changes of the parameters that matter about equally."""
-        return self.high - self.low
+        """Return changes of the parameters that matter about equally: their ranges, or else their sizes."""
+        spans = self.high - self.low
+        if np.isfinite(spans).all():
+            return spans
+        return np.where(np.isfinite(spans), spans, np.where(self.start, np.abs(self.start), 1.0))
 
 
 def spline_groups(nodes: Array, parameters: Array, offset: int) -> list[Group]:

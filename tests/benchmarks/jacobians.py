@@ -16,7 +16,7 @@ _TIMING = """
 import time
 import numpy as np
 import graded_cli as graded
-from graded_cli.design.jacobian import Linearization
+from graded_cli.design import jacobian
 from graded_cli.design.objective import Objective
 from graded_cli.design.search import Search
 from graded_cli.design.varied import Varied
@@ -45,7 +45,10 @@ for title, stack in {
         x = model.start * np.random.uniform(0.999, 1, len(model.start))
         began = time.perf_counter()
         trial = search.evaluate(model, x)[1]
-        objective.jacobian(trial if isinstance(trial, Linearization) else Linearization(model, x, trial))
+        if hasattr(objective, "jacobian"):
+            objective.jacobian(trial)
+        else:  # in the release, the trial is a stack
+            objective.slopes(jacobian.Linearization(model, x, trial))
         times.append(time.perf_counter() - began)
     print(title, min(times), sep="|")
 """

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import graded_cli as graded
-from graded_cli.design.jacobian import Linearization
+from graded_cli.design.point import DesignPoint
 from graded_cli.hiding import module_hidden
 from graded_cli.output.progress import Progress
 from graded_cli.solver import backend
@@ -93,7 +93,7 @@ def test_compiling_is_not_timed(clock, monkeypatch, search, compiling, ending):
     from numba.core.compiler_lock import global_compiler_lock
 
     backend.kernels()
-    columns, delays = Linearization.columns, [60]
+    columns, delays = graded.Model.values_at, [60]
 
     def slowly(*arguments):
         if compiling:
@@ -103,7 +103,7 @@ def test_compiling_is_not_timed(clock, monkeypatch, search, compiling, ending):
             global_compiler_lock.release()
         return columns(*arguments)
 
-    monkeypatch.setattr(Linearization, "columns", slowly)
+    monkeypatch.setattr(graded.Model, "values_at", slowly)
     stack, wavelengths = graded.loads(FILM), np.linspace(400, 800, 9)
     if search == "optimize":
         found = graded.optimize(stack, time_limit=10)
@@ -116,13 +116,13 @@ def test_compiling_is_not_timed(clock, monkeypatch, search, compiling, ending):
 
 def test_the_time_can_run_out_in_the_middle_of_a_jacobian(clock, monkeypatch):
     """Absorption by layer takes spectra for each of the 30 thicknesses, and here each of those takes a second."""
-    difference, began = Linearization._difference, clock.now
+    difference, began = DesignPoint.difference_quotient, clock.now
 
     def slowly(*arguments):
         clock.now += 1
         return difference(*arguments)
 
-    monkeypatch.setattr(Linearization, "_difference", slowly)
+    monkeypatch.setattr(DesignPoint, "difference_quotient", slowly)
     layers = ", ".join(
         f"{{n: {1.5 + i / 40}, k: 0.01, thickness: 60, vary: {{thickness: [9, 99]}}}}" for i in range(30)
     )

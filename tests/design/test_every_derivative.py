@@ -7,8 +7,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import graded_cli as graded
-from graded_cli.design.jacobian import Linearization
 from graded_cli.design.objective import Objective
+from graded_cli.design.point import DesignPoint
 from graded_cli.design.varied import Varied
 from graded_cli.making.errors import Errors
 from graded_cli.model.stack import Target
@@ -27,7 +27,7 @@ def test_along_random_directions_of_all_keys(seed, kind):
     stack, random = varied_stack(kind, seed % 3), np.random.default_rng(seed)
     model, objective = Varied(stack), Objective(stack, aims(stack, seed % 3), 1e-11)
     with backend.forced():
-        slopes = objective.jacobian(Linearization(model, model.start))
+        slopes = objective.jacobian(DesignPoint(model, model.start))
     for step in 1e-5 * model.start * random.normal(size=(3, len(model.start))):
         up, down = (objective.excess(model.build(model.start + sign * step))[0] for sign in (1, -1))
         assert_allclose(slopes @ step, (up - down) / 2, atol=1e-5 * np.abs(slopes * step).max())
@@ -43,7 +43,7 @@ def test_along_a_random_direction_of_all_errors(seed, kind, compiled):
         Objective(stack, stack.targets, 1e-11),
     )
     with backend.forced(compiled):
-        slopes = objective.jacobian(Linearization(errors, np.zeros(errors.size)))
+        slopes = objective.jacobian(DesignPoint(errors, np.zeros(errors.size)))
     step = 1e-3 * np.random.default_rng(seed).normal(size=errors.size)
     up, down = (objective.excess(errors.build(sign * step))[0] for sign in (1, -1))
     assert_allclose(slopes @ step, (up - down) / 2, atol=5e-5 * np.abs(slopes * step).max())

@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import graded_cli as graded
-from graded_cli.design.jacobian import FINE, ROUGH, Linearization
 from graded_cli.design.objective import Objective
+from graded_cli.design.point import DesignPoint
 from graded_cli.design.varied import Varied
 from graded_cli.solver import backend
 from tests.support import KINDS, LETTERS, is_half_space, random_layer, stack_of
@@ -34,9 +34,9 @@ def reference(model, objective, i):
 def assert_jacobian(stack):
     model, fine = Varied(stack), Objective(stack, stack.targets, 1e-12)
     wanted = np.array([reference(model, fine, i) for i in range(len(model.start))]).T
-    for compiled, accuracy, share in ((False, FINE, 2e-5), (True, FINE, 2e-5), (True, ROUGH, 1e-3)):
+    for compiled, rough, share in ((False, False, 2e-5), (True, False, 2e-5), (True, True, 1e-3)):
         with backend.forced(compiled):
-            found = Objective(stack, stack.targets, 1e-8).jacobian(Linearization(model, model.start, accuracy))
+            found = Objective(stack, stack.targets, 1e-8).jacobian(DesignPoint(model, model.start, rough))
         for i, variable in enumerate(model.variables):
             assert_allclose(
                 found[:, i],

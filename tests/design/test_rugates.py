@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose
 
 import graded_cli as graded
 from graded_cli.analysis.spectra import columns
-from graded_cli.design.jacobian import ROUGH, Linearization
 from graded_cli.design.objective import Objective
+from graded_cli.design.point import DesignPoint
 from graded_cli.design.rugate_nodes import Nodes, at_edges, extended, loosened
 from graded_cli.design.rugate_starts import Starts
 from graded_cli.design.rugates import Spline
@@ -71,7 +71,7 @@ def test_remembered_steps_keep_the_tolerance():
     model = Spline(stack, Nodes(137.0 * np.arange(12), np.resize([1.55, 2.15], 12)), objective.wavelengths)
     for _ in range(12):
         x = model.start * random.uniform(0.99, 1.01, 23)
-        (found,) = objective.values(Linearization(model, x, ROUGH))
+        (found,) = objective.values(DesignPoint(model, x, rough=True))
         assert_allclose(found[0], graded.spectrum(model.build(x), objective.wavelengths).R, atol=2e-5)
 
 

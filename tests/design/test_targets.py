@@ -8,8 +8,8 @@ from scipy.integrate import quad, trapezoid
 import graded_cli as graded
 from graded_cli.analysis import solar
 from graded_cli.design.between import between, with_points
-from graded_cli.design.jacobian import Linearization
 from graded_cli.design.objective import Objective
+from graded_cli.design.point import DesignPoint
 from graded_cli.design.varied import Varied
 from graded_cli.design.verdicts import merit
 from graded_cli.making.errors import Errors
@@ -130,7 +130,7 @@ def test_the_peak_field_against_tmm_and_graded_field(side):
 def test_slopes_verdicts_and_runs_agree(target, text):
     stack = aimed(target, text)
     model, objective = Varied(stack), Objective(stack, stack.targets, 1e-9)
-    slopes = objective.jacobian(Linearization(model, model.start))
+    slopes = objective.jacobian(DesignPoint(model, model.start))
     for i, step in enumerate(np.diag(1e-4 * (model.high - model.low))):
         up, down = (objective.excess(model.build(model.start + sign * step)) for sign in (1, -1))
         side = int(np.isinf(up[0]).any())
@@ -138,8 +138,9 @@ def test_slopes_verdicts_and_runs_agree(target, text):
         assert slopes[:, i] == pytest.approx(wanted, abs=1e-3 * np.abs(wanted).max())
     misses = np.maximum(objective.excess(stack).max(axis=0), 0)
     assert misses == pytest.approx(graded.check_targets(stack)[0].misses, abs=0.01)
-    ensemble = next(Errors(stack, graded.Tolerancing(stack, "2%", 0.01).plant).ensembles(2, 0, 1))
-    assert objective.runs(ensemble)[0][1].flat[0] == pytest.approx(
+    errors = Errors(stack, graded.Tolerancing(stack, "2%", 0.01).plant)
+    ensemble = next(errors.ensembles(2, 0, 1))
+    assert objective.runs(errors, ensemble)[0][1].flat[0] == pytest.approx(
         objective.values(ensemble.member(1))[0].flat[0], 1e-5
     )
 

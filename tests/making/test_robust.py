@@ -11,9 +11,9 @@ from tmm import coh_tmm
 
 import graded_cli as graded
 from graded_cli.design.evolution import Task, _advance
-from graded_cli.design.jacobian import Linearization
 from graded_cli.design.needle import Needles
 from graded_cli.design.objective import Objective
+from graded_cli.design.point import DesignPoint
 from graded_cli.design.rugate_nodes import Nodes
 from graded_cli.design.rugates import Spline
 from graded_cli.design.varied import Varied
@@ -46,8 +46,8 @@ def test_the_slopes_of_the_cloud(layers, errors):
     model = Varied(stack) if layers else Spline(stack, nodes, cloud.wavelengths)
     step = 1e-5 * model.start * np.random.default_rng(0).normal(size=len(model.start))
     with backend.forced():
-        slopes = cloud.jacobian(Linearization(model, model.start))
-        up, down = (cloud.excess(Linearization(model, model.start + sign * step))[0] for sign in (1, -1))
+        slopes = cloud.jacobian(DesignPoint(model, model.start))
+        up, down = (cloud.excess(DesignPoint(model, model.start + sign * step))[0] for sign in (1, -1))
     assert np.ptp(up[::2]) > 1e-4
     assert_allclose(slopes @ step, (up - down) / 2, atol=1e-3 * np.abs(slopes * step).max())
 

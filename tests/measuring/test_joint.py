@@ -6,7 +6,7 @@ import tmm
 from numpy.testing import assert_allclose
 
 import graded_cli as graded
-from graded_cli.design.jacobian import Linearization
+from graded_cli.design.point import DesignPoint
 from graded_cli.design.varied import Varied
 from graded_cli.measuring.instrument import Measurement, calibration
 from graded_cli.measuring.joint import Joint
@@ -80,7 +80,7 @@ def test_blurred_slopes_are_those_of_the_residuals(quantity):
     model, scan = Varied(stack), Scan("", quantity, 65, "p", GRID[::9], np.zeros(14))
     joint = Joint(stack, [Measurement(scan, 20)])
     above, below = (joint.excess(model.build(model.start + step))[0] for step in (1e-3, -1e-3))
-    slopes = joint.jacobian(Linearization(model, model.start))[:, 0]
+    slopes = joint.jacobian(DesignPoint(model, model.start))[:, 0]
     assert_allclose(slopes, (above - below) / 2e-3, atol=1e-4 * np.abs(slopes).max())
 
 

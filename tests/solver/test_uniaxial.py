@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 from scipy.linalg import expm
 
 import graded_cli as graded
-from graded_cli.design.jacobian import Linearization
 from graded_cli.design.objective import Objective
+from graded_cli.design.point import DesignPoint
 from graded_cli.design.varied import Varied
 from graded_cli.model.stack import Target
 from graded_cli.solver import backend
@@ -137,7 +137,7 @@ def test_derivatives_by_either_index(back):
     model = Varied(stack)
     objective = Objective(stack, [Target("R", WAVELENGTHS, np.array([50.0]), "p", 0, 0, 1)], 1e-11)
     with backend.forced():
-        slopes = objective.jacobian(Linearization(model, model.start))
+        slopes = objective.jacobian(DesignPoint(model, model.start))
     assert slopes.shape[1] == 5
     for slope, step in zip(slopes.T, 1e-5 * np.eye(5)):
         up, down = (objective.excess(model.build(model.start + sign * step))[0] for sign in (1, -1))

@@ -1,0 +1,275 @@
+"""`Model`: a stack on a fixed grid of light, as a function of numbers. Searches, fits and yield studies all run on it.
+
+Whatever does not depend on the numbers is kept. The request holds the lights, and with them the materials' indices
+and the skeletons. The model holds the films, where only their thicknesses vary, and the density of integration steps.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property, partial
+from math import prod
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from graded_cli.analysis import spectra
+from graded_cli.analysis.ensembles import ensemble_columns
+from graded_cli.analysis.request import ColumnRequest
+from graded_cli.design.function import DesignFunction
+from graded_cli.design.jacobian import FixedFilms, coatings_at, derivatives_on, zero_unless_finite
+from graded_cli.design.point import DesignPoint
+from graded_cli.errors import RequestError
+from graded_cli.model.ensemble import Coatings, Ensemble
+from graded_cli.model.parameters import Parameters
+from graded_cli.model.stack import Stack
+from graded_cli.numerics.jet import Array
+from graded_cli.reading.units import ANGLE
+from graded_cli.solver import backend
+from graded_cli.solver.adjoint import Coating
+from graded_cli.solver.light import Light
+from graded_cli.solver.response import Response
+from graded_cli.solver.solve import TOLERANCE, check_light, integrates, respond, solve
+from graded_cli.solver.variation import Misfit
+
+# Graded layers are integrated to these errors for their derivatives: for a result, and for the next step of a search.
+_FINE, _ROUGH = 1e-7, 3e-4
+_USES = 10  # of one density of steps in a search, before it is checked again
+_KEPT_RESPONSES = 64  # at one point, from its values for its derivatives
+_ENSEMBLE_LAYERS = 2_000_000  # designs times layers, of the part of a batch that is held at once
+
+
+class Model(DesignFunction):
+    """Compute columns of a stack's spectrum, and their derivatives, for many values of its parameters.
+
+        model = Model(stack, ["R", "gdd_fs2"], "500:600:1", parameters=["layers.1.thickness"])
+        model([95.0])["R"]
+        values, derivatives = model.jacobian([95.0])
+
+    Args:
+        stack: The design.
+        columns: Any columns of `graded spectrum`.
+        wavelengths, angle, polarization: The light, as for `columns`. `None` stands for the stack's own.
+        parameters: The paths of the values that x holds, as for `edit`. By default they are the `vary` values, or if
+            there are none, the thickness of each listed layer.
+        tolerance, beam, reverse: As for `columns`.
+        cone, bandwidth: These averages adapt their grid to each stack, so anything but 0 is refused.
+    """
+
+    def __init__(
+        self,
+        stack: Stack,
+        columns: Sequence[str] = ("R", "T"),
+        wavelengths: ArrayLike | None = None,
+        angle: ArrayLike | None = None,
+        polarization: str | None = None,
+        *,
+        parameters: Sequence[str] | None = None,
+        tolerance: float = TOLERANCE,
+        beam: str = "reflected",
+        reverse: bool = False,
+        cone: float = 0.0,
+        bandwidth: float = 0.0,
+    ) -> None:
+        if cone or bandwidth:
+            cure = "give those to columns(model.stack(x), ...), or average the model's own angles or wavelengths"
+            raise RequestError(f"a Model has a fixed grid, so it takes no cone or bandwidth; {cure}")
+        wavelengths = spectra.wavelengths_for(stack, wavelengths).copy()
+        angles = stack.angles.values() if angle is None else spectra.numbers(angle, ANGLE).copy()
+        angle = angles if len(angles) != 1 or np.ndim(angle) else angles[0]  # type: ignore[arg-type]
+        if polarization is None and len(stack.polarizations) > 1 and angles.any():
+            stated = " and ".join(stack.polarizations)
+            raise RequestError(f"the stack states {stated} light, and a Model takes one; give it as polarization")
+        polarization = stack.polarizations[0] if polarization is None else polarization
+        # This refuses what does not exist, and warns of what is assumed.
+        first = spectra.columns(stack, columns, wavelengths, angle, polarization, tolerance, beam=beam, reverse=reverse)
+        if not first:
+            raise RequestError("there are no columns to compute; give some, as in columns=['R', 'T']")
+        names = list(first)
+        light = {"wavelengths": wavelengths, "angle": angle, "polarization": polarization, "reverse": reverse}
+        super().__init__(stack, parameters, columns=names, tolerance=tolerance, beam=beam, **light)
+        self._shape = first[names[0]].shape
+        self._bind(
+            self._varied, ColumnRequest(names, wavelengths, angles, polarization, beam, tolerance, reverse=reverse)
+        )
+
+    @classmethod
+    def of(cls, parameters: Parameters, request: ColumnRequest) -> Model:
+        """Return the model for parameters that need not be paths, and light that the caller has checked.
+
+        This is the program's own way in. It goes on with `values_at`, `derivatives_at` and `runs`.
+        """
+        model = cls.__new__(cls)
+        model._bind(parameters, request)
+        return model
+
+    def _bind(self, parameters: Parameters, request: ColumnRequest) -> None:
+        self._parameters, self._request = parameters, request
+        self._films: FixedFilms | None = None
+        self._may_fix_films = parameters.thicknesses is not None
+        self._densities: WeakKeyDictionary[Light, tuple[int, int]] = WeakKeyDictionary()  # with their uses
+
+    def __repr__(self) -> str:
+        request = self._request
+        grid = f"{len(request.angles)} × {len(request.wavelengths)} angles and wavelengths"
+        return f"<Model of {', '.join(request.names)} at {grid}, parameters: {len(self._parameters.low)}>"
+
+    def __call__(self, x: ArrayLike) -> dict[str, Array]:
+        """Return each column, with shape (wavelengths,), or (angles, wavelengths) for several angles.
+
+        x has the shape (P,). With the shape (B, P) it is B designs, and the columns gain a first axis of B.
+        """
+        x = self._checked(x, len(self._request.names) * prod(self._shape))
+        with backend.forced():
+            if x.ndim == 1:
+                columns = self.values_at(next(self._points(x)))
+            elif self._fixed_films(DesignPoint(self._varied, self._varied.start)):
+                columns = self._batch_of_thicknesses(x)
+            else:
+                columns = self._empty(len(x))
+                for row, point in enumerate(self._points(x)):
+                    _put(columns, row, self.values_at(point))
+        return {name: each.reshape(*x.shape[:-1], *self._shape) for name, each in columns.items()}
+
+    def jacobian(self, x: ArrayLike) -> tuple[dict[str, Array], dict[str, Array]]:
+        """Return the columns, and their derivatives, which have one more axis at the end for the P parameters.
+
+        A value that is not finite, such as the phase of a dark beam, has NaN for its derivatives.
+        """
+        size = len(self._varied.start)
+        x = self._checked(x, len(self._request.names) * prod(self._shape) * (size + 1))
+        columns, derivatives = self._empty(x.size // size), self._empty(x.size // size, size)
+        with backend.forced():
+            for row, point in enumerate(self._points(x)):
+                _put(columns, row, self.values_at(point))
+                _put(derivatives, row, self.derivatives_at(point))
+        shape = *x.shape[:-1], *self._shape
+        for name, values in columns.items():
+            derivatives[name] = np.moveaxis(derivatives[name], 1, -1).reshape(*shape, size)
+            columns[name] = values.reshape(shape)
+            derivatives[name][~np.isfinite(columns[name])] = np.nan
+        return columns, derivatives
+
+    def _check_light(self, stack: Stack) -> None:
+        request = self._request
+        check_light(stack, request.wavelengths, request.angles, request.tolerance, reverse=request.reverse)
+
+    def _empty(self, *leading: int) -> dict[str, Array]:
+        request = self._request
+        return {name: np.empty((*leading, len(request.angles), len(request.wavelengths))) for name in request.names}
+
+    @cached_property
+    def _deposited(self) -> Coatings:
+        return Coatings(self._varied.build(self._varied.start))
+
+    def _batch_of_thicknesses(self, x: Array) -> dict[str, Array]:
+        """Compute designs that differ in thicknesses alone as the runs of ensembles."""
+        list(self._points(x, doubtful_only=True))
+        coatings, columns = self._deposited, self._empty(len(x))
+        size = max(1, _ENSEMBLE_LAYERS // len(coatings.layers))
+        for rows in (slice(first, first + size) for first in range(0, len(x), size)):
+            thicknesses = np.tile(coatings.thicknesses, (len(x[rows]), 1))
+            thicknesses[:, np.array(coatings.starts)[self._varied.thicknesses]] = x[rows]
+            _put(columns, rows, self.runs(Ensemble(coatings, thicknesses, np.zeros_like(thicknesses))))
+        return columns
+
+    def runs(self, ensemble: Ensemble) -> dict[str, Array]:
+        """Return the columns of a batch that is given layer by layer, with shape (runs, angles, wavelengths)."""
+        if self._request.from_matrices:
+            return ensemble_columns(ensemble, self._request)
+        columns = self._empty(len(ensemble))
+        for run in range(len(ensemble)):
+            _put(columns, run, self._request.columns(ensemble.member(run)))
+        return columns
+
+    def values_at(self, point: DesignPoint) -> dict[str, Array]:
+        """Return the columns, with shape (angles, wavelengths)."""
+        if not self._request.has_adjoint:
+            return self._request.columns(point.stack)
+        columns = self._request.responding(self._frame(point), partial(self._respond, point))
+        return {name: each[0] for name, each in columns.items()}
+
+    def derivatives_at(self, point: DesignPoint) -> dict[str, Array]:
+        """Return the columns' derivatives, with shape (parameters, angles, wavelengths).
+
+        What the adjoint cannot take is done by differences of spectra: a change of the outer media or of a plate,
+        what happens inside a layer, and jobs too small to load the kernels for.
+        """
+        request, size = self._request, len(point.x)
+        derivatives: dict[str, Array] = {}
+        response, coatings = partial(self._respond, point), partial(self._coatings, point)
+        with backend.chosen_for(0 if backend.compiled() else self._work_of_differences(point)), suppress(Misfit):
+            if request.has_adjoint and backend.compiled():
+                derivatives = request.gather(
+                    self._frame(point), lambda tile: derivatives_on(tile, request, size, response, coatings)
+                )
+        rest = point.outer_parameters() if derivatives else range(size)
+        derivatives = derivatives or self._empty(size)
+        if rest:
+            change = request.change_from(point.stack)
+            for index in rest:
+                quotients = zero_unless_finite(point.difference_quotient(change, index))
+                _put(derivatives, index, dict(zip(request.names, quotients)))
+        return derivatives
+
+    def _work_of_differences(self, point: DesignPoint) -> float:
+        """Estimate it in films times waves. A spectrum's overhead counts as some hundred wavelengths."""
+        films = sum(15 * len(layer.grid.cells.piece) for layer in point.stack.graded_layers)
+        films += sum(map(len, self._parameters.parts(point.stack)))
+        return len(point.x) * films * (len(self._request.angles) * len(self._request.wavelengths) + 300)
+
+    def _fixed_films(self, point: DesignPoint) -> FixedFilms | None:
+        """Return the films if the kernels are in use and only the thicknesses of uniform layers vary, or else None."""
+        if not backend.compiled():
+            return None
+        if self._may_fix_films:
+            if not point.stack.graded_layers:
+                with suppress(Misfit):
+                    self._films = FixedFilms(point.stack, coatings_at(point, None, 1))
+            self._may_fix_films = False
+        return self._films
+
+    def _frame(self, point: DesignPoint) -> Stack:
+        """Return a stack with the point's media, without building one if that can be helped."""
+        films = self._fixed_films(point)
+        return films.stack if films else point.stack
+
+    def _respond(self, point: DesignPoint, light: Light) -> Response:
+        if light in point.responses:
+            return point.responses[light]
+        if films := self._fixed_films(point):
+            response = films.respond(point.x, light)
+        elif point.rough and integrates(point.stack, light):
+            response = respond(point.stack, light, self._density(point, light, self._request.tolerance), ())
+        else:
+            response = solve(point.stack, light, self._request.tolerance)[0]
+        if len(point.responses) < _KEPT_RESPONSES:
+            point.responses[light] = response
+        return response
+
+    def _coatings(self, point: DesignPoint, light: Light) -> list[Coating]:
+        """Return the films for the adjoint. Closed forms are integrated for this purpose."""
+        if films := self._fixed_films(point):
+            return films.at(point.x)
+        if not point.stack.graded_layers:
+            return coatings_at(point, light, 1)
+        error = _ROUGH if point.rough else _FINE
+        integrated = light.kept(("integrated", error), lambda: replace(light, on_design=False, tolerance=error))
+        return coatings_at(point, light, self._density(point, integrated, error))
+
+    def _density(self, point: DesignPoint, light: Light, error: float) -> int:
+        """Return a density of integration steps for this error. The trials of a search differ little, and share one."""
+        uses, density = self._densities.get(light, (0, 0))
+        if not point.rough or not uses % _USES:
+            density = solve(point.stack, light, error)[1]
+        if point.rough:
+            self._densities[light] = uses + 1, density
+        return density
+
+
+def _put(whole: dict[str, Array], rows: int | slice, part: dict[str, Array]) -> None:
+    for name, values in part.items():
+        whole[name][rows] = values
