@@ -15,7 +15,7 @@ import numpy as np
 from graded_cli import limits
 from graded_cli.errors import StackError
 from graded_cli.model.layers import Graded
-from graded_cli.numerics import jet
+from graded_cli.numerics import chebyshev, jet
 from graded_cli.numerics.jet import Array
 from graded_cli.solver import media
 from graded_cli.solver.films import Films
@@ -60,7 +60,7 @@ def films_between(layer: Graded, cell: Array, start: Array, stop: Array, light: 
         weights = medium.weights(index, mu)
     elif not layer.profile.lossy and not np.ptp(mu) and (medium := media.blend_of(layer, float(mu[0, 0]), light)):
         middle, half = media.span_of(layer.mix, layer.wavelength) or (0, 1)
-        weights = media.nodal_weights((sample.n - middle) / half, medium.rows)
+        weights = chebyshev.weights((sample.n - middle) / half, chebyshev.nodes(medium.rows))
     else:  # every point is a row of its own, in media of sixteen steps
         parts = np.broadcast_arrays(layer.composition(sample), layer.offset - 1j * sample.k, mu)
         each = [[part[i : i + 16].ravel() for part in parts] for i in range(0, len(cell), 16)]

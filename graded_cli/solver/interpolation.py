@@ -7,12 +7,12 @@ So a group of layers needs its matrices at few wavelengths, however many are ask
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
-from graded_cli.numerics import jet
+from graded_cli.numerics import chebyshev, jet
 from graded_cli.numerics.jet import Array, Value
 from graded_cli.solver.light import Light
 from graded_cli.solver.matrix import Matrix, choose, identity, levels, multiply
@@ -45,49 +45,31 @@ class Basis(Protocol):
         """The largest that spreading these would make."""
 
 
-@cache
-def _rule(count: int) -> tuple[Array, Array, Array]:
-    """The nodes' angles and weights, and what gives the last three coefficients, which bound the error."""
-    angles = np.pi * np.arange(count) / (count - 1)
-    weights = (-1.0) ** np.arange(count) * np.r_[0.5, np.ones(count - 2), 0.5]
-    tail = np.cos(np.outer(angles, np.arange(count - 3, count))) * np.abs(weights)[:, None] * 2 / (count - 1)
-    return angles, weights, tail
-
-
 class Chebyshev:
     """Where all materials are analytic in k, the nodes are known beforehand."""
 
     def __init__(self, light: Light, count: int = _NODES) -> None:
         self._k = 1 / light.wavelengths
         low, high = self._k.min(), self._k.max()
-        angles, self._weights, self._tail = _rule(count)
-        self.nodes = light.at(1 / ((high + low) / 2 + (high - low) / 2 * np.cos(angles)))
+        self._count = count
+        self.nodes = light.at(1 / ((high + low) / 2 + (high - low) / 2 * chebyshev.nodes(count)))
 
     @cached_property
-    def _cauchy(self) -> tuple[Array, Array]:
-        """The two factors of the barycentric formula: 1/(node − k), and 1 over its weighted sum."""
-        kernel = np.subtract.outer(1 / self.nodes.wavelengths, self._k)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            np.divide(1, kernel, out=kernel)
-            sums = self._weights @ kernel
-        on_node = np.flatnonzero(~np.isfinite(sums))  # there its value stands alone
-        kernel[:, on_node] = np.isinf(kernel[:, on_node])
-        sums[on_node] = self._weights @ kernel[:, on_node]
-        return kernel, 1 / sums
+    def _weights(self) -> Array:
+        return chebyshev.weights(self._k, 1 / self.nodes.wavelengths).T
 
     def spread(self, values: Array) -> Array:
         if values.dtype.kind == "c":
             real, imaginary = self.spread(np.array([values.real, values.imag]))
             return real + 1j * imaginary
-        kernel, factors = self._cauchy
-        spread = (values * self._weights).reshape(-1, len(self._weights)) @ kernel
-        spread *= factors
-        return spread.reshape(*values.shape[:-1], -1)
+        return (values.reshape(-1, self._count) @ self._weights).reshape(*values.shape[:-1], -1)
 
     def error(self, entries: Value) -> float:
-        values = jet.value(entries).reshape(-1, len(self._weights))
+        """Bound it by the last three coefficients."""
+        values = jet.value(entries).reshape(-1, self._count)
+        last = values @ chebyshev.to_coefficients(self._count)[-3:].T
         # Rounding is relative to the largest entry of the band, so a deep stop band spoils a group too.
-        return float(np.abs(values @ self._tail).max() + 1e-15 * np.abs(values).max())
+        return float(np.abs(last).max() + 1e-15 * np.abs(values).max())
 
 
 def largest_groups(elements: Matrix, basis: Basis, allowed: float) -> tuple[Matrix, float] | None:

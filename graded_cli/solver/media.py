@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import lru_cache
 from itertools import groupby
 from typing import Any, TypeAlias
 
@@ -13,7 +13,7 @@ import numpy as np
 from graded_cli.model.layers import Graded
 from graded_cli.model.materials.base import Material
 from graded_cli.model.materials.mixtures import Mix
-from graded_cli.numerics import jet
+from graded_cli.numerics import chebyshev, jet
 from graded_cli.numerics.jet import Array, Value
 from graded_cli.solver.light import Light
 
@@ -109,22 +109,6 @@ def table(media: Sequence[Medium], light: Light) -> tuple[Value, Value]:
     return jet.linear(joined, *(a for _, a, _ in parts)), jet.linear(joined, *(b for _, _, b in parts))
 
 
-@cache
-def chebyshev(count: int) -> tuple[Array, Array]:
-    """Nodes in (−1, 1), and the matrix from values there to the coefficients of their polynomial."""
-    angles = np.pi * (np.arange(count) + 0.5) / count
-    return np.cos(angles), np.cos(np.outer(np.arange(count), angles)) * np.r_[1, [2] * (count - 1)][:, None] / count
-
-
-def nodal_weights(x: Array, count: int) -> Array:
-    """The weights, along a new last axis, that interpolate from Chebyshev's nodes to x."""
-    polynomials = np.ones((count, *x.shape))
-    polynomials[1:2] = x
-    for j in range(2, count):
-        polynomials[j] = 2 * x * polynomials[j - 1] - polynomials[j - 2]
-    return np.tensordot(polynomials, chebyshev(count)[1], (0, 0))
-
-
 def shifts_of(material: Material, reach: float, light: Light) -> Variants | None:
     """The material with any index error within `reach`, unless that comes too near N = 0."""
     room = min(float(np.abs(jet.value(light.index(part))).min()) for part in (material, material.axial)) / reach
@@ -132,7 +116,7 @@ def shifts_of(material: Material, reach: float, light: Light) -> Variants | None
         return None
     # N² is a parabola, and the error of 1/N² falls by about 2·room with each node.
     count = 3 if light.polarization == "s" else max(3, int(np.ceil(38 / np.log(1.8 * room))))
-    return Variants(material, np.empty(0), reach * chebyshev(count)[0], np.array([material.mu]), count)
+    return Variants(material, np.empty(0), reach * chebyshev.nodes(count), np.array([material.mu]), count)
 
 
 @lru_cache(64)
@@ -153,7 +137,7 @@ def _blend(mix: Mix, wavelength: float, offset: complex, mu: float, count: int) 
 
 @lru_cache(64)
 def _fractions(mix: Mix, wavelength: float, span: tuple[float, float], count: int) -> Array:
-    return mix.fraction_for(span[0] + span[1] * chebyshev(count)[0], wavelength)
+    return mix.fraction_for(span[0] + span[1] * chebyshev.nodes(count), wavelength)
 
 
 def blend_of(layer: Graded, mu: float, light: Light) -> Variants | None:
@@ -176,7 +160,7 @@ def _nodes_needed(layer: Graded, light: Light) -> int:
         measures = np.r_[measures.real, measures.imag]
         picks = np.unique(np.r_[measures.argmin(axis=1), measures.argmax(axis=1)])
     square = (layer.mix.index_of(ends[0][picks], ends[1][picks], blend.fractions[:, None]) + layer.offset) ** 2
-    sizes = [np.abs(chebyshev(_MOST_NODES)[1] @ f) / np.abs(f).max(axis=0) for f in (square, 1 / square)]
+    sizes = [np.abs(chebyshev.to_coefficients(_MOST_NODES) @ f) / np.abs(f).max(axis=0) for f in (square, 1 / square)]
     # The error acts over the whole phase of the stack, which may be a thousand radians.
     count = np.flatnonzero(np.max(sizes, axis=(0, 2)) > max(light.tolerance / 1000, 4e-15)).max() + 1 + light.order
     return int(count) if count < _MOST_NODES - 2 else 0

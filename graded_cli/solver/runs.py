@@ -20,7 +20,7 @@ from graded_cli.model.ensemble import Ensemble, altered, errs_in_fraction
 from graded_cli.model.layers import Graded, Uniform
 from graded_cli.model.materials.base import Material
 from graded_cli.model.profiles.section import Section
-from graded_cli.numerics import jet
+from graded_cli.numerics import chebyshev, jet
 from graded_cli.numerics.jet import Array
 from graded_cli.solver import backend, integrator, media
 from graded_cli.solver.chain import BLOCK, transfer
@@ -124,7 +124,7 @@ def _shifting(material: Material, reach: float, light: Light) -> _Shifting | Non
         clear = media.Clear(np.iscomplexobj(index))
         return clear, lambda shifts: clear.weights(index + shifts, material.mu, axial + shifts)
     medium = media.shifts_of(material, reach, light)
-    return (medium, lambda shifts: media.nodal_weights(shifts / reach, medium.rows)) if medium else None
+    return (medium, partial(chebyshev.weights, placed=reach * chebyshev.nodes(medium.rows))) if medium else None
 
 
 class _Uniforms:
@@ -181,10 +181,10 @@ class _Span(NamedTuple):
         return cls(float(values.max() + values.min()) / 2, float(np.ptp(values)) / 2)
 
     def nodes(self, size: int) -> list[float]:
-        return (self.middle + self.half * media.chebyshev(size)[0]).tolist()
+        return (self.middle + self.half * chebyshev.nodes(size)).tolist()
 
     def weights(self, values: Array, size: int) -> Array:
-        return media.nodal_weights((values - self.middle) / (self.half or 1), size)
+        return chebyshev.weights((values - self.middle) / (self.half or 1), chebyshev.nodes(size))
 
 
 class _Part:
@@ -239,7 +239,8 @@ class _Surface:
             values, largest = term.reshape(4, *self._sizes, -1), np.sqrt(squared_norm(term).max(axis=0))
             for axis, size in enumerate(self._sizes, 1):
                 if size > 1:
-                    tail = np.abs(np.tensordot(media.chebyshev(size)[1][-2:], values, (1, axis))).max(axis=(0, 1, 2))
+                    last = np.tensordot(chebyshev.to_coefficients(size)[-2:], values, (1, axis))
+                    tail = np.abs(last).max(axis=(0, 1, 2))
                     errors.append(((tail / largest.ravel() + 1e-15) * contrast.ravel()).max())
         return float(np.max(errors))
 

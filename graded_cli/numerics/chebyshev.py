@@ -1,0 +1,41 @@
+"""Polynomial interpolation on Chebyshev's nodes of the first kind."""
+
+from __future__ import annotations
+
+from functools import cache
+
+import numpy as np
+
+from graded_cli.numerics.jet import Array
+
+
+def _angles(count: int) -> Array:
+    return np.pi * (np.arange(count) + 0.5) / count
+
+
+@cache
+def nodes(count: int) -> Array:
+    """Return the nodes in (−1, 1), in falling order."""
+    return np.cos(_angles(count))
+
+
+@cache
+def to_coefficients(count: int) -> Array:
+    """Return the matrix that takes values at the nodes to the Chebyshev coefficients of their polynomial."""
+    matrix = 2 / count * np.cos(np.outer(np.arange(count), _angles(count)))
+    matrix[0] /= 2
+    return matrix
+
+
+@cache
+def _barycentric(count: int) -> Array:
+    return (-1.0) ** np.arange(count) * np.sin(_angles(count))
+
+
+def weights(x: Array, placed: Array) -> Array:
+    """Return the weights, along a new last axis, that interpolate to x from nodes `placed` on any interval."""
+    terms = x[..., None] - placed
+    terms[terms == 0] = 1e-200  # on a node, its own term outweighs all others
+    np.divide(_barycentric(len(placed)), terms, out=terms)
+    terms *= 1 / (terms @ np.ones(len(placed)))[..., None]
+    return terms
