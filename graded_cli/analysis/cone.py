@@ -12,9 +12,11 @@ from graded_cli.errors import RequestError, warn
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.numerics.quadrature import Sample, judging_logs, resolve
+from graded_cli.solver import backend
 from graded_cli.solver.quantities import is_power
 
 _MOST_PANELS = 512  # for each wavelength
+_SAMPLINGS = 50  # about the calls that a quadrature over the wavelengths makes
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,8 @@ def guided(stack: Stack, request: ColumnRequest, cone: float = 0.0) -> Sample:
         values, guide = request.guided(stack)
         return Sample(values[:, 0], guide[0])
     # A cone spreads a peak into a band, whose edges are the peaks of its outermost rays.
-    means = cone_average(stack, request, cone)
+    with backend.one_of(_SAMPLINGS):
+        means = cone_average(stack, request, cone)
     guides = replace(request, angles=Cone(request.angles[0], cone).ends).guided(stack).guide
     return Sample(np.array([means[name][0] for name in request.names]), guides.sum(axis=0))
 
