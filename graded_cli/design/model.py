@@ -28,6 +28,7 @@ from graded_cli.model.parameters import Parameters
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.units import ANGLE
+from graded_cli.results import Columns
 from graded_cli.solver import backend
 from graded_cli.solver.adjoint import Coating
 from graded_cli.solver.light import Light
@@ -91,7 +92,7 @@ class Model(DesignFunction):
         names = list(first)
         light = {"wavelengths": wavelengths, "angle": angle, "polarization": polarization, "reverse": reverse}
         super().__init__(stack, parameters, columns=names, tolerance=tolerance, beam=beam, **light)
-        self._shape = first[names[0]].shape
+        self._shape, self._axes = first[names[0]].shape, first.over
         self._bind(
             self._varied, ColumnRequest(names, wavelengths, angles, polarization, beam, tolerance, reverse=reverse)
         )
@@ -117,7 +118,7 @@ class Model(DesignFunction):
         grid = f"{len(request.angles)} × {len(request.wavelengths)} angles and wavelengths"
         return f"<Model of {', '.join(request.names)} at {grid}, parameters: {len(self._parameters.low)}>"
 
-    def __call__(self, x: ArrayLike) -> dict[str, Array]:
+    def __call__(self, x: ArrayLike) -> Columns:
         """Return each column, with shape (wavelengths,), or (angles, wavelengths) for several angles.
 
         x has the shape (P,). With the shape (B, P) it is B designs, and the columns gain a first axis of B.
@@ -132,9 +133,9 @@ class Model(DesignFunction):
                 columns = self._empty(len(x))
                 for row, point in enumerate(self._points(x)):
                     _put(columns, row, self.values_at(point))
-        return {name: each.reshape(*x.shape[:-1], *self._shape) for name, each in columns.items()}
+        return self._result(columns, x)
 
-    def jacobian(self, x: ArrayLike) -> tuple[dict[str, Array], dict[str, Array]]:
+    def jacobian(self, x: ArrayLike) -> tuple[Columns, dict[str, Array]]:
         """Return the columns, and their derivatives, which have one more axis at the end for the P parameters.
 
         A value that is not finite, such as the phase of a dark beam, has NaN for its derivatives.
@@ -146,12 +147,15 @@ class Model(DesignFunction):
             for row, point in enumerate(self._points(x)):
                 _put(columns, row, self.values_at(point))
                 _put(derivatives, row, self.derivatives_at(point))
-        shape = *x.shape[:-1], *self._shape
-        for name, values in columns.items():
-            derivatives[name] = np.moveaxis(derivatives[name], 1, -1).reshape(*shape, size)
-            columns[name] = values.reshape(shape)
-            derivatives[name][~np.isfinite(columns[name])] = np.nan
-        return columns, derivatives
+        result = self._result(columns, x)
+        for name, values in result.items():
+            derivatives[name] = np.moveaxis(derivatives[name], 1, -1).reshape(*values.shape, size)
+            derivatives[name][~np.isfinite(values)] = np.nan
+        return result, derivatives
+
+    def _result(self, columns: dict[str, Array], x: Array) -> Columns:
+        axes = self._axes if x.ndim == 1 else {"design": np.arange(len(x))} | self._axes
+        return Columns({name: each.reshape(*x.shape[:-1], *self._shape) for name, each in columns.items()}, axes)
 
     def _check_light(self, stack: Stack) -> None:
         request = self._request

@@ -92,6 +92,7 @@ def test_a_batch_is_a_loop(name, names):
     for row, x in enumerate(designs):
         for batch, single in zip((values, derivatives), model.jacobian(x)):
             assert_close({key: each[row] for key, each in batch.items()}, single, 1e-10)
+    assert values.to_dict()["design"].tolist() == [0] * 8 + [1] * 8 + [2] * 8
     assert model(designs[:0])[names[0]].shape == (0, 2, 4)
     assert model.jacobian(designs[:1])[1][names[0]].shape == (1, 2, 4, len(model.start))
 
