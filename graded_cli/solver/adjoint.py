@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import factorial, log
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,13 +33,13 @@ class Seed(NamedTuple):
     order: int = 0
 
 
-def _of_powers(response: Response, by_R: Any, by_log_T: Any) -> Iterator[Seed]:
+def _of_powers(response: Response, by_R: Array | float, by_log_T: Array | float) -> Iterator[Seed]:
     for face, by_reflectance, by_log_power in response.faces(by_R, by_log_T):
         yield Seed(face, 2 * by_reflectance * np.conj(jet.value(face.r)), 2 * by_log_power)
 
 
-def _of_logarithm(response: Response, beam: str, factor: Any, order: int = 0) -> Seed:
-    """For Re(factor·log r), or the same of t."""
+def _of_logarithm(response: Response, beam: str, factor: Array | complex, order: int = 0) -> Seed:
+    """Return the seed of Re(factor·log r), or the same of t."""
     assert response.face
     if beam == "reflected":
         return Seed(response.face, factor / response.r, 0.0, order)
@@ -49,7 +49,7 @@ def _of_logarithm(response: Response, beam: str, factor: Any, order: int = 0) ->
 def seeds_of(
     respond: Callable[[str], Response], name: str, polarization: str, beam: str, normal: bool
 ) -> Iterator[tuple[str, Seed]]:
-    """The counterpart of `columns_of`: each seed with its polarisation."""
+    """Yield the seeds of a column, each with its polarisation. This is the counterpart of `columns_of`."""
     sides = sides_of(polarization, normal)
     if name in POWERS:
         for side in sides:
@@ -93,12 +93,12 @@ class Coating:
         return Coating(turned, changes, self.amounts[::-1].copy(), self.inserted)
 
     def registers(self, terms: int) -> int:
-        """Of the kernel's workspace. It keeps the matrices too, as long as those fit the cache."""
+        """Return the size of the kernel's workspace. It keeps the matrices too, as long as those fit the cache."""
         keeps = self.inserted and len(self.films) * terms < 300
         return (len(self.films) + 1) * (5 * terms + 2 if keeps else 2 * terms + 1)
 
     def add_derivatives(self, light: Light, seed: Seed, out: Array) -> None:
-        """`out` has shape (parameters, blocks, LANES)."""
+        """Add the seed's derivatives to `out`, which has shape (parameters, blocks, LANES)."""
         kernels, films, (first, count, _) = backend.kernels(), self.films, self.films.rows
         work = workspace(kernels.SCRATCH + self.registers(seed.order + 1))
         weights, ends = np.ascontiguousarray(films.weights), _ends(seed, light.shape)
@@ -111,7 +111,7 @@ def blocks_of(shape: tuple[int, int]) -> int:
 
 
 def _ends(seed: Seed, shape: tuple[int, int]) -> Array:
-    """The wave that leaves the face, and the row vector in front of it, as the kernel takes them."""
+    """Return the wave that leaves the face, and the row vector in front of it, as the kernel takes them."""
     face, terms = seed.face, seed.order + 1
 
     def cut(value: Value) -> Value:
@@ -127,7 +127,7 @@ def _ends(seed: Seed, shape: tuple[int, int]) -> Array:
         for n, term in enumerate(part.terms[:terms] if isinstance(part, Jet) else [part]):
             rows[i * terms + n] = term
     rows[-1] = face.leaving.scale - face.scale
-    if not np.isfinite(values.sum()):  # a dark beam has no phase, and so no slope
+    if not np.isfinite(values.sum()):  # a dark beam has no phase, and so no derivative
         values[:, ~np.isfinite(values).all(axis=0)] = 0
     lanes = values.view(float).reshape(len(values), -1, LANES, 2).transpose(1, 0, 3, 2)
     return np.ascontiguousarray(lanes).reshape(len(lanes), len(values), 2 * LANES)

@@ -5,17 +5,19 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from graded_cli.model.layers import Graded, Layer, Repeat, Uniform
-from graded_cli.model.stack import Stack
+from graded_cli.model.layers import Graded, HalfSpace, Layer, Repeat, Uniform
+from graded_cli.model.stack import Back, Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.solver import integrator
 from graded_cli.solver.adjoint import Coating
 from graded_cli.solver.films import Films
 from graded_cli.solver.light import Light
+
+Holder = TypeVar("Holder", Stack, Back, HalfSpace, Repeat)
 
 MOST_FILMS = 120_000  # for each of which the kernel keeps some kilobytes
 
@@ -24,21 +26,29 @@ class Misfit(Exception):
     """The layers cannot be compared film by film."""
 
 
-def following(layer: Any, model: Any) -> Any:
-    """The layer with the integration steps of the model, so that the errors of the two cancel."""
-    if layer is model or type(layer) is not type(model) or isinstance(layer, Uniform):
+def following(layer: Layer, base: Layer) -> Layer:
+    """Return the layer with the integration steps of the `base`, so that the errors of the two cancel."""
+    if layer is base:
         return layer
-    if isinstance(layer, Graded):
-        alike = len(layer.profile.lengths) == len(model.profile.lengths)
-        return replace(layer, like=model.like or model) if alike else layer
-    if len(layer.layers) != len(model.layers):
-        return layer
-    return replace(layer, layers=tuple(map(following, layer.layers, model.layers)))
+    if isinstance(layer, Graded) and isinstance(base, Graded):
+        alike = len(layer.profile.lengths) == len(base.profile.lengths)
+        return replace(layer, like=base.like or base) if alike else layer
+    return _with_following(layer, base) if isinstance(layer, Repeat) and isinstance(base, Repeat) else layer
 
 
-def stack_following(stack: Stack, model: Stack) -> Stack:
-    back, half_space = (following(getattr(stack, name), getattr(model, name)) for name in ("back", "half_space"))
-    return replace(following(stack, model), back=back, half_space=half_space) if model.graded_layers else stack
+def _with_following(holder: Holder, base: Holder) -> Holder:
+    if holder is base or len(holder.layers) != len(base.layers):
+        return holder
+    return replace(holder, layers=tuple(map(following, holder.layers, base.layers)))  # type: ignore[arg-type]
+
+
+def stack_following(stack: Stack, base: Stack) -> Stack:
+    """Return the stack with all its graded layers `following` those of the `base`."""
+    if not base.graded_layers:
+        return stack
+    back = stack.back and base.back and _with_following(stack.back, base.back)
+    half_space = stack.half_space and base.half_space and _with_following(stack.half_space, base.half_space)
+    return replace(_with_following(stack, base), back=back, half_space=half_space)
 
 
 class Laid(NamedTuple):
@@ -49,12 +59,11 @@ class Laid(NamedTuple):
 
 
 def lay(layers: Sequence[Layer], light: Light | None, density: int) -> Laid:
-    """Only graded layers need the light."""
+    """Return the layers as films, with repeats written out. Only graded layers need the light."""
     runs, counts = [], [0]
-    run: Any
     for plain, run in groupby(layers, lambda layer: isinstance(layer, Uniform)):
         if plain:
-            runs.append(Films.of(list(run)))
+            runs.append(Films.of(cast(list[Uniform], list(run))))
             counts += [1] * len(runs[-1])
             continue
         for layer in run:
@@ -63,12 +72,13 @@ def lay(layers: Sequence[Layer], light: Light | None, density: int) -> Laid:
                 size = len(period) * layer.times
             else:
                 assert light
+                assert isinstance(layer, Graded)
                 size = integrator.FILMS * int(integrator.step_counts(layer, light, density).sum())
             if size + sum(map(len, runs[-100:])) > MOST_FILMS:
                 raise Misfit
             if isinstance(layer, Repeat):
                 runs.append(period[np.tile(np.arange(len(period)), layer.times)])
-            elif light:
+            elif light and isinstance(layer, Graded):
                 runs.append(Films.joined(list(integrator.steps(layer, light, density))))
             counts.append(size)
     if sum(counts) > MOST_FILMS:
@@ -77,19 +87,22 @@ def lay(layers: Sequence[Layer], light: Light | None, density: int) -> Laid:
 
 
 def pieces_of(layer: Graded, light: Light, density: int) -> Array:
-    """The piece of the profile in which each film lies."""
+    """Return the piece of the profile in which each film lies."""
     return layer.grid.cells.piece.repeat(integrator.FILMS * integrator.step_counts(layer, light, density))
 
 
 def thickening(films: Films, film: Array, parameter: Array) -> Coating:
-    """Each of these parameters is the thickness of its film."""
+    """Return the coating in which each `parameter` is the thickness of its `film`."""
     order, (first, count, _) = np.argsort(film, kind="stable"), films.rows
     changes = np.array([film, parameter, first[film], count[film]]).T[order]
     return Coating(films, np.ascontiguousarray(changes), np.ones((len(film), 1)), True)
 
 
 def changing(base: Films, others: Sequence[Films], film: Array, parameter: Array, steps: Array) -> Coating:
-    """The films of `others`, one after another, are what a step of each parameter makes of each film of the base."""
+    """Return the coating in which a step of each `parameter` turns its `film` of the base into one of the `others`.
+
+    Those are listed one after another.
+    """
     whole = Films.joined([base, *others])
     first, count, _ = whole.rows
     other = np.arange(len(base), len(whole))
