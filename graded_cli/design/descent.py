@@ -7,14 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graded_cli.model.parameters import Parameters
 from graded_cli.numerics.jet import Array
 
 _HORIZON = 25  # steps at the present pace, in which a rival must be within reach
 
 
 class Point(NamedTuple):
-    """`jacobian` has a row for each residual."""
+    """The residuals at x, and their sum of squares. `jacobian` computes a row of derivatives for each residual."""
 
     x: Array
     residuals: Array
@@ -22,20 +21,24 @@ class Point(NamedTuple):
     jacobian: Callable[[], Array]
 
 
-class _Region:
-    """The steps that are allowed from a point, in units of the model's scales."""
+class Region:
+    """The steps that one descent may take, in units of the `scales`, which are changes that matter about equally.
 
-    def __init__(self, model: Parameters) -> None:
-        self.model, self.scales = model, model.scales()
-        self._rows, self._most = model.limits()
+    x stays from `low` to `high`. The `limits` are a matrix and a vector, and no row times x may exceed its entry.
+    """
+
+    def __init__(self, low: Array, high: Array, scales: Array, limits: tuple[Array, Array] | None = None) -> None:
+        self.low, self.high, self.scales = low, high, scales
+        self._rows: Array = limits[0] if limits else np.empty((0, len(low)))
+        self._most: Array = limits[1] if limits else np.empty(0)
         self._scaled = self._rows * self.scales
         self._pushes = np.zeros(len(self._most))  # Lagrange's multipliers at the last step
 
     def step(self, x: Array, matrix: Array, gradient: Array) -> Array | None:
-        """Towards the least of gradient·s + s·matrix·s/2. None if that has no minimum."""
+        """Return the step s toward the least of gradient·s + s·matrix·s/2, or None if that has no minimum."""
         from scipy.linalg.lapack import dposv
 
-        low, high = (self.model.low - x) / self.scales, (self.model.high - x) / self.scales
+        low, high = (self.low - x) / self.scales, (self.high - x) / self.scales
         room, pull = np.maximum(self._most - self._rows @ x, 0), gradient + self._pushes @ self._scaled
         held = ((low >= 0) & (pull > 0)) | ((high <= 0) & (pull < 0))
         step = np.zeros(len(x))
@@ -61,14 +64,14 @@ class _Region:
         return step * (room[over] / used[over]).min() if over.any() else step
 
     def moved(self, x: Array, step: Array) -> Array:
-        """A step to a bound ends exactly on it."""
-        x, low, high = x + step * self.scales, self.model.low, self.model.high
+        """Return x after the step. A step to a bound ends exactly on it."""
+        x, low, high = x + step * self.scales, self.low, self.high
         near = 1e-13 * self.scales
         return np.where(x < low + near, low, np.where(x > high - near, high, x))
 
 
 def _multipliers(coupling: Array, excess: Array) -> Array:
-    """Those at or above zero that take the excess of a few limits away."""
+    """Return Lagrange's multipliers, none below zero, that take away the excess over a few limits."""
     pushes = np.zeros(len(excess))
     for _ in range(0 if (excess <= 0).all() else 1 if len(excess) == 1 else 30):
         for i in np.flatnonzero(coupling.diagonal() > 0):
@@ -77,7 +80,7 @@ def _multipliers(coupling: Array, excess: Array) -> Array:
 
 
 def _curvature(known: Array, step: Array, change: Array, own: Array) -> Array:
-    """Dennis, Gay and Welsch's secant update of Σ residual·∇²residual, which Gauss and Newton leave out.
+    """Return Dennis, Gay and Welsch's secant update of Σ residual·∇²residual, which Gauss and Newton leave out.
 
     `change` is that of the gradient over the step, and `own` the part of it that is due to this sum.
     """
@@ -92,17 +95,17 @@ def _curvature(known: Array, step: Array, change: Array, own: Array) -> Array:
 
 def descend(
     measure: Callable[[Array], Point | None],
-    model: Parameters,
+    region: Region,
     start: Point,
     evaluations: int,
     gain: float,
     rival: float,
 ) -> None:
-    """Until steps lower the cost by less than the share `gain`, or too slowly ever to pass the `rival` cost.
+    """Descend until steps lower the cost by less than the share `gain`, or too slowly ever to beat the `rival` cost.
 
     `measure` gives None where there is no stack. The caller keeps the best point.
     """
-    region, point, size = _Region(model), start, len(start.x)
+    point, size = start, len(start.x)
     jacobian = point.jacobian() * region.scales
     gradient, second = point.residuals @ jacobian, np.zeros((size, size))
     damping, rise, secant, costs = 0.0, 2.0, False, [point.cost]

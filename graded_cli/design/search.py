@@ -10,7 +10,7 @@ import numpy as np
 
 from graded_cli.analysis.work import PER_SECOND
 from graded_cli.clock import clock, interruptible
-from graded_cli.design.descent import Point, descend
+from graded_cli.design.descent import Point, Region, descend
 from graded_cli.design.objective import Objective
 from graded_cli.design.point import DesignPoint
 from graded_cli.errors import StackError
@@ -69,7 +69,7 @@ class Search:
 
     @property
     def keeps_bounds(self) -> bool:
-        """There are bounds, and the best stack passes none."""
+        """There are bounds, and the best stack violates none."""
         bounded = self.objective.bounded
         return self.best is not None and bool(bounded.any() and self.best.beyond[bounded].max() <= 0)
 
@@ -106,8 +106,8 @@ class Search:
         missed = not bounded.any() or bool((candidate.beyond > ~bounded).any())
         return missed, candidate.merit, candidate.beyond.max(where=bounded, initial=-np.inf)
 
-    def residuals(self, excess: Array, margins: Any = _MARGIN) -> tuple[Array, Array]:
-        """The residuals, and for each whether it responds to its value."""
+    def residuals(self, excess: Array, margins: Array | float = _MARGIN) -> tuple[Array, Array]:
+        """Return the residuals, and for each whether it responds to its value."""
         bounded = self.objective.bounded
         above, below = np.maximum(excess + margins * bounded, 0)
         return above - below, ~bounded | (above > 0) | (below > 0)
@@ -118,13 +118,13 @@ class Search:
         x: Array,
         evaluations: int,
         gain: float,
-        margins: Any = _MARGIN,
-        weights: Any = 1.0,
+        margins: Array | float = _MARGIN,
+        weights: Array | float = 1.0,
         rival: float = np.inf,
     ) -> Candidate:
-        """From x to a local minimum, or until a step lowers the sum of squares by less than the share `gain`.
+        """Descend from x to a local minimum, or until a step lowers the sum of squares by less than the share `gain`.
 
-        It gives up if it is too slow to pass the `rival` cost.
+        It gives up if it is too slow to beat the `rival` cost.
         """
         kept: list[Candidate] = []
 
@@ -148,7 +148,8 @@ class Search:
         start = measure(np.clip(x, model.low, model.high))
         if len(x):
             with suppress(_Done), np.errstate(all="ignore"):
-                descend(attempt, model, start, evaluations, gain, rival)
+                region = Region(model.low, model.high, model.scales(), model.limits())
+                descend(attempt, region, start, evaluations, gain, rival)
         return kept[0]
 
     def _jacobian(self, trial: DesignPoint) -> Array:
@@ -157,7 +158,7 @@ class Search:
             return self.objective.jacobian(trial)
 
     def run(self, *stages: tuple[Callable[[Search], object], float]) -> str:
-        """Each stage may last until its share of the time limit. Returns why the run ended."""
+        """Run the stages, each until its share of the time limit at most, and return why the run ended."""
         ending = "finished"
         try:
             for stage, share in stages:
@@ -174,7 +175,7 @@ class Search:
         return ending
 
     def polish(self) -> None:
-        """The least squares leave some points outside. Shifting their aim inward is an augmented Lagrangian."""
+        """Bring in the points that least squares leaves outside, by shifting their aim: an augmented Lagrangian."""
         if not self.best or self.satisfied:
             return
         bounded, current = self.objective.bounded, self.best

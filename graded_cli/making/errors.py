@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator
 
 import numpy as np
 
 from graded_cli.errors import RequestError
-from graded_cli.model.deposits import written_out
 from graded_cli.model.ensemble import Coatings, Ensemble
-from graded_cli.model.layers import Layer
-from graded_cli.model.parameters import Group, Parameters
+from graded_cli.model.parameters import Group, Perturbations
 from graded_cli.model.plant import PlantErrors
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
@@ -18,7 +16,7 @@ from graded_cli.numerics.jet import Array
 _BATCH = 2_000_000  # deviates, or results, of the runs that are drawn together
 
 
-class Errors(Parameters):
+class Errors(Perturbations):
     """The deviates are those of the thickness of each of the `layers`, and then those of its index.
 
     If any error is systematic, those of each source's thickness follow, and then those of its index.
@@ -50,7 +48,7 @@ class Errors(Parameters):
         return np.full(len(x), 1e-4)
 
     def changes(self, x: Array) -> Array:
-        """Of the thicknesses and of the indices, for each row of deviates: the shape is (2, runs, layers)."""
+        """Return the changes of thickness and of index for each row of deviates, with shape (2, runs, layers)."""
         own, common = np.split(x, [self.random.size], axis=1)
         changes = own.reshape(len(x), 2, -1) * self.random
         if common.size:
@@ -58,18 +56,12 @@ class Errors(Parameters):
         return changes.swapaxes(0, 1)
 
     def ensemble(self, x: Array) -> Ensemble:
-        """A run for each row of deviates."""
+        """Return a run for each row of deviates."""
         changes, shifts = self.changes(x)
         return Ensemble(self.coatings, np.maximum(self.coatings.thicknesses + changes, 0), shifts)
 
-    def build(self, x: Array) -> Stack:
-        return self.ensemble(x[None]).member(0)
-
-    def parts(self, stack: Stack) -> Sequence[Sequence[Layer]]:
-        return list(map(written_out, stack.coatings))
-
     def ensembles(self, runs: int, seed: int, values: int) -> Iterator[Ensemble]:
-        """The runs in batches that fit in memory with `values` results each. The same seed gives the same runs."""
+        """Yield the runs in batches that fit in memory with `values` results each. A seed fixes the runs."""
         random, batch = np.random.default_rng(seed), max(1, _BATCH // max(self.size, values))
         for first in range(0, runs, batch):
             yield self.ensemble(random.normal(size=(min(batch, runs - first), self.size)))

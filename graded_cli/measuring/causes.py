@@ -8,22 +8,20 @@ method: χ² + |x|² + ln det(1 + JᵀJ) + what it costs to name it, with x in s
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
-from graded_cli.design.descent import Point, descend
+from graded_cli.design.descent import Point, Region, descend
 from graded_cli.design.search import Search
 from graded_cli.errors import StackError
 from graded_cli.measuring.joint import Joint
-from graded_cli.model.deposits import written_out
-from graded_cli.model.ensemble import Coatings
-from graded_cli.model.layers import Graded, Layer, Uniform
+from graded_cli.model.ensemble import Coatings, Ensemble
+from graded_cli.model.layers import Graded, Uniform
 from graded_cli.model.materials.substances import substance_of
-from graded_cli.model.parameters import Group, Parameters
-from graded_cli.model.stack import Stack
+from graded_cli.model.parameters import Group, Perturbations
 from graded_cli.numerics.jet import Array
 
 SPREADS = (0.0, 0.25, 1.0, 4.0)  # sizes of the small errors, in those of the prior
@@ -73,11 +71,11 @@ def faults_of(coatings: Coatings) -> list[Fault]:
     return found + [Fault("layer", np.array([i]), unit[i], max(d[i] / 4, 10.0)) for i in range(len(d))]
 
 
-class _Layers(Parameters):
+class _Layers(Perturbations):
     """The state as parameters. Without `shifting` they are the thicknesses alone, which is much quicker."""
 
     def __init__(self, coatings: Coatings, shifting: bool) -> None:
-        self._coatings, d = coatings, coatings.thicknesses
+        self.coatings, d = coatings, coatings.thicknesses
         uniform, each = np.array([isinstance(layer, Uniform) for layer in coatings.layers]), np.arange(len(d))
         self.low, self.high = np.where(uniform, 0, d / 100), 4 * d + 100
         self.groups = [Group(each, each)]
@@ -87,31 +85,9 @@ class _Layers(Parameters):
         elif uniform.all():
             self.thicknesses = each
 
-    def build(self, x: Array) -> Stack:
-        count = len(self._coatings.layers)
-        return self._coatings.made(x[:count], x[count:] if len(x) > count else np.zeros(count))
-
-    def parts(self, stack: Stack) -> Sequence[Sequence[Layer]]:
-        return [written_out(coating) for coating in stack.coatings]
-
-
-class _Sizes(Parameters):
-    """The parameters of one hypothesis."""
-
-    def __init__(self, layers: _Layers, design: Array, basis: Array) -> None:
-        self._layers, self._design, self.basis = layers, design, basis
-        self.high = np.full(basis.shape[1], 2 * _REACH)
-        self.low, self.groups = -self.high, []
-
-    def state(self, x: Array) -> Array:
-        size = len(self._layers.low)
-        return np.clip((self._design + self.basis @ x)[:size], self._layers.low, self._layers.high)
-
-    def build(self, x: Array) -> Stack:
-        return self._layers.build(self.state(x))
-
-    def scales(self) -> Array:
-        return np.ones(len(self.high))
+    def ensemble(self, x: Array) -> Ensemble:
+        thicknesses, shifts = np.split(x, [len(self.coatings.layers)], axis=1)
+        return Ensemble(self.coatings, thicknesses, shifts if shifts.size else np.zeros_like(thicknesses))
 
 
 class Inquiry:
@@ -176,11 +152,14 @@ class Inquiry:
     def _refine(self, search: Search, hypothesis: Hypothesis, x: Array) -> Trial:
         basis = self.basis(hypothesis)
         layers = self._layers_for(basis)
-        sizes = _Sizes(layers, self.design, basis)
+        reach = np.full(basis.shape[1], 2 * _REACH)
         points: list[Point] = []  # the best so far
 
+        def state_at(x: Array) -> Array:
+            return np.clip((self.design + basis @ x)[: len(layers.low)], layers.low, layers.high)
+
         def measure(x: Array) -> Point:
-            _, design, excess = search.evaluate(layers, sizes.state(x), timed=bool(self._trials))
+            _, design, excess = search.evaluate(layers, state_at(x), timed=bool(self._trials))
             residuals = np.r_[excess[0], x]
 
             def jacobian() -> Array:
@@ -196,17 +175,17 @@ class Inquiry:
             except StackError:  # no such stack exists
                 return None
 
-        start = (attempt(np.clip(x, sizes.low, sizes.high)) if x.any() else None) or measure(0 * x)
+        start = (attempt(np.clip(x, -reach, reach)) if x.any() else None) or measure(0 * x)
         precision = np.eye(0)
         if len(x):
             rival = self.ranked[0].score + 4 * CLOSE
             with np.errstate(all="ignore"):
-                descend(attempt, sizes, start, 40, 0.05 / len(start.residuals), rival)
+                descend(attempt, Region(-reach, reach, np.ones(len(x))), start, 40, 0.05 / len(start.residuals), rival)
             slopes = points[0].jacobian()
             precision = slopes.T @ slopes
         x, cost = points[0].x, points[0].cost
         score = cost + np.linalg.slogdet(precision)[1] + self._cost(hypothesis)
-        state = np.r_[sizes.state(x), self.design[len(layers.low) :]]
+        state = np.r_[state_at(x), self.design[len(layers.low) :]]
         trial = Trial(score, hypothesis, x, state, cost - float(x @ x), np.linalg.inv(precision))
         if hypothesis not in self._trials or score < self._trials[hypothesis].score:
             self._trials[hypothesis] = trial

@@ -12,6 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from graded_cli.model.deposits import written_out
+from graded_cli.model.ensemble import Coatings, Ensemble
 from graded_cli.model.layers import Layer
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
@@ -40,7 +42,7 @@ class Parameters(ABC):
     def build(self, x: Array) -> Stack: ...
 
     def parts(self, stack: Stack) -> Sequence[Sequence[Layer]]:
-        """The layers that `groups` count, coating by coating. Plates are not among them."""
+        """Return the layers that `groups` count, coating by coating. Plates are not among them."""
         return stack.coatings
 
     def steps(self, x: Array) -> Array:
@@ -57,7 +59,7 @@ class Parameters(ABC):
         return True
 
     def count(self) -> int:
-        """The number of layers, where a search changes it."""
+        """Return the number of layers, where a search changes it."""
         return 0
 
     def scales(self) -> Array:
@@ -68,7 +70,26 @@ class Parameters(ABC):
         return np.where(np.isfinite(spans), spans, np.where(self.start, np.abs(self.start), 1.0))
 
 
+class Perturbations(Parameters):
+    """Parameters that change the thickness and the index of each deposited layer, and nothing else."""
+
+    coatings: Coatings
+
+    @abstractmethod
+    def ensemble(self, x: Array) -> Ensemble:
+        """Return a run for each row of x."""
+
+    def build(self, x: Array) -> Stack:
+        return self.ensemble(x[None]).member(0)
+
+    def parts(self, stack: Stack) -> Sequence[Sequence[Layer]]:
+        return [written_out(coating) for coating in stack.coatings]
+
+
 def spline_groups(nodes: Array, parameters: Array, offset: int) -> list[Group]:
-    """Between flat slopes a node changes only the segments beside it. The first segment is the part `offset`."""
+    """Group every other node of a spline, whose first segment is the part `offset`.
+
+    Between flat slopes a node changes only the two segments beside it.
+    """
     picks = (nodes % 2 == 0, nodes % 2 == 1)
     return [Group(parameters[pick], offset + nodes[pick] - 1, 2) for pick in picks if pick.any()]

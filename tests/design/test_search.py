@@ -6,8 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import LinearConstraint, minimize
 
 import graded_cli as graded
-from graded_cli.design.descent import Point, descend
-from graded_cli.model.parameters import Parameters
+from graded_cli.design.descent import Point, Region, descend
 from tests.support import stack_of, text_of
 
 PAIR = {"H": 2.35, "L": 1.45}
@@ -25,30 +24,25 @@ def thicknesses(stack, n=None):
     return np.array([layer.thickness for layer in stack.layers if n is None or layer.material.n == n])
 
 
-class Box(Parameters):
-    def __init__(self, rows, most):
-        self.low, self.high, self._limits = np.zeros(rows.shape[1]), np.ones(rows.shape[1]), (rows, most)
-
-    def build(self, x):
-        raise AssertionError
-
-    def limits(self):
-        return self._limits
-
-
 @pytest.mark.parametrize("seed", range(8))
 def test_the_descent_ends_where_scipy_does(seed):
     random = np.random.default_rng(seed)
     matrix, wanted = random.normal(size=(12, 6)), random.normal(size=12) * 2
-    model, tried = Box(random.uniform(0.2, 1, (2, 6)), random.uniform(0.3, 1.5, 2)), []
+    rows, most, tried = random.uniform(0.2, 1, (2, 6)), random.uniform(0.3, 1.5, 2), []
 
     def measure(x):
         residuals = matrix @ (x + 0.1 * x**3) - wanted
         tried.append(Point(x, residuals, residuals @ residuals, lambda: matrix * (1 + 0.3 * x**2)))
         return tried[-1]
 
-    descend(measure, model, measure(np.full(6, 0.01)), 300, 1e-13, np.inf)
-    rows, most = model.limits()
+    descend(
+        measure,
+        Region(np.zeros(6), np.ones(6), np.ones(6), (rows, most)),
+        measure(np.full(6, 0.01)),
+        300,
+        1e-13,
+        np.inf,
+    )
     assert all((rows @ point.x <= most + 1e-9).all() and point.x.min() >= 0 for point in tried)
     ours = min(tried, key=lambda point: point.cost)
     limit = LinearConstraint(rows, ub=most)
