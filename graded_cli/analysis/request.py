@@ -81,7 +81,7 @@ class ColumnRequest:
             yield Tile(rows, part, not self.angles[rows].any(), partial(light, rows, part, {}))
 
     def gather(self, stack: Stack, compute: Callable[[Tile], dict[str, Array]]) -> dict[str, Array]:
-        """The tiles joined. The last two axes are the angles and the wavelengths."""
+        """Compute every tile, and join the results. The last two axes are the angles and the wavelengths."""
         shape, found = (len(self.angles), len(self.wavelengths)), {}
         for tile in self.tiles(stack):
             for name, values in compute(tile).items():
@@ -94,7 +94,7 @@ class ColumnRequest:
         return found
 
     def responding(self, stack: Stack, respond: Callable[[Light], Response]) -> dict[str, Array]:
-        """With a row for each element of the responses. `stack` stands for all that they come from."""
+        """Return the columns, with a row for each row of the responses. `stack` is any of the stacks that respond."""
 
         def compute(tile: Tile) -> dict[str, Array]:
             return columns_of(
@@ -104,7 +104,7 @@ class ColumnRequest:
         return self.gather(stack, compute)
 
     def columns(self, stack: Stack) -> dict[str, Array]:
-        """With shape (angles, wavelengths)."""
+        """Return the columns of one stack, with shape (angles, wavelengths)."""
         found = self.responding(stack, lambda light: solve(stack, light, self.tolerance, self.absorbers)[0])
         return {name: values[0] for name, values in found.items()}
 
@@ -141,7 +141,7 @@ class ColumnRequest:
         return change
 
     def guided(self, stack: Stack) -> Sample:
-        """The columns as one array, and the guide that shows a quadrature where their narrow features are."""
+        """Return the columns as one array, and the guide that shows a quadrature where their narrow features are."""
 
         def compute(tile: Tile) -> dict[str, Array]:
             respond = cache(lambda side: solve(stack, tile.light(side), self.tolerance, self.absorbers)[0])

@@ -21,20 +21,20 @@ from graded_cli.numerics.jet import Array
 _INSIDE = 0.45  # of a tolerance, by which each member aims within a bound: fresh draws reach further than these few
 
 
-class _Made(Parameters):
-    """A model's stacks with one draw of errors. Those of the thicknesses that are its parameters are left out."""
+class _MadeOnce(Parameters):
+    """A design as it comes out with one draw of errors. Those of thicknesses that are parameters are left out."""
 
-    def __init__(self, model: Parameters, plant: PlantErrors, deviates: Array, cut: bool) -> None:
-        self._model, self._plant, self._deviates = model, plant, deviates
-        self.low, self.high, self.thicknesses = model.low, model.high, model.thicknesses
-        self.groups = [Group(np.array([i])) for i in range(len(model.low))] if cut else model.groups
-        self.split = frozenset() if cut else model.split
+    def __init__(self, parameters: Parameters, plant: PlantErrors, deviates: Array, cut: bool) -> None:
+        self._parameters, self._plant, self._deviates = parameters, plant, deviates
+        self.low, self.high, self.thicknesses = parameters.low, parameters.high, parameters.thicknesses
+        self.groups = [Group(np.array([i])) for i in range(len(parameters.low))] if cut else parameters.groups
+        self.split = frozenset() if cut else parameters.split
 
     def steps(self, x: Array) -> Array:
-        return self._model.steps(x)
+        return self._parameters.steps(x)
 
     def build(self, x: Array) -> Stack:
-        errors = Errors(self._model.build(x), self._plant)
+        errors = Errors(self._parameters.build(x), self._plant)
         made = errors.ensemble(np.resize(self._deviates, (1, errors.size)))
         if self.thicknesses is not None:
             made.thicknesses[0, np.array(errors.coatings.starts)[self.thicknesses]] = x
@@ -42,14 +42,14 @@ class _Made(Parameters):
 
 
 class _Members(NamedTuple):
-    """Each member is a model, at the parameters x plus its row of `moved(x)`."""
+    """Each copy of a design has its own parameters, or else the design's, at x plus its row of `moved(x)`."""
 
-    models: Sequence[Parameters]
+    own: Sequence[Parameters]
     moved: Callable[[Array], Array]
 
 
 class Cloud(Objective):
-    """The rows of `size` members, in pairs of opposite errors. `stack` has the plant's errors."""
+    """The objective of `size` copies of a design, in pairs of opposite errors. `stack` has the plant's errors."""
 
     def __init__(
         self,
@@ -74,7 +74,7 @@ class Cloud(Objective):
         return self._nominal
 
     def _deviates(self, errors: Errors) -> Array:
-        """Those that act are made orthogonal if there are enough draws, so that their variances are exact."""
+        """Draw the deviates. Those that act are orthogonal if there are enough draws, so their variances are exact."""
         acting = np.flatnonzero(np.r_[errors.random.ravel(), np.ones(errors.size - errors.random.size)])
         draws = np.random.default_rng(self._seed).normal(size=(len(acting), self._size // 2)).T
         left, _, right = np.linalg.svd(draws, full_matrices=False)
@@ -82,20 +82,20 @@ class Cloud(Objective):
         deviates[:, acting] = left @ right * max(draws.shape) ** 0.5
         return np.r_[deviates, -deviates]
 
-    def _members_of(self, model: Parameters, x: Array) -> _Members:
-        stack = model.build(x)
+    def _members_of(self, parameters: Parameters, x: Array) -> _Members:
+        stack = parameters.build(x)
         if not len(x):
             return _Members([], lambda x: np.zeros((self._size, 0)))
         errors = Errors(stack, self._plant)
         deviates = self._deviates(errors)
-        if isinstance(model, Spline):
+        if isinstance(parameters, Spline):
             assert isinstance(stack.layers[0], Graded)
             shifts, stretches = _along_spline(stack.layers[0], errors, deviates)
             return _Members([], lambda x: np.c_[shifts, stretches * x[shifts.shape[1] :]])
-        made = [_Made(model, self._plant, row, bool(errors.coatings.cut)) for row in deviates]
-        if model.thicknesses is None:
+        made = [_MadeOnce(parameters, self._plant, row, bool(errors.coatings.cut)) for row in deviates]
+        if parameters.thicknesses is None:
             return _Members(made, lambda x: np.zeros((self._size, len(x))))
-        columns = np.array(errors.coatings.starts)[model.thicknesses]
+        columns = np.array(errors.coatings.starts)[parameters.thicknesses]
         spreads = [self._plant.spreads_of(errors.layers[i]) for i in columns]
         sizes = np.array([(each.thickness, each.systematic_thickness) for each in spreads]).T  # amounts and shares
         own, common = deviates[:, columns], np.zeros(1)
@@ -112,11 +112,11 @@ class Cloud(Objective):
     def _trials(self, trial: DesignPoint) -> list[DesignPoint]:
         if self._last is None or self._last[0] is not trial:
             if trial.parameters not in self._members:
-                self._members.clear()  # a search does not come back to a model for long
+                self._members.clear()  # a search does not come back to a parameters for long
                 self._members[trial.parameters] = self._members_of(trial.parameters, trial.x)
-            models, moved = self._members[trial.parameters]
-            rows = zip(models or [trial.parameters] * self._size, trial.x + moved(trial.x))
-            self._last = trial, [DesignPoint(model, x, rough=True) for model, x in rows]
+            own, moved = self._members[trial.parameters]
+            rows = zip(own or [trial.parameters] * self._size, trial.x + moved(trial.x))
+            self._last = trial, [DesignPoint(parameters, x, rough=True) for parameters, x in rows]
         return self._last[1]
 
     def excess(self, stack: Stack | DesignPoint) -> Array:
@@ -131,7 +131,7 @@ class Cloud(Objective):
 
 
 def _along_spline(layer: Graded, errors: Errors, deviates: Array) -> tuple[Array, Array]:
-    """The shift of each node and the stretch of each segment, from the errors of the parts in which they lie."""
+    """Return the shift of each node and the stretch of each segment, from the errors of the parts in which they lie."""
     cells, count = layer.profile.cells, errors.coatings.starts[1]
     nodes = np.r_[0, np.cumsum(np.bincount(cells.piece, np.diff(cells.z)))]
     edges = np.r_[0, np.cumsum(errors.coatings.thicknesses[:count])]

@@ -26,7 +26,10 @@ def errs_in_fraction(layer: Graded) -> bool:
 
 
 def altered(layer: Uniform | Graded, thickness: float, shift: float) -> Uniform | Graded:
-    """With `shift` added to n. A graded layer is stretched as a whole, and keeps its steps of integration."""
+    """Return the layer with this thickness, and with `shift` added to n.
+
+    A graded layer is stretched as a whole, and keeps its steps of integration.
+    """
     if isinstance(layer, Uniform):
         return Uniform(shifted(layer.material, shift), thickness, name=layer.name, kind=layer.kind)
     same = not layer.thickness or thickness == layer.thickness
@@ -78,7 +81,7 @@ class Coatings:
         self.starts: list[int] = [firsts[i] for i in accumulate(sizes, initial=0)]
 
     def as_deposited(self, coating: int) -> list[int]:
-        """The layers of one of the stack's coatings, from its plate outward."""
+        """Return the layers of one of the stack's coatings, from its plate outward."""
         return Surface(self.stack, coating + 1).in_order(self.places)
 
     @cached_property
@@ -90,7 +93,10 @@ class Coatings:
         return {key: np.array(indices) for key, indices in found.items()}
 
     def made(self, thicknesses: Array, shifts: Array) -> Stack:
-        """It lists the same layers, so A2 is the same layer's: a repeat becomes one period that holds them all."""
+        """Return the stack with these thicknesses and shifts of index.
+
+        It lists the same layers, so that A2 still means the same one. A repeat becomes one period that holds them all.
+        """
 
         def listing(listed: Layer) -> Layer:
             if is_plate(listed):

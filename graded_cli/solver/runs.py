@@ -12,7 +12,7 @@ from dataclasses import replace
 from functools import partial, reduce
 from itertools import count, groupby
 from math import lgamma, log
-from typing import Any, NamedTuple, TypeAlias, cast
+from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 
@@ -42,7 +42,7 @@ _NODE_POINTS = 2_000_000  # nodes times waves, that all graded layers may hold t
 
 
 class Runs:
-    """After one call, others may come from several threads if it is `shared`."""
+    """The responses of an ensemble to one light. If it is `shared`, threads may call it after a first call."""
 
     def __init__(self, ensemble: Ensemble, light: Light, tolerance: float, absorbers: Sequence[int] = ()) -> None:
         self._ensemble, self._light, self._absorbers = ensemble, light, absorbers
@@ -69,7 +69,7 @@ class Runs:
         self.shared = len(self._media) + len(self._surfaces) == len(ensemble.coatings.alike)
 
     def response(self, runs: slice) -> Response:
-        """With a row for each of these runs."""
+        """Return the response, with a row for each of these runs."""
         between = partial(self._between, self._ensemble.thicknesses[runs], self._ensemble.shifts[runs])
         return respond(self._ensemble.coatings.stack, self._light, self._density, self._absorbers, between)
 
@@ -82,7 +82,7 @@ class Runs:
         return reduce(multiply, (factor(thicknesses[:, part], shifts[:, part]) for part, factor in self._factors[span]))
 
     def _split(self, start: int, stop: int) -> Iterator[tuple[slice, Factor]]:
-        """Neighbours that take the same way make one factor."""
+        """Yield the factors of these layers. Neighbours that are computed in the same way make one."""
         materials: set[Material] = set()
         tables = 0
 
@@ -96,16 +96,15 @@ class Runs:
             materials.add(layer.material)
             return tables if layer.material in self._media else None
 
-        layers: Any
-        for key, layers in groupby(self._ensemble.coatings.layers[start:stop], way):
-            layers = list(layers)
+        for key, neighbours in groupby(self._ensemble.coatings.layers[start:stop], way):
+            layers = list(neighbours)
             part, start = slice(start, start + len(layers)), start + len(layers)
             if key is None:
                 yield part, partial(self._singly, layers)
             elif isinstance(key, _Surface | _Part):
                 yield part, key
             else:
-                yield part, _Uniforms(layers, self._media, self._light)
+                yield part, _Uniforms(cast(list[Uniform], layers), self._media, self._light)
 
     def _singly(self, layers: Sequence[Uniform | Graded], thicknesses: Array, shifts: Array) -> Matrix:
         made = (list(map(altered, layers, *run)) for run in zip(thicknesses.tolist(), shifts.tolist()))
@@ -113,7 +112,7 @@ class Runs:
 
 
 # A medium, and from shifts of the index to the weights of its rows, along a new last axis.
-_Shifting: TypeAlias = tuple[media.Medium, Callable[[Array], Any]]
+_Shifting: TypeAlias = tuple[media.Medium, Callable[[Array], Array | float]]
 
 
 def _shifting(material: Material, reach: float, light: Light) -> _Shifting | None:
@@ -132,8 +131,7 @@ class _Uniforms:
 
     def __init__(self, layers: Sequence[Uniform], known: dict[Material, _Shifting], light: Light) -> None:
         films = Films.of(layers)
-        materials: Any = films.media
-        each = [known[material] for material in materials]
+        each = [known[cast(Material, medium)] for medium in films.media]
         self._films, self._light = replace(films, media=tuple(medium for medium, _ in each)), light
         self._groups = [
             (np.flatnonzero(films.which == i), media.rows_of(medium)[1], weigh)
@@ -149,7 +147,7 @@ class _Uniforms:
 
 
 def _products(films: Films, weights: Array, light: Light) -> Matrix:
-    """Of the films, for each run's weights."""
+    """Return the product of the films for each run's weights."""
     runs = len(weights)
     if backend.compiled():
         return films.products(light, len(films), weights.reshape(runs * len(films), -1))
@@ -205,7 +203,7 @@ class _Part:
 
 
 def _part(layer: Graded, shifts: _Span, light: Light, density: int) -> _Part | None:
-    """If all shifts leave its films in one medium."""
+    """Return a part of a graded layer as films, or None if they are too many or a shift changes their media."""
     if not isinstance(layer.profile, Section) or (layer.mix and not errs_in_fraction(layer)):
         return None
     room = (layer.profile.cells.low.min() + shifts.middle) / (shifts.half or 1e-300)
@@ -232,7 +230,7 @@ class _Surface:
         )
 
     def error(self) -> float:
-        """The last Chebyshev coefficients, relative to the least matrix at each wave: a stop band moves with errors."""
+        """Return the last Chebyshev coefficients over the least matrix at each wave, as errors move a stop band."""
         norms = squared_norm(jet.value(self._entries))
         contrast, errors = np.sqrt(norms.max(axis=0) / norms.min(axis=0)), [0.0]
         for term in jet.terms(self._entries):
@@ -260,7 +258,7 @@ class _Surface:
 
 
 def _nodes_for(phase: float, most: int) -> int:
-    """For exp(i·phase·x), whose n-th Chebyshev coefficient is below 2·(phase/2)ⁿ/n!."""
+    """Return how many nodes resolve exp(i·phase·x), whose n-th Chebyshev coefficient is below 2·(phase/2)ⁿ/n!."""
     if not phase:
         return 1
     return 2 + next(n for n in count(1) if n > most or n * log(phase / 2) - lgamma(n + 1) < log(1e-12))
@@ -269,7 +267,7 @@ def _nodes_for(phase: float, most: int) -> int:
 def _surface(
     layer: Graded, spans: Sequence[_Span], most: int, light: Light, density: int, part: _Part | None
 ) -> _Surface | None:
-    """Unless it takes more than `most` nodes."""
+    """Return a graded layer's matrix over these spans, or None if that takes more than `most` nodes."""
     thickness, shift = spans
     cells, k = layer.profile.cells, 2 * np.pi / light.wavelengths.min()
     index = 1.1 * np.average(cells.high, weights=np.diff(cells.z) + 1e-300) + abs(layer.offset) + shift.half
