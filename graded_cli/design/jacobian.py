@@ -7,7 +7,6 @@ needs no spectrum of its own.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -36,17 +35,26 @@ class FixedFilms(NamedTuple):
 
     def at(self, x: Array) -> list[Coating]:
         """Return the coatings with these thicknesses."""
-        coatings = []
-        for each in self.coatings:
-            weights = each.films.weights.copy()
-            weights[each.changes[:, 0], 0] = x[each.changes[:, 1]]
-            coatings.append(Coating(each.films.weighted(weights), each.changes, each.amounts, True))
-        return coatings
+        return [
+            Coating(each.films.weighted(_thicknesses(each, x)), each.changes, each.amounts, True)
+            for each in self.coatings
+        ]
 
     def respond(self, x: Array, light: Light) -> Response:
-        runs = [coating.films for coating in self.at(x)]
-        matrices = [films.products(light, len(films)) if len(films) else identity(light.shape) for films in runs]
+        matrices = [
+            each.films.products(light, len(each.films), _thicknesses(each, x))
+            if len(each.films)
+            else identity(light.shape)
+            for each in self.coatings
+        ]
         return finish(self.stack, light, matrices, 1)
+
+
+def _thicknesses(coating: Coating, x: Array) -> Array:
+    """Return the weights of a coating's films, with x in the place of those that vary."""
+    weights = coating.films.weights.copy()
+    weights[coating.changes[:, 0], 0] = x[coating.changes[:, 1]]
+    return weights
 
 
 def derivatives_on(
@@ -57,14 +65,16 @@ def derivatives_on(
     coatings_in: Callable[[Light], list[Coating]],
 ) -> dict[str, Array]:
     """Return each column's derivatives on a tile by `size` parameters, with shape (size, angles, wavelengths)."""
-    coatings_in, shape = cache(coatings_in), (len(tile.rows), len(request.wavelengths[tile.part]))
-    derivatives = {}
+    shape = len(tile.rows), len(request.wavelengths[tile.part])
+    derivatives, coatings = {}, {}
     for name in request.names:
         lanes = np.zeros((size, blocks_of(shape), LANES))
         seeds = seeds_of(lambda side: respond(tile.light(side)), name, request.polarization, request.beam, tile.normal)
         with np.errstate(all="ignore"):
             for side, seed in seeds:
-                coating = coatings_in(tile.light(side))[seed.face.coating]
+                if side not in coatings:
+                    coatings[side] = coatings_in(tile.light(side))
+                coating = coatings[side][seed.face.coating]
                 if len(coating.changes):
                     (coating.reversed if seed.face.turned else coating).add_derivatives(tile.light(side), seed, lanes)
         derivatives[name] = zero_unless_finite(lanes).reshape(size, -1)[:, : shape[0] * shape[1]].reshape(size, *shape)

@@ -6,7 +6,7 @@ and the skeletons. The model holds the films, where only their thicknesses vary,
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
@@ -203,13 +203,12 @@ class Model(DesignFunction):
         what happens inside a layer, and jobs too small to load the kernels for.
         """
         request, size = self._request, len(point.x)
+        if request.has_adjoint and (films := self._fixed_films(point)):
+            return self._by_adjoint(point, lambda light: films.at(point.x))
         derivatives: dict[str, Array] = {}
-        response, coatings = partial(self._respond, point), partial(self._coatings, point)
         with backend.chosen_for(0 if backend.compiled() else self._work_of_differences(point)), suppress(Misfit):
             if request.has_adjoint and backend.compiled():
-                derivatives = request.gather(
-                    self._frame(point), lambda tile: derivatives_on(tile, request, size, response, coatings)
-                )
+                derivatives = self._by_adjoint(point, partial(self._coatings, point))
         rest = point.outer_parameters() if derivatives else range(size)
         derivatives = derivatives or self._empty(size)
         if rest:
@@ -219,6 +218,12 @@ class Model(DesignFunction):
                 _put(derivatives, index, dict(zip(request.names, quotients)))
         return derivatives
 
+    def _by_adjoint(self, point: DesignPoint, coatings_in: Callable[[Light], list[Coating]]) -> dict[str, Array]:
+        request, size, response = self._request, len(point.x), partial(self._respond, point)
+        return request.gather(
+            self._frame(point), lambda tile: derivatives_on(tile, request, size, response, coatings_in)
+        )
+
     def _work_of_differences(self, point: DesignPoint) -> float:
         """Estimate it in films times waves. A spectrum's overhead counts as some hundred wavelengths."""
         films = sum(15 * len(layer.grid.cells.piece) for layer in point.stack.graded_layers)
@@ -227,9 +232,7 @@ class Model(DesignFunction):
 
     def _fixed_films(self, point: DesignPoint) -> FixedFilms | None:
         """Return the films if the kernels are in use and only the thicknesses of uniform layers vary, or else None."""
-        if not backend.compiled():
-            return None
-        if self._may_fix_films:
+        if self._may_fix_films and backend.compiled():
             if not point.stack.graded_layers:
                 with suppress(Misfit):
                     self._films = FixedFilms(point.stack, coatings_at(point, None, 1))
@@ -256,8 +259,6 @@ class Model(DesignFunction):
 
     def _coatings(self, point: DesignPoint, light: Light) -> list[Coating]:
         """Return the films for the adjoint. Closed forms are integrated for this purpose."""
-        if films := self._fixed_films(point):
-            return films.at(point.x)
         if not point.stack.graded_layers:
             return coatings_at(point, light, 1)
         error = _ROUGH if point.rough else _FINE
