@@ -21,6 +21,40 @@ if TYPE_CHECKING:
     from graded_cli.analysis.spectra import Spectrum as Spectrum
     from graded_cli.analysis.spectra import columns as columns
     from graded_cli.analysis.spectra import spectrum as spectrum
+    from graded_cli.description import Back as Back
+    from graded_cli.description import Darboux as Darboux
+    from graded_cli.description import DarbouxHalfSpace as DarbouxHalfSpace
+    from graded_cli.description import DesignLight as DesignLight
+    from graded_cli.description import DiffuseInterface as DiffuseInterface
+    from graded_cli.description import Errors as Errors
+    from graded_cli.description import Formula as Formula
+    from graded_cli.description import Fundamental as Fundamental
+    from graded_cli.description import HalfSpaceStep as HalfSpaceStep
+    from graded_cli.description import Layer as Layer
+    from graded_cli.description import Material as Material
+    from graded_cli.description import MaterialErrors as MaterialErrors
+    from graded_cli.description import MeasuredFile as MeasuredFile
+    from graded_cli.description import Medium as Medium
+    from graded_cli.description import Monitoring as Monitoring
+    from graded_cli.description import Oscillator as Oscillator
+    from graded_cli.description import Ramp as Ramp
+    from graded_cli.description import Repeat as Repeat
+    from graded_cli.description import Rugate as Rugate
+    from graded_cli.description import Sech as Sech
+    from graded_cli.description import SechSpline as SechSpline
+    from graded_cli.description import Stack as Stack
+    from graded_cli.description import Step as Step
+    from graded_cli.description import Synthesis as Synthesis
+    from graded_cli.description import SystematicErrors as SystematicErrors
+    from graded_cli.description import Table as Table
+    from graded_cli.description import TanhHalfSpace as TanhHalfSpace
+    from graded_cli.description import Target as Target
+    from graded_cli.description import Tied as Tied
+    from graded_cli.description import Uniform as Uniform
+    from graded_cli.description import Urbach as Urbach
+    from graded_cli.description.free_values import free_values as free_values
+    from graded_cli.description.trees import from_dict as from_dict
+    from graded_cli.description.trees import to_dict as to_dict
     from graded_cli.design.merit import Merit as Merit
     from graded_cli.design.model import Model as Model
     from graded_cli.design.optimize import Optimized as Optimized
@@ -47,12 +81,12 @@ if TYPE_CHECKING:
     from graded_cli.model.materials.lookup import index_of as index_of
     from graded_cli.model.overview import layer_table as layer_table
     from graded_cli.model.overview import profile as profile
-    from graded_cli.model.stack import Stack as Stack
-    from graded_cli.output.exports import export as export
     from graded_cli.output.sheet.report import report as report
     from graded_cli.reading.scans import Scan as Scan
     from graded_cli.reading.spectra import read_scans as read_scans
     from graded_cli.reading.spectra import read_spectrum as read_spectrum
+    from graded_cli.resolving.describing import material_of as material_of
+    from graded_cli.stackfile.exporting import export as export
     from graded_cli.stackfile.importing import import_stack as import_stack
     from graded_cli.stackfile.loading import dumps as dumps
     from graded_cli.stackfile.loading import edit as edit
@@ -60,7 +94,6 @@ if TYPE_CHECKING:
     from graded_cli.stackfile.loading import load as load
     from graded_cli.stackfile.loading import load_all as load_all
     from graded_cli.stackfile.loading import loads as loads
-    from graded_cli.stackfile.loading import material_of as material_of
     from graded_cli.stackfile.schema import schema as schema
 
     __version__: str
@@ -89,13 +122,20 @@ _MODULES = {
     "analysis.field": "field",
     "analysis.pulse": "Pulse pulse",
     "analysis.spectra": "Spectrum columns spectrum",
-    "output.exports": "export",
+    "stackfile.exporting": "export",
     "output.sheet.report": "report",
     "reading.scans": "Scan",
     "reading.spectra": "read_scans read_spectrum",
-    "model.stack": "Stack",
+    "description": (
+        "Back Darboux DarbouxHalfSpace DesignLight DiffuseInterface Errors Formula Fundamental HalfSpaceStep Layer "
+        "Material MaterialErrors MeasuredFile Medium Monitoring Oscillator Ramp Repeat Rugate Sech SechSpline "
+        "Stack Step Synthesis SystematicErrors Table TanhHalfSpace Target Tied Uniform Urbach "
+    ),
+    "description.trees": "from_dict to_dict",
+    "description.free_values": "free_values",
+    "resolving.describing": "material_of",
     "stackfile.importing": "import_stack",
-    "stackfile.loading": "dumps edit examples load load_all loads material_of",
+    "stackfile.loading": "dumps edit examples load load_all loads",
     "stackfile.schema": "schema",
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}

@@ -42,7 +42,7 @@ def _wrapped(function: Callable[Arguments, Result]) -> Callable[Arguments, Resul
     The signature stays as it is. A default of normal incidence draws a warning if the stack states other light.
     """
     signature = inspect.signature(function)
-    takes_stack = "stack" in signature.parameters and signature.parameters["stack"].annotation == "Stack"
+    takes_stack = "stack" in signature.parameters and signature.parameters["stack"].annotation in ("Stack", "AnyStack")
     angle = signature.parameters.get("angle")
     has_default_light = angle is not None and angle.default == 0
 
@@ -63,10 +63,8 @@ def _wrapped(function: Callable[Arguments, Result]) -> Callable[Arguments, Resul
 
 
 def _check_stack(name: str, given: object) -> None:
-    from graded_cli.model.stack import Stack
-
-    if not isinstance(given, Stack):
-        raise RequestError(f"{name} takes a stack, not {type(given).__name__}; get one from load(path) or loads(text)")
+    if not hasattr(given, "resolved"):
+        raise RequestError(f"{name} takes a stack, not {type(given).__name__}; get one from load, loads or Stack")
 
 
 def _named_columns(given: dict[str, Any]) -> list[str]:
@@ -80,7 +78,7 @@ def _named_columns(given: dict[str, Any]) -> list[str]:
 
 def _settle_light(name: str, signature: inspect.Signature, given: dict[str, Any]) -> None:
     """Put the stack's light in place of `None` among the `given` arguments, and warn of a default that differs."""
-    stack = given["self"].stack if "self" in given else given["stack"]
+    stack = (given["self"].stack if "self" in given else given["stack"]).resolved
     if "angle" in given and given["angle"] is None:
         angles = stack.angles.values()
         if len(angles) > 1 and signature.parameters["angle"].annotation == "float":

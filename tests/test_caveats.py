@@ -180,12 +180,12 @@ def test_a_complex_index_replaces_the_k_beside_it():
 @pytest.mark.parametrize(
     ("function", "arguments", "words"),
     [
-        ("loads", [{"substrate": 1.5}], r"loads\(json.dumps\(data\)\)"),
+        ("loads", [{"substrate": 1.5}], r"from_dict\(data\)"),
         ("loads", [Path("a.yaml")], r"load\(path\)"),
         ("dumps", [{}], "takes a stack"),
         ("spectrum", ["a.yaml"], "takes a stack"),
         ("edit", ["a.yaml", {}], "takes a stack"),
-        ("edit", [TILTED, {"layers.1.n": object()}], "edit layers.1.n: .* 'object'"),
+        ("edit", [TILTED, {"layers.1.n": object()}], "edit layers.1.n: .* <object>"),
         ("edit", [TILTED, {"layers.1.n": 5 + 5.5j}], "for loss write 5-5.5j"),
         ("material_of", [None, "H"], "takes a stack"),
     ],

@@ -10,9 +10,9 @@ from pathlib import Path
 import graded_cli as graded
 from graded_cli.commands.group import COMMANDS
 from graded_cli.commands.group import graded as group
-from graded_cli.description.requirements import MATERIAL_KEYS, STACK_KEYS
+from graded_cli.description import Entry
+from graded_cli.description.layers import LAYERS
 from graded_cli.model.materials.database import SHORT_NAMES
-from graded_cli.resolving.layers import LAYER_KEYS
 from graded_cli.solver.quantities import COLUMNS
 
 
@@ -28,7 +28,11 @@ def surface():
         yield name
         if inspect.isfunction(thing) or name in ("Tolerancing", "Model", "Merit"):
             yield from arguments(name, thing)
-        if dataclasses.is_dataclass(thing) and name != "Stack":
+        if isinstance(thing, type) and issubclass(thing, Entry):
+            for i, each in enumerate(inspect.signature(thing).parameters.values()):
+                if each.name not in ("origin", "source"):
+                    yield f"{name} {'keyword' if each.kind is each.KEYWORD_ONLY else i} {each.name}"
+        elif dataclasses.is_dataclass(thing):
             members = sorted({*thing.__dataclass_fields__, *dir(thing)})
             for member in (member for member in members if not member.startswith("_")):
                 yield f"{name}.{member}"
@@ -38,8 +42,8 @@ def surface():
         yield from (f"graded {name} {flag}" for option in group.get_command(None, name).params for flag in option.opts)
     yield from (f"column {name}" for name in COLUMNS)
     yield from (f"material {name} {page}" for name, page in SHORT_NAMES.items())
-    for name, table in {"stack": STACK_KEYS, "material": MATERIAL_KEYS, **LAYER_KEYS}.items():
-        yield from (f"key {name} {key}" for key in table.keys)
+    for name, entry in {"stack": graded.Stack, "material": graded.Material, **LAYERS}.items():
+        yield from (f"key {name} {key}" for key in entry.kinds())
 
 
 def test_the_public_surface_is_as_promised():

@@ -10,7 +10,7 @@ import numpy as np
 from graded_cli.analysis.spectra import light_axes, numbers, wavelengths_for
 from graded_cli.errors import RequestError
 from graded_cli.model.layers import plates_in
-from graded_cli.model.stack import Stack
+from graded_cli.model.stack import AnyStack, Stack
 from graded_cli.numerics import jet
 from graded_cli.numerics.jet import Array
 from graded_cli.numerics.roots import find_roots
@@ -59,9 +59,10 @@ def _half_trace(stack: Stack, wavelengths: Array, angles: Array, side: str, tole
 
 
 def bands(
-    stack: Stack, wavelengths: Any = None, angle: Any = 0.0, polarization: str = "s", tolerance: float = TOLERANCE
+    stack: AnyStack, wavelengths: Any = None, angle: Any = 0.0, polarization: str = "s", tolerance: float = TOLERANCE
 ) -> Columns:
     """The columns of `graded bands`. cos(phase − i·decay) is the half trace; with loss, the column is its real part."""
+    stack = stack.resolved
     wavelengths = wavelengths_for(stack, wavelengths)
     over = light_axes(stack, wavelengths, angle)
     found = _half_trace(stack, wavelengths, numbers(angle, ANGLE), polarization, tolerance)
@@ -74,12 +75,13 @@ def bands(
 
 
 def gaps(
-    stack: Stack, wavelengths: Any = None, angle: float = 0.0, polarization: str = "s", tolerance: float = TOLERANCE
+    stack: AnyStack, wavelengths: Any = None, angle: float = 0.0, polarization: str = "s", tolerance: float = TOLERANCE
 ) -> Array:
     """Rows of the short edge, the long edge and the largest decay of each gap. An edge outside the range is NaN.
 
     Each gap holds one extreme of the half trace, so the search follows those, and a narrow gap cannot slip through.
     """
+    stack = stack.resolved
     wavelengths, angles = wavelengths_for(stack, wavelengths), np.array([angle])
     check_light(stack, wavelengths, angles, tolerance)
     _check_cell(stack)

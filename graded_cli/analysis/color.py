@@ -13,7 +13,7 @@ from graded_cli.analysis.spectra import columns, numbers
 from graded_cli.analysis.viewing import WAVELENGTHS as WAVELENGTHS
 from graded_cli.analysis.viewing import illuminant_name, knots, tristimulus_weights
 from graded_cli.errors import RequestError, warn
-from graded_cli.model.stack import Stack
+from graded_cli.model.stack import AnyStack, Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.numerics.quadrature import Sample, rule
 from graded_cli.reading.units import ANGLE
@@ -82,7 +82,7 @@ def _appearance(xyz: Array, white: Array, native: bool) -> tuple[list[float], st
 
 
 def color(
-    stack: Stack,
+    stack: AnyStack,
     angle: Any = 0.0,
     polarization: str = "unpolarized",
     tolerance: float = TOLERANCE,
@@ -99,6 +99,7 @@ def color(
     With `wavelengths`, the spectrum is computed at those, and held level beyond them. The `illuminant` is a name
     of the CIE's or a black body such as "3000K", and the `observer` is 2 or 10 degrees.
     """
+    stack = stack.resolved
     illuminant = illuminant_name(illuminant)
     weights = tristimulus_weights(illuminant, observer)
     grid = WAVELENGTHS if wavelengths is None else np.unique(wavelengths)

@@ -15,7 +15,7 @@ from graded_cli.analysis.cone import cone_average, guided
 from graded_cli.analysis.request import ColumnRequest
 from graded_cli.analysis.spectra import numbers, wavelengths_for
 from graded_cli.errors import RequestError, StackError, quoted
-from graded_cli.model.stack import Stack
+from graded_cli.model.stack import AnyStack, Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.numerics.quadrature import rule
 from graded_cli.numerics.roots import find_roots, find_tops
@@ -194,7 +194,7 @@ def _restored(values: Array) -> Array:
 
 
 def edges(
-    stack: Stack,
+    stack: AnyStack,
     wavelengths: Any = None,
     angle: float = 0.0,
     polarization: str = "s",
@@ -207,6 +207,7 @@ def edges(
     reverse: bool = False,
 ) -> Edges:
     """Where a power crosses `level`, at one angle. "half" is half its peak. Of the wavelengths only the ends count."""
+    stack = stack.resolved
     wavelengths, angles = wavelengths_for(stack, wavelengths), numbers(angle, ANGLE)
     name, level = column_name(column), parse_level(level)
     check_light(stack, wavelengths, angles, tolerance, reverse=reverse)

@@ -14,7 +14,7 @@ from graded_cli.model.depths import edges, groups, layer_numbers, periods
 from graded_cli.model.layers import Graded, Layer, Uniform
 from graded_cli.model.materials.base import Material
 from graded_cli.model.overview import graded_value, joined, note_ordinary, profile_blocks, units, words
-from graded_cli.model.stack import Stack
+from graded_cli.model.stack import AnyStack, Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.units import LENGTH
 from graded_cli.results import Columns
@@ -31,7 +31,7 @@ _POINTS = 65536  # depths times waves in one block
 
 
 def field(
-    stack: Stack,
+    stack: AnyStack,
     wavelength: float,
     at: Any = None,
     angle: float = 0.0,
@@ -41,6 +41,7 @@ def field(
     reverse: bool = False,
 ) -> Columns:
     """The columns of `graded field`: |E|² over the incident |E|², at physical depths in nm or along the stack."""
+    stack = stack.resolved
     depths = None if at is None else numbers(at, LENGTH)
     found = field_blocks(stack, depths, np.array([wavelength], float), angle, polarization, tolerance, reverse)
     return Columns(joined({name: values.ravel() for name, values in block.items()} for _, block in found))

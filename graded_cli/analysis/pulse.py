@@ -11,7 +11,7 @@ from graded_cli.analysis.cone import guided
 from graded_cli.analysis.request import ColumnRequest
 from graded_cli.analysis.spectra import columns
 from graded_cli.errors import RequestError, located, warn
-from graded_cli.model.stack import Stack
+from graded_cli.model.stack import AnyStack, Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.numerics.quadrature import Sample, rule
 from graded_cli.reading.units import LIGHT_SPEED
@@ -43,7 +43,7 @@ class Pulse(Result):
 
 
 def pulse(
-    stack: Stack,
+    stack: AnyStack,
     center: float,
     duration: float,
     chirp: float = 0.0,
@@ -56,6 +56,7 @@ def pulse(
     reverse: bool = False,
 ) -> Pulse:
     """`center` is in nm. `duration` (fs) is that of the unchirped pulse, to which `chirp` adds a GDD in fs²."""
+    stack = stack.resolved
     if stack.wave != "light":
         raise RequestError("pulses are for light; use graded gd on other waves")
     if not (center > 0 and 0 < duration < np.inf and abs(chirp) < np.inf and bounces >= 1):

@@ -16,7 +16,7 @@ from graded_cli.analysis.fringes import check_fringes
 from graded_cli.analysis.request import ColumnRequest
 from graded_cli.analysis.work import check_work, count_waves, work_per_wave
 from graded_cli.errors import RequestError
-from graded_cli.model.stack import Stack
+from graded_cli.model.stack import AnyStack, Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.series import Series
 from graded_cli.reading.units import ANGLE, WAVELENGTH, Dimension, wavelength_or_frequency
@@ -68,7 +68,7 @@ def light_axes(stack: Stack, wavelengths: Array, angle: Any) -> dict[str, Array]
 
 
 def columns(
-    stack: Stack,
+    stack: AnyStack,
     names: Sequence[str],
     wavelengths: Any = None,
     angle: Any = 0.0,
@@ -86,6 +86,7 @@ def columns(
     that half-angle in degrees, and over a Gaussian `bandwidth` of that full width at half maximum in nm.
     `reverse` light comes from the far side.
     """
+    stack = stack.resolved
     names = [column_name(name) for name in (names.split(",") if isinstance(names, str) else names)]
     wavelengths, angles = wavelengths_for(stack, wavelengths), numbers(angle, ANGLE)
     limits.check(len(wavelengths) * len(angles), limits.ROWS, "rows", "ask for fewer wavelengths or angles")
@@ -151,7 +152,7 @@ class Spectrum(Result):
 
 
 def spectrum(
-    stack: Stack,
+    stack: AnyStack,
     wavelengths: Any = None,
     angle: Any = 0.0,
     polarization: str = "s",
@@ -163,6 +164,7 @@ def spectrum(
 
     Light without a phase, unpolarized at an angle or through an incoherent layer, raises StackError on `r` and `t`.
     """
+    stack = stack.resolved
     wavelengths = wavelengths_for(stack, wavelengths).copy()
     compute = partial(
         columns,

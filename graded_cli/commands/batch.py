@@ -19,7 +19,7 @@ from graded_cli import limits
 from graded_cli.analysis.work import TooMuchWork, reporting
 from graded_cli.commands import idle
 from graded_cli.commands.captions import Captioner
-from graded_cli.commands.inputs import Input, edited, protect, read_inputs, sweep_values
+from graded_cli.commands.inputs import Input, protect, read_inputs, sweep_values
 from graded_cli.commands.lighting import Lighting
 from graded_cli.errors import RequestError, StackError, StackWarning, quoted, warn
 from graded_cli.model.stack import Stack
@@ -28,7 +28,6 @@ from graded_cli.output.goals import Goal
 from graded_cli.output.progress import Progress, tell
 from graded_cli.output.sinks import EXTENSIONS, Caption, Sink
 from graded_cli.reading import stamps
-from graded_cli.resolving.stack import build
 from graded_cli.solver import backend
 from graded_cli.stackfile.document import Document
 from graded_cli.workers import in_order
@@ -65,7 +64,8 @@ class _Job:
     def items(self, compute: Compute, lighting: Lighting, sets: Sequence[tuple[str, str]]) -> Iterator[_Event]:
         """An error is the last item."""
         try:
-            stack = build(edited(edited(self.document, sets), self.swept, "--sweep"))
+            swept = [(path, value if isinstance(value, str) else f"{value:.15g}") for path, value in self.swept]
+            stack = self.document.edited(sets).edited(swept, "--sweep").stack().resolved
             yield _Title(stack.name or ("" if self.label == "stdin" else self.label))
             with backend.one_of(self.among):
                 yield from compute(stack, lighting)
@@ -192,7 +192,7 @@ def run(compute: Compute, options: dict[str, Any], unread: Sequence[str] = (), *
 
 def _edited_if_possible(document: Document, sets: Sequence[tuple[str, str]]) -> Document:
     try:
-        return edited(document, sets)
+        return document.edited(sets)
     except StackError:
         return document
 

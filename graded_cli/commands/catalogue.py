@@ -25,9 +25,9 @@ from graded_cli.output.progress import Progress
 from graded_cli.reading.headings import COLUMNS
 from graded_cli.reading.series import Series
 from graded_cli.reading.units import AXIS_UNITS
-from graded_cli.resolving.stack import build
+from graded_cli.resolving.describing import material_of
 from graded_cli.stackfile.document import only
-from graded_cli.stackfile.loading import example_path, examples, material_of
+from graded_cli.stackfile.loading import example_path, examples
 
 
 def _table(names: str, rows: Any) -> dict[str, Any]:
@@ -43,7 +43,7 @@ def _indices(material: Material) -> dict[str, Material]:
 
 def _stack_in(path: str, extrapolate: bool) -> Stack:
     (read,) = read_inputs([path], extrapolate)
-    return build(only([*read.errors, *(document for _, document in read.documents)], "keep one"))
+    return only([*read.errors, *(document for _, document in read.documents)], "keep one").stack().resolved
 
 
 def _complete(ctx: click.Context, param: click.Parameter, start: str) -> list[str]:

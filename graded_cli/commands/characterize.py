@@ -20,7 +20,6 @@ from graded_cli.output.progress import Progress, tell
 from graded_cli.output.sinks import FIGURES, Sink
 from graded_cli.reading.spectra import one_sample
 from graded_cli.reading.units import LENGTH, parse_number
-from graded_cli.resolving.stack import source_of
 from graded_cli.stackfile.write import dump
 
 
@@ -128,4 +127,4 @@ def characterize(
         for sink in sinks:
             _send(found, sink, f"{', '.join(Path(shown_name(file)).name for file in data)}: {found.model}")
         header = "\n".join([command_line(), found.model, *_findings(found)])
-        send(partial(dump, source_of(found.stack).document, header))
+        send(partial(dump, found.stack, header))

@@ -17,12 +17,11 @@ from graded_cli.commands.texts import command_line, text_outputs
 from graded_cli.design import splining
 from graded_cli.errors import RequestError, located
 from graded_cli.model.stack import Stack
-from graded_cli.output import exports
 from graded_cli.output.progress import Progress
 from graded_cli.reading.formats.drafts import SIDES, UNITS
 from graded_cli.reading.units import WAVELENGTH
 from graded_cli.resolving.shapes import read_profile
-from graded_cli.resolving.stack import source_of
+from graded_cli.stackfile import exporting
 from graded_cli.stackfile.importing import import_stack
 from graded_cli.stackfile.write import dump
 
@@ -59,7 +58,7 @@ def spline(file: str, max_error: float, max_nodes: int, substrate: str | None, u
     with text_outputs(outputs, path.stem) as send:
         with located(str(path)), Progress():
             stack = splining.spline(depths, n, max_error, substrate, k=k, max_nodes=max_nodes)
-        send(partial(dump, source_of(stack).document, command_line()))
+        send(partial(dump, stack, command_line()))
 
 
 @click.command("import")
@@ -119,13 +118,13 @@ def import_(
             unit=unit,
             data=data,
         )
-        send(partial(dump, source_of(stack).document, command_line()))
+        send(partial(dump, stack, command_line()))
 
 
 @click.command()
 @click.argument("stack", nargs=-1, type=options.PATH)
 @options.edits
-@click.option("--to", type=click.Choice(list(exports.FORMS)), required=True, help="The form to write.")
+@click.option("--to", type=click.Choice(list(exporting.FORMS)), required=True, help="The form to write.")
 @click.option("--materials", type=options.Parsed("L,H", options.words), help="For two-material and recipe [the mix].")
 @click.option("--name", metavar="NAME", help="Of the coating in a Zemax file [the stack's name].")
 @options.surface
@@ -156,13 +155,13 @@ def export(**given: Any) -> None:
         axes = [lighting.wavelengths or lighting.frequencies or each.frequencies or each.wavelengths for each in stacks]
         idle.points(axes, [lighting.angle or each.angles for each in stacks])
 
-    def lit(stack: Stack) -> tuple[Stack, exports.AskedLight]:
-        with located(source_of(stack).document.root.source):
+    def lit(stack: Stack) -> tuple[Stack, exporting.AskedLight]:
+        with located(stack.description.source.name):
             return stack, (lighting.axis(stack)[2], *lighting.directions(stack))
 
     def text(folder: Path | None) -> str:
         with Progress():
-            return exports.export_each(
+            return exporting.export_each(
                 list(map(lit, stacks)),
                 given["to"],
                 tolerance,

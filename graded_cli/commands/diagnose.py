@@ -18,7 +18,6 @@ from graded_cli.measuring import diagnosing
 from graded_cli.output.fits import diagnosis_chart
 from graded_cli.output.progress import MeritProgress, tell
 from graded_cli.output.sinks import FIGURES
-from graded_cli.resolving.stack import source_of
 from graded_cli.stackfile.write import dump
 
 _MOST_LISTED = 6
@@ -99,13 +98,13 @@ def diagnose(
     with ExitStack() as closing:
         send = closing.enter_context(text_outputs(texts, stem)) if texts else None
         sinks = open_sinks(closing, others, form)
-        with located(source_of(design).document.root.source), MeritProgress("diagnosing", "misfit") as progress:
+        with located(design.description.source.name), MeritProgress("diagnosing", "misfit") as progress:
             found = diagnosing.diagnose(design, scans, time_limit, tolerance, report=progress.watch)
         lines, files = _lines(found), [Path(each.file).name for each in scans]
         tell("\n".join(lines))
         if send:
-            made, header = source_of(found.stack).document, "\n".join([command_line(), *lines[1::-1]])
-            send(lambda folder: dump(made, header, folder))
+            header = "\n".join([command_line(), *lines[1::-1]])
+            send(lambda folder: dump(found.stack, header, folder))
         for sink in sinks:
             sink.titles, sink.caption = [f"{design.name or stem}: {', '.join(dict.fromkeys(files))}"], lines[0]
             if sink.format in (*FIGURES, "plot"):

@@ -28,7 +28,6 @@ from graded_cli.output.delimited import Block
 from graded_cli.output.fits import fit_chart
 from graded_cli.output.progress import MeritProgress, tell
 from graded_cli.reading.spectra import one_sample
-from graded_cli.resolving.stack import listed_measurements, source_of
 from graded_cli.stackfile.write import dump
 
 _MOST_LINES = 12  # of scans, and of pairs
@@ -98,7 +97,7 @@ def _table(found: Fitted, files: list[str]) -> Block:
 
 
 def _measurements(stack: Stack, data: tuple[str, ...], selection: Selection, reverse: bool) -> list[Measurement]:
-    listed = listed_measurements(source_of(stack).document)
+    listed = stack.description.measurements
     if data:
         if listed:
             warn("the stack's measurements are passed over, as data files are given; leave those out to use them")
@@ -183,7 +182,7 @@ def fit(
     texts = [name for name in outputs if name == "-" or name.lower().endswith((".yaml", ".yml"))]
     with text_outputs(texts, stem) as send, ExitStack() as closing:
         sinks = open_sinks(closing, [name.replace("{name}", stem) for name in outputs if name not in texts], None)
-        with located(source_of(start).document.root.source), MeritProgress("fitting", "RMS") as progress:
+        with located(start.description.source.name), MeritProgress("fitting", "RMS") as progress:
             found = fit_scans(start, scans, seed, time_limit, tolerance, report=progress.watch)
         lines = _lines(found, files)
         tell("\n".join(lines))
@@ -194,4 +193,4 @@ def fit(
             sink.caption, sink.chart = lines[0], fit_chart(found.scans, names)
             sink.add(_table(found, files))
             sink.finish(AXES)
-        send(partial(dump, source_of(found.stack).document, "\n".join([command_line(), *lines])))
+        send(partial(dump, found.stack, "\n".join([command_line(), *lines])))

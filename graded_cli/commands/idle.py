@@ -7,10 +7,10 @@ from collections.abc import Iterable, Sequence
 import click
 from click.core import ParameterSource
 
+from graded_cli.description.nodes import folded
 from graded_cli.errors import RequestError, warn
 from graded_cli.reading.series import Series
 from graded_cli.solver.quantities import ELLIPSOMETRIC, has_beam
-from graded_cli.stackfile.parsing import folded
 
 AXIS = ("wavelengths", "frequencies", "points", "spacing")
 LIGHT = (*AXIS, "angle", "polarization")

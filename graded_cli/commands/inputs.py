@@ -12,16 +12,14 @@ from pathlib import Path
 from typing import Any
 
 from graded_cli import limits
+from graded_cli.description.nodes import Node
 from graded_cli.errors import RequestError, StackError, located, quoted
 from graded_cli.model.stack import Stack
 from graded_cli.reading import stamps, units
 from graded_cli.reading.series import POINTS, Series
 from graded_cli.reading.text import read_stream
-from graded_cli.resolving.stack import build
 from graded_cli.stackfile.document import Document, documents_in, documents_of, only
-from graded_cli.stackfile.edit import with_value
 from graded_cli.stackfile.loading import examples
-from graded_cli.stackfile.parsing import Node
 
 STDIN = "<stdin>"
 
@@ -106,16 +104,10 @@ def protect(outputs: Sequence[str], *inputs: str | None) -> None:
             raise RequestError(f"{quoted(name)} is an input of this command; give the output another name")
 
 
-def edited(document: Document, values: Sequence[tuple[str, Any]], option: str = "--set") -> Document:
-    for path, value in values:
-        document = with_value(document, path, value if isinstance(value, str) else f"{value:.15g}", option)
-    return document
-
-
 def one_stack(path: str | None, sets: Sequence[tuple[str, str]], extrapolate: bool) -> tuple[str, Stack]:
     """For the commands that take a single stack: its file's stem, and the stack."""
     stem, documents = _documents(path, extrapolate)
-    return stem, build(edited(only(documents, "this command takes one, so split the file"), sets))
+    return stem, only(documents, "this command takes one, so split the file").edited(sets).stack().resolved
 
 
 def all_stacks(paths: Sequence[str], sets: Sequence[tuple[str, str]], extrapolate: bool) -> tuple[str, list[Stack]]:
@@ -127,7 +119,9 @@ def all_stacks(paths: Sequence[str], sets: Sequence[tuple[str, str]], extrapolat
     for each in inputs:
         if each.errors:
             raise each.errors[0]
-    labelled = [(label, build(edited(document, sets))) for each in inputs for label, document in each.documents]
+    labelled = [
+        (label, document.edited(sets).stack().resolved) for each in inputs for label, document in each.documents
+    ]
     stacks = [stack if stack.name or len(labelled) == 1 else replace(stack, name=label) for label, stack in labelled]
     return inputs[0].stem, stacks
 

@@ -19,7 +19,7 @@ from graded_cli.numerics.jet import Array
 from graded_cli.output.delimited import Block
 from graded_cli.reading.series import POINTS, Series
 from graded_cli.reading.units import wavelength_or_frequency
-from graded_cli.resolving.stack import axis_of, light_of
+from graded_cli.resolving.stack import default_light
 from graded_cli.solver import backend
 from graded_cli.solver.solve import TOLERANCE, check_light
 from graded_cli.stackfile.document import Document
@@ -54,7 +54,7 @@ class Lighting:
         asked = []
         for document in documents:
             with suppress(StackError):  # it is reported when that stack runs
-                asked.append(light_of(document))
+                asked.append(default_light(document.light()))
         angles = [self.angle] if self.angle else [angles for angles, _ in asked]
         sides = set(self.polarization or [side for _, sides in asked for side in sides])
         several = len(set(angles)) > 1 or any(series.size(self.points) > 1 for series in angles)
@@ -72,8 +72,9 @@ class Lighting:
         axes, angles = [self.wavelengths or self.frequencies], [self.angle]
         for document in documents:
             with suppress(StackError):
-                axes += [] if axes[0] or "wavelengths" in unread else [axis_of(document)]
-                angles += [] if self.angle or "angle" in unread else [light_of(document)[0]]
+                light = document.light()
+                axes += [] if axes[0] or "wavelengths" in unread else [light.frequencies or light.wavelengths]
+                angles += [] if self.angle or "angle" in unread else [light.angle]
         idle.points(axes, angles, texts)
 
     def _series(self, stack: Stack | None) -> tuple[Series, bool]:

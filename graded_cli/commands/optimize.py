@@ -19,7 +19,6 @@ from graded_cli.making.robust import optimize_robust
 from graded_cli.making.tolerancing import Outcome
 from graded_cli.model.deposits import size_of
 from graded_cli.output.progress import MeritProgress, tell
-from graded_cli.resolving.stack import source_of
 from graded_cli.stackfile.write import dump
 from graded_cli.workers import cores
 
@@ -76,7 +75,7 @@ def optimize(
     with ExitStack() as closing:
         send = closing.enter_context(text_outputs(outputs, stem))
         send_front = closing.enter_context(text_outputs([front], stem)) if front else None
-        with located(source_of(problem).document.root.source), MeritProgress() as progress:
+        with located(problem.description.source.name), MeritProgress() as progress:
             search, jobs, yields = (seed, time_limit, tolerance), jobs or cores(), []
             if robust:
                 both = optimize_robust(problem, *search, watch=progress.watch, jobs=jobs)
@@ -99,12 +98,15 @@ def _yield(whose: str, outcome: Outcome) -> str:
 
 
 def _layers(found: optimizer.Optimized) -> int:
-    return size_of(found.stack.layers)[0]
+    return size_of(found.stack.resolved.layers)[0]
 
 
 def _report(found: optimizer.Optimized) -> list[str]:
-    return [f"merit {found.merit:.6g}{ENDINGS[found.ending]}; {size_note(found.stack).text}", *map(str, found.verdicts)]
+    return [
+        f"merit {found.merit:.6g}{ENDINGS[found.ending]}; {size_note(found.stack.resolved).text}",
+        *map(str, found.verdicts),
+    ]
 
 
 def _text(found: optimizer.Optimized, folder: Path | None, more: Sequence[str] = ()) -> str:
-    return dump(source_of(found.stack).document, "\n".join([command_line(), *_report(found), *more]), folder)
+    return dump(found.stack, "\n".join([command_line(), *_report(found), *more]), folder)

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import click
 
 from graded_cli.commands.watch import watchable
-from graded_cli.description.requirements import POLARIZATION
+from graded_cli.description.kinds import POLARIZATION
 from graded_cli.errors import StackError
 from graded_cli.model.materials import caveats
 from graded_cli.model.stack import BEAMS

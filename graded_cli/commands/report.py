@@ -21,7 +21,6 @@ from graded_cli.output.progress import Progress
 from graded_cli.output.sheet.content import Plots, Sheet
 from graded_cli.output.sheet.performance import Shown
 from graded_cli.output.sheet.report import FORMS, HEADINGS, POWERS, SECTIONS, form_of, has_yield, sheet_of
-from graded_cli.resolving.stack import source_of
 from graded_cli.solver.quantities import column_name
 
 
@@ -88,7 +87,7 @@ def report(
             idle.options("on a sheet without spectra; leave it out", "columns")
     with ExitStack() as files:
         destinations = [files.enter_context(closing(Destination(path))) for path in paths]
-        with located(source_of(built).document.root.source), Progress():
+        with located(built.description.source.name), Progress():
             column, _, wavelengths = lighting.axis(built)
             angles, sides = lighting.directions(built)
             shown = Shown(wavelengths, column == AXES[1], angles, sides, names, beam, log, lighting.tolerance)

@@ -41,7 +41,7 @@ def _index_alone(stack: Stack, flags: dict[str, Any]) -> bool:
 
 
 def _remarks(study: Tolerancing) -> Iterator[Note]:
-    stack, plant = study.stack, study.plant
+    stack, plant = study.stack.resolved, study.plant
     layers = distinct(sum(stack.coatings, ()))
     graded = any(isinstance(layer, Graded) for layer in layers)
     if plant.correlation_length and not graded:
@@ -58,11 +58,11 @@ def _remarks(study: Tolerancing) -> Iterator[Note]:
 def _yield(study: Tolerancing, outcome: Outcome) -> Iterator[Note]:
     met = f"{outcome.met} of {outcome.runs} runs meet every target"
     yield Note(f"yield {outcome.share:.1%}: {met}, with errors of {study.plant.words()}", result=True)
-    for target, share in zip(study.stack.targets, outcome.each) if len(outcome.each) > 1 else ():
+    for target, share in zip(study.stack.resolved.targets, outcome.each) if len(outcome.each) > 1 else ():
         yield Note(f"  {share:6.1%} meet {wanted(target)}", result=True)
     low, high = outcome.interval
     yield Note(f"95% confidence: {low:.1%} to {high:.1%}; mean merit {outcome.mean_merit:.4g}", result=True)
-    if any(target.bands and target.is_bound and target.is_pointwise for target in study.stack.targets):
+    if any(target.bands and target.is_bound and target.is_pointwise for target in study.stack.resolved.targets):
         yield Note("the runs are judged at the targets' own points alone, and not between them", result=True)
 
 

@@ -1,261 +1,234 @@
-"""The keys of a stack file, apart from those of each layer type, and the words that other waves use for them."""
+"""What a stack's file says beside its layers: its targets, its synthesis, its plant, and the scans of a sample."""
 
 from __future__ import annotations
 
-from dataclasses import replace
-from functools import cache
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, replace
+from pathlib import Path
 
 from graded_cli import limits
-from graded_cli.description.kinds import (
-    ByName,
-    Choice,
-    Deviation,
-    Flag,
-    Kind,
-    Later,
-    Many,
-    Number,
-    SeriesOf,
-    Table,
-    Text,
-)
-from graded_cli.model.materials.mixtures import RULES
-from graded_cli.model.materials.oscillators import OSCILLATORS
-from graded_cli.model.materials.tabulated import INTERPOLATIONS
-from graded_cli.model.stack import BEAMS, MONITORS, POLARIZATIONS, WAVES
+from graded_cli.analysis import viewing, weights
+from graded_cli.description import kinds
+from graded_cli.description.entry import Entry, Inner, Key, entry, key, keyword_entry
+from graded_cli.description.kinds import LENGTH, POSITIVE_LENGTH, TEXT, ByName, Choice, Deviation, Many, Number, Reading
+from graded_cli.description.layers import Numbers
+from graded_cli.description.materials import MATERIAL, MIX, AnyMaterial
+from graded_cli.description.nodes import Node, folded
+from graded_cli.errors import quoted
+from graded_cli.model.stack import BEAMS, MONITORS, POLARIZATIONS
 from graded_cli.reading import units
-from graded_cli.reading.headings import COLUMNS, SCALES
+from graded_cli.reading.headings import SCALES
+from graded_cli.reading.series import Series
 
-NUMBER = Number()
-INDEX = Number(low=1e-6, high=1e6)
-LOSS = Number(low=0, high=1e6)
-SHARE = Number(units.FRACTION, 0, 1)
-LENGTH = Number(units.LENGTH, 0, 1e18)
-POSITIVE_LENGTH = Number(units.LENGTH, 1e-6, 1e18)
-WAVELENGTH = replace(POSITIVE_LENGTH, dimension=units.WAVELENGTH)
-ANGLE = Number(units.ANGLE, -90, 90)
-FREQUENCY = Number(units.FREQUENCY, 1e-12, 1e23)
-TEXT = Text()
-FLAG = Flag()
-POLARIZATION = Choice(POLARIZATIONS, {"te": "s", "tm": "p", "unpolarised": "unpolarized"})
-RULE = Choice(RULES)
-UNIT = Choice(units.AXIS_UNITS, {"µm": "um", "μm": "um"})
-MATERIAL = Later("material")
-MIX = Many(MATERIAL, 2, 2, shape="two materials, as in [SiO2, Ta2O5]")
-LAYERS = Many(Later("layer"))
-VARY = Later("vary")
+Words = str | tuple[str, ...]
+Deviations = float | str | tuple[float | str, ...]
 
-_ENERGY = Number(units.ENERGY, 0, 1e6)
-_POSITIVE_ENERGY = replace(_ENERGY, low=1e-9)
-_SIZES = {"strength": LOSS, "amplitude": LOSS, "energy": _POSITIVE_ENERGY}  # any other key is an energy from zero up
-_OSCILLATOR = Table(
-    "an oscillator",
-    {
-        "type": Choice(tuple(OSCILLATORS)),
-        **{key: _SIZES.get(key, _ENERGY) for oscillator in OSCILLATORS.values() for key in oscillator.keys},
-        "vary": VARY,
-    },
-)
-MATERIAL_KEYS = Table(
-    "a material",
-    {
-        "n": MATERIAL,
-        "dn": Number(low=-100, high=100),
-        "k": LOSS,
-        "mu": INDEX,
-        "cauchy": Many(NUMBER, 1, 6, shape="[A, B, C]"),
-        "sellmeier": Many(Many(NUMBER, 2, 2, shape="[[B, C], [B, C], ...]"), 1, 12, shape="[[B, C], [B, C], ...]"),
-        "epsilon": Many(NUMBER, 1, 2, bare=True, shape="a number, or [real part, loss]"),
-        "oscillators": Many(_OSCILLATOR, 1, 64, shape="a list of 1 to 64, as in [{type: drude, ...}]"),
-        "urbach": Table(
-            "an Urbach tail", {"k": LOSS, "wavelength": WAVELENGTH, "width": _POSITIVE_ENERGY, "vary": VARY}
-        ),
-        "table": Many(
-            Many(LOSS, 2, 3, shape="rows of [nm, n] or [nm, n, k]"), 2, shape="[[nm, n, k], [nm, n, k], ...]"
-        ),
-        "file": TEXT,
-        "unit": UNIT,
-        "columns": Choice(tuple(COLUMNS)),
-        "name": TEXT,
-        "database": TEXT,
-        "interpolation": Choice(INTERPOLATIONS),
-        "ordinary": MATERIAL,
-        "extraordinary": MATERIAL,
-        "mix": MIX,
-        "fraction": SHARE,
-        "rule": RULE,
-        "vary": VARY,
-    },
-)
+
+class _Weight(kinds.File):
+    """A weight's name, a temperature such as 2800K, or a file."""
+
+    def read(self, node: Node, key: str, reading: Reading) -> str | Path:
+        word = str(TEXT.read(node, key, reading)).strip()
+        if not node.meaning:
+            if (name := folded(word).replace("_", "-")) in weights.NAMED:
+                return name
+            if (kelvin := viewing.kelvin_of(word)) is not None:
+                if not 1 <= kelvin <= 1e9:
+                    raise node.error(f"a black body cannot be at {quoted(word)}; give a temperature such as 2800K")
+                return word
+            if not word or units.is_number(word) or ("." not in word and not os.path.exists(reading.folder / word)):
+                cure = f"give {', '.join(weights.NAMED)}, a black body such as 2800K, or a file"
+                raise node.error(f"unknown weight {quoted(word)}; {cure}")
+        return super().read(node, key, reading)
+
+
 _LEVEL = Many(Number(units.FRACTION), 1, bare=True, shape="a value, or a list such as [0.1, 0.9]")
-_SIDE = replace(POLARIZATION, words=(*POLARIZATIONS, "s-p"))
-_TARGET = Table(
-    "a target",
-    {
-        "quantity": TEXT,
-        "wavelengths": SeriesOf(WAVELENGTH),
-        "frequencies": SeriesOf(FREQUENCY),
-        "equals": _LEVEL,
-        "at_least": _LEVEL,
-        "at_most": _LEVEL,
-        "file": TEXT,
-        "tolerance": Number(units.FRACTION, 1e-100),
-        "angle": SeriesOf(ANGLE),
-        "polarization": Many(_SIDE, 1, 4, bare=True, commas=True, shape="s, p, unpolarized or s-p"),
-        "beam": Choice(BEAMS),
-        "over": Choice(("each", "mean", "rms")),
-        "weight": TEXT,
-        "cone": Number(units.ANGLE, 0, 90),
-        "illuminant": TEXT,
-        "observer": Number(units.ANGLE),
-        "layers": Many(TEXT, 1, bare=True, shape="a material, a name or a number, or a list of them"),
-        "reverse": FLAG,
-    },
-)
-_SYNTHESIS = Table(
-    "synthesis",
-    {
-        "method": Choice(("needle", "rugate")),
-        "materials": Many(MATERIAL, 2, 16, shape="two or more, as in [SiO2, Ta2O5]"),
-        "n": Many(INDEX, 2, 2, shape="[lowest, highest]"),
-        "mix": MIX,
-        "rule": RULE,
-        "max_optical_thickness": POSITIVE_LENGTH,
-        "min_thickness": Many(LENGTH, 1, 16, bare=True, shape="one length, or one for each material"),
-        "max_thickness": POSITIVE_LENGTH,
-        "max_layers": Number(low=1, high=2000, whole=True),
-        "max_layer_thickness": Many(POSITIVE_LENGTH, 1, 16, bare=True, shape="one length, or one for each material"),
-        "between": Many(TEXT, 2, 2, shape="[first, last], as numbers or names of layers"),
-        "back": Choice(("mirror",)),
-    },
-)
-_MEASUREMENT = Table(
-    "a measurement",
-    {
-        "file": TEXT,
-        "quantity": TEXT,
-        "scan": TEXT,
-        "sample": Number(low=1, high=1e9, whole=True),
-        "angle": SeriesOf(ANGLE),
-        "polarization": Many(POLARIZATION, 1, 3, bare=True, commas=True, shape="s, p or unpolarized"),
-        "wavelengths": SeriesOf(WAVELENGTH),
-        "unit": UNIT,
-        "values": Choice(SCALES),
-        "sheet": TEXT,
-        "columns": Many(TEXT, 2, shape="a heading for each column, as in [nm, angle, psi, delta]"),
-        "noise": Number(units.FRACTION, 1e-12, 1e6),
-        "reverse": FLAG,
-        "bandwidth": LENGTH,
-        "scale": Many(Number(units.FRACTION, 1e-6, 1e6), 1, 2, bare=True, shape="a number, or [lowest, highest]"),
-        "offset": Many(Number(units.FRACTION, -1e6, 1e6), 1, 2, bare=True, shape="a number, or [lowest, highest]"),
-    },
-)
-_SPREADS = {
-    "thickness": Many(Deviation(LENGTH), 1, 2, bare=True, shape="a length, a share, or both, as in [1%, 0.5nm]"),
-    "index": Many(Deviation(LOSS), 1, 2, bare=True, shape="a number, a share, or both, as in [0.1%, 0.002]"),
-}
-_OWN_ERRORS = {**_SPREADS, "systematic": Table("systematic", _SPREADS)}
-_ERRORS = Table(
-    "errors",
-    {
-        **_OWN_ERRORS,
-        "correlation_length": POSITIVE_LENGTH,
-        "materials": ByName(Table("a material's errors", _OWN_ERRORS), "{SiO2: {thickness: 2%}}"),
-    },
-)
-_MONITORING = Table(
-    "monitoring",
-    {
-        "method": Choice(MONITORS),
-        "wavelengths": SeriesOf(WAVELENGTH),
-        "quantity": Choice(("T", "R"), {"t": "T", "r": "R"}),
-        "noise": SHARE,
-        "drift": Number(units.FRACTION, 0, 0.2),
-        "surface": Number(low=1, high=limits.PLATES + 1, whole=True),
-    },
-)
-WAVE = Choice(WAVES)
-STACK_KEYS = Table(
-    "the stack",
-    {
-        "incident": MATERIAL,
-        "substrate": MATERIAL,
-        "layers": LAYERS,
-        "name": TEXT,
-        "wave": WAVE,
-        "wavelengths": SeriesOf(WAVELENGTH),
-        "frequencies": SeriesOf(FREQUENCY),
-        "angle": SeriesOf(ANGLE),
-        "polarization": Many(POLARIZATION, 1, 3, bare=True, commas=True, shape="s, p or unpolarized"),
-        "design": Table(
-            "design",
-            {
-                "wavelength": WAVELENGTH,
-                "angle": Number(units.ANGLE, -89.9999, 89.9999),
-                "polarization": Choice(("s", "p"), {"te": "s", "tm": "p"}),
-            },
-        ),
-        "materials": Later("materials"),
-        "back": Table("back", {"thickness": LENGTH, "exit": MATERIAL, "layers": LAYERS}),
-        "targets": Many(_TARGET),
-        "synthesis": _SYNTHESIS,
-        "monitoring": _MONITORING,
-        "measurements": Many(_MEASUREMENT),
-        "errors": _ERRORS,
-    },
-)
-
-# What stands for n, in each of the other waves of the paper's Annex D.
-SPEED = Number(units.SPEED, 1e-6, 1e12)
-_IMPEDANCE = Number(units.IMPEDANCE, 1e-12, 1e18)
-VALUES = {
-    "line": ("impedance", _IMPEDANCE),
-    "acoustic": ("impedance", _IMPEDANCE),
-    "water": ("water_depth", replace(POSITIVE_LENGTH, expects_unit=True)),
-}
-_DELAY = Number(units.TIME, 0, 1e9, convert=lambda seconds: seconds * units.LIGHT_SPEED * 1e15)
-_RENAMED = {
-    "optical_thickness": ("delay", _DELAY),
-    "optical_depths": ("delays", _DELAY),
-    "optical_scale": ("delay_scale", replace(_DELAY, low=1e-21)),
-    "wavelength": ("frequency", replace(FREQUENCY, convert=units.wavelength_or_frequency)),
-}
-_OPTICAL_ONLY = {"k", "mu", "mix", "rule", "file", "unit", "angle", "polarization", "wavelengths", "back", "synthesis"}
-_OPTICAL_ONLY |= {"weight", "cone", "measurements", "index"}
-_OPTICAL_ONLY |= {"monitoring", "illuminant", "observer", "incoherent"}
+_SIDE = replace(kinds.POLARIZATION, words=(*POLARIZATIONS, "s-p"))
 
 
-@cache
-def medium_keys(wave: str) -> Table:
-    key, kind = VALUES[wave]
-    speed = {} if wave == "water" else {"speed": SPEED}
-    return Table("a medium", {key: kind, **speed, "vary": VARY}, {key: "n"})
+@entry
+class Target(Entry):
+    """What a quantity should be: `Target("R", wavelengths="450:650:5", at_most=0.005)`.
+
+    The light is the stack's, unless it is given here. A range is text, and a bound holds over the whole of it. Numbers,
+    in a list or an array, are single wavelengths.
+    """
+
+    subject = "a target"
+
+    quantity: Key[str] = key(TEXT, required=True)
+    _: KW_ONLY
+    wavelengths: Key[Series | None] = key(kinds.WAVELENGTHS)
+    frequencies: Key[Series | None] = key(kinds.FREQUENCIES)
+    equals: Key[Numbers | None] = key(_LEVEL)
+    at_least: Key[Numbers | None] = key(_LEVEL)
+    at_most: Key[Numbers | None] = key(_LEVEL)
+    file: Key[Path | None] = key(kinds.FILE)
+    tolerance: Key[float | None] = key(Number(units.FRACTION, 1e-100))
+    angle: Key[Series | None] = key(kinds.ANGLES)
+    polarization: Key[Words | None] = key(Many(_SIDE, 1, 4, bare=True, commas=True, shape="s, p, unpolarized or s-p"))
+    beam: Key[str] = key(Choice(BEAMS), "reflected")
+    over: Key[str] = key(Choice(("each", "mean", "rms")), "each")
+    weight: Key[str | Path | None] = key(_Weight())
+    cone: Key[float] = key(Number(units.ANGLE, 0, 90), 0.0)
+    illuminant: Key[str] = key(TEXT, "D65")
+    observer: Key[float] = key(Number(units.ANGLE), 2)
+    layers: Key[Words | None] = key(Many(TEXT, 1, bare=True, shape="a material, a name or a number, or a list of them"))
+    reverse: Key[bool] = key(kinds.FLAG, False)
+
+    @property
+    def is_color(self) -> bool:
+        return folded(self.quantity) in ("color", "colour")
+
+    def check(self) -> None:
+        if self.wavelengths or self.frequencies:
+            self.one_of("wavelengths", "frequencies")
+        if self.layers and folded(self.quantity) != "peak_field":
+            raise self.key_error("layers goes with peak_field; take it out, or ask for a column like A2", "layers")
+        for name in ("at_least", "at_most", "file", "weight") if self.is_color else ("illuminant", "observer"):
+            if name in self.given and self.is_color:
+                raise self.key_error(f"a colour has no {name}; write equals: [L, a, b], and a tolerance", name)
+            if name in self.given:
+                raise self.key_error(f"{name} goes with color; take it out, or give a mean a weight", name)
+        if self.is_color:
+            self.require("equals")
+        elif self.file:
+            self.one_of("file", "equals", "at_least", "at_most")
+        elif "equals" in self.given or not {"at_least", "at_most"} & self.given.keys():
+            self.one_of("equals", "at_least", "at_most")
+        if self.weight and self.over == "each":
+            raise self.error("weight goes with an average; add over: mean, or take weight out", "weight")
 
 
-@cache
-def for_wave(table: Table, wave: str) -> Table:
-    """The same table in the words and units of this kind of wave."""
-    if wave == "light":
-        return table
-    keys: dict[str, Kind] = {}
-    renamed = {}
-    for key, kind in table.keys.items():
-        if key in _OPTICAL_ONLY:
-            continue
-        word, item = (_RENAMED | {"n": VALUES[wave], "base": ("base", VALUES[wave][1])}).get(key, (key, None))
-        if key == "slopes":
-            item = Number(VALUES[wave][1].dimension)
-        keys[word], renamed[word] = _translated(kind, wave, item), key
-        if key == "n" and wave != "water":
-            keys["speed"] = Many(SPEED, 1, 2, bare=True, shape="a speed, or [front, back]")
-    return Table(table.subject, keys, renamed)
+_FOR_EACH = "one length, or one for each material"
 
 
-def _translated(kind: Kind, wave: str, item: Kind | None) -> Kind:
-    if isinstance(kind, Deviation):
-        return Deviation(replace(kind.amount, expects_unit=True))
-    if isinstance(kind, Many | ByName):
-        return replace(kind, item=_translated(kind.item, wave, item))
-    if isinstance(kind, Table):
-        return for_wave(kind, wave)
-    return item or (replace(LENGTH, expects_unit=True) if kind is LENGTH else kind)
+@entry
+class Synthesis(Entry):
+    """Lets `optimize` add and remove layers: `Synthesis("needle", materials=["SiO2", "Ta2O5"], max_layers=20)`."""
+
+    subject = "synthesis"
+
+    method: Key[str] = key(Choice(("needle", "rugate")), required=True)
+    _: KW_ONLY
+    materials: Key[tuple[AnyMaterial, ...]] = key(Many(MATERIAL, 2, 16, shape="two or more, as in [SiO2, Ta2O5]"), ())
+    n: Key[tuple[float, ...]] = key(Many(kinds.INDEX, 2, 2, shape="[lowest, highest]"), ())
+    mix: Key[tuple[AnyMaterial, AnyMaterial] | None] = key(MIX)
+    rule: Key[str | None] = key(kinds.RULE)
+    max_optical_thickness: Key[float] = key(POSITIVE_LENGTH, math.inf)
+    min_thickness: Key[Numbers] = key(Many(LENGTH, 1, 16, bare=True, shape=_FOR_EACH), 0.0)
+    max_thickness: Key[float] = key(POSITIVE_LENGTH, math.inf)
+    max_layers: Key[float] = key(Number(low=1, high=2000, whole=True), math.inf)
+    max_layer_thickness: Key[Numbers] = key(Many(POSITIVE_LENGTH, 1, 16, bare=True, shape=_FOR_EACH), math.inf)
+    between: Key[tuple[str, str] | None] = key(Many(TEXT, 2, 2, shape="[first, last], as numbers or names of layers"))
+    back: Key[str | None] = key(Choice(("mirror",)))
+
+    def check(self) -> None:
+        if min(self.max_optical_thickness, self.max_thickness, self.max_layers) == math.inf:
+            raise self.error(
+                "synthesis has no limit on the size; add max_optical_thickness, max_thickness or max_layers"
+            )
+        self.only_with("mix", "rule")
+        refusals = {
+            "n": "the needle method takes materials, not n; change one of them",
+            "mix": "the needle method mixes nothing; take mix out",
+        }
+        if self.method == "rugate":
+            refusals = {
+                "materials": "the rugate method takes n, not materials; name its two materials with mix: [A, B]"
+            }
+            for name in ("between", "back"):
+                refusals[name] = f"{name} is for the needle method, as a rugate replaces all layers; take it out"
+            for name in ("max_layers", "max_layer_thickness"):
+                refusals[name] = (
+                    f"{name} is for the needle method, as a rugate is one layer; limit it with max_thickness"
+                )
+        for name in filter(self.given.__contains__, refusals):
+            raise self.key_error(refusals[name], name)
+        self.require("n" if self.method == "rugate" else "materials")
+        if self.n and not self.n[0] < self.n[1]:
+            raise self.error("the index range is empty; write [lowest, highest]", "n")
+
+
+_FACTOR = "a number, or [lowest, highest]"
+
+
+@entry
+class MeasuredFile(Entry):
+    """One of a stack's `measurements`: a file of scans, which of them count, and what is known of the instrument."""
+
+    subject = "a measurement"
+
+    file: Key[Path] = key(kinds.FILE, required=True)
+    _: KW_ONLY
+    quantity: Key[str | None] = key(TEXT)
+    scan: Key[str | None] = key(TEXT)
+    sample: Key[int | None] = key(Number(low=1, high=1e9, whole=True))
+    angle: Key[Series | None] = key(kinds.ANGLES)
+    polarization: Key[Words | None] = key(kinds.POLARIZATION_LIST)
+    wavelengths: Key[Series | None] = key(kinds.WAVELENGTHS)
+    unit: Key[str | None] = key(kinds.UNIT)
+    values: Key[str | None] = key(Choice(SCALES))
+    sheet: Key[str | None] = key(TEXT)
+    columns: Key[tuple[str, ...] | None] = key(
+        Many(TEXT, 2, shape="a heading for each column, as in [nm, angle, psi, delta]")
+    )
+    noise: Key[float | None] = key(Number(units.FRACTION, 1e-12, 1e6))
+    reverse: Key[bool] = key(kinds.FLAG, False)
+    bandwidth: Key[float] = key(LENGTH, 0.0)
+    scale: Key[Numbers] = key(Many(Number(units.FRACTION, 1e-6, 1e6), 1, 2, bare=True, shape=_FACTOR), 1.0)
+    offset: Key[Numbers] = key(Many(Number(units.FRACTION, -1e6, 1e6), 1, 2, bare=True, shape=_FACTOR), 0.0)
+
+
+@keyword_entry
+class SystematicErrors(Entry):
+    """Standard deviations that all layers of a material share in a run: each an amount, a share like "1%", or both."""
+
+    subject = "systematic"
+
+    thickness: Key[Deviations | None] = key(
+        Many(Deviation(LENGTH), 1, 2, bare=True, shape="a length, a share, or both, as in [1%, 0.5nm]")
+    )
+    index: Key[Deviations | None] = key(
+        Many(Deviation(kinds.LOSS), 1, 2, bare=True, shape="a number, a share, or both, as in [0.1%, 0.002]")
+    )
+
+
+@keyword_entry
+class MaterialErrors(SystematicErrors):
+    """The errors of one material's layers: those of each layer on its own, and the `systematic` ones."""
+
+    subject = "a material's errors"
+
+    systematic: Key[SystematicErrors | None] = key(Inner(SystematicErrors))
+
+
+@keyword_entry
+class Errors(MaterialErrors):
+    """What a plant gets wrong, as standard deviations: `Errors(thickness="1%", index=0.003)`."""
+
+    subject = "errors"
+
+    correlation_length: Key[float | None] = key(POSITIVE_LENGTH)
+    materials: Key[Mapping[str, MaterialErrors] | None] = key(ByName(Inner(MaterialErrors), "{SiO2: {thickness: 2%}}"))
+
+
+@entry
+class Monitoring(Entry):
+    """How an optical monitor cuts the layers."""
+
+    subject = "monitoring"
+
+    method: Key[str] = key(Choice(MONITORS), "level")
+    _: KW_ONLY
+    wavelengths: Key[Series | None] = key(kinds.WAVELENGTHS)  # without any, the design wavelength
+    quantity: Key[str] = key(Choice(("T", "R"), {"t": "T", "r": "R"}), "T")
+    noise: Key[float] = key(kinds.SHARE, 0.0)  # the standard deviation of a reading
+    drift: Key[float] = key(Number(units.FRACTION, 0, 0.2), 0.0)  # that of the gain's change over a run
+    surface: Key[int | None] = key(Number(low=1, high=limits.PLATES + 1, whole=True))
+
+    def check(self) -> None:
+        if self.method == "broadband" and not self.wavelengths:
+            raise self.error("broadband monitoring has no wavelengths; add some, as in wavelengths: 400:900:2")

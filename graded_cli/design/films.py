@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from graded_cli import description
 from graded_cli.design.synthesized import Synthesized
 from graded_cli.errors import StackError, warn
 from graded_cli.model.deposits import size_of, written_out
@@ -16,12 +17,9 @@ from graded_cli.model.layers import Layer, Uniform, coats_in, is_plate, opened, 
 from graded_cli.model.parameters import Group
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
-from graded_cli.resolving.describing import Describer
-from graded_cli.resolving.stack import build, source_of
+from graded_cli.resolving.describing import Describer, rounded
 from graded_cli.solver.quantities import absorber
 from graded_cli.solver.solve import check_light
-from graded_cli.stackfile.parsing import Node, node_of
-from graded_cli.stackfile.write import changed
 
 _OPAQUE = 12  # optical density, past which more of a metal does nothing
 
@@ -197,39 +195,24 @@ class FilmThicknesses(Synthesized):
     def count(self) -> int:
         return self.plant.count(self.films)
 
-    def layers(self, x: Array) -> list[Any]:
-        root, describer = source_of(self.stack).document.root, Describer(self.stack)
-        nodes = root.value[key].children() if (key := root.find("layers")) else []
-        rounded = np.clip([float(f"{thickness:.9g}") for thickness in x], self._thinnest, self.high)
-        films = self.with_thicknesses(rounded)
-        written = [nodes[-1 - film.kind] if film.kind < 0 else describer.layer(self._layer(film)) for film in films]
-        return written + nodes[len(self.stack.layers) :]
+    def layers(self, x: Array) -> list[description.Layer]:
+        given, describer = self.stack.description.layers, Describer(self.stack)
+        films = self.with_thicknesses(np.clip([rounded(thickness, 9) for thickness in x], self._thinnest, self.high))
+        layers = [given[-1 - film.kind] if film.kind < 0 else describer.layer(self._layer(film)) for film in films]
+        return [*layers, *given[len(self.stack.layers) :]]
 
     def finished(self, x: Array) -> Stack:
-        document, layers, (before, behind) = source_of(self.stack).document, self.layers(x), self.plant.margins
-        entries: dict[str, Any] = {"layers": layers}
-        if self.plant.synthesis.mirrored:
-            entries["back"] = _with(document.root, "back", "layers", layers[::-1])
-        if self.plant.synthesis.between:  # the stretch has other numbers now, if it is not gone
+        given, layers, (before, behind) = self.stack.description, self.layers(x), self.plant.margins
+        back, synthesis, targets = given.back, given.synthesis, given.targets
+        if back and self.plant.synthesis.mirrored:
+            back = replace(back, layers=layers[::-1])
+        if synthesis and synthesis.between:  # the stretch has other numbers now, if it is not gone
             last = len(self.films) - behind
-            entries["synthesis"] = _with(
-                document.root, "synthesis", "between", [before + 1, last] if last > before else None
-            )
+            synthesis = replace(synthesis, between=[before + 1, last] if last > before else None)
         if any(old != new for old, new in self._renumbered.items()):
-            targets = document.root.value[document.root.find("targets")]
-            entries["targets"] = replace(targets, value=list(map(self._following_its_layer, targets.value)))
-        return build(changed(document, **entries))
+            targets = tuple(map(self._following_its_layer, targets))
+        return replace(given, layers=layers, back=back, synthesis=synthesis, targets=targets).resolved
 
-    def _following_its_layer(self, target: Node) -> Node:
-        key = target.find("quantity")
-        number = absorber(target.value[key].value.strip().upper())
-        if number is None:
-            return target
-        quantity = replace(target.value[key], value=f"A{self._renumbered[number]}")
-        return replace(target, value=target.value | {key: quantity})
-
-
-def _with(root: Node, block: str, key: str, value: Any) -> Node:
-    node = root.value[root.find(block)]
-    entries = node.value | {node.find(key) or key: value}
-    return replace(node, value={name: node_of(item) for name, item in entries.items() if item is not None})
+    def _following_its_layer(self, target: description.Target) -> description.Target:
+        number = absorber(target.quantity.strip().upper())
+        return target if number is None else replace(target, quantity=f"A{self._renumbered[number]}")

@@ -9,11 +9,11 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from graded_cli import limits
+from graded_cli import description, limits
 from graded_cli.design.point import DesignPoint
-from graded_cli.design.varied import Varied
+from graded_cli.design.varied import Varied, default_paths
 from graded_cli.errors import RequestError, StackError
-from graded_cli.model.stack import Stack
+from graded_cli.model.stack import AnyStack, Stack
 from graded_cli.numerics.jet import Array
 
 _MOST_RESULTS = 500_000_000  # of one call: 4 GB
@@ -23,9 +23,15 @@ _SURELY_A_FILM = 1e6  # nm: any thickness from zero to this makes a stack, so no
 class DesignFunction(ABC):
     """A function of some values of a stack. A pickle of it holds only the arguments that made it."""
 
-    def __init__(self, stack: Stack, parameters: Sequence[str] | None, **arguments: object) -> None:
-        self._varied, self._given = Varied(stack), stack
-        self._made_again = partial(type(self), stack, parameters=parameters, **arguments)
+    def __init__(self, given: AnyStack, parameters: Sequence[str] | None, **arguments: object) -> None:
+        stack = given.resolved
+        paths = (
+            default_paths(stack) if parameters is None else [parameters] if isinstance(parameters, str) else parameters
+        )
+        self._varied, self._given = Varied(stack, paths), stack
+        self._made_again: Callable[[], DesignFunction] = partial(
+            type(self), stack.description, parameters=parameters, **arguments
+        )
 
     def __reduce__(self) -> tuple[Callable[[], DesignFunction], tuple[()]]:
         return self._made_again, ()
@@ -45,11 +51,11 @@ class DesignFunction(ABC):
         """The lowest and the highest x, as SciPy takes them. They are for an optimiser, and are not enforced."""
         return self._varied.low.copy(), self._varied.high.copy()
 
-    def stack(self, x: ArrayLike) -> Stack:
+    def stack(self, x: ArrayLike) -> description.Stack:
         """Return the stack that has the values x."""
         if np.ndim(values := self._checked(x)) != 1:
             raise RequestError(f"stack takes one design, and x holds {len(values)}; give one row, as in x[0]")
-        return self._varied.finished(values)
+        return self._varied.described(values)
 
     def _checked(self, x: ArrayLike, results: int = 0) -> Array:
         """Return x as floats of shape (P,) or (B, P), or refuse it. Each design will give this many `results`."""

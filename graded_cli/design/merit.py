@@ -12,7 +12,7 @@ from graded_cli.design.objective import Objective
 from graded_cli.design.point import DesignPoint
 from graded_cli.design.targets import require_targets
 from graded_cli.design.verdicts import judge_at_points, merit
-from graded_cli.model.stack import Stack
+from graded_cli.model.stack import AnyStack, Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.solver import backend
 from graded_cli.solver.solve import TOLERANCE, check_light
@@ -28,7 +28,10 @@ class Merit(DesignFunction):
     `parameters` and `tolerance` are as for `Model`. An x of shape (B, P) gives every result a first axis of B.
     """
 
-    def __init__(self, stack: Stack, *, parameters: Sequence[str] | None = None, tolerance: float = TOLERANCE) -> None:
+    def __init__(
+        self, stack: AnyStack, *, parameters: Sequence[str] | None = None, tolerance: float = TOLERANCE
+    ) -> None:
+        stack = stack.resolved
         require_targets(stack)
         super().__init__(stack, parameters, tolerance=tolerance)
         self._objective = Objective(stack, stack.targets, tolerance)

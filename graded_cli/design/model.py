@@ -25,7 +25,7 @@ from graded_cli.design.point import DesignPoint
 from graded_cli.errors import RequestError
 from graded_cli.model.ensemble import Coatings, Ensemble
 from graded_cli.model.parameters import Parameters
-from graded_cli.model.stack import Stack
+from graded_cli.model.stack import AnyStack, Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.units import ANGLE
 from graded_cli.results import Columns
@@ -62,7 +62,7 @@ class Model(DesignFunction):
 
     def __init__(
         self,
-        stack: Stack,
+        stack: AnyStack,
         columns: Sequence[str] = ("R", "T"),
         wavelengths: ArrayLike | None = None,
         angle: ArrayLike | None = None,
@@ -75,6 +75,7 @@ class Model(DesignFunction):
         cone: float = 0.0,
         bandwidth: float = 0.0,
     ) -> None:
+        stack = stack.resolved
         if cone or bandwidth:
             cure = "give those to columns(model.stack(x), ...), or average the model's own angles or wavelengths"
             raise RequestError(f"a Model has a fixed grid, so it takes no cone or bandwidth; {cure}")

@@ -6,7 +6,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
+from graded_cli import description
 from graded_cli.analysis.work import check_work, count_target_waves, work_per_wave
+from graded_cli.description.free_values import free_values
 from graded_cli.design import rugates
 from graded_cli.design.evolution import Evolution
 from graded_cli.design.films import Plant
@@ -20,9 +22,8 @@ from graded_cli.design.targets import require_targets
 from graded_cli.design.verdicts import Verdicts, judge_all, merit, warn_of_gaps
 from graded_cli.errors import RequestError, StackError, warn
 from graded_cli.model.deposits import size_of
-from graded_cli.model.stack import Stack
+from graded_cli.model.stack import AnyStack, Stack
 from graded_cli.numerics.jet import Array
-from graded_cli.resolving.stack import source_of
 from graded_cli.results import Result
 from graded_cli.solver.quantities import absorber
 from graded_cli.solver.solve import TOLERANCE
@@ -38,7 +39,7 @@ class Optimized(Result):
     `front` has, if that was asked for, the best design for each number of layers that gains on fewer.
     """
 
-    stack: Stack
+    stack: description.Stack
     merit: float
     verdicts: Verdicts
     ending: str
@@ -52,7 +53,7 @@ class Optimized(Result):
 
 
 def optimize(
-    stack: Stack,
+    stack: AnyStack,
     seed: int = 0,
     time_limit: float = TIME_LIMIT,
     tolerance: float = TOLERANCE,
@@ -68,11 +69,12 @@ def optimize(
     layers too. The `time_limit`, in seconds, leaves out the compiling of the kernels. Targets with too many points to
     keep it are refused.
     """
+    stack = stack.resolved
     require_targets(stack)
     method = stack.synthesis.method if stack.synthesis else None
     if front and method != "needle":
         raise RequestError("only needle synthesis trades layers for merit; add synthesis: {method: needle, ...}")
-    if stack.synthesis and source_of(stack).media.variables:
+    if stack.synthesis and free_values(stack.description):
         warn("synthesis sets its own bounds, and ignores vary; to refine those values, add --set synthesis=null")
     for target in stack.targets if method == "rugate" else ():
         if (number := absorber(target.quantity)) and (number > 1 or len(stack.layers) > 1):
@@ -101,7 +103,7 @@ def optimize(
     if best is None:
         raise StackError("no stack was found within the limits; loosen them, or let the search run longer")
     found = judged(best.model.finished(best.x), tolerance, ending)
-    warn_of_gaps(found.stack, found.verdicts, tolerance)
+    warn_of_gaps(found.stack.resolved, found.verdicts, tolerance)
     if not front:
         return found
     own, designs = Needles(stack, search), {best.model.count(): found}
@@ -123,4 +125,4 @@ def search_tolerance(stack: Stack, tolerance: float) -> float:
 
 def judged(stack: Stack, tolerance: float, ending: str) -> Optimized:
     verdicts = judge_all(stack, tolerance)
-    return Optimized(stack, merit(verdicts), verdicts, ending)
+    return Optimized(stack.description, merit(verdicts), verdicts, ending)

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
+from graded_cli import description
 from graded_cli.design.rugate_nodes import Nodes, at_edges, at_extremes, extended, loosened
 from graded_cli.design.rugate_starts import Starts, mix_of
 from graded_cli.design.search import Candidate, Search
@@ -23,7 +23,7 @@ from graded_cli.model.profiles.sech import Sech
 from graded_cli.model.profiles.spline import sech_spline
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
-from graded_cli.resolving.describing import Describer
+from graded_cli.resolving.describing import Describer, rounded
 
 _MOST_SEGMENTS = 600
 _STARTS = 6  # without gain before the end
@@ -96,12 +96,11 @@ class Spline(Synthesized):
     def build(self, x: Array) -> Stack:
         return replace(self.stack, layers=(self._layer(x),))
 
-    def layers(self, x: Array) -> list[Any]:
-        values = np.clip([float(f"{value:.9g}") for value in x], self.low, self.high).tolist()
-        name = {"name": self.stack.layers[0].name} if self.stack.layers and self.stack.layers[0].name else {}
-        nodes = {"n": values[: self._nodes], "optical_thickness": values[self._nodes :]}
+    def layers(self, x: Array) -> list[description.Layer]:
+        n, widths = np.split(np.clip([rounded(value, 9) for value in x], self.low, self.high), [self._nodes])
+        name = self.stack.layers[0].name if self.stack.layers else ""
         mix = Describer(self.stack).mix(self._mix) if self._mix else {}
-        return [name | {"type": "sech-spline", "slopes": "flat"} | mix | nodes]
+        return [description.SechSpline(n, optical_thickness=widths, slopes="flat", name=name, **mix)]
 
 
 class _Square(Synthesized):
@@ -127,7 +126,7 @@ class _Square(Synthesized):
     def build(self, x: Array) -> Stack:
         return replace(self.stack, layers=tuple(map(Uniform, self._materials, x.tolist())))
 
-    def layers(self, x: Array) -> list[Any]:
+    def layers(self, x: Array) -> list[description.Layer]:
         describer = Describer(self.stack)
         return [describer.layer(layer) for layer in self.build(x).layers]
 

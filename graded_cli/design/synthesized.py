@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
+from graded_cli import description
 from graded_cli.model.parameters import Parameters
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
-from graded_cli.resolving.stack import build, source_of
-from graded_cli.stackfile.write import changed
 
 _INSIDE = 1e-7  # of a limit, which leaves room for the rounding of the file
 
@@ -55,8 +54,8 @@ class Synthesized(Parameters):
         return x
 
     @abstractmethod
-    def layers(self, x: Array) -> list[Any]:
-        """As a stack file has them."""
+    def layers(self, x: Array) -> list[description.Layer]:
+        """Describe the layers, rounded as a file should have them."""
 
     def finished(self, x: Array) -> Stack:
-        return build(changed(source_of(self.stack).document, layers=self.layers(x)))
+        return replace(self.stack.description, layers=self.layers(x)).resolved

@@ -1,84 +1,124 @@
-"""The model whose parameters are the values that a stack file marks `vary`."""
+"""The parameters that are a stack's own numbers: those that it marks `vary`, or those that some paths name."""
 
 from __future__ import annotations
 
-import copy
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 from itertools import accumulate
 
 import numpy as np
 
-from graded_cli.description.free_values import Variable
-from graded_cli.errors import StackError
+from graded_cli import description
+from graded_cli.description.free_values import FreeValue, Substitution, free_values
+from graded_cli.description.paths import values_at
+from graded_cli.errors import StackError, warn
 from graded_cli.model.layers import Graded, Uniform, coats_in, is_plate, plates_in
 from graded_cli.model.parameters import Group, Parameters, spline_groups
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
-from graded_cli.resolving.stack import Rebuilder, build, source_of
-from graded_cli.stackfile.parsing import Node, folded, uses
+from graded_cli.resolving.stack import resolve_coating
 
 _OF_NODES = ("n", "impedance", "water_depth", "optical_depths", "depths", "delays")
 _OF_SEGMENTS = ("optical_thickness", "delay")
 
 
+def _marked(stack: description.Stack) -> list[FreeValue]:
+    values = free_values(stack)
+    for value in values:
+        if not value.low <= value.start <= value.high:
+            raise value.node.error(
+                f"{value.path} starts at {value.start:g}, outside its bounds [{value.low:g}, {value.high:g}]; "
+                "move the start or widen the bounds"
+            )
+    return [value for value in values if value.low < value.high]
+
+
+def _thickness_paths(layers: Sequence[description.Layer], path: str) -> Iterator[str]:
+    for i, layer in enumerate(layers, 1):
+        sizes = [
+            key
+            for key in ("thickness", "optical_thickness", "qwot", "delay")
+            if isinstance(layer.given.get(key), float)
+        ]
+        if isinstance(layer, description.Repeat):
+            yield from _thickness_paths(layer.layers, f"{path}.{i}.layers")
+        elif isinstance(layer, description.SechSpline) and sizes:  # which of the sizes it has is part of its shape
+            yield f"{path}.{i}.{sizes[0]}"
+        elif "thickness" in layer.kinds() and not isinstance(layer, description.SechSpline):
+            yield f"{path}.{i}.thickness"
+        else:
+            warn(f"{path}.{i} is a {layer.kind} with no single thickness, so it is held; name other parameters for it")
+
+
+def default_paths(stack: Stack) -> list[str] | None:
+    """Return None if a stack has `vary` values, and else the path of each listed layer's thickness."""
+    own = stack.description
+    if free_values(own):
+        return None
+    return [
+        *_thickness_paths(own.layers, "layers"),
+        *_thickness_paths(own.back.layers if own.back else (), "back.layers"),
+    ]
+
+
 class Varied(Parameters):
-    def __init__(self, stack: Stack) -> None:
-        source = source_of(stack)
-        self._document = source.document
-        found = {variable.node: variable for variable in source.media.variables}
-        for variable in found.values():
-            if not variable.low <= variable.start <= variable.high:
-                raise variable.node.error(
-                    f"{variable.path} starts at {variable.start:g}, outside its bounds [{variable.low:g}, "
-                    f"{variable.high:g}]; move the start or widen the bounds"
-                )
-        self.variables = [variable for variable in found.values() if variable.low < variable.high]
+    """`paths` are as for `--set`. Without them, the parameters are the `vary` values."""
+
+    def __init__(self, stack: Stack, paths: Sequence[str] | None = None) -> None:
+        own = stack.description
+        self._description, self.variables = (own, _marked(own)) if paths is None else values_at(own, paths)
         if not self.variables:
             raise StackError(
                 "nothing is free to vary; add vary to a layer or a material, as in vary: {thickness: [20, 300]}"
             )
+        self.names = [each.path for each in self.variables]
         self.start, self.low, self.high = np.array([(each.start, each.low, each.high) for each in self.variables]).T
-        self._stack = stack
-        self._rebuilt = Rebuilder(self._document, self.variables)
+        self._stack = self._last = self._description.resolved
+        self._substitution = Substitution(self.variables)
         self._plan()
 
+    def _listed_layer(self, variable: FreeValue) -> int | None:
+        """Return the one listed layer that a value acts in, counted through the front and then the back."""
+        match variable.places:
+            case [("layers", int(i), *_)] if i < len(self._stack.layers):
+                return i
+            case [("back", "layers", int(i), *_)]:
+                return len(self._stack.layers) + i
+        return None
+
     def _plan(self) -> None:
-        layers = self._layers = [layer for side in self.parts(self._stack) for layer in side]
-        listed = self._stack.both_faces
-        starts = accumulate(map(coats_in, listed), initial=0)
-        # From the listed layers that hold no plate to their places among those of the coatings, and back.
-        coated = {i: start for i, (layer, start) in enumerate(zip(listed, starts)) if not plates_in(layer)}
-        self._listed = {start: i for i, start in coated.items()}
+        """Group the parameters that act in different parts, so that one trial stack serves the derivatives of all."""
+        layers, listed = [layer for side in self.parts(self._stack) for layer in side], self._stack.both_faces
+        back = self._description.back
+        described = (*self._description.layers[: len(self._stack.layers)], *(back.layers if back else ()))
+        starts = list(accumulate(map(coats_in, listed), initial=0))  # of each listed layer among those of the coatings
         owned: dict[int, list[int]] = {}
-        self.groups = []
-        # What an alias leads to can act in several layers.
-        shared = uses(Node([node for node, count in uses(self._document.root).items() if count > 1]))
+        self.groups, owners = [], {}
         for i, variable in enumerate(self.variables):
-            if variable.layer not in coated or variable.node in shared:
+            number = self._listed_layer(variable)
+            if number is None or plates_in(listed[number]):
                 self.groups.append(Group(np.array([i])))
             else:
-                owned.setdefault(coated[variable.layer], []).append(i)
-        plain = [
-            layer
-            for layer, own in owned.items()
-            if isinstance(layers[layer], Uniform) and self.variables[own[0]].path.endswith(".thickness")
-        ]
-        if len(plain) == len(self.variables):
-            self.thicknesses = np.array(plain)
-        self.split = frozenset(layer for layer, own in owned.items() if self._splits(layer, own))
+                owned.setdefault(starts[number], []).append(i)
+                owners[i] = starts[number], described[number]
+        if len(owners) == len(self.variables) and all(
+            isinstance(layers[owners[i][0]], Uniform) and variable.places[0][-1] == "thickness"
+            for i, variable in enumerate(self.variables)
+        ):
+            self.thicknesses = np.array([layer for layer, _ in owners.values()])
+        self.split = frozenset(layer for layer, own in owned.items() if self._splits(owners[own[0]][1], own))
         counts = [
             len(layer.profile.lengths) if i in self.split and isinstance(layer, Graded) else 1
             for i, layer in enumerate(layers)
         ]
         offsets = np.cumsum([0, *counts])
         for layer in self.split:
-            by_key: dict[str, list[tuple[int, int]]] = {}
+            by_key: dict[object, list[tuple[object, int]]] = {}
             for i in owned.pop(layer):
-                key, entry = self.variables[i].path.split(".")[-2:]
-                by_key.setdefault(key, []).append((int(entry) - 1, i))
-            for key, pairs in by_key.items():
+                key, entry = self.variables[i].places[0][-2:]
+                by_key.setdefault(key, []).append((entry, i))
+            for name, pairs in by_key.items():
                 entries, parameters = np.array(pairs).T
-                if key in _OF_SEGMENTS:
+                if name in _OF_SEGMENTS:
                     self.groups.append(Group(parameters, offsets[layer] + entries))
                 else:
                     self.groups += spline_groups(entries, parameters, offsets[layer])
@@ -86,42 +126,42 @@ class Varied(Parameters):
             some = [layer for layer, own in owned.items() if rank < len(own)]
             self.groups.append(Group(np.array([owned[layer][rank] for layer in some]), offsets[some]))
 
-    def _entries(self, layer: int) -> dict[str, object]:
-        side, layer = self._document.root, self._listed[layer]
-        if layer >= len(self._stack.layers):
-            side, layer = side.value[side.find("back")], layer - len(self._stack.layers)
-        node = side.value[side.find("layers")].value[layer]
-        return {folded(key): item.value for key, item in node.value.items()}
-
-    def _splits(self, layer: int, own: list[int]) -> bool:
-        """Whether it is a spline in which each free value changes only the segments beside it."""
-        entries = self._entries(layer)
-        paths = [self.variables[i].path.removeprefix("back.").split(".") for i in own]
+    def _splits(self, layer: description.Layer, own: list[int]) -> bool:
+        """Tell whether a layer is a spline in which each free value changes only the segments beside it."""
+        ends = [self.variables[i].places[0][-4:] for i in own]
         return (
-            self._layers[layer].kind == "sech-spline"
-            and str(entries.get("slopes")).lower() == "flat"
-            and not {"mu", "speed", "thickness"} & entries.keys()
-            and all(len(path) == 4 and path[2] in _OF_NODES + _OF_SEGMENTS for path in paths)
+            isinstance(layer, description.SechSpline)
+            and layer.slopes == "flat"
+            and not {"mu", "speed", "thickness"} & layer.given.keys()
+            and all(len(end) == 4 and end[0] == "layers" and end[2] in _OF_NODES + _OF_SEGMENTS for end in ends)
+            and all(isinstance(end[3], int) for end in ends)
+            and not (isinstance(layer.optical_thickness, tuple) and len(layer.optical_thickness) < layer.count)
         )
 
     def scales(self) -> Array:
         """A film's thickness matters on the scale of a wavelength, however wide its bounds."""
         plates = {i for i, layer in enumerate(self._stack.both_faces) if is_plate(layer)}
-        films = [is_thickness(each) and each.layer not in plates for each in self.variables]
+        films = [is_thickness(each) and self._listed_layer(each) not in plates for each in self.variables]
         lengths = np.array(films) & (self._stack.wave == "light")
-        return np.where(
-            lengths, np.minimum(self.high - self.low, self._stack.design.wavelength / 2), self.high - self.low
-        )
+        widths = super().scales()
+        return np.where(lengths, np.minimum(widths, self._stack.design.wavelength / 2), widths)
 
     def build(self, x: Array) -> Stack:
-        return self._rebuilt(x.tolist())
+        # It is held, so that the next trial finds its pieces even if the caller drops it.
+        self._last = stack = resolve_coating(self._substitution.quick(self._description, x.tolist()))
+        return stack
+
+    def described(self, x: Array) -> description.Stack:
+        """Return the public stack with exactly these values."""
+        return self._substitution.checked(self._description, x.tolist())
 
     def finished(self, x: Array) -> Stack:
-        root, nodes = copy.deepcopy((self._document.root, [variable.node for variable in self.variables]))
-        for variable, node, value in zip(self.variables, nodes, x.tolist()):
-            node.value, node.compact = variable.written(value), True
-        return build(replace(self._document, root=root))
+        """Return the stack with these values, rounded as a file should have them."""
+        return self.described(
+            np.array([each.rounded(value) for each, value in zip(self.variables, x.tolist())])
+        ).resolved
 
 
-def is_thickness(variable: Variable) -> bool:
-    return any(word in variable.path.rpartition("layers.")[2] for word in ("thickness", "depths"))
+def is_thickness(variable: FreeValue) -> bool:
+    key = next(step for step in reversed(variable.places[0]) if isinstance(step, str))
+    return "thickness" in key or "depths" in key

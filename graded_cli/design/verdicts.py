@@ -13,7 +13,7 @@ from graded_cli.design.reductions import lowered, shape_of
 from graded_cli.design.sweeps import sweeps_of, values_at
 from graded_cli.design.targets import excess, meets, spectrum_of, wanted, where
 from graded_cli.errors import located, warn
-from graded_cli.model.stack import Stack, Target
+from graded_cli.model.stack import AnyStack, Stack, Target
 from graded_cli.numerics.jet import Array
 from graded_cli.results import Result
 from graded_cli.solver.solve import TOLERANCE
@@ -149,12 +149,13 @@ def warn_of_gaps(stack: Stack, verdicts: Sequence[Verdict], tolerance: float) ->
             warn(f"{target.place}: between the target's points {target.quantity} is {value}; give it more points")
 
 
-def check_targets(stack: Stack, tolerance: float = TOLERANCE) -> Verdicts:
+def check_targets(stack: AnyStack, tolerance: float = TOLERANCE) -> Verdicts:
     """Return a verdict for each target, and for each of its polarisations.
 
     A bound is judged over its whole range of wavelengths, at each of its angles. One that is met, but is found to be
     broken between those angles, gets a warning.
     """
+    stack = stack.resolved
     verdicts = judge_all(stack, tolerance)
     warn_of_gaps(stack, [verdict for verdict in verdicts if verdict.met and verdict.target.is_bound], tolerance)
     return verdicts

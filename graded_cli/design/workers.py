@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Generator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Generic, TypeVar
 
+from graded_cli import description
 from graded_cli.model.stack import Stack
-from graded_cli.resolving.stack import build, source_of
 from graded_cli.solver import backend
-from graded_cli.stackfile.document import Document
 from graded_cli.workers import in_order
 
 Task = TypeVar("Task")
@@ -23,7 +22,7 @@ _ALONE = 2  # tasks that are done before processes are started, as a small searc
 
 @dataclass
 class _OnStack(Generic[Task, Result]):
-    """A function and its first argument. A built stack cannot be pickled, so a worker process builds its own."""
+    """A function and its first argument. A resolved stack cannot be pickled, so a worker process resolves its own."""
 
     function: Callable[[Stack, Task], Result]
     stack: Stack
@@ -33,12 +32,12 @@ class _OnStack(Generic[Task, Result]):
             return self.function(self.stack, task)
 
     def __reduce__(self) -> tuple[object, ...]:
-        return _rebuilt, (self.function, replace(source_of(self.stack).document, files={}))
+        return _rebuilt, (self.function, self.stack.description)
 
 
-def _rebuilt(function: Callable[[Stack, Task], Result], document: Document) -> _OnStack[Task, Result]:
+def _rebuilt(function: Callable[[Stack, Task], Result], stack: description.Stack) -> _OnStack[Task, Result]:
     with warnings.catch_warnings(action="ignore"):  # the main process has given them
-        return _OnStack(function, build(document))
+        return _OnStack(function, stack.resolved)
 
 
 def results(

@@ -15,7 +15,7 @@ from graded_cli.model.deposits import chosen_surface
 from graded_cli.model.ensemble import Coatings
 from graded_cli.model.layers import Graded, Uniform
 from graded_cli.model.overview import joined
-from graded_cli.model.stack import Monitoring, Stack
+from graded_cli.model.stack import AnyStack, Monitoring, Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.resolving.describing import Describer
 from graded_cli.results import Columns
@@ -170,17 +170,19 @@ def _planned(stack: Stack, surface: int | None) -> Plan:
     return plan
 
 
-def monitor_signal(stack: Stack, *, surface: int | None = None) -> Columns:
+def monitor_signal(stack: AnyStack, *, surface: int | None = None) -> Columns:
     """Return the columns of `graded monitor`: the signal while a coating grows, as the stack's `monitoring` asks.
 
     `surface` picks the coating of a component, counted from 1 at the front.
     """
+    stack = stack.resolved
     return Columns(_planned(stack, surface).signal())
 
 
-def run_sheet(stack: Stack, *, surface: int | None = None) -> Columns:
+def run_sheet(stack: AnyStack, *, surface: int | None = None) -> Columns:
     """Return the columns of `graded monitor --sheet`. Layers that light cannot cut well are named in warnings.
 
     `surface` picks the coating of a component, counted from 1 at the front.
     """
+    stack = stack.resolved
     return Columns(_planned(stack, surface).sheet(), plotted=())

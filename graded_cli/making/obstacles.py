@@ -20,7 +20,7 @@ def obstacles(design: Optimized, study: Tolerancing, outcome: Outcome, nominal: 
         return
     if outcome.interval[0] <= nominal.interval[1]:
         yield "the robust search found no design with a clearly higher yield than the nominal one"
-    stack = design.stack
+    stack = design.stack.resolved
     if missed := [verdict.target for verdict in design.verdicts if not verdict.met]:
         yield f"even without errors this design misses {wanted(missed[0])}; loosen that target"
     else:
@@ -36,7 +36,7 @@ def obstacles(design: Optimized, study: Tolerancing, outcome: Outcome, nominal: 
 def _with_smaller_errors(study: Tolerancing) -> str:
     """Say how far all errors must fall for a good yield. Fewer runs serve, as this comes after the time limit."""
     for words, factor in _SMALLER_ERRORS.items():
-        stack = replace(study.stack, errors=study.plant.scaled(factor))
+        stack = replace(study.stack.resolved, errors=study.plant.scaled(factor))
         share = replace(study, stack=stack, runs=study.runs // 4).outcome().share
         sentence = f"with {words} of the errors, this design would yield about {share:.0%}"
         if share >= GOOD_YIELD:

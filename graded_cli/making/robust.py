@@ -22,7 +22,7 @@ from graded_cli.making.cloud import Cloud
 from graded_cli.making.obstacles import obstacles
 from graded_cli.making.tolerancing import Outcome, Tolerancing
 from graded_cli.model.deposits import size_of
-from graded_cli.model.stack import Stack
+from graded_cli.model.stack import AnyStack, Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.results import Result
 from graded_cli.solver.solve import TOLERANCE
@@ -51,7 +51,7 @@ class Robust(Result):
 
 
 def optimize_robust(
-    stack: Stack,
+    stack: AnyStack,
     seed: int = 0,
     time_limit: float = TIME_LIMIT,
     tolerance: float = TOLERANCE,
@@ -60,6 +60,7 @@ def optimize_robust(
     jobs: int = 1,
 ) -> Robust:
     """As `optimize`, under the stack's `errors`. After the nominal design, `watch` gets the cloud's merit."""
+    stack = stack.resolved
     if not stack.errors or not stack.errors.sized:
         raise StackError("a robust design needs the plant's errors; add some, as in errors: {thickness: 1%}")
     began, method = clock.now(), stack.synthesis.method if stack.synthesis else None
@@ -71,7 +72,8 @@ def optimize_robust(
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*between the target's points", StackWarning)
         nominal = optimize(stack, seed, _NOMINAL * time_limit, tolerance, watch=partial(tell, 0), jobs=jobs)
-    start, graded = nominal.stack, bool(nominal.stack.graded_layers)
+    start = nominal.stack.resolved
+    graded = bool(start.graded_layers)
     if graded and not stack.errors.correlation_length:
         warn("a graded layer errs as a whole here, which flatters it; give errors a correlation_length")
     size, runs = (16, 300) if graded else (48, 2000)
@@ -121,7 +123,7 @@ def optimize_robust(
         return -found.met, found.mean_merit
 
     best = judged(min([*designs, start], key=rank), tolerance, ending)
-    warn_of_gaps(best.stack, best.verdicts, tolerance)
-    fresh = study(best.stack, 3)
+    warn_of_gaps(best.stack.resolved, best.verdicts, tolerance)
+    fresh = study(best.stack.resolved, 3)
     outcome, nominal_outcome = fresh.outcome(), study(start, 3).outcome()
     return Robust(best, outcome, nominal, nominal_outcome, tuple(obstacles(best, fresh, outcome, nominal_outcome)))

@@ -27,7 +27,7 @@ from graded_cli.making.errors import Errors
 from graded_cli.making.monitoring import Plan
 from graded_cli.model.ensemble import Ensemble
 from graded_cli.model.plant import PlantErrors, Spread
-from graded_cli.model.stack import Stack, Target
+from graded_cli.model.stack import AnyStack, Target
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.units import ANGLE, LENGTH, PLAIN, parse_number
 from graded_cli.results import Columns
@@ -110,7 +110,7 @@ class Tolerancing:
     `thickness_error=0` for index errors alone, which is what `graded tolerance --index-error` studies.
     """
 
-    stack: Stack
+    stack: AnyStack
     thickness_error: str | float = USUAL_THICKNESS
     index_error: str | float = USUAL_INDEX
     runs: int = 500
@@ -123,7 +123,7 @@ class Tolerancing:
     @cached_property
     def plant(self) -> PlantErrors:
         """The errors in force."""
-        plant = self.stack.errors or PlantErrors(by_fraction=self.correlation_length is not None, sized=False)
+        plant = self.stack.resolved.errors or PlantErrors(by_fraction=self.correlation_length is not None, sized=False)
         if self.correlation_length is not None:
             plant = replace(plant, correlation_length=parse_correlation_length(self.correlation_length))
         stated = self.thickness_error is not USUAL_THICKNESS or not plant.sized
@@ -133,7 +133,7 @@ class Tolerancing:
 
     @cached_property
     def _errors(self) -> Errors:
-        return Errors(self.stack, self.plant)
+        return Errors(self.stack.resolved, self.plant)
 
     def _ensembles(self, runs: int, values: int) -> Iterator[Ensemble]:
         """The study's runs, in batches that fit in memory with `values` results each."""
@@ -144,7 +144,7 @@ class Tolerancing:
         """None without monitoring."""
         return (
             Depositions(Plan(self._errors.coatings, self.surface), self.seed)
-            if self.monitoring and self.stack.monitoring
+            if self.monitoring and self.stack.resolved.monitoring
             else None
         )
 
@@ -186,11 +186,11 @@ class Tolerancing:
         reverse: bool = False,
     ) -> Columns:
         """Each column's nominal value and its percentiles: R, R_p05, R_p50, R_p95."""
-        wavelengths, angles = wavelengths_for(self.stack, wavelengths), numbers(angle, ANGLE)
+        wavelengths, angles = wavelengths_for(self.stack.resolved, wavelengths), numbers(angle, ANGLE)
         names = [column_name(name) for name in (names.split(",") if isinstance(names, str) else names)]
         with self._expecting(count_waves(names, wavelengths, angles, polarization)):
             light = wavelengths, angle, polarization
-            nominal = columns(self.stack, names, *light, self.tolerance, beam=beam, reverse=reverse)
+            nominal = columns(self.stack.resolved, names, *light, self.tolerance, beam=beam, reverse=reverse)
             names = list(nominal)
             spread = np.empty((len(names), len(PERCENTILES), len(angles), len(wavelengths)))
             room = max(1, _VALUES // (self.runs * len(names)))
@@ -239,7 +239,7 @@ class Tolerancing:
         if any(target.cone for target in targets):
             ensemble = next(self._ensembles(8, 1))
             others = [ensemble.member(run) for run in range(len(ensemble))]
-        return Objective(replace(self.stack, synthesis=None), targets, self.tolerance, others)
+        return Objective(replace(self.stack.resolved, synthesis=None), targets, self.tolerance, others)
 
     def yields(self) -> tuple[float, list[float]]:
         """The share of the runs that meet every target, and the share for each."""
@@ -248,13 +248,13 @@ class Tolerancing:
 
     def outcome(self) -> Outcome:
         """The yield with its confidence interval, and the mean merit."""
-        if not self.stack.targets:
+        if not self.stack.resolved.targets:
             return (
                 Outcome(self.runs, int((self.lost() == 0).sum()), [], 0.0)
                 if self.depositions
                 else Outcome(1, 1, [], 0.0)
             )
-        targets = self.stack.targets
+        targets = self.stack.resolved.targets
         whole, each, merit, done = 0, np.zeros(len(targets)), 0.0, 0
         with self._expecting(count_target_waves(targets)):
             objective = self._objective(targets)
@@ -281,10 +281,12 @@ class Tolerancing:
 
         It is the change of the columns `names`. Without those it is that of the targets in tolerances, or else of R.
         """
-        errors, targets = self._errors, self.stack.targets
+        errors, targets = self._errors, self.stack.resolved.targets
         if names or not targets:
-            light = wavelengths_for(self.stack, wavelengths), numbers(angle, ANGLE), polarization
-            columns(self.stack, names or ["R"], *light, beam=beam, reverse=reverse)  # refuses what does not exist
+            light = wavelengths_for(self.stack.resolved, wavelengths), numbers(angle, ANGLE), polarization
+            columns(
+                self.stack.resolved, names or ["R"], *light, beam=beam, reverse=reverse
+            )  # refuses what does not exist
             targets = tuple(
                 Target(column_name(name), *light, 0, 0, 1.0, beam, reverse=reverse) for name in names or ["R"]
             )

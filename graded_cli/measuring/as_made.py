@@ -1,67 +1,57 @@
-"""A stack's file with the layers that a run really deposited."""
+"""Describes a stack with the layers that a run really deposited."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
+from graded_cli import description
 from graded_cli.model.layers import Graded, Layer, Repeat
 from graded_cli.model.stack import Stack
-from graded_cli.resolving.describing import Describer, fixed
-from graded_cli.resolving.layers import LAYER_KEYS
-from graded_cli.resolving.shapes import SIZES
-from graded_cli.resolving.stack import build, source_of
-from graded_cli.stackfile.parsing import Node, folded
-from graded_cli.stackfile.template import Reading
-from graded_cli.stackfile.write import changed
+from graded_cli.resolving.describing import Describer, fixed, rounded
 
-_LENGTHS = (*SIZES, "depths", "optical_depths", "wavelength")  # all that grows when a graded layer is stretched
+# All that grows when a graded layer is stretched.
+_LENGTHS = ("thickness", "optical_thickness", "qwot", "depths", "optical_depths", "wavelength")
 
 
-def _listed(node: Node) -> list[Node]:
-    key = node.find("layers")
-    return node.value[key].children() if key else []
-
-
-def _graded(layers: Sequence[Layer], nodes: list[Node]) -> Iterator[tuple[Graded, Node]]:
-    for layer, node in zip(layers, nodes):
+def _graded(
+    layers: Sequence[Layer], described: Sequence[description.Layer]
+) -> Iterator[tuple[Graded, description.Layer]]:
+    for layer, own in zip(layers, described):
         if isinstance(layer, Graded):
-            yield layer, node
-        elif isinstance(layer, Repeat):
-            yield from _graded(layer.layers, _listed(node))
+            yield layer, own
+        elif isinstance(layer, Repeat) and isinstance(own, description.Repeat):
+            yield from _graded(layer.layers, own.layers)
 
 
-def _stretched(node: Node, drawn: Graded, thickness: float) -> dict[str, Any]:
-    if drawn.kind == "table":  # its depths may be in a file
-        replaced, sizes = tuple(SIZES), {"thickness": float(f"{thickness:.12g}")}
-    else:
-        fields, factor = Reading().read(LAYER_KEYS[drawn.kind], node), thickness / (drawn.thickness or 1)
-        replaced = tuple(key for key in _LENGTHS if key in fields)
-        sizes = {key: (np.array(fields[key]) * factor).tolist() for key in replaced}
-    return {key: item for key, item in fixed(node.plain()).items() if folded(key) not in replaced} | sizes
+def _stretched(layer: description.Layer, drawn: Graded, thickness: float) -> description.Layer:
+    if isinstance(layer, description.Table):  # its depths may be in a file
+        return replace(fixed(layer), thickness=rounded(thickness))
+    factor = thickness / (drawn.thickness or 1)
+    return replace(
+        fixed(layer), **{key: np.multiply(layer.given[key], factor) for key in _LENGTHS if key in layer.given}
+    )
 
 
-def as_made(design: Stack, made: Stack) -> Stack:
-    """`made` comes from `Coatings.made`, with no shift in a graded layer. The result has a file, as `design` has."""
-    document, describer = source_of(design).document, Describer(design)
-    root = document.root
-    nodes = dict(_graded(design.layers, _listed(root)))
+def as_made(design: Stack, made: Stack) -> description.Stack:
+    """Describe a stack from `Coatings.made`, in which no graded layer has a shift of its index."""
+    stack, describer = design.description, Describer(design)
+    drawn = dict(
+        _graded(design.both_faces, (*stack.layers[: len(design.layers)], *(stack.back.layers if stack.back else ())))
+    )
 
-    def written(layer: Layer) -> dict[str, Any]:
+    def described(layer: Layer) -> description.Layer:
         if isinstance(layer, Repeat):
-            name = {"name": layer.name} if layer.name else {}
-            return name | {"type": "repeat", "times": 1, "layers": list(map(written, layer.layers))}
+            return description.Repeat(list(map(described, layer.layers)), 1, name=layer.name)
         if isinstance(layer, Graded):
             assert layer.like
-            return _stretched(nodes[layer.like], layer.like, layer.thickness)
+            return _stretched(drawn[layer.like], layer.like, layer.thickness)
         return describer.layer(layer)
 
-    entries = {}
-    if design.back and made.back and made.back.layers:
-        back = root.value[root.find("back")]
-        nodes.update(_graded(design.back.layers, _listed(back)))
-        entries["back"] = back.value | {back.find("layers"): list(map(written, made.back.layers))}
-    front = [*map(written, made.layers), *_listed(root)[len(made.layers) :]]  # a half-space stays
-    return build(changed(document, layers=front, synthesis=None, **entries))
+    back = stack.back
+    if back and made.back and made.back.layers:
+        back = replace(back, layers=list(map(described, made.back.layers)))
+    front = [*map(described, made.layers), *stack.layers[len(made.layers) :]]  # a half-space stays
+    return replace(stack, layers=front, back=back, synthesis=None)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from graded_cli import description
 from graded_cli.errors import RequestError, StackError, warn
 from graded_cli.measuring.choosing import Chooser, Trial
 from graded_cli.measuring.fringes import clear_from
@@ -21,9 +22,9 @@ from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.scans import Scan
 from graded_cli.reading.spectra import check_one_sample
+from graded_cli.resolving.describing import material_of
 from graded_cli.results import Result
 from graded_cli.solver.quantities import ELLIPSOMETRIC, column_name
-from graded_cli.stackfile.loading import material_of
 
 THICKNESS = (1.0, 5000.0)
 # For each quantity: the least noise that is believed, and the RMS residual past which a model is plainly wrong.
@@ -55,7 +56,7 @@ class Characterized(Result):
     over their mean. It and the roughness are None if the data do not call for them.
     """
 
-    stack: Stack
+    stack: description.Stack
     model: str
     tried: list[Tried]
     thickness: Estimate
@@ -149,7 +150,7 @@ def _described(chooser: Chooser, best: Trial) -> Characterized:
     summary = chooser.joint.summary(model, x)
     # Correlated residuals are worth fewer points, unless they lie below the noise anyway.
     covariance = summary.covariance * (len(best.residuals) / best.independent if summary.reduced_chi2 > 0.5 else 1)
-    stack = witness.stack(form, best.values, free=False)
+    stack = witness.stack(form, best.values, free=False).description
     steps = [np.where(np.arange(len(x)) == i, 1e-6 * (model.high - model.low), 0) for i in range(len(x))]
     steps = [step if (x + step <= model.high).all() else -step for step in steps]
     centre, moved = model.finished(x), [model.finished(x + step) for step in steps]

@@ -16,7 +16,7 @@ from graded_cli.measuring.witness import Form, Values, Witness
 from graded_cli.model.materials.oscillators import tauc_lorentz
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.units import PHOTON_ENERGY
-from graded_cli.stackfile.loading import material_of
+from graded_cli.resolving.describing import material_of
 
 _SLIGHT = {"voids": 0.002}
 _CHI2 = attrgetter("chi2")

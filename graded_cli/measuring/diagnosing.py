@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graded_cli import limits
+from graded_cli import description, limits
 from graded_cli.design.optimize import TIME_LIMIT
 from graded_cli.design.search import Search
 from graded_cli.errors import RequestError, StackError, warn
@@ -20,7 +20,7 @@ from graded_cli.measuring.joint import ScanFit, joint_of
 from graded_cli.model.ensemble import Coatings
 from graded_cli.model.layers import Uniform
 from graded_cli.model.plant import PlantErrors
-from graded_cli.model.stack import Stack
+from graded_cli.model.stack import AnyStack, Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.scans import Scan
 from graded_cli.resolving.describing import material_names
@@ -74,7 +74,7 @@ class Diagnosis(Result):
     _stacks: tuple[Stack, Stack]
 
     @cached_property
-    def stack(self) -> Stack:
+    def stack(self) -> description.Stack:
         """As it was made."""
         return as_made(*self._stacks)
 
@@ -166,7 +166,7 @@ def _rivals(ranked: list[Trial]) -> list[Trial]:
 
 
 def diagnose(
-    stack: Stack,
+    stack: AnyStack,
     scans: Sequence[Scan | Measurement],
     time_limit: float = TIME_LIMIT,
     tolerance: float = TOLERANCE,
@@ -177,6 +177,7 @@ def diagnose(
 
     `report` gets the share of the time that has passed, and the RMS residual in units of the noise.
     """
+    stack = stack.resolved
     if stack.wave != "light":
         raise RequestError(f"diagnose reads optical spectra, not those of this {stack.wave} stack; give a coating")
     coatings = Coatings(stack)

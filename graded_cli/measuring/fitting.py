@@ -10,6 +10,7 @@ from itertools import combinations
 
 import numpy as np
 
+from graded_cli import description
 from graded_cli.design.optimize import TIME_LIMIT
 from graded_cli.design.point import DesignPoint
 from graded_cli.design.search import Candidate, Report, Search
@@ -17,7 +18,7 @@ from graded_cli.design.varied import Varied
 from graded_cli.errors import RequestError, StackError, warn
 from graded_cli.measuring.instrument import Measurement, scatter
 from graded_cli.measuring.joint import Joint, ScanFit, Summary, joint_of, warn_if_folded
-from graded_cli.model.stack import Stack
+from graded_cli.model.stack import AnyStack
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.scans import Scan
 from graded_cli.results import Result
@@ -38,7 +39,7 @@ class Fitted(Result):
     An error is infinite if the data say nothing, or if a distant value, which `rivals` then holds, fits as well.
     """
 
-    stack: Stack
+    stack: description.Stack
     values: dict[str, float]
     errors: dict[str, float]
     at_bound: list[str]
@@ -60,7 +61,7 @@ class Fitted(Result):
 
 
 def fit(
-    stack: Stack,
+    stack: AnyStack,
     wavelengths: Array,
     measured: Array,
     quantity: str = "R",
@@ -74,6 +75,7 @@ def fit(
     reverse: bool = False,
 ) -> Fitted:
     """The whole range of the bounds is searched. Standard errors assume equal, independent noise at every point."""
+    stack = stack.resolved
     wavelengths, measured = np.asarray(wavelengths, float), np.asarray(measured, float)
     if wavelengths.ndim != 1 or wavelengths.shape != measured.shape or not np.isfinite(measured).all():
         raise RequestError("the data need one finite value for each wavelength; drop the gaps")
@@ -82,7 +84,7 @@ def fit(
 
 
 def fit_scans(
-    stack: Stack,
+    stack: AnyStack,
     scans: Sequence[Scan | Measurement],
     seed: int = 0,
     time_limit: float = TIME_LIMIT,
@@ -95,6 +97,7 @@ def fit_scans(
     Each is at its own angle and polarisation, or else at the stack's. `report` gets the share of the time that has
     passed, and the RMS residual.
     """
+    stack = stack.resolved
     model, joint = Varied(stack), joint_of(stack, scans, tolerance)
     count = len(model.start) + sum(low < high for each in joint.measurements for low, high in (each.scale, each.offset))
     if len(joint.noise) <= count:
@@ -273,7 +276,7 @@ class _Finish:
         pairs = {(paths[i], paths[j]): float(summary.correlation[i, j]) for i, j in combinations(range(len(paths)), 2)}
         residuals = np.concatenate([each.residuals for each in summary.scans])
         return Fitted(
-            self._model.finished(self.x),
+            self._model.finished(self.x).description,
             dict(zip(paths, summary.values.tolist())),
             errors,
             [path for path, room in zip(paths, rooms) if room < 1e-5],

@@ -4,16 +4,15 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
-from graded_cli.description.kinds import Fields
+from graded_cli import description
+from graded_cli.description.kinds import each
 from graded_cli.errors import StackError, located
 from graded_cli.measuring.instrument import Bounds, Measurement
-from graded_cli.model.stack import Stack
+from graded_cli.model.stack import AnyStack
 from graded_cli.reading.spectra import one_sample, read_scans
-from graded_cli.resolving.stack import listed_measurements, source_of
 from graded_cli.solver.quantities import column_name
 
 _SELECTING = ("scan", "angle", "polarization", "wavelengths", "unit", "sheet", "columns", "sample")
@@ -26,30 +25,25 @@ def column_names(text: str) -> list[str]:
     return [column_name(word.strip()) for word in text.split(",")]
 
 
-def measurements_of(stack: Stack) -> list[Measurement]:
-    """Every scan of the stack's `measurements`, for `fit_scans`."""
-    source = source_of(stack)
-    return [each for entry in listed_measurements(source.document) for each in _read(entry, source.document.folder)]
+def measurements_of(stack: AnyStack) -> list[Measurement]:
+    """Read every scan of the stack's `measurements`, for `fit_scans`."""
+    return [scan for entry in stack.resolved.description.measurements for scan in _read(entry)]
 
 
-def _bounds(entry: Fields, key: str, default: float) -> Bounds:
-    given = entry.get(key, [default])
-    return given[0], given[-1]
+def _bounds(given: float | tuple[float, ...]) -> Bounds:
+    return each(given)[0], each(given)[-1]
 
 
-def _read(entry: Fields, folder: Path) -> list[Measurement]:
-    if not entry["file"]:
-        raise entry.node.error("file is empty; name the data, as in file: T.csv")
-    path = folder / Path(entry["file"]).expanduser()
+def _read(entry: description.MeasuredFile) -> list[Measurement]:
     try:
-        quantity = column_names(entry["quantity"]) if "quantity" in entry else None
-        chosen = {key: entry[key] for key in _SELECTING if key in entry}
-        scans = one_sample(read_scans(path, quantity=quantity, scale=entry.get("values"), **chosen), str(path))
+        quantity = None if entry.quantity is None else column_names(entry.quantity)
+        chosen = {key: entry.given[key] for key in _SELECTING if key in entry.given}
+        scans = one_sample(read_scans(entry.file, quantity=quantity, scale=entry.values, **chosen), str(entry.file))
     except StackError as error:  # the cures name options, which are keys here
         cure = _OPTION.sub(lambda option: f"`{_KEYS.get(option[0], option[0][2:])}`", error.cure)
-        raise entry.node.error(str(StackError(error.cause, error.place, cure=cure))) from None
-    if "noise" in entry:
-        scans = [replace(scan, noise=np.full(len(scan.values), entry["noise"])) for scan in scans]
-    instrument = entry.get("bandwidth", 0.0), _bounds(entry, "scale", 1.0), _bounds(entry, "offset", 0.0)
-    with located(entry.node.place):
-        return [Measurement(scan, *instrument, file=str(path), reverse=entry.get("reverse", False)) for scan in scans]
+        raise entry.error(str(StackError(error.cause, error.place, cure=cure))) from None
+    if entry.noise:
+        scans = [replace(scan, noise=np.full(len(scan.values), entry.noise)) for scan in scans]
+    instrument = entry.bandwidth, _bounds(entry.scale), _bounds(entry.offset)
+    with located(entry.place()):
+        return [Measurement(scan, *instrument, file=str(entry.file), reverse=entry.reverse) for scan in scans]

@@ -5,12 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import yaml
-
+from graded_cli.description.trees import from_dict
 from graded_cli.model.stack import Stack
 from graded_cli.reading.units import PHOTON_ENERGY
-from graded_cli.resolving.stack import build
-from graded_cli.stackfile.document import documents_in, only
 
 Values = dict[str, float]
 
@@ -122,5 +119,4 @@ class Witness:
         content |= {"design": {"wavelength": self.wavelength}, **coating}
         if self.slab:
             content["back"] = {"thickness": f"{self.slab / 1e6:.10g}mm"}
-        text = yaml.safe_dump(content, sort_keys=False, default_flow_style=None, width=110, allow_unicode=True)
-        return build(only(documents_in(text, "the film's model", extrapolate=self.extrapolate), ""))
+        return from_dict(content, extrapolate=self.extrapolate).resolved

@@ -11,7 +11,7 @@ import numpy as np
 from graded_cli.errors import StackError, warn
 from graded_cli.model import depths
 from graded_cli.model.layers import Graded, HalfSpace, Layer, Uniform, distinct, is_plate
-from graded_cli.model.stack import Stack
+from graded_cli.model.stack import AnyStack, Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.units import LIGHT_SPEED
 from graded_cli.results import Columns
@@ -73,8 +73,9 @@ def joined(blocks: Any) -> dict[str, Array]:
     return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
 
 
-def profile(stack: Stack, at: Any = None, *, optical: bool = False) -> Columns:
+def profile(stack: AnyStack, at: Any = None, *, optical: bool = False) -> Columns:
     """The columns of `graded profile` at the design wavelength. `at` holds depths in nm, physical unless `optical`."""
+    stack = stack.resolved
     chosen = None if at is None else np.ravel(np.asarray(at, dtype=float))
     return Columns(translated(stack, joined(profile_blocks(stack, chosen, optical))), plotted=words(stack)[::2])
 
@@ -99,8 +100,9 @@ def _measures(stack: Stack, layer: Layer | HalfSpace) -> tuple[float, ...]:
         return np.nan, np.nan, layer.thickness, np.nan
 
 
-def layer_table(stack: Stack) -> Columns:
+def layer_table(stack: AnyStack) -> Columns:
     """The columns of `graded check`: a row for each layer, the totals, and then the layers on the back."""
+    stack = stack.resolved
     back = stack.back.layers if stack.back else ()
     listed = [*stack.listed, *back]
     rows = np.array([_measures(stack, layer) for layer in listed]).reshape(-1, 4)

@@ -1,4 +1,4 @@
-"""A stack: a physical coating, the media around it, and what its file asks of it."""
+"""The resolved stack: a physical coating, the media around it, and what is asked of it."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
@@ -27,6 +27,10 @@ from graded_cli.model.materials.mixtures import Mix
 from graded_cli.model.plant import PlantErrors
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.series import Series
+
+if TYPE_CHECKING:
+    from graded_cli.description import Stack as Description
+    from graded_cli.resolving.media import Media
 
 POLARIZATIONS = ("s", "p", "unpolarized")
 BEAMS = ("reflected", "transmitted")
@@ -76,6 +80,7 @@ class Target:
     illuminant: str = "D65"  # of `color`, as is the observer's field in degrees
     observer: int = 2
     reverse: bool = False  # the light comes from the far side
+    number: int = 0  # of the stack's target that it comes from
 
     @property
     def is_bound(self) -> bool:
@@ -146,11 +151,27 @@ class Stack:
     polarizations: tuple[str, ...] = ("unpolarized",)
     targets: tuple[Target, ...] = ()
     synthesis: Synthesis | None = None
-    source: Any = field(default=None, repr=False)  # the stack file's document, for editing and writing
     errors: PlantErrors | None = None
     monitoring: Monitoring | None = None
     # While synthesis moves the layers: the number that a layer has now, by the one that a target such as A2 gives it.
     renumbered: Mapping[int, int] = field(default_factory=dict)
+    _origin: tuple[Description, Media] | None = field(default=None, repr=False)
+
+    @property
+    def resolved(self) -> Stack:
+        return self
+
+    @property
+    def description(self) -> Description:
+        """What this stack was resolved from. A search's or a run's changed layers are not in that."""
+        assert self._origin
+        return self._origin[0]
+
+    @property
+    def media(self) -> Media:
+        """The materials of that description."""
+        assert self._origin
+        return self._origin[1]
 
     @property
     def listed(self) -> tuple[Layer | HalfSpace, ...]:
@@ -210,3 +231,10 @@ class Stack:
     @cached_property
     def dispersive_materials(self) -> list[Material]:
         return [material for material in self.materials if material.dispersive]
+
+
+class AnyStack(Protocol):
+    """A stack as public functions take it: a `graded.Stack`, or one that is resolved already."""
+
+    @property
+    def resolved(self) -> Stack: ...

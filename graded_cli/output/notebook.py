@@ -68,7 +68,7 @@ def _scan_names(fits: Sequence[ScanFit]) -> list[str]:
 
 def _targets_chart(design: Optimized) -> Chart:
     """Return the data sheet's close-ups of the targets, or the spectrum if no target is a curve."""
-    stack = design.stack
+    stack = design.stack.resolved
     around = performance.Shown(wavelengths_for(stack, None), False, np.zeros(1), (), (), "reflected", False, TOLERANCE)
     parts = performance.targets(stack, design.verdicts, around, None)
     panels = [replace(each.panel, along=each.along) for part in parts if isinstance(part, Plots) for each in part.plots]

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from graded_cli import limits
+from graded_cli import description, limits
 from graded_cli.errors import RequestError, StackError, located, warn
 from graded_cli.making.equivalents import material_pair
 from graded_cli.model import depths
@@ -83,10 +83,12 @@ class _Writer:
         return both and index(mix.first).real > index(mix.second).real
 
     def _label(self, material: Material) -> str:
-        written = self._describer.material(material)
-        if not isinstance(written, dict):
-            return str(written)
-        return str(written.get("file") or written.get("database") or self._describer.name_of(material))
+        described = self._describer.material(material)
+        if isinstance(described, float | str):
+            return str(described)
+        own = described.origin.nodes if isinstance(described, description.Material) else {}
+        source = own.get("file") or own.get("database")
+        return source.value if source else self._describer.name_of(material)
 
     def _composition(self, film: Uniform | Graded, n: Array) -> tuple[list[Material], Array]:
         """Return the film's one or two materials, and at each row the fraction of the second."""

@@ -12,7 +12,7 @@ import numpy as np
 from graded_cli import limits
 from graded_cli.errors import StackError, quoted
 from graded_cli.numerics.jet import Array
-from graded_cli.reading.units import Dimension, bare_number, parse_number, reciprocal_of, unit_of
+from graded_cli.reading.units import WAVELENGTH, Dimension, bare_number, parse_number, reciprocal_of, unit_of
 
 POINTS = 501
 SPACINGS = ("linear", "frequency", "log")
@@ -50,6 +50,23 @@ class Series:
     def is_open(self) -> bool:
         """Whether a part has no step, and so takes a number of points."""
         return any(len(part) == 2 for part in self.parts)
+
+    def written(self) -> float | str | list[float | str]:
+        """Return the series as a stack file has it: one part, or a list of them."""
+        units = {scale: unit for unit, scale in reversed(list(WAVELENGTH.reciprocal.items()))}
+        parts = [
+            ":".join(f"{number!r}".removesuffix(".0") + units.get(scale, "") for number in part)
+            if scale or len(part) > 1
+            else part[0]
+            for part, scale in self._scaled()
+        ]
+        return parts[0] if len(parts) == 1 else parts
+
+    def __array__(self, dtype: object = None, copy: object = None) -> Array:
+        return self.values()
+
+    def __iter__(self) -> Iterator[float]:
+        return iter(self.values().tolist())
 
     def _scaled(self) -> Iterator[tuple[tuple[float, ...], float]]:
         return zip(self.parts, self.scales or repeat(0.0))

@@ -1,39 +1,53 @@
-"""Materials and uniform layers as the plain data of a stack file, in the user's own names."""
+"""The way back: describes resolved materials and uniform layers, in the user's own names."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import replace
 from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
+from graded_cli import description
+from graded_cli.description.materials import AnyMaterial
+from graded_cli.description.nodes import Tied
+from graded_cli.description.trees import tree_of
+from graded_cli.errors import StackError
 from graded_cli.model.layers import Graded, HalfSpace, Layer, Repeat, Uniform, distinct
 from graded_cli.model.materials.base import Constant, Material, Shifted, Uniaxial
-from graded_cli.model.materials.dispersive import Dispersive
 from graded_cli.model.materials.mixtures import Mix, Mixture
-from graded_cli.model.materials.oscillators import Oscillators, Tailed
+from graded_cli.model.materials.oscillators import Tailed
 from graded_cli.model.materials.substances import substance_of
-from graded_cli.model.stack import Stack
+from graded_cli.model.stack import AnyStack, Stack
 from graded_cli.numerics.jet import Array
-from graded_cli.resolving.stack import source_of
-from graded_cli.stackfile.parsing import Node, folded
 
 
-def fixed(data: Any) -> Any:
-    """Without `vary`, which a copy would free a second time."""
-    if isinstance(data, dict):
-        return {key: fixed(item) for key, item in data.items() if folded(key) != "vary"}
-    return list(map(fixed, data)) if isinstance(data, list) else data
+def fixed(value: Any) -> Any:
+    """Return a part of a description without its `vary` and its ties, which a copy would free a second time."""
+    if isinstance(value, description.Entry):
+        changes: dict[str, Any] = {key: None if key == "vary" else fixed(item) for key, item in value.given.items()}
+        return (
+            replace(value, **changes) if any(changes[key] is not item for key, item in value.given.items()) else value
+        )
+    if isinstance(value, tuple):
+        items = tuple(map(fixed, value))
+        return items if any(new is not old for new, old in zip(items, value)) else value
+    return float(value) if isinstance(value, Tied) else value
+
+
+def rounded(number: float, digits: int = 12) -> float:
+    return float(f"{number:.{digits}g}")
 
 
 class Describer:
     def __init__(self, stack: Stack) -> None:
-        media = source_of(stack).media
-        self._written: dict[int, Any] = {id(material): node for node, material in reversed(media.read.items())}
-        self._written |= {id(media.named(name)): name for name in reversed(media.definitions)}
+        media = stack.media
         named = [(media.named(name), name) for name in media.definitions]
-        named += [(material, node.value) for node, material in media.read.items() if isinstance(node.value, str)]
+        known = [(material, value) for (value, _), material in media.resolved.items()]
+        named += [(material, value) for material, value in known if isinstance(value, str)]
+        # By identity, as a bare 2.1 equals the material `H: 2.1` but is not called so.
+        self._described = {id(material): value for material, value in reversed(named + known)}
         self._names = dict(reversed(named))
 
     @cached_property
@@ -41,52 +55,56 @@ class Describer:
         return {substance_of(material): name for material, name in self._names.items()}
 
     def name_of(self, material: Material) -> str:
-        """Return the word that the file has for a material, or else for its substance, or else nothing."""
+        """Return the word that the stack has for a material, or else for its substance, or else nothing."""
         return self._names.get(material) or self._substances.get(substance_of(material), "")
 
-    def material(self, material: Material) -> Any:
-        written = self._written.get(id(material))
-        if written is not None:
-            return fixed(written.plain()) if isinstance(written, Node) else written
+    def material(self, material: Material) -> AnyMaterial:
+        if id(material) in self._described:
+            return fixed(self._described[id(material)])
         if isinstance(material, Uniaxial):
-            return {"ordinary": self.material(material.ordinary), "extraordinary": self.material(material.axial)}
+            ordinary, extraordinary = self.material(material.ordinary), self.material(material.axial)
+            return description.Material(ordinary=ordinary, extraordinary=extraordinary)
         if isinstance(material, Mixture):
-            return self.mix(material.mix) | {"fraction": float(f"{material.fraction:.11g}")}
-        if isinstance(material, Dispersive | Oscillators):
-            return material.name  # a short name
-        if isinstance(material, Shifted):
-            n, k = self.material(material.base), -material.shift.imag
+            return description.Material(**self.mix(material.mix), fraction=rounded(material.fraction, 11))
+        n: AnyMaterial
+        if isinstance(material, Constant):
+            n, k, dn = rounded(material.n), material.k, 0.0
+        elif isinstance(material, Shifted):
+            n, k, dn = self.material(material.base), abs(material.shift.imag), rounded(material.shift.real, 10)
         else:
-            assert isinstance(material, Constant)
-            n, k = float(f"{material.n:.12g}"), material.k
-        extras: dict[str, Any] = ({"k": k} if k else {}) | ({"mu": material.mu} if material.mu != 1 else {})
-        if isinstance(material, Shifted) and material.shift.real:
-            extras["dn"] = float(f"{material.shift.real:.10g}")
-        if isinstance(material, Tailed):
-            extras["urbach"] = material.tail._asdict()
-        return {"n": n, **extras} if extras else n
+            return material
+        mu = None if material.mu == 1 else material.mu
+        tail = description.Urbach(**material.tail._asdict()) if isinstance(material, Tailed) else None
+        return description.Material(n, dn=dn, k=k, mu=mu, urbach=tail) if k or dn or mu or tail else n
 
-    def mix(self, mix: Mix) -> dict[str, Any]:
-        rule = {} if mix.rule == "bruggeman" else {"rule": mix.rule}
-        return {"mix": [self.material(mix.first), self.material(mix.second)], **rule}
+    def mix(self, mix: Mix) -> Mapping[str, Any]:
+        """Return the arguments `mix` and `rule`."""
+        rule = None if mix.rule == "bruggeman" else mix.rule
+        return {"mix": [self.material(mix.first), self.material(mix.second)], "rule": rule}
 
-    def layer(self, layer: Any) -> dict[str, Any]:
-        name = {"name": layer.name} if layer.name else {}
+    def layer(self, layer: Layer) -> description.Layer:
         if isinstance(layer, Repeat):
-            return name | {"type": "repeat", "times": layer.times, "layers": list(map(self.layer, layer.layers))}
+            return description.Repeat(list(map(self.layer, layer.layers)), layer.times, name=layer.name)
         assert isinstance(layer, Uniform)
-        plate = {"incoherent": True} if layer.incoherent else {}
-        return name | {"n": self.material(layer.material), "thickness": float(f"{layer.thickness:.12g}")} | plate
+        material, thickness = self.material(layer.material), rounded(layer.thickness)
+        return description.Uniform(material, thickness, incoherent=layer.incoherent, name=layer.name)
 
 
-def _text(data: Any) -> str:
-    if isinstance(data, dict):
-        return "{" + ", ".join(f"{key}: {_text(item)}" for key, item in data.items()) + "}"
-    return "[" + ", ".join(map(_text, data)) + "]" if isinstance(data, list) else str(data)
+def _text(value: object) -> str:
+    """Write a material on one line, much as a stack file has it."""
+    if isinstance(value, description.Entry):
+        return _text(tree_of(value).plain())
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key}: {_text(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_text, value)) + "]"
+    if isinstance(value, float | str):
+        return f"{value:.15g}" if isinstance(value, float) else value
+    return getattr(value, "name", "") or getattr(value, "__name__", "a function")
 
 
 def materials_column(stack: Stack) -> Array:
-    """For the rows of `layer_table`. A repeat lists its materials, and a graded layer those of its mix."""
+    """Return the materials for the rows of `layer_table`."""
     if stack.wave != "light":  # their media are the numbers of the other columns
         return np.full(len(stack.listed) + 1, "", dtype=object)
     back = stack.back.layers if stack.back else ()
@@ -95,17 +113,25 @@ def materials_column(stack: Stack) -> Array:
 
 
 def material_names(stack: Stack, layers: Iterable[Layer | HalfSpace]) -> list[str]:
-    """What each of these layers of the stack is made of."""
+    """Say what each of these layers is made of. A repeat lists its materials, and a graded layer those of its mix."""
     describer = Describer(stack)
     name = cache(lambda material: _text(describer.material(material)))
 
     def cell(listed: Layer | HalfSpace) -> str:
-        found = []
+        names = []
         for layer in distinct(listed.layers if isinstance(listed, HalfSpace) else (listed,)):
             if isinstance(layer, Uniform):
-                found.append(name(layer.material))
+                names.append(name(layer.material))
             elif isinstance(layer, Graded) and layer.mix:
-                found.append(f"{name(layer.mix.first)} + {name(layer.mix.second)}")
-        return ", ".join(dict.fromkeys(found))
+                names.append(f"{name(layer.mix.first)} + {name(layer.mix.second)}")
+        return ", ".join(dict.fromkeys(names))
 
     return list(map(cell, layers))
+
+
+def material_of(stack: AnyStack, name: str) -> Material:
+    """Return a material that the stack defines, or else that of a short name, for `index_of`."""
+    stack = stack.resolved
+    if stack.wave != "light":
+        raise StackError(f"the media of {stack.wave} waves have no n and k; show them with graded profile")
+    return stack.media.named(name)

@@ -1,83 +1,63 @@
-"""The `synthesis` block."""
+"""Resolves what a synthesis may use and change."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
-from typing import Any
 
-from graded_cli.description.kinds import Fields
-from graded_cli.errors import quoted, suggestion
-from graded_cli.model.layers import HalfSpace, plates_in
+from graded_cli import description
+from graded_cli.description.kinds import each
+from graded_cli.errors import located, quoted, suggestion
+from graded_cli.model.layers import Layer, plates_in
 from graded_cli.model.stack import Synthesis
 from graded_cli.resolving.media import Media
 
-_SIZES = ("max_optical_thickness", "max_thickness", "max_layers")
 
-
-def read_synthesis(fields: Fields, media: Media, layers: Sequence[Any], has_back: bool) -> Synthesis:
-    method = fields["method"]
-    if not fields.keys() & _SIZES:
-        raise fields.node.error(
-            "synthesis has no limit on the size; add max_optical_thickness, max_thickness or max_layers"
-        )
-    optical, physical, count = (fields.get(key, math.inf) for key in _SIZES)
-    own, other = ("materials", "n") if method == "needle" else ("n", "materials")
-    cure = "change one of them" if method == "needle" else "name its two materials with mix: [A, B]"
-    fields.only_with("mix", "rule")
-    if other in fields:
-        raise fields.nodes[other].key_error(f"the {method} method takes {own}, not {other}; {cure}")
-    if any(map(plates_in, layers)) and (method == "rugate" or "back" in fields):
-        what = "a rugate replaces all layers" if method == "rugate" else "back: mirror copies all layers"
-        raise fields.node.error(f"{what}, and one is incoherent; give that plate as the substrate, with `back`")
-    if method == "rugate":
-        if not fields["n"][0] < fields["n"][1]:
-            raise fields.nodes["n"].error("the index range is empty; write [lowest, highest]")
-        for key in fields.keys() & {"between", "back"}:
-            raise fields.nodes[key].key_error(
-                f"{key} is for the needle method, as a rugate replaces all layers; take it out"
-            )
-        for key in sorted(fields.keys() & {"max_layers", "max_layer_thickness"}):
-            raise fields.nodes[key].key_error(
-                f"{key} is for the needle method, as a rugate is one layer; limit it with max_thickness"
-            )
-        mix = media.mix(fields, "synthesis") if "mix" in fields else None
-        thinnest, thickest = _layer_limits(fields, 1, min(optical, physical))
-        return Synthesis(method, optical, (), tuple(fields["n"]), thinnest[0], mix, physical, count, thinnest, thickest)
-    if "mix" in fields:
-        raise fields.nodes["mix"].key_error("the needle method mixes nothing; take mix out")
-    materials = tuple(media.material(node, "synthesis.materials") for node in fields["materials"])
+def synthesis_of(asked: description.Synthesis, media: Media, layers: Sequence[Layer], has_back: bool) -> Synthesis:
+    if any(map(plates_in, layers)) and (asked.method == "rugate" or asked.back):
+        what = "a rugate replaces all layers" if asked.method == "rugate" else "back: mirror copies all layers"
+        raise asked.error(f"{what}, and one is incoherent; give that plate as the substrate, with `back`")
+    with located(asked.place("materials")):
+        materials = tuple(media.material(value, "synthesis.materials") for value in asked.materials)
     if len(set(materials)) < len(materials):
-        raise fields.nodes["materials"].error("a material is listed twice; give different ones")
-    if "back" in fields and not has_back:
-        raise fields.nodes["back"].key_error(
-            "the substrate has no back to coat; add back: {thickness: 1mm} to the stack"
-        )
-    thinnest, thickest = _layer_limits(fields, len(materials), physical)
-    between = _between(fields, layers) if "between" in fields else None
-    limits = physical, count, thinnest, thickest
-    return Synthesis(method, optical, materials, (), min(thinnest), None, *limits, between, "back" in fields)
-
-
-def _layer_limits(fields: Fields, count: int, total: float) -> tuple[tuple[float, ...], tuple[float, ...]]:
-    found = []
-    for key, default in (("min_thickness", 0.0), ("max_layer_thickness", math.inf)):
-        given = fields.get(key, [default])
-        if len(given) not in (1, count):
-            each = f", or one for each of the {count} materials" * (count > 1)
-            raise fields.nodes[key].error(f"{key} has {len(given)} values; give one{each}")
-        found.append(tuple(given) * (count // len(given)))
-    thinnest, thickest = found
+        raise asked.error("a material is listed twice; give different ones", "materials")
+    if asked.back and not has_back:
+        raise asked.key_error("the substrate has no back to coat; add back: {thickness: 1mm} to the stack", "back")
+    thinnest, thickest = (
+        _for_each(asked, key, len(materials) or 1) for key in ("min_thickness", "max_layer_thickness")
+    )
     if any(low > high for low, high in zip(thinnest, thickest)):
-        raise fields.nodes["max_layer_thickness"].error("max_layer_thickness is below min_thickness; swap them")
-    if "max_thickness" in fields and min(thinnest) > total:
-        raise fields.nodes["max_thickness"].error("max_thickness has no room for one layer; lower min_thickness")
-    return thinnest, thickest
+        raise asked.error("max_layer_thickness is below min_thickness; swap them", "max_layer_thickness")
+    room = min(asked.max_thickness, asked.max_optical_thickness) if asked.n else asked.max_thickness
+    if "max_thickness" in asked.given and min(thinnest) > room:
+        raise asked.error("max_thickness has no room for one layer; lower min_thickness", "max_thickness")
+    return Synthesis(
+        asked.method,
+        asked.max_optical_thickness,
+        materials,
+        asked.n,
+        min(thinnest),
+        media.mix(asked) if asked.mix else None,
+        asked.max_thickness,
+        asked.max_layers,
+        thinnest,
+        thickest,
+        _between(asked, layers) if asked.between else None,
+        bool(asked.back),
+    )
 
 
-def _between(fields: Fields, layers: Sequence[Any]) -> tuple[int, int]:
-    names, node, ends = [each.name for each in layers if not isinstance(each, HalfSpace)], fields.nodes["between"], []
-    for word in map(str.strip, fields["between"]):
+def _for_each(asked: description.Synthesis, key: str, count: int) -> tuple[float, ...]:
+    """Return a limit on one layer for each of the materials."""
+    given = each(getattr(asked, key))
+    if len(given) not in (1, count):
+        cure = f"give one, or one for each of the {count} materials" if count > 1 else "give one"
+        raise asked.error(f"{key} has {len(given)} values; {cure}", key)
+    return given * (count // len(given))
+
+
+def _between(asked: description.Synthesis, layers: Sequence[Layer]) -> tuple[int, int]:
+    names, node, ends = [layer.name for layer in layers], asked.origin.nodes["between"], []
+    for word in map(str.strip, asked.between or ()):
         if word and names.count(word) > 1:
             raise node.error(f"several layers are named {quoted(word)}; use a number")
         if word and word in names:

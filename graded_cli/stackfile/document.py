@@ -4,28 +4,48 @@ from __future__ import annotations
 
 import re
 from bisect import bisect_right
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 from graded_cli import limits
+from graded_cli.description.kinds import Reading
+from graded_cli.description.nodes import Node, folded
+from graded_cli.description.stack import Source, Stack, wave_of
 from graded_cli.errors import StackError
 from graded_cli.reading.text import decode, read_file, tidy
-from graded_cli.stackfile.parsing import Node, compose
+from graded_cli.stackfile.edit import with_value
+from graded_cli.stackfile.parsing import compose
 
+_LIGHT = ("wave", "wavelengths", "frequencies", "angle", "polarization", "design")
 _MOST_ERRORS = 20  # after which the rest of a file is given up
 
 
 @dataclass(frozen=True, eq=False)
 class Document:
+    """A stack that is not read yet, so that `--set` and `--sweep` can change it first."""
+
     root: Node
-    folder: Path = field(default=Path())  # that files are named from
+    source: Source
     extrapolate: bool = False
-    files: dict[Any, Any] = field(default_factory=dict)  # those read so far, as a sweep builds it many times
-    text: str = field(default="", repr=False)  # its part of the file, as it was before any change to `root`
-    first_line: int = 1  # of that part
-    newline: str = "\n"  # of the file
+
+    def edited(self, values: Iterable[tuple[str, object]], option: str = "--set") -> Document:
+        root = self.root
+        for path, value in values:
+            root = with_value(root, path, value, option)
+        return replace(self, root=root)
+
+    def stack(self) -> Stack:
+        return Stack.from_tree(self.root, self.source, self.extrapolate)
+
+    def light(self) -> Stack:
+        """Return a stack of this one's light alone, without the work of reading its layers."""
+        root = self.root
+        items = root.value.items() if isinstance(root.value, dict) else ()
+        light = {key: node for key, node in items if folded(key) in _LIGHT}
+        return Stack.from_node(
+            replace(root, value=light | {"incident": Node("1e6"), "substrate": Node("1e6")}), Reading(wave_of(root))
+        )
 
 
 def _with_texts(text: str, source: str) -> Iterator[tuple[Node, str, int]]:
@@ -60,7 +80,7 @@ def documents_in(
     for _ in range(_MOST_ERRORS):
         try:
             for root, own, first in _with_texts(text, source):
-                found.append(Document(root, folder, extrapolate, {}, own, first, "\r\n" if crlf else "\n"))
+                found.append(Document(root, Source(source, folder, own, first, "\r\n" if crlf else "\n"), extrapolate))
             break
         except StackError as error:
             found.append(error)

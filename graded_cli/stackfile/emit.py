@@ -8,17 +8,12 @@ from itertools import count
 
 import yaml
 
-from graded_cli.stackfile.parsing import Node, node_of, uses
+from graded_cli.description.nodes import Node, is_word, node_of, uses
 
 _Dumper = getattr(yaml, "CDumper", yaml.Dumper)
 _WIDTH = 110
 _ONE_LINE = 200  # characters, past which a value is wrapped
 _JSON_WORD = re.compile(r"true|false|-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?")
-
-
-def is_word(node: Node) -> bool:
-    """Such a value cannot vary, so nothing is tied to it by an alias."""
-    return node.value is None or (isinstance(node.value, str) and bool(re.fullmatch(r"[^\W\d][\w-]*", node.value)))
 
 
 def shared_in(root: Node) -> set[Node]:

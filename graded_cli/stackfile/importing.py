@@ -4,27 +4,25 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from graded_cli import limits
+from graded_cli.description.nodes import Node, node_of, share
+from graded_cli.description.stack import Source, Stack
 from graded_cli.errors import RequestError, StackError, located, printable, quoted, suggestion, warn
 from graded_cli.model.materials.database import COMMON_NAMES, SHORT_NAMES, catalogue
 from graded_cli.model.materials.lookup import as_written
 from graded_cli.model.materials.mixtures import RULES, Mix
 from graded_cli.model.profiles import sampled
 from graded_cli.model.profiles.laws import Optical
-from graded_cli.model.stack import Stack
 from graded_cli.reading.formats.designs import read_design
 from graded_cli.reading.formats.drafts import SIDES, UNITS, Choices, Draft, Film, Substance, listing
 from graded_cli.reading.formats.zemax_coating import MIRROR
 from graded_cli.reading.text import read_file
-from graded_cli.resolving.stack import build, source_of
-from graded_cli.stackfile.document import Document
-from graded_cli.stackfile.parsing import Node, compose, node_of
+from graded_cli.stackfile.parsing import compose
 
 _GLASS, _WAVELENGTH = 1.52, 550.0
 _SAME = 1e-8  # in n: a name stands for a stated index only if it gives that very number
@@ -62,7 +60,7 @@ def import_stack(
     with located(file):
         limits.check(len(draft.films), limits.LAYERS, "layers", "import a part of them")
         content = _Writer(draft, materials or {}, design_wavelength).content(incident, substrate)
-        stack = build(Document(replace(node_of(content), compact=False)))
+        stack = Stack.from_tree(node_of(content), Source())
     for note in draft.notes:
         warn(f"{file}: {note}")
     return stack
@@ -103,7 +101,7 @@ class _Writer:
         self._short: list[str] = []  # names whose data do not reach the wavelength of their optical thickness
         self._needs_wavelength = False
         self._profiles: dict[Any, Node] = {}
-        self._media = source_of(build(Document(node_of({"substrate": 1, "materials": self._definitions})))).media
+        self._media = Stack(substrate=1, materials=self._definitions).resolved.media
 
     def _written(self, value: Given, option: str) -> Any:
         """What a user gives as a material: an index, a name, a page, a file, or a mapping as in a stack file."""
@@ -188,6 +186,7 @@ class _Writer:
         if key not in self._profiles:
             with located(film.substance.place):
                 self._profiles[key] = node_of(self._graded(depths, [each for _, each in film.profile]))
+            share(self._profiles[key])
         return self._profiles[key]
 
     def _size(self, film: Film) -> dict[str, float]:

@@ -6,19 +6,17 @@ So the tree is built from the parser's events, and each scalar is converted late
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
 
 import yaml
 
 from graded_cli import limits
+from graded_cli.description.nodes import NULLS, Node, folded, share
 from graded_cli.errors import StackError, quoted
 
 _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
-_NULLS = frozenset({"", "~", "null", "Null", "NULL"})
 _CURES = {
     "nesting": f"it is past the limit of {limits.NESTING} levels, so flatten the stack",
     "mapping values": "put a space after each colon, line the keys up, and quote text that has a colon",
@@ -31,84 +29,12 @@ _CURES = {
 }
 
 
-@dataclass(eq=False, slots=True)
-class Node:
-    """`value` is text, None, a list of nodes, or a dict of them. `compact` is flow style, or for text no quotes."""
-
-    value: Any
-    source: str = ""
-    line: int = 0
-    column: int = 0
-    compact: bool = True
-    key: Node | None = None  # that it stands under
-    size: int = field(default=1, repr=False)  # with aliases expanded
-    height: int = field(default=0, repr=False)
-
-    @property
-    def place(self) -> str:
-        return f"{self.source}:{self.line}:{self.column}" if self.line else self.source
-
-    def error(self, message: str) -> StackError:
-        return StackError(message, self.place, line=self.line)
-
-    def key_error(self, message: str) -> StackError:
-        return (self.key or self).error(message)
-
-    def find(self, key: str) -> str | None:
-        """A mapping's own spelling of a key."""
-        return next((own for own in self.value if folded(own) == folded(key)), None)
-
-    def plain(self) -> Any:
-        """As text, lists and dicts."""
-        if isinstance(self.value, dict):
-            return {key: item.plain() for key, item in self.value.items()}
-        return [item.plain() for item in self.value] if isinstance(self.value, list) else self.value
-
-    def children(self) -> list[Node]:
-        if isinstance(self.value, dict):
-            return list(self.value.values())
-        return self.value if isinstance(self.value, list) else []
-
-
-def uses(root: Node) -> Counter[Node]:
-    """How often each node of a tree is referred to: more than once if it has aliases."""
-    counts: Counter[Node] = Counter()
-    pending = [root]
-    while pending:
-        node = pending.pop()
-        counts[node] += 1
-        pending += node.children() if counts[node] == 1 else []
-    return counts
-
-
-def folded(word: str) -> str:
-    """Keys and type names ignore letter case, and - and _ in them are the same."""
-    return word.strip().lower().replace("-", "_")
-
-
-def node_of(data: Any) -> Node:
-    """The tree for numbers, text, lists and dicts. Those that hold no mappings and few rows are written on one line."""
-    if isinstance(data, Node):
-        return data
-    if isinstance(data, dict):
-        entries = {key: node_of(item) for key, item in data.items()}
-        short = sum(len(item.children()) or 1 for item in entries.values()) <= 6
-        return Node(entries, compact=short and all(item.compact or not item.children() for item in entries.values()))
-    if isinstance(data, list):
-        items = [node_of(item) for item in data]
-        rows = len(items) > 8 and all(isinstance(item.value, list) for item in items)
-        return Node(items, compact=not rows and not any(isinstance(item.value, dict) for item in items))
-    if isinstance(data, bool):
-        return Node(str(data).lower())
-    return Node(data, compact=data not in _NULLS) if isinstance(data, str) else Node(f"{data:.15g}")
-
-
 def events_of(text: str) -> Iterator[Any]:
     return iter(yaml.parse(text, _Loader))
 
 
 def scalar_of(event: yaml.ScalarEvent) -> str | None:
-    return None if not event.style and event.value in _NULLS else event.value
+    return None if not event.style and event.value in NULLS else event.value
 
 
 def compose(text: str, source: str) -> Iterator[Node]:
@@ -182,6 +108,7 @@ def _aliased(anchors: dict[str, Node], open_nodes: list[Node], alias: Node) -> N
     if node in open_nodes:
         raise alias.error(f"the alias {quoted(alias.value)} contains itself; break the cycle, or use a repeat")
     _check_depth(alias, len(open_nodes) + node.height)
+    share(node)
     return node
 
 

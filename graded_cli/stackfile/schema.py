@@ -1,18 +1,19 @@
-"""A JSON Schema of the stack file, made from the parser's own tables."""
+"""A JSON Schema of the stack file, made from the classes of the description."""
 
 from __future__ import annotations
 
 import json
 
-from graded_cli.description import requirements as keys
-from graded_cli.description.kinds import Schema
+from graded_cli import description
+from graded_cli.description.entry import Inner
+from graded_cli.description.kinds import Schema, item_kind
+from graded_cli.description.layers import LAYERS
 from graded_cli.model.materials.database import COMMON_NAMES
 from graded_cli.model.stack import WAVES
-from graded_cli.resolving.layers import LAYER_KEYS
 
 
 def schema() -> Schema:
-    """It knows the usual spelling of each key, though the parser takes any letter case."""
+    """Return the JSON Schema of a stack file. It knows each key's usual spelling, though any letter case is read."""
     definitions: Schema = {}
     for wave in WAVES:
         own = json.dumps(_definitions(wave)).replace("#/$defs/", f"#/$defs/{wave}-")
@@ -27,7 +28,7 @@ def schema() -> Schema:
 
 
 def _by_key(key: str, cases: dict[str, Schema], default: str) -> Schema:
-    """One schema for each value of a key."""
+    """Return a schema that picks one of the cases by the value of a key."""
     rules = [
         {"if": {"properties": {key: {"const": word}}, "required": [] if word == default else [key]}, "then": case}
         for word, case in cases.items()
@@ -36,14 +37,22 @@ def _by_key(key: str, cases: dict[str, Schema], default: str) -> Schema:
 
 
 def _definitions(wave: str) -> Schema:
-    medium = keys.MATERIAL_KEYS if wave == "light" else keys.medium_keys(wave)
+    inner: Schema = {}
+
+    def mapping(entry: type[description.Entry]) -> Schema:
+        for kind in map(item_kind, entry.kinds(wave).values()):
+            if isinstance(kind, Inner):
+                inner[kind.entry.__name__] = mapping(kind.entry)
+        properties = {key: kind.schema() for key, kind in entry.kinds(wave).items()}
+        return {"type": "object", "properties": properties, "additionalProperties": False}
+
+    medium = mapping(description.Material if wave == "light" else description.Medium)
     names = {"type": "string", "examples": list(COMMON_NAMES) if wave == "light" else []}
-    layers = {kind: keys.for_wave(table, wave).schema() for kind, table in LAYER_KEYS.items()}
+    layers = {kind: mapping(layer) for kind, layer in LAYERS.items()}
     layers["uniform"] = {"if": {"required": ["formula"]}, "then": layers["formula"], "else": layers["uniform"]}
     return {
-        "stack": keys.for_wave(keys.STACK_KEYS, wave).schema(),
+        "stack": mapping(description.Stack),
         "layer": {"type": "object", **_by_key("type", layers, "uniform")},
-        "material": {"anyOf": [{"type": "number", "exclusiveMinimum": 0}, names, medium.schema()]},
-        "materials": {"type": ["object", "null"], "additionalProperties": keys.MATERIAL.schema()},
-        "vary": {"type": "object", "additionalProperties": {"type": "array"}},
+        "material": {"anyOf": [{"type": "number", "exclusiveMinimum": 0}, names, medium]},
+        **inner,
     }

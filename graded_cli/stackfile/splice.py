@@ -8,9 +8,10 @@ from dataclasses import dataclass, field
 
 import yaml
 
+from graded_cli.description.nodes import Node, folded, is_word, node_of
 from graded_cli.errors import StackError
-from graded_cli.stackfile.emit import Emitter, is_word, shared_in
-from graded_cli.stackfile.parsing import Node, compose, events_of, folded, node_of, scalar_of
+from graded_cli.stackfile.emit import Emitter, shared_in
+from graded_cli.stackfile.parsing import compose, events_of, scalar_of
 
 _Edit = tuple[int, int, str]  # the text that takes the place of a range
 _PROPERTIES = re.compile(r"([&!][^\s,\]}]*\s*)*")

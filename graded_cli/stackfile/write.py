@@ -1,18 +1,18 @@
-"""Documents back to YAML text."""
+"""Stacks as YAML text."""
 
 from __future__ import annotations
 
 import os
 import re
-from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
+from graded_cli.description import Stack
+from graded_cli.description.functions import tabulated_material
+from graded_cli.description.kinds import file_named
+from graded_cli.description.nodes import Node, Tied
+from graded_cli.description.trees import tree_of
 from graded_cli.errors import printable
-from graded_cli.resolving.targets import names_a_file
-from graded_cli.stackfile.document import Document
 from graded_cli.stackfile.emit import Emitter, shared_in
-from graded_cli.stackfile.parsing import Node, folded, node_of
 from graded_cli.stackfile.splice import spliced
 
 # What a search puts on top: the command, its result, and a line for each target, fitted value, scan, pair or verdict.
@@ -24,49 +24,37 @@ _HEADER = re.compile(
 )
 
 
-def changed(document: Document, **entries: Any) -> Document:
-    """The document with these top-level keys set to plain data, or taken out where that is None."""
-    root = document.root
-    value = root.value | {root.find(key) or key: data for key, data in entries.items()}
-    value = {key: node_of(data) for key, data in value.items() if data is not None}
-    return replace(document, root=replace(root, value=value, compact=False))
+def dump(stack: Stack, comment: str = "", folder: Path | None = None) -> str:
+    """Write a stack for a file in `folder` (default: the current one), from which its data files are then named.
 
-
-def dump(document: Document, comment: str = "", folder: Path | None = None) -> str:
-    """The text, for a file in `folder` (default: the current one), from which its data files are then named.
-
-    It is the document's own text with the changes put in, or if that fails a new one. A file keeps its line ends.
+    It is the text that the stack was read from, with the changes put in, or if that fails a new one. A file keeps its
+    line ends.
     """
-    root = _relocated(document.root, "", document.folder, folder or Path(), {})
-    text = spliced(document.text, document.first_line, root) if document.text else None
+
+    def writable(node: Node) -> Node:
+        if isinstance(node.meaning, Path):
+            node.value = _named_from(folder or Path(), node.meaning, node.value)
+        elif not isinstance(node.meaning, Tied):
+            return tree_of(tabulated_material(node.meaning, stack))
+        return node
+
+    root, source = tree_of(stack, writable), stack.source
+    text = spliced(source.text, source.first_line, root) if source.text else None
     header = "".join(f"# {printable(line)}\n" for line in comment.splitlines())
     if text is None:
+        root.compact = False
         text = Emitter(shared_in(root)).document(root)
-    elif header or text != document.text:  # an earlier run's figures no longer hold
+    elif header or text != source.text:  # an earlier run's figures no longer hold
         text = _HEADER.sub("", text)
-    text = header + "\n" * bool(header and text.startswith("#")) + text
-    return text.replace("\n", document.newline) if folder else text
+    text = header + ("\n" if header and text.startswith("#") else "") + text
+    return text.replace("\n", source.newline) if folder else text
 
 
-def _relocated(node: Node, key: str, old: Path, new: Path, done: dict[Node, Node]) -> Node:
-    """The tree with its data files named from another folder."""
-    if old != new and node not in done:
-        value = node.value
-        if isinstance(value, dict):
-            keys = {name: "" if key == "materials" else folded(name) for name in value}
-            value = {name: _relocated(item, keys[name], old, new, done) for name, item in value.items()}
-        elif isinstance(value, list):
-            value = [_relocated(item, "", old, new, done) for item in value]
-        elif (key == "file" or (key == "weight" and names_a_file(value or ""))) and value:
-            value = _moved(value, old, new)
-        done[node] = replace(node, value=value)
-    return done.get(node, node)
-
-
-def _moved(name: str, old: Path, new: Path) -> str:
-    if os.path.isabs(os.path.expanduser(name)):
+def _named_from(folder: Path, file: Path, name: str) -> str:
+    """Return the name of a data file for a stack in this folder. The one that it has stays if it still holds."""
+    if file_named(name, folder) == file:
         return name
     try:
-        return Path(os.path.relpath(old / name, new)).as_posix()
+        return Path(os.path.relpath(file, folder)).as_posix()
     except ValueError:  # another drive
-        return (old / name).resolve().as_posix()
+        return file.resolve().as_posix()

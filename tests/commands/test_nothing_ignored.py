@@ -8,15 +8,17 @@ from pathlib import Path
 import click
 import pytest
 
+from graded_cli import description
 from graded_cli.commands.group import COMMANDS, graded
-from graded_cli.description import requirements as keys
-from graded_cli.description.kinds import Many, Table
+from graded_cli.description.entry import Inner
+from graded_cli.description.kinds import Many
+from graded_cli.description.layers import LAYERS as LAYER_TYPES
+from graded_cli.description.waves import VALUES
 from graded_cli.design.evolution import Evolution
 from graded_cli.design.objective import Objective
 from graded_cli.design.search import Search
 from graded_cli.measuring.choosing import Chooser
 from graded_cli.measuring.witness import Form
-from graded_cli.resolving.layers import LAYER_KEYS
 
 
 def airy(wavelength):
@@ -407,16 +409,16 @@ def every_key():
     """The table's name, the key, the path of its mapping, and the edits that put that mapping in the stack."""
 
     def walk(name, table, path, edits):
-        for key, kind in table.keys.items():
+        for key, kind in table.kinds().items():
             yield pytest.param(name, key, path, edits, id=f"{path}{name}-{key}")
-            if isinstance(kind, Table):
-                yield from walk(key, kind, f"{path}{key}.", MAPPINGS.get(key, []))
-            elif isinstance(kind, Many) and isinstance(kind.item, Table):
-                yield from walk(key, kind.item, f"{path}{key}.1.", MAPPINGS.get(key, edits))
+            if isinstance(kind, Inner):
+                yield from walk(key, kind.entry, f"{path}{key}.", MAPPINGS.get(key, []))
+            elif isinstance(kind, Many) and isinstance(kind.item, Inner):
+                yield from walk(key, kind.item.entry, f"{path}{key}.1.", MAPPINGS.get(key, edits))
 
-    yield from walk("stack", keys.STACK_KEYS, "", [])
-    yield from walk("material", keys.MATERIAL_KEYS, "substrate.", ["substrate={n: 1.5}"])
-    for name, table in LAYER_KEYS.items():
+    yield from walk("stack", description.Stack, "", [])
+    yield from walk("material", description.Material, "substrate.", ["substrate={n: 1.5}"])
+    for name, table in LAYER_TYPES.items():
         edits = [f"layers=[{{type: {name}, {LAYERS.get(name, ANY_LAYER)}}}]"]
         yield from walk(name, table, "layers.1.", edits + ["substrate=null"] * bool(re.search("half|diffuse", name)))
 
@@ -456,11 +458,11 @@ def test_a_key_has_an_effect(outcome, table, key, path, edits):
 
 
 def other_waves_keys():
-    tables = [keys.STACK_KEYS, keys.STACK_KEYS.keys["design"], *LAYER_KEYS.values()]
-    for wave in keys.VALUES:
-        yield from keys.medium_keys(wave).keys.keys() - keys.MATERIAL_KEYS.keys.keys()
+    tables = [description.Stack, description.DesignLight, *LAYER_TYPES.values()]
+    for wave in VALUES:
+        yield from description.Medium.kinds(wave).keys() - description.Material.kinds().keys()
         for table in tables:
-            yield from keys.for_wave(table, wave).keys.keys() - table.keys.keys()
+            yield from table.kinds(wave).keys() - table.kinds().keys()
 
 
 @pytest.mark.parametrize("key", sorted(set(other_waves_keys())))

@@ -13,7 +13,7 @@ from graded_cli.design.varied import Varied
 from graded_cli.making.errors import Errors
 from graded_cli.model.stack import Target
 from graded_cli.solver import backend
-from tests.stackfile.test_template import varied_stack
+from tests.description.test_trials import varied_stack
 from tests.support import KINDS, WAVELENGTHS, random_stack
 
 
@@ -25,7 +25,7 @@ def aims(stack, seed):
 @pytest.mark.parametrize(("seed", "kind"), list(enumerate(KINDS)))
 def test_along_random_directions_of_all_keys(seed, kind):
     stack, random = varied_stack(kind, seed % 3), np.random.default_rng(seed)
-    model, objective = Varied(stack), Objective(stack, aims(stack, seed % 3), 1e-11)
+    model, objective = Varied(stack.resolved), Objective(stack.resolved, aims(stack, seed % 3), 1e-11)
     with backend.forced():
         slopes = objective.jacobian(DesignPoint(model, model.start))
     for step in 1e-5 * model.start * random.normal(size=(3, len(model.start))):
@@ -37,10 +37,10 @@ def test_along_random_directions_of_all_keys(seed, kind):
 @pytest.mark.parametrize(("seed", "kind"), list(enumerate(KINDS)))
 def test_along_a_random_direction_of_all_errors(seed, kind, compiled):
     stack = random_stack(kind, seed)
-    stack = replace(stack, targets=tuple(aims(stack, seed % 3)))
+    stack = replace(stack.resolved, targets=tuple(aims(stack, seed % 3)))
     errors, objective = (
-        Errors(stack, graded.Tolerancing(stack, "1%", 0.005).plant),
-        Objective(stack, stack.targets, 1e-11),
+        Errors(stack.resolved, graded.Tolerancing(stack, "1%", 0.005).plant),
+        Objective(stack.resolved, stack.resolved.targets, 1e-11),
     )
     with backend.forced(compiled):
         slopes = objective.jacobian(DesignPoint(errors, np.zeros(errors.size)))

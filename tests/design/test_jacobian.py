@@ -32,11 +32,13 @@ def reference(model, objective, i):
 
 
 def assert_jacobian(stack):
-    model, fine = Varied(stack), Objective(stack, stack.targets, 1e-12)
+    model, fine = Varied(stack.resolved), Objective(stack.resolved, stack.resolved.targets, 1e-12)
     wanted = np.array([reference(model, fine, i) for i in range(len(model.start))]).T
     for compiled, rough, share in ((False, False, 2e-5), (True, False, 2e-5), (True, True, 1e-3)):
         with backend.forced(compiled):
-            found = Objective(stack, stack.targets, 1e-8).jacobian(DesignPoint(model, model.start, rough))
+            found = Objective(stack.resolved, stack.resolved.targets, 1e-8).jacobian(
+                DesignPoint(model, model.start, rough)
+            )
         for i, variable in enumerate(model.variables):
             assert_allclose(
                 found[:, i],
@@ -105,7 +107,7 @@ def test_a_spline_that_is_split_into_segments(lengths, angle):
     spline["vary"] = {"n": [1, 3], lengths: [0, 500]}
     stack = stack_of(spline, AR, spline, targets=targets("R", "gd_fs", angle=angle, polarization="p"))
     assert_jacobian(stack)
-    assert len(Varied(stack).groups) <= 9
+    assert len(Varied(stack.resolved).groups) <= 9
 
 
 def test_absorption_by_layer_and_a_back():

@@ -47,7 +47,7 @@ def test_growing_into_the_substrate_keeps_the_reflection():
         substrate=1.5, targets=[MIRROR], synthesis={"method": "rugate", "n": [1.5, 2], "max_thickness": 9e3}
     )
     nodes = Nodes(np.array([0.0, 130, 260, 400]), np.array([1.7, 2, 1.5, 1.5]))
-    models = [Spline(stack, each, np.array([550.0])) for each in (nodes, extended(nodes, 1.5, 900, 14, 110))]
+    models = [Spline(stack.resolved, each, np.array([550.0])) for each in (nodes, extended(nodes, 1.5, 900, 14, 110))]
     assert models[1].optical_thickness(models[1].start) == pytest.approx(1300)
     assert_allclose(*(graded.spectrum(each.build(each.start), "400:700:20").r for each in models), atol=1e-10)
 
@@ -57,7 +57,7 @@ def test_a_square_start_has_quarter_waves_at_any_scale():
     for scale in (1, 1000):
         wavelengths, target = np.array([550.0 * scale]), MIRROR | {"wavelengths": 550 * scale}
         stack = stack_of(targets=[target], synthesis={"method": "rugate", "n": [1.5, 2.2], "max_thickness": 1e7})
-        starts = Starts(stack, wavelengths, 1800 * scale)
+        starts = Starts(stack.resolved, wavelengths, 1800 * scale)
         assert starts.saturates()
         found.append(starts.square(starts.plan()) / scale)
     assert_allclose(*found, atol=6)  # one sample
@@ -67,8 +67,8 @@ def test_a_square_start_has_quarter_waves_at_any_scale():
 
 def test_remembered_steps_keep_the_tolerance():
     stack, random = stack_of(targets=[MIRROR], synthesis=MIX | {"max_thickness": 9000}), np.random.default_rng(0)
-    objective = Objective(stack, stack.targets, 1e-5)
-    model = Spline(stack, Nodes(137.0 * np.arange(12), np.resize([1.55, 2.15], 12)), objective.wavelengths)
+    objective = Objective(stack.resolved, stack.resolved.targets, 1e-5)
+    model = Spline(stack.resolved, Nodes(137.0 * np.arange(12), np.resize([1.55, 2.15], 12)), objective.wavelengths)
     for _ in range(12):
         x = model.start * random.uniform(0.99, 1.01, 23)
         (found,) = objective.values(DesignPoint(model, x, rough=True))

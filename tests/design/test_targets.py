@@ -90,7 +90,9 @@ def test_colour_and_luminance_are_those_of_graded_color():
         stack, found = aimed("quantity: color, equals: [50, 20, -30]", text), graded.color(graded.loads(text))
         distance = np.linalg.norm([found["L"] - 50, found["a"] - 20, found["b"] + 30])
         assert graded.check_targets(stack)[0].worst == pytest.approx(distance)
-        assert Objective(stack, stack.targets, 1e-8).values(stack)[0].item() == pytest.approx(distance)
+        assert Objective(stack.resolved, stack.resolved.targets, 1e-8).values(stack)[0].item() == pytest.approx(
+            distance
+        )
 
 
 def test_differences_and_cones_against_tmm():
@@ -106,7 +108,9 @@ def test_a_narrow_line_in_a_cone_gets_its_rays():
     stack = aimed("quantity: T, wavelengths: 548, cone: 15, at_least: 0.5", text)
     right = graded.columns(stack, ["T"], 548, 0, "unpolarized", cone=15)["T"].item()
     assert graded.check_targets(stack)[0].worst == right
-    assert Objective(stack, stack.targets, 1e-8).values(stack)[0].item() == pytest.approx(right, abs=1e-4)
+    assert Objective(stack.resolved, stack.resolved.targets, 1e-8).values(stack)[0].item() == pytest.approx(
+        right, abs=1e-4
+    )
 
 
 @pytest.mark.parametrize("side", "sp")
@@ -129,7 +133,7 @@ def test_the_peak_field_against_tmm_and_graded_field(side):
 @pytest.mark.parametrize("target", KINDS)
 def test_slopes_verdicts_and_runs_agree(target, text):
     stack = aimed(target, text)
-    model, objective = Varied(stack), Objective(stack, stack.targets, 1e-9)
+    model, objective = Varied(stack.resolved), Objective(stack.resolved, stack.resolved.targets, 1e-9)
     slopes = objective.jacobian(DesignPoint(model, model.start))
     for i, step in enumerate(np.diag(1e-4 * (model.high - model.low))):
         up, down = (objective.excess(model.build(model.start + sign * step)) for sign in (1, -1))
@@ -138,7 +142,7 @@ def test_slopes_verdicts_and_runs_agree(target, text):
         assert slopes[:, i] == pytest.approx(wanted, abs=1e-3 * np.abs(wanted).max())
     misses = np.maximum(objective.excess(stack).max(axis=0), 0)
     assert misses == pytest.approx(graded.check_targets(stack)[0].misses, abs=0.01)
-    errors = Errors(stack, graded.Tolerancing(stack, "2%", 0.01).plant)
+    errors = Errors(stack.resolved, graded.Tolerancing(stack, "2%", 0.01).plant)
     ensemble = next(errors.ensembles(2, 0, 1))
     assert objective.runs(errors, ensemble)[0][1].flat[0] == pytest.approx(
         objective.values(ensemble.member(1))[0].flat[0], 1e-5
@@ -167,14 +171,14 @@ def test_ramps_and_tables_and_the_points_between(tmp_path):
         stack = aimed(f"quantity: R, {level}")
         wanted = np.abs([peer(w)["R"] for w in (400, 500, 600)] - np.array([0.1, 0.3, 0.2])) / 0.01
         assert graded.check_targets(stack)[0].misses == pytest.approx(wanted)
-        more = with_points(stack.targets[0], stack.targets[0], [425, 550], [0])
+        more = with_points(stack.resolved.targets[0], stack.resolved.targets[0], [425, 550], [0])
         assert more.wavelengths.tolist() == [400, 425, 500, 550, 600]
         assert more.low == pytest.approx([0.1, 0.15, 0.3, 0.25, 0.2])
         assert len(between(more).wavelengths) == 17
-    finer = between(aimed("quantity: R, wavelengths: [400:410:10, 900], angle: 0:8:8, at_most: 0").targets[0])
+    finer = between(aimed("quantity: R, wavelengths: [400:410:10, 900], angle: 0:8:8, at_most: 0").resolved.targets[0])
     assert (finer.wavelengths.tolist(), finer.angles.tolist()) == ([400, 402.5, 405, 407.5, 410, 900], [0, 2, 4, 6, 8])
     for target in ("quantity: R, wavelengths: [450, 550, 650], at_most: 0", KINDS[0], KINDS[3]):
-        assert between(aimed(target).targets[0]) is None
+        assert between(aimed(target).resolved.targets[0]) is None
 
 
 @pytest.mark.parametrize(

@@ -22,7 +22,7 @@ EVERY = {"thickness": ["1%", 0.5], "index": 0.004, "systematic": {"thickness": 1
 
 
 def runs_of(stack, runs):
-    (ensemble,) = Errors(stack, stack.errors).ensembles(runs, 1, 1)
+    (ensemble,) = Errors(stack.resolved, stack.resolved.errors).ensembles(runs, 1, 1)
     return ensemble
 
 
@@ -57,7 +57,7 @@ def test_errors_along_the_depth_equal_tmm_on_slices(layer, runs):
 @pytest.mark.parametrize("kind", KINDS)
 def test_parts_without_errors_are_the_layer_and_a_batch_equals_a_loop(kind):
     stack = random_stack(kind, 5)
-    errors = Errors(stack, graded.Tolerancing(stack, "2%", 0.01, correlation_length=70).plant)
+    errors = Errors(stack.resolved, graded.Tolerancing(stack, "2%", 0.01, correlation_length=70).plant)
     ensemble = errors.ensemble(np.random.default_rng(0).normal(size=(3, errors.size)) * [[0], [1], [1]])
     batch = ensemble_columns(ensemble, ColumnRequest(["r_re", "A2"], LIGHT, np.array([0.0]), "s"))
     for run, single in ((0, stack), (2, ensemble.member(2))):

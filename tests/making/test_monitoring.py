@@ -25,7 +25,7 @@ def layers_of(seed, count=6):
 
 
 def deposited(stack, runs=1, errors=0.0, shifts=0.0):
-    coatings = Coatings(stack)
+    coatings = Coatings(stack.resolved)
     thicknesses = np.tile(coatings.thicknesses + errors, (runs, 1))
     ensemble = Ensemble(coatings, thicknesses, np.zeros_like(thicknesses) + shifts)
     made, lost = deposit(Plan(coatings), ensemble, np.random.default_rng(0))
@@ -66,12 +66,12 @@ def test_an_ideal_plant_deposits_the_design(method, seed):
     stack = stack_of(*layers, monitoring=monitoring, **keys)
     errors, lost = deposited(stack)
     assert np.abs(errors).max() < 1e-6 and not lost.any()
-    assert sum(cut.rule != "thickness" for cut in Plan(Coatings(stack)).cuts) >= 6
+    assert sum(cut.rule != "thickness" for cut in Plan(Coatings(stack.resolved)).cuts) >= 6
 
 
 @pytest.mark.parametrize("thickness", [30, 100, 170, 400])
 def test_a_level_cut_ignores_gain_and_offset(thickness):
-    plan = Plan(Coatings(stack_of({"n": 2.3, "thickness": thickness})))
+    plan = Plan(Coatings(stack_of({"n": 2.3, "thickness": thickness}).resolved))
     growth = Growth(plan.chamber, plan.layers[0], plan.chamber.bare, np.array([-0.03, 0.02]))
     (cut,), quiet = plan.cuts, np.zeros((3, 2))
     plain = cut.apply(growth, quiet)

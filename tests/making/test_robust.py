@@ -41,9 +41,9 @@ SECH = {"type": "sech", "n": [1.6, 2.0], "thickness": 200, "vary": {"n": [1.5, 2
 def test_the_slopes_of_the_cloud(layers, errors):
     keys = {"materials": {"H": 2.3, "L": 1.45}, "targets": GOALS, "errors": errors}
     stack = stack_of(*layers, **keys, **({} if layers else {"synthesis": RUGATE}))
-    cloud = Cloud(stack, stack.targets, 1e-9, size=4, seed=0)
+    cloud = Cloud(stack.resolved, stack.resolved.targets, 1e-9, size=4, seed=0)
     nodes = Nodes(np.array([0, 130, 290, 400.0]), np.array([1.6, 2.0, 1.6, 1.9]))
-    model = Varied(stack) if layers else Spline(stack, nodes, cloud.wavelengths)
+    model = Varied(stack.resolved) if layers else Spline(stack.resolved, nodes, cloud.wavelengths)
     step = 1e-5 * model.start * np.random.default_rng(0).normal(size=len(model.start))
     with backend.forced():
         slopes = cloud.jacobian(DesignPoint(model, model.start))
@@ -121,10 +121,10 @@ def test_a_fresh_robust_design_is_a_nominal_one_that_is_judged_once_under_errors
     """That is what lets a robust search try many kinds of design in its time."""
     stack, excess, judged = graded.load(ROOT / "tests/faults/dual-band.yaml"), Cloud.excess, []
     monkeypatch.setattr(Cloud, "excess", lambda *arguments: judged.append(1) or excess(*arguments))
-    task = Task(Needles, Objective, stack.targets, 1e-8, np.inf, seed=0, design=None)
+    task = Task(Needles, Objective, stack.resolved.targets, 1e-8, np.inf, seed=0, design=None)
     with backend.forced():
-        nominal = _advance(stack, task).last
-        robust = _advance(stack, task._replace(objective=partial(Cloud, size=8, seed=0))).last
+        nominal = _advance(stack.resolved, task).last
+        robust = _advance(stack.resolved, task._replace(objective=partial(Cloud, size=8, seed=0))).last
     assert robust.design == nominal.design and robust.cost > nominal.cost and len(judged) == 1
 
 

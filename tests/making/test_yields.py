@@ -30,7 +30,7 @@ def _either_way(request, monkeypatch):
 
 
 def assert_batch_equals_loop(stack, names, errors, angles=(0.0,), side="s", runs=60, light=WAVELENGTHS, within=1e-11):
-    (ensemble,) = Errors(stack, graded.Tolerancing(stack, *errors).plant).ensembles(runs, 3, 1)
+    (ensemble,) = Errors(stack.resolved, graded.Tolerancing(stack, *errors).plant).ensembles(runs, 3, 1)
     batch = ensemble_columns(ensemble, ColumnRequest(names, light, np.array(angles), side))
     for run in {0, runs - 1, ensemble.thicknesses[:, -1].argmax(), ensemble.shifts[:, -1].argmin()}:
         for name, single in graded.columns(ensemble.member(run), names, light, angles, side, 1e-10).items():
@@ -116,7 +116,7 @@ def test_a_small_study_does_not_load_the_kernels(monkeypatch):
 
 def test_a_layer_keeps_its_place_through_repeats_and_errors():
     stack = stack_of(MIRROR, {**MIRROR, "times": 0}, METAL, back=BACK)
-    errors = Errors(stack, graded.Tolerancing(stack, "1%", 0.01).plant)
+    errors = Errors(stack.resolved, graded.Tolerancing(stack, "1%", 0.01).plant)
     made = errors.build(np.ones(errors.size))
     places = deposits_of(made)
     assert [place[1:] for place in places] == [place[1:] for place in errors.places]
@@ -140,7 +140,7 @@ def test_sensitivities_are_the_slopes_of_single_stacks(name):
     sech = {"type": "sech", "n": [1.6, 2.1], "thickness": 400}
     stack = stack_of({**MIRROR, "times": 2}, METAL, sech, back=BACK)
     errors, table = (
-        Errors(stack, graded.Tolerancing(stack, "1%", 0.01).plant),
+        Errors(stack.resolved, graded.Tolerancing(stack, "1%", 0.01).plant),
         graded.Tolerancing(stack, "1%", 0.01).sensitivity([name], WAVELENGTHS),
     )
 

@@ -46,7 +46,7 @@ def test_psi_and_delta_at_three_angles_give_the_thickness_from_afar():
 @pytest.mark.parametrize("stated", [True, False])
 def test_two_thirds_of_fits_lie_within_one_standard_error(stated):
     stack, random, inside = stack_of(film(431), substrate=1.5), np.random.default_rng(1), []
-    power, model = abs(next(waves(431, GRID, 0, 1.5))) ** 2, Varied(stack)
+    power, model = abs(next(waves(431, GRID, 0, 1.5))) ** 2, Varied(stack.resolved)
     noises = np.linspace(0.0005, 0.004, len(GRID)) if stated else np.full(len(GRID), 0.002), np.full(len(GRID), 0.01)
     for _ in range(200):
         r, t = (
@@ -77,7 +77,7 @@ def test_a_bandwidth_agrees_with_direct_integration(thickness):
 @pytest.mark.parametrize("quantity", ["T", "OD", "psi_deg", "delta_deg", "phase_deg"])
 def test_blurred_slopes_are_those_of_the_residuals(quantity):
     stack = stack_of(film(900), {"type": "ramp", "n": [1.6, 2], "thickness": 80})
-    model, scan = Varied(stack), Scan("", quantity, 65, "p", GRID[::9], np.zeros(14))
+    model, scan = Varied(stack.resolved), Scan("", quantity, 65, "p", GRID[::9], np.zeros(14))
     joint = Joint(stack, [Measurement(scan, 20)])
     above, below = (joint.excess(model.build(model.start + step))[0] for step in (1e-3, -1e-3))
     slopes = joint.jacobian(DesignPoint(model, model.start))[:, 0]

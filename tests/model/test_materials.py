@@ -126,7 +126,8 @@ def test_a_bad_material_is_explained(cli, material, message):
 
 
 def test_extrapolation_and_warnings(cli):
-    assert cli("spectrum", "-w", "2000", "--extrapolate", stack="substrate: Ta2O5").err == ""
+    run = cli("spectrum", "-w", "2000", "--extrapolate", stack="substrate: Ta2O5")
+    assert run.status == 0 and run.err.startswith("warning: Ta2O5") and run.err.count("\n") == 1
     run = cli("spectrum", "-w", "1100:1400:100", "-p", "s,p", stack="substrate: {database: main/Si/Green-1995}")
     assert run.status == 0 and run.err.count("warning") == 1 and "assuming k" in run.err
     lossy, clear = (cli("spectrum", stack=f"incident: {{n: 1.5, k: {k}}}\nsubstrate: 1") for k in (0.01, 1e-5))

@@ -155,7 +155,7 @@ def test_a_fit_finds_an_edge_and_its_tail():
 
 def test_a_described_material_reads_back():
     stack = stack_of({"n": {"oscillators": [EDGE | {"vary": {"gap": [2, 3]}}], "urbach": TAIL}, "thickness": 90})
-    again = stack_of(Describer(stack).layer(stack.layers[0]))
+    again = graded.Stack([Describer(stack.resolved).layer(stack.resolved.layers[0])], 1.52)
     assert_allclose(graded.spectrum(again, WAVELENGTHS).r, graded.spectrum(stack, WAVELENGTHS).r, rtol=1e-14)
 
 

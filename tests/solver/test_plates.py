@@ -132,7 +132,7 @@ def test_reverse_light_meets_the_mirrored_stack(side):
 def test_runs_through_plates_are_their_own_stacks(reverse):
     pile = {"type": "repeat", "times": 2, "layers": [FILM, GLASS]}
     stack = stack_of(random_layer("ramp", 0), pile, {"n": 1.38, "thickness": 90}, substrate=1)
-    coatings, random = Coatings(stack), np.random.default_rng(0)
+    coatings, random = Coatings(stack.resolved), np.random.default_rng(0)
     assert len(coatings.layers) == 4
     runs = Ensemble(coatings, coatings.thicknesses * random.uniform(0.95, 1.05, (5, 4)), random.normal(0, 0.01, (5, 4)))
     light = light_on(stack, WAVELENGTHS, np.array([30.0]), "p", tolerance=1e-8, reverse=reverse)

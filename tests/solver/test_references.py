@@ -74,7 +74,7 @@ def test_every_kind_agrees_with_direct_integration(kind, angle, side):
     for front, back in pairwise(surfaces):
         z = np.linspace(front + 1e-9, back - 1e-9, 6001)
         pieces.append(CubicSpline(z, graded.profile(stack, z)["n"]))
-    bulk = stack.substrate.at(550).real
+    bulk = stack.resolved.substrate.at(550).real
     r, t = maxwell(lambda z: pieces[np.searchsorted(surfaces, z) - 1](z), surfaces, 1.2, bulk, WAVELENGTHS, angle, side)
     own = graded.spectrum(stack, WAVELENGTHS, angle, side)
     assert_allclose(own.r, r, atol=2e-8)

@@ -118,7 +118,9 @@ def test_the_field_has_its_normal_part(name):
     with pytest.warns(graded.StackWarning, match="ordinary index"):
         found = graded.field(stack, 500, [30, 100, *np.linspace(0, 89.999999, 500)], 60, "p")["intensity"]
     assert_allclose(found[:2], [np.sum(abs(each[:3]) ** 2) / 4 for each in wholes], rtol=1e-11)
-    assert_allclose(Objective(stack, stack.targets, 1e-9).excess(stack)[0] * 0.01, found[2:].max(), rtol=1e-4)
+    assert_allclose(
+        Objective(stack.resolved, stack.resolved.targets, 1e-9).excess(stack)[0] * 0.01, found[2:].max(), rtol=1e-4
+    )
 
 
 @pytest.mark.parametrize("other", ["SiO2", "Ta2O5"])  # a formula and a table
@@ -134,7 +136,7 @@ def test_derivatives_by_either_index(back):
     free = FILM | {"vary": {"ordinary": [1.3, 2], "extraordinary": [1.3, 2]}}
     layer = {"n": free, "k": 0.01, "thickness": 90, "vary": {"thickness": [0, 200]}}
     stack = stack_of(layer, RAMP, substrate=free, **back)
-    model = Varied(stack)
+    model = Varied(stack.resolved)
     objective = Objective(stack, [Target("R", WAVELENGTHS, np.array([50.0]), "p", 0, 0, 1)], 1e-11)
     with backend.forced():
         slopes = objective.jacobian(DesignPoint(model, model.start))
@@ -153,7 +155,7 @@ def test_runs_with_index_errors(material):
 
     stack, shifts = stack_of({"n": material, "thickness": 150}), np.array([[-0.03], [0.02]])
     light = light_on(stack, WAVELENGTHS, np.array([60.0]), "p")
-    found = Runs(Ensemble(Coatings(stack), np.full((2, 1), 150.0), shifts), light, 1e-8).response(slice(2)).R
+    found = Runs(Ensemble(Coatings(stack.resolved), np.full((2, 1), 150.0), shifts), light, 1e-8).response(slice(2)).R
     film = stack.layers[0].material
     for R, (shift,) in zip(found, shifts):
         pairs = [(film.ordinary.at(each) + shift, film.extraordinary.at(each) + shift) for each in WAVELENGTHS]

@@ -57,7 +57,7 @@ def test_a_target_is_seen_as_graded_color_sees_it(cli, illuminant, observer):
     stack = stack_of(FILM, targets=[target])
     (verdict,) = graded.check_targets(stack)
     assert verdict.worst == pytest.approx(distance) and f"under {illuminant}/{observer}°" in str(verdict)
-    assert Objective(stack, stack.targets, 1e-8).values(stack)[0].item() == pytest.approx(distance)
+    assert Objective(stack.resolved, stack.resolved.targets, 1e-8).values(stack)[0].item() == pytest.approx(distance)
 
 
 @pytest.mark.parametrize(

@@ -3,15 +3,17 @@
 import json
 import random
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 import yaml
 
 import graded_cli as graded
+from graded_cli.description.nodes import Node, node_of
 from graded_cli.stackfile.document import documents_in
-from graded_cli.stackfile.edit import with_value
-from graded_cli.stackfile.write import changed, dump
+from graded_cli.stackfile.splice import spliced
+from graded_cli.stackfile.write import dump
 
 TEXT = """\
 # Über 45°
@@ -40,6 +42,16 @@ def tree(text):
     return read(text).root.plain()
 
 
+def written(document):
+    """The splicer's text for any tree, be it a stack or not."""
+    return spliced(document.source.text, document.source.first_line, document.root)
+
+
+def with_layers(document, layers):
+    nodes = [each if isinstance(each, Node) else node_of(each) for each in layers]
+    return replace(document, root=replace(document.root, value=document.root.value | {"layers": Node(nodes)}))
+
+
 @pytest.mark.parametrize(
     ("path", "value", "old", "new"),
     [
@@ -52,7 +64,7 @@ def tree(text):
     ],
 )
 def test_only_the_value_changes(path, value, old, new):
-    assert dump(with_value(read(TEXT), path, value)) == TEXT.replace(old, new)
+    assert graded.dumps(graded.edit(graded.loads(TEXT), {path: value})) == TEXT.replace(old, new)
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -66,20 +78,19 @@ def test_random_edits_read_back_and_keep_the_comments(seed):
     for _ in range(4):
         key = rng.choice(["n", "thickness", "name", "k"])
         path = rng.choice([f"layers.{rng.randint(1, 4)}.{key}", f"layers.1.{key}", "angle", "back.thickness"])
-        document = with_value(document, path, rng.choice(["3", "a: b", "[1, 2]", "{x: 1}", "é #"]))
-    written = dump(document)
-    assert tree(written) == document.root.plain()
-    assert re.findall(r"# \w+", written) == re.findall(r"# \w+", text)
+        document = document.edited([(path, rng.choice(["3", "a: b", "[1, 2]", "{x: 1}", "é #"]))])
+    assert tree(written(document)) == document.root.plain()
+    assert re.findall(r"# \w+", written(document)) == re.findall(r"# \w+", text)
 
 
 @pytest.mark.parametrize("seed", range(20))
 def test_kept_layers_keep_their_comments(seed):
-    rng, document = random.Random(seed), read(TEXT)
+    rng, stack, new = random.Random(seed), graded.loads(TEXT), graded.Uniform(2, 7)
     kept = sorted(rng.sample(range(4), rng.randint(0, 4)))
-    layers = [each for i in kept for each in [NEW] * rng.randint(0, 1) + [document.root.value["layers"].value[i]]]
-    document = changed(document, layers=[*layers, NEW])
-    written = dump(document)
-    assert tree(written) == document.root.plain()
+    layers = [each for i in kept for each in [new] * rng.randint(0, 1) + [stack.layers[i]]]
+    stack = replace(stack, layers=[*layers, new])
+    written = graded.dumps(stack)
+    assert graded.loads(written) == stack
     # The first and the third layer are one, so either alone is written as the first.
     expected = {0 if i == 2 and 0 not in kept else i for i in kept}
     assert {i for i, word in enumerate(["# one", "# three", "# four", "# five"]) if word in written} == expected
@@ -101,34 +112,40 @@ def test_kept_layers_keep_their_comments(seed):
     ],
 )
 def test_new_layers_get_a_line_each(text, expected):
-    assert dump(changed(read(text), layers=[NEW, NEW])) == expected.replace("@", "{n: 2, thickness: 7}")
+    assert written(with_layers(read(text), [NEW, NEW])) == expected.replace("@", "{n: 2, thickness: 7}")
 
 
 @pytest.mark.parametrize("indent", [None, 2, "\t"])
 def test_json_stays_json(indent):
-    document = changed(read(json.dumps({"substrate": 1.5, "layers": [{"n": 1}]}, indent=indent)), layers=[NEW])
-    assert json.loads(dump(with_value(document, "name", "x"))) == {"substrate": 1.5, "layers": [NEW], "name": "x"}
+    stack = graded.loads(json.dumps({"substrate": 1.5, "layers": [{"n": 1, "qwot": 1}]}, indent=indent))
+    assert json.loads(graded.dumps(replace(stack, layers=[NEW], name="x"))) == {
+        "substrate": 1.5,
+        "layers": [NEW],
+        "name": "x",
+    }
 
 
 def test_values_that_vary_as_one_stay_tied():
-    document = with_value(read("layers:\n  - &a {n: 2, thickness: 5}  # c\n  - *a\n"), "layers.2.n", "3")
-    assert dump(document) == "layers:\n  - &a {n: 2, thickness: &a1 5}  # c\n  - {n: 3, thickness: *a1}\n"
+    stack = graded.loads("substrate: 1\nlayers:\n  - &a {n: 2, thickness: 5}  # c\n  - *a\n")
+    text = graded.dumps(graded.edit(stack, {"layers.2.n": 3}))
+    assert text == "substrate: 1\nlayers:\n  - &a {n: 2, thickness: &a1 5}  # c\n  - {n: 3, thickness: *a1}\n"
 
 
-def test_files_are_named_from_the_new_folder_and_line_ends_stay():
-    document = read(b"# c\r\nsubstrate: {file: n.csv}  # d\r\n", Path("in"))
-    assert dump(document, "top", Path("out")) == "# top\r\n\r\n# c\r\nsubstrate: {file: ../in/n.csv}  # d\r\n"
+def test_files_are_named_from_the_new_folder_and_line_ends_stay(tmp_path):
+    (tmp_path / "n.csv").write_text("nm,n\n400,1.5\n800,1.4\n")
+    stack = read(b"# c\r\nsubstrate: {file: n.csv}  # d\r\n", tmp_path).stack()
+    assert dump(stack, "top", tmp_path / "out") == "# top\r\n\r\n# c\r\nsubstrate: {file: ../n.csv}  # d\r\n"
 
 
 def test_what_cannot_be_spliced_is_written_anew():
-    document = with_value(read("# c\n? name\n: x\nangle: 2\n"), "name", "null")
-    assert dump(document) == "angle: 2\n"
+    stack = graded.loads("# c\n? name\n: x\nsubstrate: 2\n")
+    assert graded.dumps(replace(stack, name=None)) == "substrate: 2\n"
 
 
 def test_every_example_comes_back_as_it_is():
     for path in graded.examples().values():
         text = path.read_text(encoding="utf-8")
-        assert "\n---" in text or dump(read(text)) == text
+        assert "\n---" in text or graded.dumps(graded.load(path)) == text
 
 
 def test_a_second_run_replaces_the_header(cli):

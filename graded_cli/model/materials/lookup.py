@@ -40,6 +40,7 @@ def look_up(
     name: str | None = None,
 ) -> Material:
     """A short name, a page of the database, or a file."""
+    material = getattr(material, "resolved", material)  # a medium of a stack
     choices = (
         ("interpolation", interpolation, INTERPOLATIONS),
         ("columns", columns, COLUMNS),

@@ -15,7 +15,6 @@ from graded_cli.model.materials.mixtures import Mix, Mixture
 from graded_cli.model.materials.oscillators import Tailed
 from graded_cli.model.stack import Stack
 from graded_cli.output.sheet.content import Column, Part, Row, Table
-from graded_cli.resolving.stack import source_of
 
 
 def file_name(path: str) -> str:
@@ -39,8 +38,8 @@ def _rule(mix: Mix) -> str:
 class Materials:
     def __init__(self, stack: Stack) -> None:
         self._stack = stack
-        media = source_of(stack).media
-        self._given = {id(media.named(name)): name for name in reversed(media.definitions)}
+        media = stack.media
+        self._given = {id(media.named(name)): name for name in reversed(list(media.definitions))}
         self._unnamed: dict[int, str] = {}
 
     def name(self, material: Material) -> str:

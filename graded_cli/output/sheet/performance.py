@@ -203,7 +203,7 @@ def interval(outcome: Outcome) -> str:
 
 
 def yields(study: Tolerancing, shown: Shown, outcome: Outcome | None) -> list[Part]:
-    stack, notes = study.stack, []
+    stack, notes = study.stack.resolved, []
     if outcome:
         notes.append(
             f"{outcome.met:,} of {outcome.runs:,} simulated runs meet every target at its own points: "

@@ -18,7 +18,7 @@ from graded_cli.design.verdicts import check_targets
 from graded_cli.errors import RequestError, quoted, suggestion
 from graded_cli.making.tolerancing import Tolerancing
 from graded_cli.model.materials.caveats import Caveats, gathering
-from graded_cli.model.stack import Stack
+from graded_cli.model.stack import AnyStack, Stack
 from graded_cli.output.files import Destination
 from graded_cli.output.sheet import colors, performance, structure
 from graded_cli.output.sheet.content import Mark, Part, Section, Sheet, counted
@@ -115,7 +115,7 @@ def _sheet(
 
 
 def report(
-    stack: Stack,
+    stack: AnyStack,
     file: str | os.PathLike[str] | None = None,
     *,
     wavelengths: Any = None,
@@ -137,6 +137,7 @@ def report(
 
     The light is the stack's own unless it is given. `without` names sections to leave out.
     """
+    stack = stack.resolved
     path = None if file is None else Path(file)
     form = form_of(path)
     by_frequency = stack.wave != "light" or (wavelengths is None and stack.frequencies is not None)

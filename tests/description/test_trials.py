@@ -1,6 +1,6 @@
 """A stack built from numbers is the one that its edited text gives."""
 
-import copy
+import dataclasses
 import gc
 import json
 import weakref
@@ -11,11 +11,10 @@ from numpy.testing import assert_array_equal
 
 import graded_cli as graded
 from graded_cli.description import formula, kinds
+from graded_cli.description.free_values import path_of
+from graded_cli.description.layers import LAYERS
 from graded_cli.design.varied import Varied
 from graded_cli.errors import StackError
-from graded_cli.resolving.layers import LAYER_KEYS
-from graded_cli.resolving.stack import build, source_of
-from graded_cli.stackfile.document import Document
 from tests.design.test_jacobian import assert_jacobian
 from tests.support import KINDS, WAVELENGTHS, is_half_space, random_layer, stack_of
 
@@ -91,7 +90,7 @@ def bounds(value):
 
 def varied_stack(kind, seed):
     layer = random_layer(kind, seed)
-    keys = LAYER_KEYS[kind].keys
+    keys = LAYERS[kind].kinds()
     layer |= {key: value for key, value in {"k": 0.01, "mu": 1.05}.items() if key in keys} | MORE.get(kind, {})
     if seed and "thickness" in layer:
         layer |= {"qwot": 1.3} if seed == 1 else {"optical_thickness": 310}
@@ -108,10 +107,9 @@ def varied_stack(kind, seed):
 
 
 def read_afresh(stack, model, x):
-    root, nodes = copy.deepcopy((source_of(stack).document.root, [each.node for each in model.variables]))
-    for node, value in zip(nodes, x.tolist()):
-        node.value = repr(value)
-    return build(Document(root))
+    """The stack of a text in which each place of each value has its number."""
+    values = {path_of(place): value for each, value in zip(model.variables, x.tolist()) for place in each.places}
+    return graded.loads(graded.dumps(graded.edit(stack, values)))
 
 
 def spectrum(stack):
@@ -129,6 +127,7 @@ def numbers_in(thing):
         return thing
     cached = {
         "source",
+        "_origin",
         "cells",
         *(name for kind in type(thing).__mro__ for name in vars(kind) if is_cached(kind, name)),
     }
@@ -140,18 +139,19 @@ def is_cached(kind, name):
 
 
 def assert_as_text(stack, monkeypatch):
-    model, random = Varied(stack), np.random.default_rng(0)
+    model, random = Varied(stack.resolved), np.random.default_rng(0)
     moved = np.clip(model.start * random.uniform(0.995, 1.005, len(model.start)), model.low, model.high)
     trials = [np.where(one, moved, model.start) for one in np.eye(len(moved), dtype=bool)] + [moved]
     with monkeypatch.context() as patch:
         patch.setattr(kinds, "parse_number", None)
-        patch.setattr(kinds.Table, "read", None)
         patch.setattr(formula, "_TOKEN", None)
         built = [model.build(x) for x in trials]
     # Compared after the last build, which must have left the earlier ones alone.
     for x, each, variable in zip(trials, built, model.variables):
-        assert numbers_in(each) == numbers_in(read_afresh(stack, model, x)), variable.path
-    assert_array_equal(spectrum(built[-1]), spectrum(graded.loads(graded.dumps(read_afresh(stack, model, moved)))))
+        assert numbers_in(each) == numbers_in(dataclasses.replace(read_afresh(stack, model, x).resolved, targets=())), (
+            variable.path
+        )
+    assert_array_equal(spectrum(built[-1]), spectrum(read_afresh(stack, model, moved)))
     assert not np.array_equal(spectrum(built[-1]), spectrum(stack))
 
 
@@ -174,24 +174,24 @@ def test_a_bad_number_is_refused_as_in_a_file(x):
         {"n": 1.6, "qwot": 1, "vary": {"n": [0.1, 2]}},
         design={"angle": 30},
     )
-    model, x = Varied(stack), np.array(x, float)
+    model, x = Varied(stack.resolved), np.array(x, float)
     with pytest.raises(StackError) as wanted:
-        read_afresh(stack, model, x)
+        graded.edit(stack, dict(zip(model.names, x)))
     with pytest.raises(StackError) as found:
         model.build(x)
-    assert str(found.value) == str(wanted.value)
+    assert found.value.message == wanted.value.message
     assert_array_equal(spectrum(model.build(model.start)), spectrum(stack))
 
 
 @pytest.mark.parametrize("kind", ["uniform", "tanh-half-space"])
 def test_what_a_number_does_not_reach_stays_the_same_object(kind):
-    model = Varied(varied_stack(kind, 2))
+    model = Varied(varied_stack(kind, 2).resolved)
     x = model.start * 1.001
     base = model.build(x)
 
     def pieces(stack):
         back = [stack.back.exit, stack.back.layers[0], stack.back.layers[0].material] if stack.back else []
-        return [stack.incident, stack.substrate, stack.back, *stack.listed, stack.layers[0].material, *back]
+        return [stack.incident, stack.substrate, *stack.listed, stack.layers[0].material, *back]
 
     for step, variable in zip(np.diag(1e-3 * x), model.variables):
         for old, new in zip(pieces(base), pieces(model.build(x + step))):
@@ -199,7 +199,7 @@ def test_what_a_number_does_not_reach_stays_the_same_object(kind):
 
 
 def test_old_builds_are_not_kept():
-    model = Varied(varied_stack("sech", 2))
+    model = Varied(varied_stack("sech", 2).resolved)
     old = model.build(model.start * 1.001)
     pieces = [weakref.ref(each) for each in (old.incident, old.back, *old.layers, old.layers[0].material)]
     model.build(model.start)
@@ -210,7 +210,7 @@ def test_old_builds_are_not_kept():
 
 def test_plain_thicknesses_are_named_through_the_front_and_the_back():
     fixed, free = {"n": 2, "thickness": 50}, {"n": "SiO2", "thickness": 80, "vary": {"thickness": [1, 99]}}
-    model = Varied(stack_of(free, fixed, free, back={"thickness": 1e6, "layers": [fixed, free]}))
+    model = Varied(stack_of(free, fixed, free, back={"thickness": 1e6, "layers": [fixed, free]}).resolved)
     assert model.thicknesses.tolist() == [0, 2, 4]
     assert [(group.parameters.tolist(), group.first.tolist()) for group in model.groups] == [([0, 1, 2], [0, 2, 4])]
     others = [
@@ -220,8 +220,8 @@ def test_plain_thicknesses_are_named_through_the_front_and_the_back():
         {"type": "repeat", "times": 1, "layers": [free]},
     ]
     for other in others:
-        assert Varied(stack_of(free, other)).thicknesses is None
-    assert Varied(graded.loads(f"{{substrate: 2, layers: [&a {json.dumps(free)}, *a]}}")).thicknesses is None
+        assert Varied(stack_of(free, other).resolved).thicknesses is None
+    assert Varied(graded.loads(f"{{substrate: 2, layers: [&a {json.dumps(free)}, *a]}}").resolved).thicknesses is None
 
 
 def test_a_flat_spline_on_the_back_is_split_too():
@@ -229,5 +229,5 @@ def test_a_flat_spline_on_the_back_is_split_too():
     target = {"quantity": "T", "wavelengths": [450, 610], "equals": 0, "tolerance": 1}
     back = {"thickness": 1e6, "layers": [freed({"n": 2, "thickness": 50}), spline]}
     stack = stack_of(spline, back=back, targets=[target])
-    assert Varied(stack).split == {0, 2}
+    assert Varied(stack.resolved).split == {0, 2}
     assert_jacobian(stack)

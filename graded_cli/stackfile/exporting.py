@@ -7,21 +7,22 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from graded_cli import limits
+from graded_cli import description, limits
 from graded_cli.analysis.spectra import numbers, wavelengths_for
+from graded_cli.description.kinds import Reading
+from graded_cli.description.materials import MATERIAL
+from graded_cli.description.nodes import node_of
 from graded_cli.errors import RequestError, located, suggestion, warn
 from graded_cli.making.equivalents import Lights, sliced, two_material
 from graded_cli.model.deposits import chosen_surface
 from graded_cli.model.materials.base import Material
-from graded_cli.model.stack import Stack
+from graded_cli.model.stack import AnyStack, Stack
 from graded_cli.output import zemax
 from graded_cli.output.delimited import Delimited
 from graded_cli.output.recipe import recipe
 from graded_cli.reading.units import ANGLE
 from graded_cli.resolving.describing import Describer
-from graded_cli.resolving.stack import source_of
-from graded_cli.stackfile.parsing import Node
-from graded_cli.stackfile.write import changed, dump
+from graded_cli.stackfile.write import dump
 
 # Each form, with its default tolerance in r and t.
 FORMS = {"slices": 1e-4, "zemax": 1e-3, "recipe": 0.0, "two-material": 1e-2}
@@ -31,7 +32,7 @@ AskedLight = tuple[Any, Any, Sequence[str] | None]
 
 
 def export(
-    stack: Stack | Sequence[Stack],
+    stack: AnyStack | Sequence[AnyStack],
     to: str,
     tolerance: float | None = None,
     wavelengths: Any = None,
@@ -52,9 +53,9 @@ def export(
     stacks = list(stack) if isinstance(stack, list | tuple) else [stack]
     lit = []
     for each in stacks:
-        if not isinstance(each, Stack):
+        if not isinstance(each, Stack | description.Stack):
             raise RequestError(f"export takes a stack or a list of them, not {type(each).__name__}; get one from load")
-        lit.append((each, (wavelengths, angle, polarizations)))
+        lit.append((each.resolved, (wavelengths, angle, polarizations)))
     return export_each(lit, to, tolerance, materials, folder, name, surface)
 
 
@@ -82,7 +83,7 @@ def export_each(
         zemax.check_name(str(name))
     coatings = []
     for number, (stack, (wavelengths, angle, polarizations)) in enumerate(lit, 1):
-        with located(source_of(stack).document.root.source, f"stack {number}" if len(lit) > 1 else ""):
+        with located(stack.description.source.name, f"stack {number}" if len(lit) > 1 else ""):
             pair = _checked_pair(stack, to, materials)
             if to == "recipe":
                 parts: list[str] = []
@@ -107,12 +108,12 @@ def _one_coating(stack: Stack, surface: int) -> tuple[Stack, str]:
     coated = chosen_surface(stack, surface)
     if len(stack.coatings) == 1 and coated.is_obvious:
         return stack, ""
-    alone, source = coated.in_chamber(), source_of(stack)
-    describer = Describer(stack)
-    entries = dict.fromkeys(("incident", "back", "targets", "monitoring", "measurements"))
-    document = changed(source.document, **entries, substrate=describer.material(alone.substrate))
-    name = f"{stack.name} S{surface}".strip()
-    alone = replace(alone, back=None, name=name, targets=(), source=replace(source, document=document))
+    alone, name = coated.in_chamber(), f"{stack.name} S{surface}".strip()
+    dropped: dict[str, Any] = dict.fromkeys(
+        ("layers", "incident", "back", "targets", "synthesis", "monitoring", "measurements")
+    )
+    bare = replace(stack.description, **dropped, substrate=Describer(stack).material(alone.substrate))
+    alone = replace(alone, back=None, name=name, targets=(), _origin=(bare, stack.media))
     return alone, f"Only {coated}, in air and listed from the outside. "
 
 
@@ -120,8 +121,8 @@ def _checked_pair(stack: Stack, to: str, materials: Sequence[Any]) -> list[Mater
     """Read the two materials, after checking that the stack is a coating and that the form has a use for them."""
     if stack.wave != "light":
         raise RequestError(f"this {stack.wave} stack is no coating, so it cannot be exported; use graded profile")
-    media = source_of(stack).media
-    pair = [media.material(Node(str(name), "--materials"), "materials") for name in materials]
+    with located("--materials"):
+        pair = [stack.media.material(MATERIAL.read(node_of(name), "materials", Reading())) for name in materials]
     if pair and to in ("slices", "zemax"):
         warn(f"--materials has no effect on {to}, whose layers keep their own; it is for two-material and recipe")
     elif any(part.dispersive for part in pair) and not all(layer.mix for layer in stack.graded_layers):
@@ -157,14 +158,13 @@ def _error_note(stack: Stack, lights: Lights, error: float) -> str:
     )
 
 
-def _lasting_targets(targets: Node) -> list[Node]:
+def _lasting_targets(targets: Sequence[description.Target]) -> list[description.Target]:
     """Leave out, with a warning, each target that names layers: an export cuts and renumbers them."""
     kept = []
-    for number, target in enumerate(targets.value if isinstance(targets.value, list) else [targets], 1):
-        quantity = target.value[target.find("quantity")].value.strip()
-        if target.find("layers") or quantity[1:].isdecimal():
+    for number, target in enumerate(targets, 1):
+        if target.layers or target.quantity.strip()[1:].isdecimal():
             warn(
-                f"target {number} ({quantity}) is left out, as it names layers and an export may renumber them; "
+                f"target {number} ({target.quantity}) is left out, as it names layers and an export may renumber them; "
                 "add it again for the new layers"
             )
         else:
@@ -173,16 +173,17 @@ def _lasting_targets(targets: Node) -> list[Node]:
 
 
 def _stack_file(stack: Stack, cut: Stack, note: str, folder: Path | None) -> str:
-    describer, document = Describer(stack), source_of(stack).document
-    entries: dict[str, Any] = {"synthesis": None}
-    if stack.half_space:
-        entries["substrate"] = describer.material(stack.substrate)
-    entries["layers"] = list(map(describer.layer, cut.layers))
-    if cut.back:
-        layers = list(map(describer.layer, cut.back.layers))
-        entries["back"] = {"thickness": cut.back.thickness, "exit": describer.material(cut.back.exit), "layers": layers}
-    if any(target.quantity[1:].isdecimal() or target.layers for target in stack.targets):
-        entries["targets"] = _lasting_targets(document.root.value[document.root.find("targets")]) or None
-    text = dump(changed(replace(document, text=""), **entries), note, folder)  # comments are about the old layers
+    describer, given = Describer(stack), stack.description
+    back = replace(given.back, layers=list(map(describer.layer, cut.back.layers))) if given.back and cut.back else None
+    exported = replace(
+        given,
+        layers=list(map(describer.layer, cut.layers)),
+        substrate=describer.material(stack.substrate) if stack.half_space else given.substrate,
+        back=back,
+        targets=_lasting_targets(given.targets) or None,  # type: ignore[arg-type]
+        synthesis=None,
+        source=replace(given.source, text=""),  # its comments are about the old layers
+    )
+    text = dump(exported, note, folder)
     limits.check(len(text.encode()), limits.STACK_BYTES, "bytes in a stack file", "raise --tolerance")
     return text
