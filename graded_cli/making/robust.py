@@ -18,8 +18,8 @@ from graded_cli.design.optimize import TIME_LIMIT, Optimized, judged, optimize, 
 from graded_cli.design.search import Candidate, Search
 from graded_cli.design.verdicts import warn_of_gaps
 from graded_cli.errors import StackError, StackWarning, warn
-from graded_cli.making.cloud import Cloud
 from graded_cli.making.obstacles import obstacles
+from graded_cli.making.perturbed import PerturbedDesigns
 from graded_cli.making.tolerancing import Outcome, Tolerancing
 from graded_cli.model.deposits import size_of
 from graded_cli.model.stack import AnyStack, Stack
@@ -77,7 +77,7 @@ def optimize_robust(
     if graded and not stack.errors.correlation_length:
         warn("a graded layer errs as a whole here, which flatters it; give errors a correlation_length")
     size, runs = (16, 300) if graded else (48, 2000)
-    cloud = partial(Cloud, size=size, seed=seed)
+    cloud = partial(PerturbedDesigns, size=size, seed=seed)
     evolution = Evolution(start, Needles if method else Hops, jobs, cloud)
 
     def report(share: float, best: Candidate) -> None:
@@ -94,7 +94,7 @@ def optimize_robust(
         if method != "rugate":
             starts += map(evolution.explorer(start, search).model_of, evolution.leaders(4)[1:])
         for model, x in starts:
-            search.best, search.objective = None, Cloud(*aims, size=3 * size, seed=seed + 1)
+            search.best, search.objective = None, PerturbedDesigns(*aims, size=3 * size, seed=seed + 1)
             try:
                 search.refine(model, x, 30, 1e-3)
             finally:
@@ -107,7 +107,7 @@ def optimize_robust(
             return
         evolution.explore(search)
         if search.satisfied:
-            evolution.objective = partial(Cloud, size=3 * size, seed=seed + 4)
+            evolution.objective = partial(PerturbedDesigns, size=3 * size, seed=seed + 4)
             search.retarget(evolution.objective(*aims))
             evolution.explore(search)
 

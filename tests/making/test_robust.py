@@ -17,7 +17,7 @@ from graded_cli.design.point import DesignPoint
 from graded_cli.design.rugate_nodes import Nodes
 from graded_cli.design.rugates import Spline
 from graded_cli.design.varied import Varied
-from graded_cli.making.cloud import Cloud
+from graded_cli.making.perturbed import PerturbedDesigns
 from graded_cli.solver import backend
 from tests.support import ROOT, example, stack_of, text_of
 
@@ -41,7 +41,7 @@ SECH = {"type": "sech", "n": [1.6, 2.0], "thickness": 200, "vary": {"n": [1.5, 2
 def test_the_slopes_of_the_cloud(layers, errors):
     keys = {"materials": {"H": 2.3, "L": 1.45}, "targets": GOALS, "errors": errors}
     stack = stack_of(*layers, **keys, **({} if layers else {"synthesis": RUGATE}))
-    cloud = Cloud(stack.resolved, stack.resolved.targets, 1e-9, size=4, seed=0)
+    cloud = PerturbedDesigns(stack.resolved, stack.resolved.targets, 1e-9, size=4, seed=0)
     nodes = Nodes(np.array([0, 130, 290, 400.0]), np.array([1.6, 2.0, 1.6, 1.9]))
     model = Varied(stack.resolved) if layers else Spline(stack.resolved, nodes, cloud.wavelengths)
     step = 1e-5 * model.start * np.random.default_rng(0).normal(size=len(model.start))
@@ -119,12 +119,12 @@ def test_the_advice_names_the_limits_of_the_search():
 
 def test_a_fresh_robust_design_is_a_nominal_one_that_is_judged_once_under_errors(monkeypatch):
     """That is what lets a robust search try many kinds of design in its time."""
-    stack, excess, judged = graded.load(ROOT / "tests/faults/dual-band.yaml"), Cloud.excess, []
-    monkeypatch.setattr(Cloud, "excess", lambda *arguments: judged.append(1) or excess(*arguments))
+    stack, excess, judged = graded.load(ROOT / "tests/faults/dual-band.yaml"), PerturbedDesigns.excess, []
+    monkeypatch.setattr(PerturbedDesigns, "excess", lambda *arguments: judged.append(1) or excess(*arguments))
     task = Task(Needles, Objective, stack.resolved.targets, 1e-8, np.inf, seed=0, design=None)
     with backend.forced():
         nominal = _advance(stack.resolved, task).last
-        robust = _advance(stack.resolved, task._replace(objective=partial(Cloud, size=8, seed=0))).last
+        robust = _advance(stack.resolved, task._replace(objective=partial(PerturbedDesigns, size=8, seed=0))).last
     assert robust.design == nominal.design and robust.cost > nominal.cost and len(judged) == 1
 
 

@@ -48,7 +48,7 @@ class _Members(NamedTuple):
     moved: Callable[[Array], Array]
 
 
-class Cloud(Objective):
+class PerturbedDesigns(Objective):
     """The objective of `size` copies of a design, in pairs of opposite errors. `stack` has the plant's errors."""
 
     def __init__(
