@@ -17,7 +17,7 @@ import numpy as np
 from graded_cli.design.descent import Point, Region, descend
 from graded_cli.design.search import Search
 from graded_cli.errors import StackError
-from graded_cli.measuring.joint import Joint
+from graded_cli.measuring.joint import JointFit
 from graded_cli.model.ensemble import Coatings, Ensemble
 from graded_cli.model.layers import Graded, Uniform
 from graded_cli.model.materials.substances import substance_of
@@ -96,7 +96,7 @@ class Inquiry:
     The columns of `small` are the independent parts of those errors, as changes of the state.
     """
 
-    def __init__(self, coatings: Coatings, small: Array, joint: Joint) -> None:
+    def __init__(self, coatings: Coatings, small: Array, joint: JointFit) -> None:
         self.joint, self.faults, self._small = joint, faults_of(coatings), small
         self.design = np.r_[coatings.thicknesses, np.zeros(len(coatings.layers))]
         self._thick, self._full = _Layers(coatings, False), _Layers(coatings, True)

@@ -14,7 +14,7 @@ from graded_cli.errors import RequestError, StackError, warn
 from graded_cli.measuring.choosing import Chooser, Trial
 from graded_cli.measuring.fringes import clear_from
 from graded_cli.measuring.instrument import noise_of
-from graded_cli.measuring.joint import Joint, ScanFit, warn_if_folded
+from graded_cli.measuring.joint import JointFit, ScanFit, warn_if_folded
 from graded_cli.measuring.witness import Witness
 from graded_cli.model.materials.lookup import as_written
 from graded_cli.model.overview import profile
@@ -216,7 +216,7 @@ def characterize(
     scans = [_prepared(scan) for scan in scans]
     witness = _witness(scans, substrate, thickness, slab, extrapolate)
     bare = witness.bare()
-    joint = Joint(bare, scans, _TOLERANCE)
+    joint = JointFit(bare, scans, _TOLERANCE)
     chooser = Chooser(witness, joint)
     best = chooser.choose()
     if not best.beats(replace(best, size=0, residuals=joint.excess(bare)[1])) and all(

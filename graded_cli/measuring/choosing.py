@@ -11,7 +11,7 @@ import numpy as np
 from graded_cli.design.varied import Varied
 from graded_cli.errors import StackError
 from graded_cli.measuring.fringes import survey
-from graded_cli.measuring.joint import Joint
+from graded_cli.measuring.joint import JointFit
 from graded_cli.measuring.witness import Form, Values, Witness
 from graded_cli.model.materials.oscillators import tauc_lorentz
 from graded_cli.numerics.jet import Array
@@ -56,17 +56,17 @@ class Trial:
         return self.gain(other) > (8 + 4 * (self.size - other.size)) * (self.size > other.size)
 
 
-def _window(joint: Joint, witness: Witness, shortest: float) -> Joint:
+def _window(joint: JointFit, witness: Witness, shortest: float) -> JointFit:
     """The points from a wavelength up, unless they are too few."""
     parts = [np.flatnonzero(scan.wavelengths >= shortest) for scan in joint.scans]
     kept = [each.at(some, noise) for each, noise, some in zip(joint.measurements, joint.noises, parts) if len(some)]
-    return Joint(witness.bare(), kept, joint.tolerance) if sum(map(len, parts)) >= 12 else joint
+    return JointFit(witness.bare(), kept, joint.tolerance) if sum(map(len, parts)) >= 12 else joint
 
 
 class Chooser:
     """`trials` holds the best fit of each form to all the points."""
 
-    def __init__(self, witness: Witness, joint: Joint) -> None:
+    def __init__(self, witness: Witness, joint: JointFit) -> None:
         self.witness, self.joint, self._few = witness, joint, joint.thinned(240, 0)
         self.trials: dict[Form, Trial] = {}
         self._models: dict[Form, Varied] = {}
@@ -80,7 +80,7 @@ class Chooser:
         names = [form.name_of(variable.path) for variable in model.variables]
         return model, names, np.clip([values[name] for name in names], model.low, model.high)
 
-    def _fit(self, form: Form, values: Values, joint: Joint, steps: int, gain: float = 1e-3) -> Trial:
+    def _fit(self, form: Form, values: Values, joint: JointFit, steps: int, gain: float = 1e-3) -> Trial:
         try:
             model, names, x = self.model(form, values)
             found = joint.refined(model, x, steps, gain)

@@ -17,7 +17,7 @@ from graded_cli.design.search import Candidate, Report, Search
 from graded_cli.design.varied import Varied
 from graded_cli.errors import RequestError, StackError, warn
 from graded_cli.measuring.instrument import Measurement, scatter
-from graded_cli.measuring.joint import Joint, ScanFit, Summary, joint_of, warn_if_folded
+from graded_cli.measuring.joint import JointFit, ScanFit, Summary, joint_of, warn_if_folded
 from graded_cli.model.stack import AnyStack
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.scans import Scan
@@ -103,7 +103,7 @@ def fit_scans(
     if len(joint.noise) <= count:
         raise StackError(f"{len(joint.noise)} points cannot fix {count} values; give more data, or vary fewer")
 
-    def watch(own: Joint) -> Report | None:
+    def watch(own: JointFit) -> Report | None:
         if not report:
             return None
         return lambda share, best: report(share, float(np.sqrt(np.mean((best.beyond * own.noise) ** 2))))
@@ -125,7 +125,7 @@ def fit_scans(
     return found
 
 
-def _floor(joint: Joint) -> float:
+def _floor(joint: JointFit) -> float:
     """The merit of a perfect model. Noise that is stated too high must not end the survey early."""
     seen = [np.minimum(scatter(scan, scan.values) / noise, 1) for scan, noise in zip(joint.scans, joint.noises)]
     return float(np.sqrt(np.mean(np.concatenate(seen) ** 2)))
@@ -144,7 +144,7 @@ def _warn_of_misfit(found: Fitted) -> None:
             return
 
 
-def _orders(model: Varied, joint: Joint) -> Array:
+def _orders(model: Varied, joint: JointFit) -> Array:
     """About how many interference orders each parameter sweeps between its bounds."""
     start = DesignPoint(model, model.start)
     slopes, fits = joint.jacobian(start), joint.fits(start)
@@ -159,7 +159,7 @@ def _orders(model: Varied, joint: Joint) -> Array:
 class _Sampler:
     """Tries many points, and picks those worth refining."""
 
-    def __init__(self, model: Varied, joint: Joint) -> None:
+    def __init__(self, model: Varied, joint: JointFit) -> None:
         self._model, self.joint = model, joint
         self.found: list[Candidate] = []  # all that it has refined
         wavenumbers = [1 / scan.wavelengths for scan in joint.scans]
@@ -238,7 +238,7 @@ def _neighbouring_orders(model: Varied, sampler: _Sampler, search: Search, best:
 class _Finish:
     """Refines on all points, and tries the survey's other valleys there."""
 
-    def __init__(self, model: Varied, joint: Joint, x: Array) -> None:
+    def __init__(self, model: Varied, joint: JointFit, x: Array) -> None:
         self._model, self._joint, self.x = model, joint, x
         self._rivals: list[Array] = []
 

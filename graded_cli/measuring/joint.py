@@ -93,7 +93,7 @@ class Summary:
         return self.chi2 / max(self.freedom, 1)
 
 
-class Joint(Objective):
+class JointFit(Objective):
     """Residuals in units of the noise, scan after scan, so a candidate's merit is √(χ²/points) and its cost χ².
 
     `stack` is any of the model's stacks. `bands` replace the lattices of the scans that have a bandwidth.
@@ -131,7 +131,7 @@ class Joint(Objective):
         self.bounded = np.zeros(len(self.noise), bool)
         self.starts = np.cumsum([0, *map(len, self.noises[:-1])])
 
-    def thinned(self, count: int, seed: int) -> Joint:
+    def thinned(self, count: int, seed: int) -> JointFit:
         """About so many points, at random: an even part could alias the fringes. A short scan keeps more of its own."""
         if len(self.noise) <= count:
             return self
@@ -139,14 +139,14 @@ class Joint(Objective):
         for each, noise in zip(self.measurements, self.noises):
             share = max(count * len(noise) // len(self.noise), count // (2 * len(self.scans)), 3)
             kept.append(each.at(np.sort(random.permutation(len(noise))[:share]), noise))
-        return Joint(self._stack, kept, self.tolerance, self._bands)
+        return JointFit(self._stack, kept, self.tolerance, self._bands)
 
-    def settled(self, stack: Stack) -> Joint:
+    def settled(self, stack: Stack) -> JointFit:
         """For a stack that fits: noise estimated from its residuals, and bands that follow it where a lattice errs."""
         joint, fits = copy(self), self.fits(stack)
         if any(self._blurs):
             bands = [band_of(each, stack, self.tolerance) for each in self.measurements]
-            finer = Joint(self._stack, self.measurements, self.tolerance, bands)
+            finer = JointFit(self._stack, self.measurements, self.tolerance, bands)
             rough, fits = fits, finer.fits(stack)
             if any(
                 (np.abs(a.model - b.model) > np.clip(0.02 * a.noise, 1e-6, 1e-4)).any() for a, b in zip(rough, fits)
@@ -259,13 +259,13 @@ def warn_if_folded(fits: Sequence[ScanFit]) -> None:
             return
 
 
-def joint_of(stack: Stack, scans: Sequence[Scan | Measurement], tolerance: float) -> Joint:
+def joint_of(stack: Stack, scans: Sequence[Scan | Measurement], tolerance: float) -> JointFit:
     """For a user's scans. If the stack refuses their wavelengths, the message says how far they run."""
     if not scans:
         raise RequestError("there is no scan to fit; give some from read_scans or measurements_of")
     given = [each if isinstance(each, Measurement) else Measurement(each) for each in scans]
     try:
-        joint = Joint(stack, given, tolerance)
+        joint = JointFit(stack, given, tolerance)
     except RequestError:
         raise
     except StackError as error:

@@ -9,7 +9,7 @@ import graded_cli as graded
 from graded_cli.design.point import DesignPoint
 from graded_cli.design.varied import Varied
 from graded_cli.measuring.instrument import Measurement, calibration
-from graded_cli.measuring.joint import Joint
+from graded_cli.measuring.joint import JointFit
 from graded_cli.reading.scans import Scan
 from tests.support import stack_of, text_of
 
@@ -53,7 +53,7 @@ def test_two_thirds_of_fits_lie_within_one_standard_error(stated):
             Scan("", name, 0, "s", GRID, random.normal(values, noise), noise if stated else None)
             for name, values, noise in zip("RT", (1.01 * power, 1 - power), noises)
         )
-        joint = Joint(stack, [Measurement(r, scale=(0.9, 1.1)), t])
+        joint = JointFit(stack, [Measurement(r, scale=(0.9, 1.1)), t])
         summary = joint.summary(model, joint.refined(model, model.start + 1).x)
         inside.append(np.abs(summary.values - [431, 1.01]) < summary.errors)
     assert_allclose(np.mean(inside, axis=0), 0.683, atol=0.08)  # 2.4 standard deviations of a share of 200
@@ -70,7 +70,7 @@ def test_a_bandwidth_agrees_with_direct_integration(thickness):
     wanted["delta_deg"] = np.degrees(np.angle(cross))
     stack = stack_of(film(thickness, (10, 2e5)), substrate=SILICON)
     scans = [Measurement(Scan("", name, 60, "s", grid, values), 5) for name, values in wanted.items()]
-    for fit, limit in zip(Joint(stack, scans).settled(stack).fits(stack), (1e-5, 1e-3, 1e-3)):
+    for fit, limit in zip(JointFit(stack, scans).settled(stack).fits(stack), (1e-5, 1e-3, 1e-3)):
         assert np.abs(fit.residuals).max() < limit
 
 
@@ -78,7 +78,7 @@ def test_a_bandwidth_agrees_with_direct_integration(thickness):
 def test_blurred_slopes_are_those_of_the_residuals(quantity):
     stack = stack_of(film(900), {"type": "ramp", "n": [1.6, 2], "thickness": 80})
     model, scan = Varied(stack.resolved), Scan("", quantity, 65, "p", GRID[::9], np.zeros(14))
-    joint = Joint(stack, [Measurement(scan, 20)])
+    joint = JointFit(stack, [Measurement(scan, 20)])
     above, below = (joint.excess(model.build(model.start + step))[0] for step in (1e-3, -1e-3))
     slopes = joint.jacobian(DesignPoint(model, model.start))[:, 0]
     assert_allclose(slopes, (above - below) / 2e-3, atol=1e-4 * np.abs(slopes).max())
