@@ -39,7 +39,7 @@ def _run(arguments: Sequence[str] | None) -> int:
     import click
 
     from graded_cli.commands.group import graded
-    from graded_cli.errors import RequestError, StackError
+    from graded_cli.errors import RequestError, StackError, options_as
     from graded_cli.output import page
     from graded_cli.output.files import STDOUT, ClosedPipe, OutputError
     from graded_cli.output.plain import plain_errors
@@ -50,7 +50,7 @@ def _run(arguments: Sequence[str] | None) -> int:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors=plain_errors())
     try:
-        with telling_warnings():
+        with telling_warnings(), options_as("flag"):
             typed = list(sys.argv[1:] if arguments is None else arguments)
             return graded.main(arguments, "graded", standalone_mode=False, obj=typed) or 0
     except click.ClickException as error:

@@ -5,6 +5,14 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Literal, TypeAlias
+
+Spelling: TypeAlias = Literal["argument", "flag", "key"]
+# How the user gave the options of the work in hand: in Python, on the command line, or in a stack's `measurements`.
+spelling: ContextVar[Spelling] = ContextVar("spelling", default="argument")
+_LONG_FLAGS = {"-a": "--angle", "-p": "--polarization", "-w": "--wavelengths"}
+_KEYS = {"--scale": "values"}  # where a key differs from its flag
 
 
 class StackError(ValueError):
@@ -44,6 +52,32 @@ def located(place: str, subject: str = "") -> Iterator[None]:
         if error.place:
             raise
         raise type(error)(f"{subject}: {error.cause}" if subject else error.cause, place, cure=error.cure) from None
+
+
+@contextmanager
+def options_as(kind: Spelling) -> Iterator[None]:
+    """Make the messages within name options in this way."""
+    token = spelling.set(kind)
+    try:
+        yield
+    finally:
+        spelling.reset(token)
+
+
+def option(typed: str, python: str = "") -> str:
+    """Name an option for a message, as its reader would give it.
+
+    `typed` is the flag, perhaps with a value: "-p s" becomes polarization='s' in Python, and `polarization: s` as a
+    key. `python` is what to say in Python where that does not follow from the flag, as for a whole command.
+    """
+    if spelling.get() == "flag":
+        return typed
+    flag, _, value = typed.partition(" ")
+    name = _LONG_FLAGS.get(flag, flag).removeprefix("--").replace("-", "_")
+    if spelling.get() == "key" and flag.startswith("-"):
+        key = _KEYS.get(flag, name)
+        return f"`{key}: {value}`" if value else f"`{key}`"
+    return python or (f"{name}={value!r}" if value else f"`{name}`")
 
 
 def quoted(text: str) -> str:

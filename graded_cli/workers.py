@@ -14,7 +14,7 @@ from types import ModuleType
 from typing import Any, TypeAlias, TypeVar
 
 from graded_cli.clock import clock
-from graded_cli.errors import StackError
+from graded_cli.errors import Spelling, StackError, option, spelling
 from graded_cli.hiding import module_hidden
 
 Task = TypeVar("Task")
@@ -66,7 +66,7 @@ def in_order(
 def _threads(function: Callable[[Task], Result], workers: int) -> Iterator[_Start[Task, Result]]:
     from concurrent.futures import ThreadPoolExecutor
 
-    with ThreadPoolExecutor(workers) as pool:
+    with ThreadPoolExecutor(workers, initializer=spelling.set, initargs=(spelling.get(),)) as pool:
         yield lambda task: pool.submit(function, task).result
 
 
@@ -76,7 +76,7 @@ def _processes(function: Callable[[Task], Result], workers: int) -> Iterator[_St
 
     if sys.platform == "win32":
         workers = min(workers, 61)  # it cannot wait for more
-    pool = ProcessPoolExecutor(workers, initializer=_prepare, initargs=(function, clock.lag))
+    pool = ProcessPoolExecutor(workers, initializer=_prepare, initargs=(function, clock.lag, spelling.get()))
 
     def start(task: Task) -> Callable[[], object]:
         # This may start a process. Unless that is forked, it would run the caller's script again, and a script with no
@@ -87,7 +87,9 @@ def _processes(function: Callable[[Task], Result], workers: int) -> Iterator[_St
     try:
         yield start
     except BrokenExecutor:
-        raise StackError("a worker process was killed, perhaps for lack of memory; use fewer --jobs") from None
+        raise StackError(
+            f"a worker process was killed, perhaps for lack of memory; use fewer {option('--jobs')}"
+        ) from None
     finally:
         # What they are still working on is not wanted. Before Python 3.14 there is no public way to stop them.
         for process in list((getattr(pool, "_processes", None) or {}).values()):
@@ -97,10 +99,11 @@ def _processes(function: Callable[[Task], Result], workers: int) -> Iterator[_St
         pool.shutdown(cancel_futures=True)
 
 
-def _prepare(function: Callable[[Task], object], clock_lag: float) -> None:
+def _prepare(function: Callable[[Task], object], clock_lag: float, options: Spelling) -> None:
     global _function
     _function = function
     clock.lag = clock_lag  # deadlines are by the main process's clock
+    spelling.set(options)
     warnings.simplefilter("ignore")  # a task that wants its warnings shown sends them back
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the main process stops the workers
 

@@ -34,5 +34,5 @@ def test_closing_stops_workers_that_are_sending_large_results():
 
 
 def test_a_killed_worker_is_reported():
-    with pytest.raises(StackError, match="use fewer --jobs"):
+    with pytest.raises(StackError, match="use fewer `jobs`"):
         list(in_order(os._exit, [1], 2))

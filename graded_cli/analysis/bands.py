@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from graded_cli.analysis.spectra import light_axes, numbers, wavelengths_for
-from graded_cli.errors import RequestError
+from graded_cli.errors import RequestError, option
 from graded_cli.model.layers import plates_in
 from graded_cli.model.stack import AnyStack, Stack
 from graded_cli.numerics import jet
@@ -48,7 +48,7 @@ def _check_cell(stack: Stack) -> None:
 def _half_trace(stack: Stack, wavelengths: Array, angles: Array, side: str, tolerance: float, order: int = 0) -> Array:
     _check_cell(stack)
     if side == "unpolarized" and angles.any():
-        raise RequestError("s and p light have different bands at an angle; pick s or p (-p s)")
+        raise RequestError(f"s and p light have different bands at an angle; pick s or p ({option('-p s')})")
     check_light(stack, wavelengths, angles, tolerance)
     check_columns(stack, [], angles, side, "reflected")
     result = np.empty((order + 2, len(angles), len(wavelengths)), complex)
@@ -92,7 +92,7 @@ def gaps(
 
     low, high = 1 / wavelengths.max(), 1 / wavelengths.min()
     if low == high:
-        raise RequestError("gaps are sought over a range; give one such as -w 400:1600")
+        raise RequestError(f"gaps are sought over a range; give one such as {option('-w 400:1600')}")
     middle = np.array([(low + high) / 2])
     reach = sum(layer.thickness for layer in stack.layers) * _largest_index(stack, 1 / np.r_[low, middle, high])
     count = 24 * reach * (high - low) + 50

@@ -12,7 +12,7 @@ from graded_cli.analysis.request import ColumnRequest
 from graded_cli.analysis.spectra import columns, numbers
 from graded_cli.analysis.viewing import WAVELENGTHS as WAVELENGTHS
 from graded_cli.analysis.viewing import illuminant_name, knots, tristimulus_weights
-from graded_cli.errors import RequestError, warn
+from graded_cli.errors import RequestError, option, warn
 from graded_cli.model.stack import AnyStack, Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.numerics.quadrature import Sample, rule
@@ -47,7 +47,7 @@ def cielab(relative: Array) -> tuple[Array, Array]:
 
 def check_visible(stack: Stack, wavelengths: Array, cure: str) -> None:
     if stack.wave != "light":
-        raise RequestError(f"this {stack.wave} stack has no colour; use graded spectrum")
+        raise RequestError(f"this {stack.wave} stack has no colour; use {option('graded spectrum', 'graded.spectrum')}")
     if wavelengths.min() > 420 or wavelengths.max() < 680:
         raise RequestError(f"colour needs the visible range; cover at least 420 to 680 nm, or leave {cure} out")
 
@@ -103,7 +103,7 @@ def color(
     illuminant = illuminant_name(illuminant)
     weights = tristimulus_weights(illuminant, observer)
     grid = WAVELENGTHS if wavelengths is None else np.unique(wavelengths)
-    check_visible(stack, grid, "-w")
+    check_visible(stack, grid, option("-w"))
     name = "R" if beam == "reflected" else "T"
     found = columns(stack, [name], grid, angle, polarization, tolerance, beam=beam, cone=cone, reverse=reverse)
     xyz = np.array([np.interp(WAVELENGTHS, grid, row) for row in np.atleast_2d(found[name])]) @ weights

@@ -14,7 +14,7 @@ from graded_cli.analysis.bandwidth import averaged, check_average, fine_grid
 from graded_cli.analysis.cone import cone_average, guided
 from graded_cli.analysis.request import ColumnRequest
 from graded_cli.analysis.spectra import numbers, wavelengths_for
-from graded_cli.errors import RequestError, StackError, quoted
+from graded_cli.errors import RequestError, StackError, option, quoted
 from graded_cli.model.stack import AnyStack, Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.numerics.quadrature import rule
@@ -217,7 +217,7 @@ def edges(
     if len(angles) > 1:
         raise RequestError("edges are found at one angle; call the function for each")
     if not np.ptp(wavelengths) > 1e-12 * wavelengths.max():
-        raise RequestError("edges are sought over a range; give one such as -w 400:800")
+        raise RequestError(f"edges are sought over a range; give one such as {option('-w 400:800')}")
     if not isinstance(level, str) and not 0 < level < (_OPAQUE if name == "OD" else 1):
         cure = "give one above 0" if name == "OD" else "give a fraction between 0 and 1, or a percentage as in 50%"
         raise RequestError(f"{name} cannot cross the level {level:g}; {cure}")

@@ -10,6 +10,7 @@ import numpy as np
 
 from graded_cli import limits
 from graded_cli.analysis.spectra import numbers
+from graded_cli.errors import option
 from graded_cli.model.depths import edges, groups, layer_numbers, periods
 from graded_cli.model.layers import Graded, Layer, Uniform
 from graded_cli.model.materials.base import Material
@@ -67,7 +68,8 @@ def field_blocks(
         at = np.concatenate([block["z_nm"] for block in profile_blocks(stack, None, False, wavelengths.min() / 32)])
         # On a step the deeper side is meant, so the nearer one is taken just before it.
         at[:-1] -= (np.diff(at) <= 1e-12 * at[-1]) * 1e-12 * (at[-1] or 1)
-    limits.check(len(at) * len(wavelengths), limits.ROWS, "rows", "pick fewer depths with --at, or fewer wavelengths")
+    cure = f"pick fewer depths with {option('--at')}, or fewer wavelengths"
+    limits.check(len(at) * len(wavelengths), limits.ROWS, "rows", cure)
     height = max(1, _POINTS // max(len(at), 100))
     for part in (slice(i, i + height) for i in range(0, len(wavelengths), height)):
         for depths in np.split(at, range(_POINTS, len(at), _POINTS)):

@@ -10,7 +10,7 @@ import numpy as np
 from graded_cli.analysis.cone import guided
 from graded_cli.analysis.request import ColumnRequest
 from graded_cli.analysis.spectra import columns
-from graded_cli.errors import RequestError, located, warn
+from graded_cli.errors import RequestError, located, option, warn
 from graded_cli.model.stack import AnyStack, Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.numerics.quadrature import Sample, rule
@@ -81,7 +81,7 @@ def pulse(
     request = ColumnRequest([power, "gd_fs"], ends, angles, polarization, beam, tolerance, reverse=reverse)
     share, delay = _moments(stack, request, carrier, width, chirp, bounces)
     if not share > 1e-27:
-        raise RequestError(f"no light is {beam} around {center:g} nm; try the other --beam")
+        raise RequestError(f"no light is {beam} around {center:g} nm; try the other {option('--beam')}")
     count = 256
     while True:
         omega = np.linspace(low, high, count)

@@ -15,7 +15,7 @@ from graded_cli.analysis.cone import cone_average
 from graded_cli.analysis.fringes import check_fringes
 from graded_cli.analysis.request import ColumnRequest
 from graded_cli.analysis.work import check_work, count_waves, work_per_wave
-from graded_cli.errors import RequestError
+from graded_cli.errors import RequestError, option
 from graded_cli.model.stack import AnyStack, Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.series import Series
@@ -54,7 +54,10 @@ def wavelengths_for(stack: Stack, wavelengths: Any) -> Array:
     if wavelengths is not None:
         return numbers(wavelengths, WAVELENGTH)
     if stack.wave != "light" and not stack.frequencies:
-        raise RequestError("the stack names no frequencies; add some, as in frequencies: 1GHz:10GHz, or use -f")
+        raise RequestError(
+            "the stack names no frequencies; "
+            f"add some, as in frequencies: 1GHz:10GHz, or use {option('-f', '`wavelengths`')}"
+        )
     return wavelength_or_frequency(stack.frequencies.values()) if stack.frequencies else stack.wavelengths.values()
 
 

@@ -12,7 +12,7 @@ from graded_cli.description.entry import Entry, Inner, in_unit
 from graded_cli.description.kinds import INDEX, FrozenMap, Kind, Number, item_kind
 from graded_cli.description.materials import Bounds, MaterialKind
 from graded_cli.description.nodes import Node, Tied, folded, number_text
-from graded_cli.errors import StackError, quoted, suggestion
+from graded_cli.errors import StackError, option, quoted, suggestion
 from graded_cli.reading.units import parse_number, reciprocal_of, unit_of
 
 if TYPE_CHECKING:
@@ -74,7 +74,8 @@ def read_vary(
             cure = "put it inside, beside the numbers that it frees"
             raise bounds.key_error(f"{inner.entry.subject} has a vary of its own; {cure}")
         if not (kind := number_kind(kinds[key])):
-            raise bounds.key_error("this value is not a continuous number, so it cannot vary; try --sweep on it")
+            cure = f"try {option('--sweep', 'a loop')} on it"
+            raise bounds.key_error(f"this value is not a continuous number, so it cannot vary; {cure}")
         read[key] = _bounds(bounds, key, kind, values[key], nodes[key])
     return FrozenMap(read)
 

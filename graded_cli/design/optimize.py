@@ -20,7 +20,7 @@ from graded_cli.design.rugate_starts import mix_of
 from graded_cli.design.search import Candidate, Search, time_to_search
 from graded_cli.design.targets import require_targets
 from graded_cli.design.verdicts import Verdicts, judge_all, merit, warn_of_gaps
-from graded_cli.errors import RequestError, StackError, warn
+from graded_cli.errors import RequestError, StackError, option, warn
 from graded_cli.model.deposits import size_of
 from graded_cli.model.stack import AnyStack, Stack
 from graded_cli.numerics.jet import Array
@@ -75,7 +75,8 @@ def optimize(
     if front and method != "needle":
         raise RequestError("only needle synthesis trades layers for merit; add synthesis: {method: needle, ...}")
     if stack.synthesis and free_values(stack.description):
-        warn("synthesis sets its own bounds, and ignores vary; to refine those values, add --set synthesis=null")
+        cure = option("--set synthesis=null", "edit(stack, {'synthesis': None})")
+        warn(f"synthesis sets its own bounds, and ignores vary; to refine those values, use {cure}")
     for target in stack.targets if method == "rugate" else ():
         if (number := absorber(target.quantity)) and (number > 1 or len(stack.layers) > 1):
             raise StackError(f"a rugate replaces all layers, and layer {number} with them; ask for A", target.place)

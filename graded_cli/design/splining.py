@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from graded_cli import description
-from graded_cli.errors import StackError, located, warn
+from graded_cli.errors import StackError, located, option, warn
 from graded_cli.model.profiles.approximate import approximate
 from graded_cli.model.profiles.sampled import smooth_runs
 from graded_cli.resolving.describing import rounded
@@ -30,7 +30,9 @@ def spline(
     if depths.ndim != 1 or depths.shape != n.shape or not (np.isfinite(depths + n) & (n > 0)).all():
         raise StackError("the table needs one finite, positive n for each depth; mend its rows")
     if max_error < 1e-10:
-        raise StackError(f"an error of {max_error:g} is below the rounding of a stack file; raise --max-error to 1e-10")
+        raise StackError(
+            f"an error of {max_error:g} is below the rounding of a stack file; raise {option('--max-error')} to 1e-10"
+        )
     # Rows that are given twice alike are no step.
     distinct = np.r_[True, (np.diff(depths) != 0) | (np.abs(np.diff(n)) > 1e-10)]
     loss = np.broadcast_to(0.0 if k is None else k, n.shape)[distinct]

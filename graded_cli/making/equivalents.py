@@ -11,7 +11,7 @@ import numpy as np
 
 from graded_cli import limits
 from graded_cli.analysis.spectra import columns
-from graded_cli.errors import RequestError, StackError
+from graded_cli.errors import RequestError, StackError, option
 from graded_cli.model.layers import Graded, Layer, Repeat, Uniform, is_plate
 from graded_cli.model.materials.base import Constant, Material, shifted
 from graded_cli.model.materials.mixtures import Mixture
@@ -27,7 +27,7 @@ Cutter = Callable[[Any, float], list[Uniform]]
 
 def _midpoints(layer: Graded, counts: Array) -> tuple[Array, Any]:
     """The thickness of each slice, and the profile at its middle."""
-    limits.check(counts.sum(), _MOST_SLICES, "slices", "raise --tolerance")
+    limits.check(counts.sum(), _MOST_SLICES, "slices", f"raise {option('--tolerance')}")
     profile, thicknesses, cells, middles = layer.profile, [], [], []
     for cell, start, stop in profile.subdivide(counts.astype(int), 8192):
         thicknesses.append(profile.depths(cell, stop)[0] - profile.depths(cell, start)[0])
@@ -65,7 +65,7 @@ def _pairs(
         if layer.material in pair or not _is_plain(layer.material, index) or not low <= index.real <= high:
             return [layer]
         count = np.ceil(density * layer.thickness * high * 2 / wavelength + 1e-9)
-        limits.check(count, _MOST_SLICES, "slices", "raise --tolerance")
+        limits.check(count, _MOST_SLICES, "slices", f"raise {option('--tolerance')}")
         thicknesses, n = np.full(int(count), layer.thickness / count), index.real
         k = layer.material.k if isinstance(layer.material, Constant) else 0.0
     else:
@@ -104,7 +104,7 @@ def _cut(stack: Stack, cutter: Cutter, density: float) -> Stack:
         found: list[Layer] = []
         for layer in layers:
             found += parts(layer)
-            limits.check(len(found), 2 * _MOST_SLICES, "slices", "raise --tolerance")
+            limits.check(len(found), 2 * _MOST_SLICES, "slices", f"raise {option('--tolerance')}")
         return tuple(found)
 
     back = stack.back and replace(stack.back, layers=every(stack.back.layers))
@@ -139,7 +139,7 @@ def _within(stack: Stack, cutter: Cutter, lights: Lights, tolerance: float, cure
 
 def sliced(stack: Stack, lights: Lights, tolerance: float) -> tuple[Stack, float]:
     """The stack with its graded layers cut into uniform ones, and the largest error in r and t."""
-    return _within(stack, partial(_slices, lights[0].min()), lights, tolerance, "raise --tolerance")
+    return _within(stack, partial(_slices, lights[0].min()), lights, tolerance, f"raise {option('--tolerance')}")
 
 
 def material_pair(stack: Stack, given: Sequence[Material] = ()) -> tuple[Material, Material] | None:
@@ -152,7 +152,10 @@ def material_pair(stack: Stack, given: Sequence[Material] = ()) -> tuple[Materia
         raise RequestError("a uniaxial material cannot stand for a part of an isotropic layer; name two isotropic ones")
     pair.sort(key=lambda material: stack.design.index(material).real)
     if len(pair) != 2 or stack.design.index(pair[0]).real == stack.design.index(pair[1]).real:
-        raise RequestError("two materials of different index are needed; name them, as in --materials SiO2,Ta2O5")
+        raise RequestError(
+            "two materials of different index are needed; "
+            f"name them, as in {option('--materials SiO2,Ta2O5', 'materials=[low, high]')}"
+        )
     return pair[0], pair[1]
 
 
@@ -162,10 +165,13 @@ def two_material(stack: Stack, lights: Lights, tolerance: float, given: Sequence
     if pair is None:
         ends = [end for layer in stack.graded_layers for end in layer.profile.extremes()]
         if not ends or max(ends) == min(ends):
-            raise RequestError("the stack has no graded layer to take two indices from; give --materials L,H")
+            raise RequestError(
+                "the stack has no graded layer to take two indices from; "
+                f"give {option('--materials L,H', 'materials=[low, high]')}"
+            )
         pair = Constant(float(min(ends))), Constant(float(max(ends)))
     cure = (
         "thin layers disperse as a mix with rule: linear-permittivity does, and differ from any mix for p light "
-        "at an angle; design with that mix, narrow -w, or raise --tolerance"
+        f"at an angle; design with that mix, narrow {option('-w')}, or raise {option('--tolerance')}"
     )
     return _within(stack, partial(_pairs, stack, pair, lights[0].min()), lights, tolerance, cure)

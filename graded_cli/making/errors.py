@@ -6,7 +6,7 @@ from collections.abc import Hashable, Iterator
 
 import numpy as np
 
-from graded_cli.errors import RequestError
+from graded_cli.errors import RequestError, option
 from graded_cli.model.ensemble import Coatings, Ensemble
 from graded_cli.model.parameters import Group, Perturbations
 from graded_cli.model.plant import PlantErrors
@@ -25,7 +25,7 @@ class Errors(Perturbations):
 
     def __init__(self, stack: Stack, plant: PlantErrors) -> None:
         if stack.wave != "light" and any(any(each.index_ + each.systematic_index) for each in plant.all_spreads):
-            raise RequestError(f"this {stack.wave} stack has no index to err in; use --thickness-error")
+            raise RequestError(f"this {stack.wave} stack has no index to err in; use {option('--thickness-error')}")
         erring = plant.by_fraction and any(plant.spreads.index_ + plant.spreads.systematic_index)
         self.coatings = Coatings(stack, plant.correlation_length, erring)
         self.places, self.layers = self.coatings.places, self.coatings.layers

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from graded_cli.design.optimize import Optimized
 from graded_cli.design.targets import wanted
+from graded_cli.errors import option
 from graded_cli.making.tolerancing import Outcome, Tolerancing
 from graded_cli.model.deposits import size_of
 
@@ -30,7 +31,8 @@ def obstacles(design: Optimized, study: Tolerancing, outcome: Outcome, nominal: 
     if stack.synthesis and size_of(stack.layers)[0] >= stack.synthesis.max_layers - 1:
         yield f"max_layers: {stack.synthesis.max_layers:g} leaves no room for another pair of layers; try a higher one"
     if design.ending == "time limit":
-        yield "the search was cut short; a longer --time-limit or another --seed may find a better design"
+        cure = f"a longer {option('--time-limit')} or another {option('--seed')}"
+        yield f"the search was cut short; {cure} may find a better design"
 
 
 def _with_smaller_errors(study: Tolerancing) -> str:
@@ -41,4 +43,4 @@ def _with_smaller_errors(study: Tolerancing) -> str:
         sentence = f"with {words} of the errors, this design would yield about {share:.0%}"
         if share >= GOOD_YIELD:
             break
-    return f"{sentence}; graded tolerance --sensitivity ranks its layers"
+    return f"{sentence}; {option('graded tolerance --sensitivity', 'Tolerancing.sensitivity')} ranks its layers"

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from graded_cli import description
-from graded_cli.errors import RequestError, StackError, warn
+from graded_cli.errors import RequestError, StackError, option, warn
 from graded_cli.measuring.choosing import Chooser, Trial
 from graded_cli.measuring.fringes import clear_from
 from graded_cli.measuring.instrument import noise_of
@@ -84,9 +84,14 @@ def _prepared(scan: Scan) -> Scan:
         noise = None if scan.noise is None else np.log(10) * values * scan.noise
         scan, quantity = replace(scan, values=values, noise=noise), "T"
     if quantity is None or quantity not in _LEVELS:
-        raise RequestError("characterize needs R, T, Ψ or Δ; say or pick which the scans are with --quantity")
+        raise RequestError(
+            "characterize needs R, T, Ψ or Δ; "
+            f"say or pick which the scans are with {option('--quantity', '`quantity` in read_scans')}"
+        )
     if quantity in ELLIPSOMETRIC and not scan.angle:
-        raise RequestError("Ψ and Δ need their angle of incidence; give it with -a")
+        raise RequestError(
+            f"Ψ and Δ need their angle of incidence; give it with {option('-a', '`angle` in read_scans')}"
+        )
     if not (np.isfinite(scan.values).all() and np.isfinite(scan.wavelengths).all() and (scan.wavelengths > 0).all()):
         raise RequestError("the data need one finite value for each wavelength; drop the gaps")
     scan = replace(scan, quantity=quantity, angle=scan.angle or 0.0)
@@ -101,7 +106,10 @@ def _witness(
     if len(wavelengths) < _FEWEST or len(np.unique(wavelengths)) < 8:
         raise RequestError(f"a film needs at least {_FEWEST} points, at 8 wavelengths or more; give a longer scan")
     if len(wavelengths) > _MOST:
-        raise RequestError(f"{len(wavelengths):,} points are past the limit of {_MOST:,}; pick fewer with -w or -a")
+        raise RequestError(
+            f"{len(wavelengths):,} points are past the limit of {_MOST:,}; "
+            f"pick fewer with {option('-w or -a', '`wavelengths` or `angle` in read_scans')}"
+        )
     if not 0 <= thickness[0] < thickness[1] <= 1e5:
         raise RequestError("the thickness needs a range within 100 µm; write LOW:HIGH, as in 200:800")
     quantities = {scan.quantity for scan in scans}
@@ -110,7 +118,8 @@ def _witness(
         raise RequestError("the slab needs a length of 0 or more; give one such as 1mm")
     if slab and quantities & set(ELLIPSOMETRIC):
         raise RequestError(
-            "Ψ and Δ have no model on a slab whose back reflects; pick a --quantity, or give --slab none"
+            "Ψ and Δ have no model on a slab whose back reflects; "
+            f"pick a {option('--quantity', '`quantity` in read_scans')}, or give {option('--slab none', 'slab=None')}"
         )
     span = float(wavelengths.min()), float(wavelengths.max())
     written = as_written(substrate, span, extrapolate)
@@ -122,7 +131,8 @@ def _check_fit(fits: list[ScanFit], witness: Witness) -> None:
         if fit.rms > max(_LEVELS[fit.scan.quantity or ""][1], 3 * fit.noise.mean()):
             raise StackError(
                 f"no model of one film fits: the best misses {fit.scan.quantity} by {fit.rms:.2g} RMS; check the "
-                f"substrate, --slab, the angle and --thickness (now up to {witness.thickness[1]:g} nm), or use fit"
+                f"substrate, {option('--slab')}, "
+                f"the angle and {option('--thickness')} (now up to {witness.thickness[1]:g} nm), or use fit"
             )
 
 
@@ -136,9 +146,13 @@ def _check_fixed(found: Characterized, witness: Witness, rivals: list[Trial]) ->
         raise StackError(f"the scans show no fringes, so they do not fix the film; {_MORE}")
     if others := [other for each in rivals if abs((other := each.values["thickness"]) - d) > 3 * error]:
         both = " and ".join(f"{each:.0f}" for each in sorted([d, others[0]]))
-        raise StackError(f"the order is ambiguous: {both} nm fit about equally; narrow --thickness, or {_MORE}")
+        raise StackError(
+            f"the order is ambiguous: {both} nm fit about equally; narrow {option('--thickness')}, or {_MORE}"
+        )
     if min(d - low, high - d) < 1e-4 * d:
-        raise StackError(f"the thickness runs into the end of its range, {low:g} to {high:g} nm; widen --thickness")
+        raise StackError(
+            f"the thickness runs into the end of its range, {low:g} to {high:g} nm; widen {option('--thickness')}"
+        )
     if not (error < 0.1 * d and found.n.error < 0.1):
         cure = f"{_MORE}; a metal needs graded fit"
         raise StackError(f"the scans do not tell the film's thickness from its index; {cure}")
@@ -235,6 +249,7 @@ def characterize(
         times = np.sqrt(best.chi2 / len(best.residuals))
         warn(
             f"the residual is {times:.0f} times the noise, so the model misses something and the errors are a guide "
-            "only; check the substrate and the instrument's baseline, or keep to the clear range with -w"
+            "only; check the substrate and the instrument's baseline, "
+            f"or keep to the clear range with {option('-w', '`wavelengths` in read_scans')}"
         )
     return found

@@ -12,7 +12,7 @@ import numpy as np
 from graded_cli import description, limits
 from graded_cli.design.optimize import TIME_LIMIT
 from graded_cli.design.search import Search
-from graded_cli.errors import RequestError, StackError, warn
+from graded_cli.errors import RequestError, StackError, option, warn
 from graded_cli.measuring.as_made import as_made
 from graded_cli.measuring.causes import CLOSE, Inquiry, Trial
 from graded_cli.measuring.instrument import FEWEST, Measurement
@@ -188,7 +188,8 @@ def diagnose(
     points = len(joint.noise)
     if points < FEWEST:
         raise StackError(f"{points} points cannot show a cause; give {FEWEST} or more")
-    limits.check(points * len(coatings.layers), _MOST_SLOPES, "points times layers", "pick fewer points with -w")
+    cure = f"pick fewer points with {option('-w', '`wavelengths` in read_scans')}"
+    limits.check(points * len(coatings.layers), _MOST_SLOPES, "points times layers", cure)
     small, assumed = _small_errors(coatings)
     inquiry = Inquiry(coatings, small, joint)
     search = Search(joint, 0, time_limit, (lambda share, best: report(share, best.merit)) if report else None)

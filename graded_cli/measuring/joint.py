@@ -20,7 +20,7 @@ from graded_cli.design.point import DesignPoint
 from graded_cli.design.reductions import finite, wrapped
 from graded_cli.design.search import Candidate, Search
 from graded_cli.design.targets import DARK
-from graded_cli.errors import RequestError, StackError, warn
+from graded_cli.errors import RequestError, StackError, option, warn
 from graded_cli.measuring.instrument import Blur, Measurement, band_of, calibration, folded, noise_of
 from graded_cli.model.parameters import Parameters
 from graded_cli.model.stack import Stack, Target
@@ -42,7 +42,9 @@ def lit(scan: Scan, stack: Stack) -> Scan:
     quantity = column_name(scan.quantity)
     needs_side = scan.polarization is None and quantity not in ELLIPSOMETRIC
     if (scan.angle is None and stack.angles.size() > 1) or (needs_side and len(stack.polarizations) > 1):
-        raise RequestError("a measurement has one angle and one polarisation; pick them with -a and -p")
+        raise RequestError(
+            f"a measurement has one angle and one polarisation; pick them with {option('-a')} and {option('-p')}"
+        )
     angle = float(stack.angles.values()[0]) if scan.angle is None else scan.angle
     side = stack.polarizations[0] if needs_side else scan.polarization
     return replace(scan, quantity=quantity, angle=angle, polarization=side)
@@ -254,7 +256,8 @@ def warn_if_folded(fits: Sequence[ScanFit]) -> None:
         if fit.rms > 3 * np.median(fit.noise) and (fit.rms > _GROSS_MISS or mirrored < 0.7 * fit.rms):
             warn(
                 "the model misses Δ, and the data stay within 0 to 180°; if the instrument folds Δ into that range, "
-                "as a rotating analyser does, head the column 'folded delta' or name it so with --columns"
+                "as a rotating analyser does, "
+                f"head the column 'folded delta' or name it so with {option('--columns', '`columns` in read_scans')}"
             )
             return
 
@@ -272,7 +275,10 @@ def joint_of(stack: Stack, scans: Sequence[Scan | Measurement], tolerance: float
         wavelengths = np.concatenate([each.scan.wavelengths for each in given])
         span = f"{wavelengths.min():g} to {wavelengths.max():g} nm"
         span += " and two bandwidths beyond" * any(each.bandwidth for each in given)
-        raise type(error)(f"the data run from {span} (-w picks a part), and {error.message}") from None
+        raise type(error)(
+            f"the data run from {span} ({option('-w', '`wavelengths` in read_scans')} picks a part), "
+            f"and {error.message}"
+        ) from None
     for target in joint.targets:
         check_fringes(stack, [target.quantity], target.wavelengths, target.angles, target.reverse)
     return joint

@@ -2,22 +2,19 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import replace
 
 import numpy as np
 
 from graded_cli import description
 from graded_cli.description.kinds import each
-from graded_cli.errors import StackError, located
+from graded_cli.errors import StackError, located, options_as
 from graded_cli.measuring.instrument import Bounds, Measurement
 from graded_cli.model.stack import AnyStack
 from graded_cli.reading.spectra import one_sample, read_scans
 from graded_cli.solver.quantities import column_name
 
 _SELECTING = ("scan", "angle", "polarization", "wavelengths", "unit", "sheet", "columns", "sample")
-_KEYS = {"-a": "angle", "-p": "polarization", "-w": "wavelengths", "--scale": "values"}
-_OPTION = re.compile(r"(?<= )(-[apw]|--(quantity|scan|unit|scale|sheet|columns|sample))\b")
 
 
 def column_names(text: str) -> list[str]:
@@ -38,10 +35,10 @@ def _read(entry: description.MeasuredFile) -> list[Measurement]:
     try:
         quantity = None if entry.quantity is None else column_names(entry.quantity)
         chosen = {key: entry.given[key] for key in _SELECTING if key in entry.given}
-        scans = one_sample(read_scans(entry.file, quantity=quantity, scale=entry.values, **chosen), str(entry.file))
-    except StackError as error:  # the cures name options, which are keys here
-        cure = _OPTION.sub(lambda option: f"`{_KEYS.get(option[0], option[0][2:])}`", error.cure)
-        raise entry.error(str(StackError(error.cause, error.place, cure=cure))) from None
+        with options_as("key"):
+            scans = one_sample(read_scans(entry.file, quantity=quantity, scale=entry.values, **chosen), str(entry.file))
+    except StackError as error:
+        raise entry.error(str(error)) from None
     if entry.noise:
         scans = [replace(scan, noise=np.full(len(scan.values), entry.noise)) for scan in scans]
     instrument = entry.bandwidth, _bounds(entry.scale), _bounds(entry.offset)

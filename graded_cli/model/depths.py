@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from graded_cli import limits
+from graded_cli.errors import option
 from graded_cli.model.layers import Design, Graded, Layer, Repeat, Uniform
 from graded_cli.model.materials.base import Material
 from graded_cli.model.stack import Stack
@@ -184,7 +185,7 @@ def _layer_outline(layer: Layer, design: Design, spacing: float) -> Iterator[Arr
 def outline(stack: Stack, spacing: float = np.inf) -> Iterator[dict[str, Array]]:
     """Blocks of columns from depth 0 to the back, with both sides of every step, at most `spacing` apart optically."""
     size = _size(stack.deep_layers, stack.design, spacing)
-    limits.check(size, limits.ROWS, "rows", "pick the depths with --at")
+    limits.check(size, limits.ROWS, "rows", f"pick the depths with {option('--at')}")
     if not edges(stack.deep_layers)[-1]:
         for material, number in ((stack.incident, 0), (stack.substrate, len(stack.layers) + 1)):
             yield _columns(_uniform_rows(material, stack.design, np.zeros(1)), number)

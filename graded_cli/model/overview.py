@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from graded_cli.errors import StackError, warn
+from graded_cli.errors import StackError, option, warn
 from graded_cli.model import depths
 from graded_cli.model.layers import Graded, HalfSpace, Layer, Uniform, distinct, is_plate
 from graded_cli.model.stack import AnyStack, Stack
@@ -51,7 +51,8 @@ def translated(stack: Stack, columns: dict[str, Array]) -> dict[str, Array]:
 def note_ordinary(stack: Stack) -> None:
     """For a result that has one column of n."""
     if any(material.uniaxial for material in stack.materials):
-        warn("the column n has the ordinary index of a uniaxial material; graded material NAME --stack FILE shows both")
+        both = option("graded material NAME --stack FILE", "index_of(material, …) beside index_of(material.axial, …)")
+        warn(f"the column n has the ordinary index of a uniaxial material; {both} shows both")
 
 
 def profile_blocks(

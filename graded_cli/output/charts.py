@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graded_cli.errors import RequestError, printable
+from graded_cli.errors import RequestError, option, printable
 from graded_cli.numerics.jet import Array
 from graded_cli.output.delimited import Block
 from graded_cli.output.goals import Goal, within
@@ -231,5 +231,8 @@ def _maps(table: Block, x: str, y: str, keys: list[str], names: list[str], log: 
             title = ", ".join(filter(None, [label(name), group]))
             panels.append(Panel(label(y), log and _has_log(name, values), map=Map(xs, ys, values), map_label=title))
     if len(panels) > 12:
-        raise RequestError(f"that would be {len(panels)} maps in one picture; pick fewer columns with -c, or stacks")
+        raise RequestError(
+            f"that would be {len(panels)} maps in one picture; "
+            f"pick fewer columns with {option('-c', 'graded.columns')}, or stacks"
+        )
     return panels

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from graded_cli import description, limits
-from graded_cli.errors import RequestError, StackError, located, warn
+from graded_cli.errors import RequestError, StackError, located, option, warn
 from graded_cli.making.equivalents import material_pair
 from graded_cli.model import depths
 from graded_cli.model.deposits import chosen_surface, deposits_of
@@ -101,7 +101,10 @@ class _Writer:
             mix = mix or self._pair
         if not mix:
             if not material:
-                warn("a graded layer names no mix, so its fraction is left empty; give --materials SiO2,Ta2O5")
+                warn(
+                    "a graded layer names no mix, so its fraction is left empty; "
+                    f"give {option('--materials SiO2,Ta2O5', 'materials=[low, high]')}"
+                )
             return [material] if material else [], np.full(len(n), np.nan)
         if isinstance(material, Mixture):
             fraction = np.full(len(n), material.fraction)

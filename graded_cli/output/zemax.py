@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from graded_cli.errors import RequestError, StackError, printable, quoted
+from graded_cli.errors import RequestError, StackError, option, printable, quoted
 from graded_cli.making.equivalents import Lights, response, sliced
 from graded_cli.model.deposits import written_out
 from graded_cli.model.layers import Layer, Repeat, Uniform, is_plate
@@ -88,7 +88,9 @@ def coating(stack: Stack, lights: Lights, tolerance: float) -> Coating:
         if error <= _TABULATED * tolerance:
             return Coating(trial, mirror, np.unique([low, high]), float(error))
         if slack < 1e-14:
-            raise StackError(f"the error stays at {error:.1e}, above the tolerance of {tolerance:g}; raise --tolerance")
+            raise StackError(
+                f"the error stays at {error:.1e}, above the tolerance of {tolerance:g}; raise {option('--tolerance')}"
+            )
         slack /= 4
 
 

@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 
-from graded_cli.errors import StackError, quoted
+from graded_cli.errors import StackError, option, quoted
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.headings import AXIS
 from graded_cli.reading.headings import is_axis as is_axis
@@ -59,8 +59,8 @@ def wavelengths_of(block: Block, column: int, unit: str | None, name: str) -> Ar
         raise StackError(
             f"wavelengths from {np.nanmin(x):g} to {np.nanmax(x):g} have no clear unit",
             name,
-            cure=f"put it in the heading, or give unit: {', '.join(AXIS_UNITS[:-1])} or {AXIS_UNITS[-1]} "
-            "(--unit on the command line)",
+            cure=f"put it in the heading, or give {option('unit: (--unit on the command line)', '`unit`')} "
+            f"as {', '.join(AXIS_UNITS[:-1])} or {AXIS_UNITS[-1]}",
         )
     return _RECIPROCAL[unit] / x if unit in _RECIPROCAL else x * NANOMETRES[unit]
 

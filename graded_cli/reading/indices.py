@@ -8,14 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graded_cli.errors import StackError, quoted, warn
+from graded_cli.errors import StackError, option, quoted, warn
 from graded_cli.numerics.jet import Array
 from graded_cli.numerics.rounding import last_digit
 from graded_cli.reading.columns import NANOMETRES, depths_of, per_length, wavelengths_of
 from graded_cli.reading.headings import COLUMNS, is_axis
 from graded_cli.reading.tables import Block, read_table
 
-_SAY_WHICH = "give columns: nk or columns: epsilon (--columns-are on the command line)"
 _TAKEN = "n and k, eps1 and eps2, or n and alpha (1/cm)"
 _PERMITTIVITY = re.compile(r"(?<![a-z])eps|ε|permitt|dielectric (f|c)|^e[ _]?([12ri]|['′\"]+)$|^(re|im)\W*e\W*$", re.I)
 _IMAGINARY = re.compile(
@@ -100,7 +99,10 @@ def _roles(block: Block, name: str, columns: str | None, depths: bool) -> tuple[
     seen = ", ".join(map(quoted, headings[:12])) if any(headings) else f"{len(roles)} unnamed columns"
     held = [kind for kind, pair in COLUMNS.items() if set(pair) & set(roles)]
     if columns and held and columns not in held:
-        raise StackError(f"the file's columns are {seen}, not {columns}; leave columns (--columns-are) out", name)
+        raise StackError(
+            f"the file's columns are {seen}, not {columns}; leave {option('columns (--columns-are)', '`columns`')} out",
+            name,
+        )
     fuller = "eps2" in roles and not {"k", "alpha"} & set(roles)
     kind = columns or ("epsilon" if "eps1" in roles and ("n" not in roles or fuller) else "nk")
     real, imaginary = COLUMNS[kind]
@@ -114,7 +116,7 @@ def _roles(block: Block, name: str, columns: str | None, depths: bool) -> tuple[
             roles[i] = (real, imaginary)[i - 1]
         if not columns and (any(headings) or not depths):
             taken = ", ".join(["depth" if depths else "wavelength", *roles[1:]])
-            doubt = f"taking {seen} as {taken}; head them so{'' if depths else ', or ' + _SAY_WHICH}"
+            doubt = f"taking {seen} as {taken}; head them so{'' if depths else ', or ' + _say_which()}"
     elif imaginary in wanted and real in roles:
         after = range(roles.index(real) + 1, len(roles))
         if left := sorted({*free, *(i for i in after if per_length(headings[i]) or roles[i] in ("eps2", "k"))}):
@@ -127,7 +129,7 @@ def _roles(block: Block, name: str, columns: str | None, depths: bool) -> tuple[
     values = [role for role in roles if role not in ("", "x")]
     if "x" not in roles or not values or len(set(values)) < len(values):
         cure = "depth, n and k" if depths else f"wavelength (nm), then {_TAKEN}"
-        cure += f", or {_SAY_WHICH}" if len(roles) <= 3 and not depths and not columns and not values else ""
+        cure += f", or {_say_which()}" if len(roles) <= 3 and not depths and not columns and not values else ""
         raise StackError(f"cannot tell which columns to read among {seen}; head them {cure}", name)
     return roles, doubt
 
@@ -142,7 +144,7 @@ def _points(
     except StackError as error:
         if unsure and error.place == name and not unit:  # one question, not two in turn
             raise StackError(
-                f"{error.message}; the other columns are not named either, so {_SAY_WHICH}", name
+                f"{error.message}; the other columns are not named either, so {_say_which()}", name
             ) from None
         raise
     y = block.values[:, column]
@@ -199,3 +201,10 @@ def _checked(points: Points, role: str, name: str) -> Points:
 def _refuse(bad: Array, points: Points, role: str, cure: str, name: str) -> None:
     if bad.any():
         raise StackError(f"{role} = {points.y[bad][0]:g} is not possible; {cure}", f"{name}:{points.lines[bad][0]}")
+
+
+def _say_which() -> str:
+
+    return "give " + option(
+        "columns: nk or columns: epsilon (--columns-are on the command line)", "`columns` as nk or epsilon"
+    )

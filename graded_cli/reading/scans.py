@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from graded_cli import limits
-from graded_cli.errors import StackError, located, quoted, warn
+from graded_cli.errors import StackError, located, option, quoted, warn
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.columns import stated_unit, wavelengths_of
 from graded_cli.reading.formats.measured import File, Table
@@ -20,7 +20,6 @@ from graded_cli.reading.samples import Sample, Split, label_of, labels_in, split
 from graded_cli.reading.units import AXIS_UNITS
 from graded_cli.results import Result
 
-NAME_THEM = f"name the columns in order with --columns, each as {VOCABULARY}"
 _LONGEST = 3400  # nm. Spectrophotometers end before this, and infrared spectra in cm⁻¹ go past it.
 _HIGHEST_FRACTION = 1.5  # that a measured power reaches, unless by noise
 
@@ -96,14 +95,14 @@ def columns_in(file: File, names: Sequence[str] | None) -> list[Column]:
             raise file.error(
                 f"there are {len(wrong[0].headings)} columns of numbers, and {len(names)} names",
                 wrong[0].lines[0],
-                cure="name each with --columns",
+                cure=f"name each with {option('--columns')}",
             )
         tables = [_renamed(table, names) for table in tables]
     for assumed in () if names else file.assumed:
-        warn(f"{file.name}: {assumed}; if that is wrong, name them with --columns")
+        warn(f"{file.name}: {assumed}; if that is wrong, name them with {option('--columns')}")
     found = [column for table in tables for column in _columns(table, file)]
     if not found:
-        raise StackError("no column holds a measurement", file.name, cure=NAME_THEM)
+        raise StackError("no column holds a measurement", file.name, cure=name_the_columns())
     return [replace(column, name=column.name or str(number)) for number, column in enumerate(found, 1)]
 
 
@@ -123,14 +122,14 @@ def _columns(table: Table, file: File) -> Iterator[Column]:
     if all(each.role != "axis" for each in meanings):
         if meanings[0].role != "value" or meanings[0].quantity or is_axis(headings[0]):
             seen = ", ".join(map(quoted, headings[:20]))
-            raise file.error(f"none of the columns {seen} is a wavelength", table.block.lines[0], NAME_THEM)
+            raise file.error(f"none of the columns {seen} is a wavelength", table.block.lines[0], name_the_columns())
         meanings[0] = Meaning("axis")
     axes, angles, errors, values = (
         [i for i, each in enumerate(meanings) if each.role == role] for role in ("axis", "angle", "noise", "value")
     )
     if len(angles) > len(axes):
         seen = ", ".join(quoted(headings[i]) for i in angles[:20])
-        raise file.error(f"any of {seen} could be the angle of incidence", table.block.lines[0], NAME_THEM)
+        raise file.error(f"any of {seen} could be the angle of incidence", table.block.lines[0], name_the_columns())
     noise: dict[int, int] = {}
     for i in errors:
         kin = [j for j in values if meanings[i].quantity in (None, meanings[j].quantity)]
@@ -178,7 +177,7 @@ def scans_of(
         raise StackError(
             "the angle of incidence is missing or past 90°",
             f"{name}:{block.lines[rows[bad][0]]}",
-            cure="mend the row, or name the columns with --columns",
+            cure=f"mend the row, or name the columns with {option('--columns')}",
         )
     sides = np.array(column.table.polarizations)[rows].tolist() if column.table.polarizations else None
     used, samples = np.isfinite(values), list[Sample | None]([None]) * len(rows)
@@ -199,7 +198,7 @@ def scans_of(
         raise StackError(
             f"Δ is {values[bad][0]:g}° here, so it is not folded into 0 to 180°",
             f"{name}:{block.lines[rows[bad][0]]}",
-            cure="name the column delta with --columns",
+            cure=f"name the column delta with {option('--columns')}",
         )
     # The name carries the fold into the listing of `graded data`, which can be read again.
     title = f"{column.name} (folded)" if folded and not says_folded(column.name) else column.name
@@ -218,7 +217,7 @@ def _wavelengths(column: Column, unit: str | None, name: str) -> Array:
         called = re.search(r"(?i)wave|wl|lambda|λ|energy|photon", heading)
         if not called and low > 0 and (low < 100 or high > _LONGEST):
             seen = f"{quoted(heading)}, " * bool(heading) + f"from {low:g} to {high:g}"
-            cure = f"give --unit {', '.join(AXIS_UNITS)}"
+            cure = f"give {option('--unit')} {', '.join(AXIS_UNITS)}"
             raise StackError(f"the first column, {seen}, has no clear unit", name, cure=cure)
     return wavelengths_of(block, column.axis, unit, name)
 
@@ -262,6 +261,11 @@ def _are_percentages(values: Array, scan: str, name: str) -> bool:
     taken, other = ("percentages", "fraction") if percent else ("fractions with noise", "percent")
     warn(
         f"{name}: {quoted(scan)} reaches {values.max():g}, though most of it is below {_HIGHEST_FRACTION:g}; "
-        f"taking the values as {taken}; if that is wrong, give --scale {other}"
+        f"taking the values as {taken}; if that is wrong, give {option('--scale ' + other)}"
     )
     return bool(percent)
+
+
+def name_the_columns() -> str:
+    """Return the cure for columns that cannot be told apart."""
+    return f"name the columns in order with {option('--columns')}, each as {VOCABULARY}"

@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from graded_cli import limits
-from graded_cli.errors import RequestError, StackError, quoted, suggestion, warn
+from graded_cli.errors import RequestError, StackError, option, quoted, suggestion, warn
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.formats.measured import File
 from graded_cli.reading.headings import SCALES
 from graded_cli.reading.meanings import ELLIPSOMETRIC
-from graded_cli.reading.scans import NAME_THEM, Column, Scan, columns_in, scans_of
+from graded_cli.reading.scans import Column, Scan, columns_in, name_the_columns, scans_of
 from graded_cli.reading.series import Series
 from graded_cli.reading.text import read_file
 from graded_cli.reading.units import ANGLE, AXIS_UNITS, LENGTH, Dimension
@@ -71,10 +71,11 @@ def read_scans(
         held = column.meaning.quantity
         kind = asked or ("T" if held == "OD" or (scale == "absorbance" and held is None) else held)
         if scale == "absorbance" and kind not in ("R", "T", "OD"):
-            raise RequestError(f"absorbance gives R, T or OD, not {kind}", name, cure="pick one with --quantity")
+            cure = f"pick one with {option('--quantity')}"
+            raise RequestError(f"absorbance gives R, T or OD, not {kind}", name, cure=cure)
         scans += scans_of(column, kind, unit, scale, sample, name)
     if not scans and sample:
-        raise StackError(f"sample {sample} has no values", name, cure="pick another with --sample")
+        raise StackError(f"sample {sample} has no values", name, cure=f"pick another with {option('--sample')}")
     if not scans:
         raise StackError("no value is above zero, so there is no OD; ask for T", name)
     if angle is not None:
@@ -82,7 +83,7 @@ def read_scans(
     if sides:
         scans = _polarized(scans, sides, name)
     if scale and all(each.quantity in ELLIPSOMETRIC for each in scans):
-        raise RequestError("Ψ and Δ are angles, and have no scale", name, cure="leave --scale out")
+        raise RequestError("Ψ and Δ are angles, and have no scale", name, cure=f"leave {option('--scale')} out")
     return scans if wavelengths is None else _within(scans, *_series(wavelengths, LENGTH).extremes, name)
 
 
@@ -126,12 +127,12 @@ def _chosen(
         found = _by_name(columns, scan, quantity, name) if scan else _by_quantity(columns, quantity, name)
         return [(column, quantity) for column in found]
     if {"T", "OD"} <= set(quantities):
-        raise RequestError("T and OD are the same data", name, cure="give one of them to --quantity")
+        raise RequestError("T and OD are the same data", name, cure=f"give one of them to {option('--quantity')}")
     found = _by_name(columns, scan, None, name) if scan else _by_quantity(columns, None, name)
     chosen = [(column, quantity) for column in found for quantity in quantities if _holds(column, quantity)]
     if not chosen:
         held = _listed([quoted(column.heading or column.name) for column in found])
-        cure = "give --quantity only one, or name the columns with --columns"
+        cure = f"give {option('--quantity')} only one, or name the columns with {option('--columns')}"
         raise StackError(f"the file holds {held}, and none of {_listed(quantities)}", name, cure=cure)
     if missing := [quantity for quantity in quantities if all(quantity != own for _, own in chosen)]:
         warn(f"{name} holds no {_listed(missing)}")
@@ -145,10 +146,14 @@ def _check_samples(columns: list[Column], sample: int | None, name: str) -> None
         if any(not split.labelled for split in splits):
             warn(
                 f"{name}: the wavelengths come up to {count} times; taking the rows as repeated scans of one sample; "
-                "if they are several sites or times, pick one with --sample"
+                f"if they are several sites or times, pick one with {option('--sample')}"
             )
     elif sample not in range(1, count + 1):
-        cure = f"give --sample from 1 to {count}" if splits else "leave --sample out, or pick a column with --scan"
+        cure = (
+            f"give {option('--sample')} from 1 to {count}"
+            if splits
+            else f"leave {option('--sample')} out, or pick a column with {option('--scan')}"
+        )
         raise RequestError(f"there is no sample {sample}, as the file holds {count}", name, cure=cure)
 
 
@@ -157,7 +162,7 @@ def check_one_sample(scans: Sequence[Scan], name: str = "") -> None:
     samples = list({scan.sample.number: scan.sample for scan in scans if scan.sample}.values())
     if len(samples) > 1:
         some = "; ".join(map(str, samples[:3])) + ("; ..." if len(samples) > 3 else "")
-        how = "--sample N" if name else "sample=N in read_scans"
+        how = option("--sample N", "sample=N in read_scans")
         raise RequestError(
             f"the data are of {len(samples)} sites or times ({some}), which cannot be taken as one sample",
             name,
@@ -187,7 +192,7 @@ def _by_quantity(columns: list[Column], quantity: str | None, name: str) -> list
             raise StackError(
                 f"{len(block.headings)} columns have no headings, and start {row}",
                 f"{name}:{block.lines[0]}",
-                cure=f"pick a --scan, or {NAME_THEM}",
+                cure=f"pick a {option('--scan')}, or {name_the_columns()}",
             )
         return unknown
     # tan Ψ and cos Δ say nothing new beside Ψ and Δ themselves.
@@ -202,19 +207,22 @@ def _by_quantity(columns: list[Column], quantity: str | None, name: str) -> list
         return columns
     if not fitting:
         held = _listed([quoted(column.heading or column.name) for column in columns])
-        raise StackError(
-            f"the file holds {held}, not {quantity}", name, cure="leave --quantity out, or insist with --scan"
-        )
+        cure = f"leave {option('--quantity')} out, or insist with {option('--scan')}"
+        raise StackError(f"the file holds {held}, not {quantity}", name, cure=cure)
     if unknown:
         seen = _listed([quoted(column.name) for column in unknown])
-        warn(f"{name}: passing over {seen}, of no known quantity; --scan picks a column, and --columns names them all")
+        warn(
+            f"{name}: passing over {seen}, of no known quantity; "
+            f"{option('--scan')} picks a column, and {option('--columns')} names them all"
+        )
     return fitting
 
 
 def _at_angles(scans: list[Scan], asked: Series, name: str) -> list[Scan]:
     if all(scan.angle is None for scan in scans):
         if asked.size() > 1:
-            raise RequestError("the file states no angle, and a scan has only one", name, cure="give one with -a")
+            cure = f"give one with {option('-a')}"
+            raise RequestError("the file states no angle, and a scan has only one", name, cure=cure)
         return [replace(scan, angle=asked.parts[0][0]) for scan in scans]
     angles = np.array([scan.angle for scan in scans], float)
     kept = np.zeros(len(scans), bool)
@@ -225,9 +233,8 @@ def _at_angles(scans: list[Scan], asked: Series, name: str) -> list[Scan]:
         if not matching.any():
             held = _listed([f"{angle:g}°" for angle in angles[np.isfinite(angles)]])
             wanted = ":".join(f"{each:g}" for each in part)
-            raise StackError(
-                f"the file has scans at {held}, and none at {wanted}°", name, cure="pick among those with -a"
-            )
+            cure = f"pick among those with {option('-a')}"
+            raise StackError(f"the file has scans at {held}, and none at {wanted}°", name, cure=cure)
         kept |= matching
     return [scan for scan, keep in zip(scans, kept) if keep]
 
@@ -235,14 +242,14 @@ def _at_angles(scans: list[Scan], asked: Series, name: str) -> list[Scan]:
 def _polarized(scans: list[Scan], sides: list[str], name: str) -> list[Scan]:
     if held := [scan.polarization for scan in scans if scan.polarization]:
         if missing := [side for side in sides if side not in held]:
-            raise StackError(
-                f"the file has {_listed(held)} light, not {missing[0]}", name, cure="pick among those with -p"
-            )
+            cure = f"pick among those with {option('-p')}"
+            raise StackError(f"the file has {_listed(held)} light, not {missing[0]}", name, cure=cure)
         return [scan for scan in scans if scan.polarization in sides]
     if len(sides) > 1:
-        raise RequestError("the file states no polarisation, and a scan has only one", name, cure="give one with -p")
+        cure = f"give one with {option('-p')}"
+        raise RequestError("the file states no polarisation, and a scan has only one", name, cure=cure)
     if all(scan.quantity in ELLIPSOMETRIC for scan in scans):
-        warn("Ψ and Δ compare p with s light, so -p changes nothing; leave it out")
+        warn(f"Ψ and Δ compare p with s light, so {option('-p')} changes nothing; leave it out")
     return [scan if scan.quantity in ELLIPSOMETRIC else replace(scan, polarization=sides[0]) for scan in scans]
 
 
@@ -254,7 +261,7 @@ def _within(scans: list[Scan], low: float, high: float, name: str) -> list[Scan]
             kept.append(replace(scan, wavelengths=scan.wavelengths[used], values=scan.values[used], noise=noise))
     if not kept:
         first, last = min(scan.wavelengths[0] for scan in scans), max(scan.wavelengths[-1] for scan in scans)
-        raise StackError(f"the data run from {first:g} to {last:g} nm", name, cure="give -w in that range")
+        raise StackError(f"the data run from {first:g} to {last:g} nm", name, cure=f"give {option('-w')} in that range")
     return kept
 
 
@@ -266,9 +273,8 @@ def one_sample(scans: Sequence[Scan], name: str, only_first: bool = False) -> li
     check_one_sample(scans, name)
     scans = [scan for scan in scans if "baseline" not in scan.name.lower()] or scans
     if scans[0].quantity is None:
-        raise StackError(
-            "the file does not say what was measured", name, cure="give --quantity R, T, A, OD, psi_deg or delta_deg"
-        )
+        cure = f"give {option('--quantity')} R, T, A, OD, psi_deg or delta_deg"
+        raise StackError("the file does not say what was measured", name, cure=cure)
     taken: dict[tuple[str | None, str, bool], Scan] = {}
     for scan in scans:
         if scan.quantity == scans[0].quantity or (scan.quantity and not only_first):
@@ -280,7 +286,10 @@ def one_sample(scans: Sequence[Scan], name: str, only_first: bool = False) -> li
     ]
     if len(kept) < len(scans):
         held, used = (_listed([quoted(scan.name) for scan in some]) for some in (scans, kept))
-        warn(f"{name} has several scans ({held}); taking {used}; pick another with --scan or --quantity")
+        warn(
+            f"{name} has several scans ({held}); taking {used}; "
+            f"pick another with {option('--scan')} or {option('--quantity')}"
+        )
     return kept
 
 

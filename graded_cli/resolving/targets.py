@@ -131,7 +131,7 @@ def _scans(path: Path, quantity: str | None) -> list[Scan]:
     try:
         scans = read_scans(path, quantity=quantity) if quantity else read_curves(path)
     except StackError as error:
-        if "--" not in error.cure:  # a target has no options to take
+        if not error.cure:  # a reader's cure is an option, which a target cannot take
             raise
         cure = f"give it two columns, headed as in wavelength_nm,{quantity or 'weight'}"
         raise StackError(error.cause, error.place, cure=cure) from None

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from graded_cli import limits
-from graded_cli.errors import StackError
+from graded_cli.errors import StackError, option
 from graded_cli.model.layers import Graded
 from graded_cli.numerics import chebyshev, jet
 from graded_cli.numerics.jet import Array
@@ -83,7 +83,7 @@ def step_counts(layer: Graded, light: Light, density: int) -> Array:
         largest = np.maximum(largest, np.minimum(largest * rise, ends.max()))
     phase = np.diff(cells.z) * largest * (2 * np.pi / light.wavelengths.min())
     counts = density * np.ceil(np.maximum(phase / _PHASE, 2 * np.log(cells.high / cells.low)) + 1e-9)
-    cure = "raise --tolerance, or use the design angle, where solvable layers need no steps"
+    cure = f"raise {option('--tolerance')}, or use the design angle, where solvable layers need no steps"
     limits.check(counts.sum(), limits.INTEGRATION_STEPS, "integration steps", cure)
     return counts.astype(int)
 
@@ -113,6 +113,8 @@ def converge(
         stalled += not error < best / 2 and (error < 1e-3 or fine > 500)
         best = min(best, error)
         if stalled == 3:
-            raise StackError(f"the integration reaches an error of {best:.0e}, not {tolerance:g}; raise --tolerance")
+            raise StackError(
+                f"the integration reaches an error of {best:.0e}, not {tolerance:g}; raise {option('--tolerance')}"
+            )
         growth = min(max(1.03 * (error / tolerance) ** (1 / 6), 1.5), 8) if np.isfinite(error) else 8
         previous, coarse, fine = result, fine, ceil(fine * growth)

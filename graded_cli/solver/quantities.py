@@ -9,7 +9,7 @@ from math import factorial, log
 
 import numpy as np
 
-from graded_cli.errors import RequestError, quoted, suggestion
+from graded_cli.errors import RequestError, option, quoted, suggestion
 from graded_cli.model.layers import plates_in
 from graded_cli.model.stack import BEAMS, POLARIZATIONS, Stack
 from graded_cli.numerics import jet
@@ -86,7 +86,9 @@ def check_columns(
                 f"s and p light part in a uniaxial substrate, so its beam has no {name}; make the crystal a layer"
             )
         if polarization == "unpolarized" and angles.any() and name not in ELLIPSOMETRIC:
-            raise RequestError(f"unpolarized light at an angle has no phase for {use or name}; pick s or p (-p s)")
+            raise RequestError(
+                f"unpolarized light at an angle has no phase for {use or name}; pick s or p ({option('-p s')})"
+            )
 
 
 def derivative_order(names: Sequence[str]) -> int:

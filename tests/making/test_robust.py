@@ -114,7 +114,7 @@ def test_the_advice_names_the_limits_of_the_search():
     goal = {"quantity": "R", "wavelengths": 550, "at_most": 1e-3}
     stack = stack_of({"n": 1.38, "qwot": 1}, targets=[goal], errors=ERRORS, synthesis=synthesis)
     advice = "\n".join(graded.optimize_robust(stack, time_limit=1e-9).obstacles)
-    assert "even without errors" in advice and "max_layers: 1 " in advice and "--time-limit" in advice
+    assert "even without errors" in advice and "max_layers: 1 " in advice and "`time_limit`" in advice
 
 
 def test_a_fresh_robust_design_is_a_nominal_one_that_is_judged_once_under_errors(monkeypatch):

@@ -40,7 +40,7 @@ def test_a_rough_film_from_psi_and_delta():
 
 @pytest.mark.parametrize(
     ("layers", "message"),
-    [("", "bare substrate"), ("{n: H, thickness: 15}", "no fringes"), ("{n: H, thickness: 900}", "--thickness")],
+    [("", "bare substrate"), ("{n: H, thickness: 15}", "no fringes"), ("{n: H, thickness: 900}", "`thickness`")],
 )
 def test_what_does_not_fix_a_film_is_refused(layers, message):
     with pytest.raises(graded.StackError, match=message):

@@ -123,14 +123,14 @@ def test_known_values(saved, text, wavelength, index):
         ("nm,n,alpha (10^4 cm-1)\n400,2,10\n500,2,5\n", "without a factor"),
         ("nm,T,R\n400,0.9,0.1\n500,0.8,0.2\n", "cannot tell which columns.*eps1 and eps2.*alpha"),
         ("Energy (Ry),n\n0.1,2\n0.2,2\n", "no clear unit.*cm-1"),
-        (rows("{ev} {e1} {e2}"), "--unit.*--columns-are"),
+        (rows("{ev} {e1} {e2}"), "`unit`.*`columns`"),
         ("nm,e1,e2\n400,4,-1\n500,4,0\n", "film:2: eps2 = -1"),
         ("oxide\nnm\nCauchy\n1.5 0.01 0\n", "film:3: .*model"),
         (SAMPLES["sopra"].replace("3  3", "3  999999999999"), "film:5: .*intervals"),
         (SAMPLES["sopra records"].replace("POINTS*4", "POINTS*9"), "4 of its 9 points"),
         (SAMPLES["sentech"].replace("End of", "En"), "film:3: .*End of array"),
         (PAGE + "x: " + "[" * 100 + "]" * 100, "nested too deeply"),
-        (CATALOGUE, "2 glasses; pick one with name"),
+        (CATALOGUE, "2 glasses; pick one with `name`"),
     ],
     ids=lambda value: value[:20],
 )
@@ -141,7 +141,7 @@ def test_a_doubt_gets_a_question(saved, text, message):
 
 def test_unnamed_columns_are_not_taken_or_left_in_silence(saved):
     path = saved("400 4 0\n500 4 0\n")
-    with pytest.warns(graded.StackWarning, match="taking 3 unnamed columns as wavelength, n, k.*--columns-are"):
+    with pytest.warns(graded.StackWarning, match="taking 3 unnamed columns as wavelength, n, k.*`columns`"):
         assert graded.index_of(path, 450) == 4
     assert [graded.index_of(path, 450, columns=columns) for columns in ("nk", "epsilon")] == [4, 2]
     path = saved("nm,n,loss\n400,2,0.5\n500,2,0.5\n")

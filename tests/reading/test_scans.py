@@ -130,9 +130,9 @@ def test_one_sheet_of_several(cli, tmp_path):
 @pytest.mark.parametrize(
     ("text", "options", "cure"),
     [
-        ("500 1 2\n600 1 3\n", {"quantity": "R"}, "--columns"),
+        ("500 1 2\n600 1 3\n", {"quantity": "R"}, "`columns`"),
         ("nm,angle,R\n#DIV/0!,20,0.5\n600,20,0.6\n700,20,0.7\n", {}, ":2: '#DIV/0!' is not a number"),
-        ("4000 0.1\n500 0.2\n", {}, "--unit .*cm-1"),
+        ("4000 0.1\n500 0.2\n", {}, "`unit` .*cm-1"),
         ("angle,R\n10,0.1\n20,0.2\n", {}, "is a wavelength"),
         ("nm,R,Lamp\n500,0.1,7\n", {"quantity": "T"}, "not T"),
         ("nm,R\n500,0.1\n", {"angle": [10, 20]}, "give one"),

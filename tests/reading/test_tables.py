@@ -112,5 +112,5 @@ def test_a_faint_percentage_and_an_unnamed_quantity(tmp_path):
     (tmp_path / "ar.csv").write_text("nm,%R\n500,0.2\n600,0.4\n")
     assert_allclose(graded.read_spectrum(tmp_path / "ar.csv").values, [0.002, 0.004])
     (tmp_path / "bare.csv").write_text(SPECTRA["no header"])
-    with pytest.raises(graded.StackError, match="--quantity"):
+    with pytest.raises(graded.StackError, match="`quantity`"):
         graded.read_spectrum(tmp_path / "bare.csv")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from math import inf
 
-from graded_cli.errors import warn
+from graded_cli.errors import option, warn
 from graded_cli.model.materials.base import Material, Shifted, Uniaxial
 from graded_cli.model.materials.database import database_material
 from graded_cli.model.materials.dispersive import Dispersive
@@ -44,7 +44,8 @@ def check_use(material: Material, thickness: float, wavelengths: Array) -> None:
     book, plate = material.page.split("/")[1], thickness >= PLATE
     if plate and material.film:
         page = _bulk_page(book, wavelengths, lossy=False)
-        cure = f"use {{database: {page}}}" if page else f"find a page with graded material --search {book}"
+        search = option(f"graded material --search {book}", f"graded.search({book!r})")
+        cure = f"use {{database: {page}}}" if page else f"find a page with {search}"
         warn(f"{material.name} was measured on a thin film, and a plate's n and k can be far off; for bulk {cure}")
     elif material.k is None and not own_k and book in _BOOKS:
         low, high = _BOOKS[book][0] if plate else _BOOKS[book][1]

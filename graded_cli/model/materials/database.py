@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import yaml
 
-from graded_cli.errors import StackError, guess, quoted, suggestion
+from graded_cli.errors import StackError, guess, option, quoted, suggestion
 from graded_cli.model.materials.base import Constant, Material
 from graded_cli.model.materials.dispersive import Dispersive
 from graded_cli.model.materials.formulas import Formula
@@ -114,7 +114,7 @@ def _page(key: str, name: str, interpolation: str) -> Dispersive:
         if kind == "formula":
             n = Formula(int(what), tuple(map(float, entry["coefficients"].split())))
             if n.is_cut_short:
-                raise StackError(f"the page {key} lacks a coefficient; pick another with graded material --search")
+                raise StackError(f"the page {key} lacks a coefficient; {_another_page()}")
             low, high = (1000 * float(end) for end in entry["wavelength_range"].split())
             span = (low, high)
             continue
@@ -124,7 +124,7 @@ def _page(key: str, name: str, interpolation: str) -> Dispersive:
         if "k" in what and rows[:, -1].max() > 0:
             loss = (rows[:, 0] * 1000, np.maximum(rows[:, -1], 0))  # fits leave k a little below zero
     if n is None:
-        raise StackError(f"the page {key} has k but no n; pick another with graded material --search")
+        raise StackError(f"the page {key} has k but no n; {_another_page()}")
     if not isinstance(n, Formula):
         n = Tabulated(n, interpolation, loss)
         span = n.span
@@ -145,11 +145,11 @@ def _file_of(key: str) -> Path:
     page = pages.get(key) or pages.get(key.replace(" ", "_")) or pages.get(key.replace("_", " "))
     if page is None:
         book = [other for other in pages if other.lower().startswith("/".join(key.lower().split("/")[:2]) + "/")]
-        cure = suggestion(key, book) if book else guess(key, pages) or "find one with graded material --search"
+        cure = suggestion(key, book) if book else guess(key, pages) or _another_page()
         raise StackError(f"the database has no page {quoted(key)}; {cure}")
     path = _folder() / "data" / page.path
     if not path.is_file():
-        raise StackError(f"the database lists {key} but lacks its file; pick another with graded material --search")
+        raise StackError(f"the database lists {key} but lacks its file; {_another_page()}")
     return path
 
 
@@ -157,14 +157,12 @@ def _rows(text: str, width: int, key: str) -> Any:
     try:
         return np.array(text.split(), dtype=float).reshape(-1, width)
     except ValueError:
-        raise StackError(f"the page {key} has a damaged table; pick another with graded material --search") from None
+        raise StackError(f"the page {key} has a damaged table; {_another_page()}") from None
 
 
 def _positive(wavelengths: Any, n: Any, key: str) -> Rows:
     if n.min() <= 0:
-        raise StackError(
-            f"the page {key} has n ≤ 0, which is not supported; pick another with graded material --search"
-        )
+        raise StackError(f"the page {key} has n ≤ 0, which is not supported; {_another_page()}")
     return wavelengths, n
 
 
@@ -185,3 +183,7 @@ def search(text: str, wavelengths: Any = None) -> list[tuple[str, float, float, 
             found.append((key, low, high, description))
     # A search for "Si" should begin with silicon, not with everything that contains those letters.
     return sorted(found, key=lambda row: row[0].split("/")[1].lower() != text.strip().lower())
+
+
+def _another_page() -> str:
+    return f"pick another with {option('graded material --search', 'graded.search')}"

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from graded_cli.errors import StackError, warn
+from graded_cli.errors import StackError, option, warn
 from graded_cli.model.materials.base import Material
 from graded_cli.model.materials.caveats import Use, note_extrapolated
 from graded_cli.model.materials.tabulated import Tabulated
@@ -55,7 +55,8 @@ class Dispersive(Material):
             raise StackError(
                 f"{self.name} is known from {self.span[0]:g} to {self.span[1]:g} nm, not at "
                 f"{wavelengths[outside][0]:g} nm",
-                cure="stay in that range, pick other data, or allow it with --extrapolate",
+                cure="stay in that range, pick other data, "
+                f"or allow it with {option('--extrapolate', 'extrapolate=True')}",
             )
         if self.kind == "formula":
             with np.errstate(all="ignore"):

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from graded_cli.errors import StackError, guess, quoted, warn
+from graded_cli.errors import StackError, guess, option, quoted, warn
 from graded_cli.model.materials.base import Material
 from graded_cli.model.materials.database import COMMON_NAMES, SHORT_NAMES, common_material, database_material
 from graded_cli.model.materials.tabulated import INTERPOLATIONS
@@ -26,7 +26,7 @@ def material_named(name: str, others: Iterable[str] = ()) -> Material:
         return database_material(name)
     if name not in COMMON_NAMES:
         hint = guess(name, [*others, *COMMON_NAMES])
-        hint = hint or "define it under materials; `graded material --search` finds data"
+        hint = hint or f"define it under materials; {option('graded material --search', 'graded.search')} finds data"
         cure = f"write {{file: {name}}}" if name.lower().endswith(_EXTENSIONS) else hint
         raise StackError(f"unknown material {quoted(name)}; {cure}")
     return common_material(name)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graded_cli.errors import StackError
+from graded_cli.errors import StackError, option
 from graded_cli.model.profiles.laws import Optical
 from graded_cli.model.profiles.spline import sech_spline
 from graded_cli.numerics.cubic import monotone_slopes
@@ -98,5 +98,7 @@ def approximate(z: Array, n: Array, max_error: float, max_nodes: int) -> Nodes:
         reached = (
             f"reaches an error of {closest:.2g}, not {max_error:g}" if closest < np.inf else "cannot follow the table"
         )
-        raise StackError(f"a spline of at most {max_nodes} nodes {reached}; raise --max-error or --max-nodes")
+        raise StackError(
+            f"a spline of at most {max_nodes} nodes {reached}; raise {option('--max-error')} or {option('--max-nodes')}"
+        )
     return best

@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from graded_cli import limits
-from graded_cli.errors import StackError
+from graded_cli.errors import StackError, option
 from graded_cli.model.deposits import size_of, surfaces_of
 from graded_cli.model.layers import Graded, HalfSpace, Layer, Repeat, Uniform, is_plate, plates_in
 from graded_cli.model.materials.base import Material
@@ -105,7 +105,8 @@ class _Listing:
         entries = list(islice(_entries(layers, prefix), limits.SHEET_ROWS + 1))
         if len(entries) > limits.SHEET_ROWS:
             raise StackError(
-                f"the table of layers is past the limit of {limits.SHEET_ROWS:,} rows; use repeats, or --without layers"
+                f"the table of layers is past the limit of {limits.SHEET_ROWS:,} rows; "
+                f"use repeats, or {option('--without layers')}"
             )
         # As one flat stack, the layers within repeats get their rows too. A half-space comes last in any case.
         flat = tuple(entry.layer for entry in entries if not isinstance(entry.layer, HalfSpace))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 
-from graded_cli.errors import StackError, warn
+from graded_cli.errors import StackError, option, warn
 from graded_cli.reading.formats import layer_table, openfilters, recipe, zemax_coating
 from graded_cli.reading.formats.drafts import Choices, Draft
 from graded_cli.reading.tables import Row, splittings
@@ -25,7 +25,7 @@ def read_design(data: bytes, name: str, choices: Choices) -> Draft:
         try:
             tables = [[row for row in enumerate(sheet_rows(data, name, choices.name), 1) if any(row[1])]]
         except SheetError as error:
-            raise StackError(error.cause, name, cure=f"{error.cure} with --name") from None
+            raise StackError(error.cause, name, cure=f"{error.cure} with {option('--name')}") from None
     else:
         text = decode(data, name)
         for kind, form in TEXTS.items():
@@ -42,7 +42,7 @@ def read_design(data: bytes, name: str, choices: Choices) -> Draft:
                 if form is recipe:
                     _idle(kind, first=choices.first, unit=choices.unit)
                 return form.read(rows, name, choices)
-    sheet = ", and pick its sheet with --name" * is_workbook(data)
+    sheet = f", and pick its sheet with {option('--name')}" * is_workbook(data)
     raise StackError(
         "this is no Zemax coating file, OpenFilters project, recipe or table of layers; "
         f"head a table's columns as in material, thickness (nm){sheet}",
@@ -51,9 +51,9 @@ def read_design(data: bytes, name: str, choices: Choices) -> Draft:
 
 
 def _idle(kind: str, **options: str | None) -> None:
-    for option, value in options.items():
+    for name, value in options.items():
         if value is not None:
-            warn(f"--{option} has no effect on {kind}; leave it out")
+            warn(f"{option('--' + name)} has no effect on {kind}; leave it out")
 
 
 def point_to_import(text: str, name: str, tables: bool = False) -> None:

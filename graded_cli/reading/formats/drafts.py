@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from graded_cli.errors import StackError, quoted, suggestion
+from graded_cli.errors import StackError, option, quoted, suggestion
 
 SIDES = ("incident", "substrate")
 UNITS = ("nm", "um", "angstrom", "mm", "m")
@@ -74,7 +74,9 @@ def picked(titles: Sequence[str], wanted: str | None, noun: str, name: str) -> i
         if len(titles) > 1:
             listed = ", ".join(f"{i} {quoted(title)}" for i, title in enumerate(titles[:30], 1))
             more = ", ..." * (len(titles) > 30)
-            raise StackError(f"the file holds {len(titles)} {noun}s: {listed}{more}; pick one with --name", name)
+            raise StackError(
+                f"the file holds {len(titles)} {noun}s: {listed}{more}; pick one with {option('--name')}", name
+            )
         return 0
     found = [i for i, title in enumerate(titles) if title.casefold() == wanted.strip().casefold()]
     if len(found) > 1:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from graded_cli.errors import StackError, located, quoted
+from graded_cli.errors import StackError, located, option, quoted
 from graded_cli.reading.cells import MISSING, CellReader, looks_numeric
 from graded_cli.reading.formats.drafts import SIDES, Choices, Draft, Film, Substance, listing
 from graded_cli.reading.headings import UNIT_WORD, unit_in
@@ -175,17 +175,20 @@ def _unit(table: _Table, rows: list[Row], given: str | None) -> str:
     bare = [(line, cell) for line, cells in rows if looks_numeric(cell := table.cell(cells, table.measure))]
     if table.measure in ("qwot", "fwot") or not bare or stated:
         if given and given != stated:
-            raise StackError(f"the column {quoted(heading)} has a unit of its own; leave --unit out", table.name)
+            raise StackError(
+                f"the column {quoted(heading)} has a unit of its own; leave {option('--unit')} out", table.name
+            )
         return stated or ""
     if given:
         return given
     largest = max(table.number(cell, f"{table.name}:{line}") for line, cell in bare)
     if table.measure != "thickness" or largest < 5 or re.search(r"[(\[/]", heading):
         raise StackError(
-            f"the unit of {quoted(heading)} is not known; give --unit, or head the column thickness (nm), QWOT or FWOT",
+            f"the unit of {quoted(heading)} is not known; "
+            f"give {option('--unit')}, or head the column thickness (nm), QWOT or FWOT",
             table.name,
         )
-    table.notes.append("the thicknesses have no unit, and are taken as nm; say so with --unit")
+    table.notes.append(f"the thicknesses have no unit, and are taken as nm; say so with {option('--unit')}")
     return "nm"
 
 
@@ -237,7 +240,7 @@ def read(rows: Sequence[Row], name: str, choices: Choices) -> Draft:
     draft.incident, draft.substrate = (table.medium(media[side][1]) if side in media else None for side in SIDES)
     first = next((side for side, _ in media.values()), None)
     if first and choices.first not in (None, first):
-        raise StackError(f"the table's own rows put the {first} side first; leave --first out", name)
+        raise StackError(f"the table's own rows put the {first} side first; leave {option('--first')} out", name)
     first = first or choices.first
     for text in table.above:
         if not first and (stated := _STATED_ORDER.search(text)):
@@ -251,6 +254,6 @@ def read(rows: Sequence[Row], name: str, choices: Choices) -> Draft:
     elif not first and plain != plain[::-1]:
         draft.notes.append(
             "the table does not give its order, so the first row is taken to face the light; "
-            "say so with --first incident, or else give --first substrate"
+            f"say so with {option('--first incident')}, or else give {option('--first substrate')}"
         )
     return draft

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from graded_cli import limits
-from graded_cli.errors import StackError, quoted
+from graded_cli.errors import StackError, option, quoted
 from graded_cli.reading.formats import (
     imd,
     index_page,
@@ -65,4 +65,5 @@ def read_material(path: Path, wanted: str | None = None) -> Contents:
     try:
         return Contents(read_table(path, data, wanted), title=wanted or "")
     except SheetError as error:
-        raise StackError(error.cause, name, cure=f"{error.cure} with name: (--name on the command line)") from None
+        cure = f"{error.cure} with {option('name: (--name on the command line)', '`name`')}"
+        raise StackError(error.cause, name, cure=cure) from None

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
-from graded_cli.errors import StackError
+from graded_cli.errors import StackError, option
 from graded_cli.reading.tables import Block, read_table
 from graded_cli.reading.text import decode
 from graded_cli.reading.workbooks import SheetError, is_old_workbook, is_workbook
@@ -46,7 +46,7 @@ class File:
         try:
             return read_table(Path(self.name), self.data, self.sheet)
         except SheetError as error:
-            raise StackError(error.cause, error.place, cure=f"{error.cure} with --sheet") from None
+            raise StackError(error.cause, error.place, cure=f"{error.cure} with {option('--sheet')}") from None
 
     def find(self, pattern: str) -> int | None:
         """The position in `lines` of the first that starts so."""

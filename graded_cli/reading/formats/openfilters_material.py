@@ -6,7 +6,7 @@ import cmath
 import math
 import re
 
-from graded_cli.errors import StackError, quoted
+from graded_cli.errors import StackError, option, quoted
 from graded_cli.reading.formats.contents import Coefficients, Contents, Tail, block_of, numbers_in
 from graded_cli.reading.tables import Row
 
@@ -57,7 +57,7 @@ def _mixture(rows: list[Row], model: str, wanted: str | None, name: str) -> list
     numbers = rows[0][1] if model == "table" else [words[0] for _, words in rows]
     if wanted not in numbers:
         raise StackError(
-            "the file holds mixtures; pick one with name: (--name on the command line), "
+            f"the file holds mixtures; pick one with {option('name: (--name on the command line)', '`name`')}, "
             f"among {', '.join(map(quoted, numbers[:30]))}",
             name,
         )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
-from graded_cli.errors import StackError, quoted
+from graded_cli.errors import StackError, option, quoted
 from graded_cli.reading.formats.contents import numbers_in
 from graded_cli.reading.formats.drafts import Choices, Draft, Film, Substance, listing, picked
 
@@ -90,7 +90,8 @@ def _chosen(coatings: list[_Section], choices: Choices, name: str) -> tuple[_Sec
     if front and twin and exported and (choices.name is None or not picked(titles, choices.name, "coating", name)):
         immersed = "between air and glass" not in front.remark
         if not twin.is_mirror:
-            return front, immersed, [f"the back coating is not carried over; import it with --name {twin.name}"]
+            cure = f"import it with {option('--name ' + twin.name)}"
+            return front, immersed, [f"the back coating is not carried over; {cure}"]
         if not choices.substrate or choices.substrate.upper() == MIRROR:
             turned = [words for _, words in front.rows] != [words for _, words in twin.rows[:-1]]
             return twin, immersed or turned, []

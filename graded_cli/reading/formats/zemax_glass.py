@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Callable
 
-from graded_cli.errors import StackError, quoted, suggestion
+from graded_cli.errors import StackError, option, quoted, suggestion
 from graded_cli.reading.cells import CellReader, looks_numeric
 from graded_cli.reading.formats.contents import Coefficients, Contents, block_of, numbers_in, span_of
 
@@ -83,7 +83,8 @@ def _glass(text: str, name: str, wanted: str | None) -> list[Record]:
     names = [glass for _, glass in starts]
     if wanted is None and len(names) > 1:
         raise StackError(
-            f"the catalogue has {len(names)} glasses; pick one with name: (--name on the command line), "
+            f"the catalogue has {len(names)} glasses; "
+            f"pick one with {option('name: (--name on the command line)', '`name`')}, "
             f"such as {', '.join(map(quoted, names[:5]))}",
             name,
         )
