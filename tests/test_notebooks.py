@@ -162,6 +162,19 @@ def test_a_notebook_gets_a_table_in_which_text_stays_text(name, picture):
     assert not pyplot.get_fignums()
 
 
+def test_a_stack_shows_its_layers_and_plots_its_profile():
+    page = Page(FILM)
+    assert {"img", "table"} <= set(page.tags) and NAME in "".join(page.words) and "260" in page.words
+    depths, indices = FILM.plot().lines[0].get_data()
+    assert list(np.interp([-1, 45, 200, 351], depths, indices)) == [1, 1.38, 2.1, 1.52]
+    assert example("double-glazing").plot().get_title().startswith("Surface 3")
+
+
+@pytest.mark.parametrize("text", ["substrate: 1.5", "substrate: 1.5\nlayers: [{n: Ge, thickness: 9}]"])
+def test_a_stack_with_little_to_draw_still_shows(text):
+    assert "table" in Page(graded.loads(text)).tags
+
+
 def test_matplotlib_is_imported_only_to_draw_and_keeps_the_back_end_of_a_notebook():
     program = """
 import sys, graded_cli as graded

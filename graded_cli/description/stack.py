@@ -20,8 +20,11 @@ from graded_cli.description.nodes import Node
 from graded_cli.description.requirements import Errors, MeasuredFile, Monitoring, Synthesis, Target, Words
 from graded_cli.errors import located
 from graded_cli.model import stack as resolved_stack
+from graded_cli.model.overview import layer_table
+from graded_cli.numerics.jet import Array
 from graded_cli.reading import units
 from graded_cli.reading.series import Series
+from graded_cli.results import Displayed
 
 WAVE = Choice(resolved_stack.WAVES)
 
@@ -71,7 +74,7 @@ class Source:
 
 
 @entry
-class Stack(Entry):
+class Stack(Entry, Displayed):
     """A coating, the media around it, and what is asked of it. The arguments are the keys of a stack file.
 
         pair = [Uniform("Ta2O5", qwot=1), Uniform("SiO2", thickness=94)]
@@ -147,6 +150,9 @@ class Stack(Entry):
         return isinstance(other, Stack) and super().__eq__(other) and self.extrapolate == other.extrapolate
 
     __hash__ = Entry.__hash__
+
+    def _table(self) -> dict[str, Array]:
+        return layer_table(self).to_dict()
 
     def __repr__(self) -> str:
         from graded_cli.model.deposits import size_of

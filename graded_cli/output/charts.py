@@ -95,6 +95,7 @@ class Panel:
     goals: list[Goal] = field(default_factory=list)
     along: str = ""  # the label of its own abscissa, in a figure whose panels share none
     band_label: str = "5th to 95th percentile"
+    title: str = ""
 
 
 class Chart(NamedTuple):

@@ -113,6 +113,8 @@ def draw_chart(chart: Chart, every: Sequence[Axes]) -> None:
     for axes, panel in zip(every, chart.panels):
         draw_panel(axes, panel)
         axes.set_xlabel(panel.along or chart.label)
+        if panel.title:
+            axes.set_title(textwrap.fill(printable(panel.title), 60, max_lines=2), fontsize=8.5)
         if chart.log:
             log_abscissa(axes)
     if chart.backdrop:

@@ -14,6 +14,7 @@ import numpy as np
 
 from graded_cli.analysis.edges import Edges
 from graded_cli.analysis.spectra import spectrum, wavelengths_for
+from graded_cli.description.stack import Stack
 from graded_cli.design.optimize import Optimized
 from graded_cli.errors import RequestError, StackError, printable
 from graded_cli.making.robust import Robust
@@ -21,13 +22,14 @@ from graded_cli.measuring.characterizing import Characterized
 from graded_cli.measuring.diagnosing import Diagnosis
 from graded_cli.measuring.fitting import Fitted
 from graded_cli.measuring.joint import ScanFit
+from graded_cli.model.overview import profile
 from graded_cli.numerics.jet import Array
 from graded_cli.output.charts import Chart, Curve, View, chart
 from graded_cli.output.figures import draw_chart, drawing, lay_out
 from graded_cli.output.fits import diagnosis_chart, fit_chart
 from graded_cli.output.portrait import portrait
-from graded_cli.output.sheet import performance
-from graded_cli.output.sheet.content import Plots
+from graded_cli.output.sheet import performance, structure
+from graded_cli.output.sheet.content import Part, Plots
 from graded_cli.results import Displayed
 from graded_cli.solver.solve import TOLERANCE
 
@@ -42,6 +44,8 @@ _WHOLE_ROWS, _END_ROWS = 60, 4  # a longer table shows only its ends
 def chart_of(result: Displayed) -> Chart:
     """Return what to draw for a result. One that is a plain table of curves needs no case here."""
     match result:
+        case Stack():
+            return _sheet_chart(structure.profile(result.resolved)) or chart_of(profile(result))
         case Fitted():
             return fit_chart(result.scans, _scan_names(result.scans))
         case Diagnosis():
@@ -70,9 +74,14 @@ def _targets_chart(design: Optimized) -> Chart:
     """Return the data sheet's close-ups of the targets, or the spectrum if no target is a curve."""
     stack = design.stack.resolved
     around = performance.Shown(wavelengths_for(stack, None), False, np.zeros(1), (), (), "reflected", False, TOLERANCE)
-    parts = performance.targets(stack, design.verdicts, around, None)
-    panels = [replace(each.panel, along=each.along) for part in parts if isinstance(part, Plots) for each in part.plots]
-    return Chart(panels[0].along, False, panels, None) if panels else chart_of(spectrum(stack))
+    return _sheet_chart(performance.targets(stack, design.verdicts, around, None)) or chart_of(spectrum(stack))
+
+
+def _sheet_chart(parts: Sequence[Part]) -> Chart | None:
+    """Return the plots of a data sheet's section as one chart, or None if it has none."""
+    plots = [each for part in parts if isinstance(part, Plots) for each in part.plots]
+    panels = [replace(each.panel, along=each.along, title=each.caption) for each in plots]
+    return Chart(panels[0].along, False, panels, None) if panels else None
 
 
 def _compared(robust: Chart, nominal: Chart) -> Chart:

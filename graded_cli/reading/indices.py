@@ -204,7 +204,6 @@ def _refuse(bad: Array, points: Points, role: str, cure: str, name: str) -> None
 
 
 def _say_which() -> str:
-
     return "give " + option(
         "columns: nk or columns: epsilon (--columns-are on the command line)", "`columns` as nk or epsilon"
     )
