@@ -21,37 +21,7 @@ if TYPE_CHECKING:
     from graded_cli.analysis.spectra import Spectrum as Spectrum
     from graded_cli.analysis.spectra import columns as columns
     from graded_cli.analysis.spectra import spectrum as spectrum
-    from graded_cli.description import Back as Back
-    from graded_cli.description import Darboux as Darboux
-    from graded_cli.description import DarbouxHalfSpace as DarbouxHalfSpace
-    from graded_cli.description import DesignLight as DesignLight
-    from graded_cli.description import DiffuseInterface as DiffuseInterface
-    from graded_cli.description import Errors as Errors
-    from graded_cli.description import Formula as Formula
-    from graded_cli.description import Fundamental as Fundamental
-    from graded_cli.description import HalfSpaceStep as HalfSpaceStep
-    from graded_cli.description import Layer as Layer
-    from graded_cli.description import Material as Material
-    from graded_cli.description import MaterialErrors as MaterialErrors
-    from graded_cli.description import MeasuredFile as MeasuredFile
-    from graded_cli.description import Medium as Medium
-    from graded_cli.description import Monitoring as Monitoring
-    from graded_cli.description import Oscillator as Oscillator
-    from graded_cli.description import Ramp as Ramp
-    from graded_cli.description import Repeat as Repeat
-    from graded_cli.description import Rugate as Rugate
-    from graded_cli.description import Sech as Sech
-    from graded_cli.description import SechSpline as SechSpline
-    from graded_cli.description import Stack as Stack
-    from graded_cli.description import Step as Step
-    from graded_cli.description import Synthesis as Synthesis
-    from graded_cli.description import SystematicErrors as SystematicErrors
-    from graded_cli.description import Table as Table
-    from graded_cli.description import TanhHalfSpace as TanhHalfSpace
-    from graded_cli.description import Target as Target
-    from graded_cli.description import Tied as Tied
-    from graded_cli.description import Uniform as Uniform
-    from graded_cli.description import Urbach as Urbach
+    from graded_cli.description import *  # noqa: F403
     from graded_cli.description.free_values import free_values as free_values
     from graded_cli.description.trees import from_dict as from_dict
     from graded_cli.description.trees import to_dict as to_dict
