@@ -12,6 +12,7 @@ import numpy as np
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.numerics.quadrature import Sample
+from graded_cli.solver.adjoint import SEEDED
 from graded_cli.solver.light import Light
 from graded_cli.solver.quantities import CYCLIC, absorber, columns_of, derivative_order, sides_of
 from graded_cli.solver.response import Response
@@ -53,8 +54,8 @@ class ColumnRequest:
 
     @property
     def has_adjoint(self) -> bool:
-        """Whether the columns depend only on the light that leaves the stack."""
-        return self.from_matrices and not self.absorbers
+        """Whether the adjoint gives the columns' derivatives. They then depend only on the light that leaves."""
+        return SEEDED.issuperset(self.names)
 
     def tiles(self, stack: Stack) -> Iterator[Tile]:
         if len(self.wavelengths) * len(self.angles) > _KEPT_POINTS:

@@ -20,8 +20,10 @@ from graded_cli.solver import backend
 from graded_cli.solver.backend import LANES
 from graded_cli.solver.films import Films, workspace
 from graded_cli.solver.light import Light
-from graded_cli.solver.quantities import AMPLITUDES, PHASES, POWERS, ellipsometric_pair, sides_of
+from graded_cli.solver.quantities import AMPLITUDES, ELLIPSOMETRIC, PHASES, POWERS, ellipsometric_pair, sides_of
 from graded_cli.solver.response import Face, Response
+
+SEEDED = frozenset({*POWERS, *AMPLITUDES, *PHASES, *ELLIPSOMETRIC})  # the columns that `seeds_of` knows
 
 
 class Seed(NamedTuple):
