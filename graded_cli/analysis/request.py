@@ -55,7 +55,7 @@ class ColumnRequest:
     @property
     def has_adjoint(self) -> bool:
         """Whether the adjoint gives the columns' derivatives. They then depend only on the light that leaves."""
-        return SEEDED.issuperset(self.names)
+        return self.from_matrices and SEEDED.issuperset(self.names)
 
     def tiles(self, stack: Stack) -> Iterator[Tile]:
         if len(self.wavelengths) * len(self.angles) > _KEPT_POINTS:
