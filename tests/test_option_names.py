@@ -54,6 +54,9 @@ MISTAKES = [
     (lambda: scans("nm,psi,delta\n400,10,20\n500,11,21\n", polarization="p"), "`polarization`"),
     (lambda: graded.read_spectrum("scan.csv", data=b"400,0.5\n500,0.6\n"), "`quantity`"),
     (lambda: graded.characterize([graded.Scan("", "psi_deg", None, None, GRID, GRID / 20)], 1.5), "`angle`"),
+    (lambda: graded.export(film(), "slices", materials=[1.5, 2]), "`materials`"),
+    (lambda: graded.edit(film(), {"layers.3.n": 2}), "edit"),
+    (lambda: designs("material,thickness (nm)\nQq,100\n"), "materials={'Qq': 2.1}"),
     (lambda: designs("n,thickness (nm)\n2,100\n", unit="um"), "`unit`"),
 ]
 
@@ -76,7 +79,7 @@ def bare_texts(node):
 
 
 def test_outside_the_commands_a_flag_is_named_only_through_option():
-    exempt = re.compile(r"commands/|stackfile/|errors.py|output/sinks.py")
+    exempt = re.compile(r"commands/|stackfile/(document|edit).py|errors.py|output/sinks.py")
     bare = [
         (path.name, text)
         for path in (ROOT / "graded_cli").rglob("*.py")

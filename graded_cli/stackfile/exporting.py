@@ -12,7 +12,7 @@ from graded_cli.analysis.spectra import numbers, wavelengths_for
 from graded_cli.description.kinds import Reading
 from graded_cli.description.materials import MATERIAL
 from graded_cli.description.nodes import node_of
-from graded_cli.errors import RequestError, located, suggestion, warn
+from graded_cli.errors import RequestError, located, option, suggestion, warn
 from graded_cli.making.equivalents import Lights, sliced, two_material
 from graded_cli.model.deposits import chosen_surface
 from graded_cli.model.materials.base import Material
@@ -121,10 +121,11 @@ def _checked_pair(stack: Stack, to: str, materials: Sequence[Any]) -> list[Mater
     """Read the two materials, after checking that the stack is a coating and that the form has a use for them."""
     if stack.wave != "light":
         raise RequestError(f"this {stack.wave} stack is no coating, so it cannot be exported; use graded profile")
-    with located("--materials"):
+    with located(option("--materials")):
         pair = [stack.media.material(MATERIAL.read(node_of(name), "materials", Reading())) for name in materials]
     if pair and to in ("slices", "zemax"):
-        warn(f"--materials has no effect on {to}, whose layers keep their own; it is for two-material and recipe")
+        use = "it is for two-material and recipe"
+        warn(f"{option('--materials')} has no effect on {to}, whose layers keep their own; {use}")
     elif any(part.dispersive for part in pair) and not all(layer.mix for layer in stack.graded_layers):
         warn(
             "a graded layer has no mix, so its spectrum leaves out the dispersion of these materials; "
@@ -185,5 +186,5 @@ def _stack_file(stack: Stack, cut: Stack, note: str, folder: Path | None) -> str
         source=replace(given.source, text=""),  # its comments are about the old layers
     )
     text = dump(exported, note, folder)
-    limits.check(len(text.encode()), limits.STACK_BYTES, "bytes in a stack file", "raise --tolerance")
+    limits.check(len(text.encode()), limits.STACK_BYTES, "bytes in a stack file", f"raise {option('--tolerance')}")
     return text

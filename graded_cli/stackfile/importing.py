@@ -12,7 +12,7 @@ import numpy as np
 from graded_cli import limits
 from graded_cli.description.nodes import Node, node_of, share
 from graded_cli.description.stack import Source, Stack
-from graded_cli.errors import RequestError, StackError, located, printable, quoted, suggestion, warn
+from graded_cli.errors import RequestError, StackError, located, option, printable, quoted, suggestion, warn
 from graded_cli.model.materials.database import COMMON_NAMES, SHORT_NAMES, catalogue
 from graded_cli.model.materials.lookup import as_written
 from graded_cli.model.materials.mixtures import RULES, Mix
@@ -93,7 +93,8 @@ class _Writer:
         self._spellings = {name.casefold(): name for name in self._definitions}
         self._given = [self._spellings.setdefault(_key(name).casefold(), _key(name)) for name in given]
         self._definitions |= {
-            key: self._written(value, "--material") for key, value in zip(self._given, given.values())
+            key: self._written(value, option("--material", "`materials`"))
+            for key, value in zip(self._given, given.values())
         }
         self._used: dict[str, None] = {}
         self._ours: list[str] = []  # names that get this program's data
@@ -143,7 +144,7 @@ class _Writer:
         if self._draft.native and not self._stated:
             raise StackError(
                 f"{quoted(substance.name)} does not have this n at {self._wavelength:g} nm; "
-                "give the --design-wavelength of the stack that the recipe came from",
+                f"give the {option('--design-wavelength')} of the stack that the recipe came from",
                 substance.place,
             )
 
@@ -152,7 +153,8 @@ class _Writer:
         known = self._known(name)
         if n is None:
             if not known:
-                cure = f"define it, as in --material {quoted(f'{name}=2.1')}, with an index, a short name or a file"
+                example = option(f"--material {quoted(f'{name}=2.1')}", f"materials={{{quoted(name)}: 2.1}}")
+                cure = f"define it, as in {example}, with an index, a short name or a file"
                 raise StackError(f"the file has no data for {quoted(name)}; {cure}" if name else _NAMELESS, place)
             self._ours += [known] * (known not in (*self._given, "air", "vacuum") and known not in self._definitions)
             self._use(known)
@@ -225,13 +227,15 @@ class _Writer:
 
     def content(self, incident: Given | None, substrate: Given | None) -> dict[str, Any]:
         draft = self._draft
-        front = self._medium(incident, draft.incident, "--incident")
-        below = self._medium(substrate, draft.substrate, "--substrate")
+        front = self._medium(incident, draft.incident, option("--incident"))
+        below = self._medium(substrate, draft.substrate, option("--substrate"))
         if below is None:
-            mirror = f", or --substrate {MIRROR} if it is the last layer" * draft.from_air
-            draft.notes.append(f"the file names no substrate, so {_GLASS} is assumed; give --substrate{mirror}")
+            mirror = f", or {option('--substrate ' + MIRROR)} if it is the last layer" * draft.from_air
+            draft.notes.append(
+                f"the file names no substrate, so {_GLASS} is assumed; give {option('--substrate')}{mirror}"
+            )
         if front is None and draft.immersed:
-            draft.notes.append("the coating was not lit from air, which is assumed here; give --incident")
+            draft.notes.append(f"the coating was not lit from air, which is assumed here; give {option('--incident')}")
         layers = list(map(self._layer, draft.films))
         if draft.from_air and below in _AIR and front not in (None, *_AIR):
             layers.reverse()
@@ -257,35 +261,37 @@ class _Writer:
         low, high = max((span[0] for span in spans), default=0), min((span[1] for span in spans), default=np.inf)
         wavelengths, design = self._draft.wavelengths, self._stated
         if low > high:
-            self._draft.notes.append("the materials' tables share no wavelength, so commands need --extrapolate")
+            self._draft.notes.append(
+                f"the materials' tables share no wavelength, so it needs {option('--extrapolate', 'extrapolate=True')}"
+            )
         elif not wavelengths and (low > 400 or high < 800):
             wavelengths = f"{low:.12g}:{high:.12g}"
         if self._needs_wavelength and not design:
             design = _WAVELENGTH
             self._draft.notes.append(
                 f"the file does not say at which wavelength its layers hold, so {design:g} nm is assumed; "
-                "give --design-wavelength"
+                f"give {option('--design-wavelength')}"
             )
         elif not design and low <= high and not low <= _WAVELENGTH <= high:
             design = float(np.clip(_WAVELENGTH, low, high))
         return {"wavelengths": wavelengths, "design": design and {"wavelength": design}}
 
     def _take_stock(self) -> None:
-        notes = self._draft.notes
+        notes, materials = self._draft.notes, option("--material", "`materials`")
         if self._ours:
             notes.append(
                 f"the file has no data for {listing(self._ours)}, so graded's own are used, which may differ; "
-                "give others with --material"
+                f"give others with {materials}"
             )
         if self._short:
             notes.append(
                 f"the data of {listing(self._short)} do not reach the design wavelength of {self._wavelength:g} nm, so "
-                "their layers' thickness is given in nm, from an extrapolated index; give wider data with --material"
+                f"their layers' thickness is given in nm, from an extrapolated index; give wider data with {materials}"
             )
         if self._fixed:
             notes.append(
                 f"the dispersion of {listing(self._fixed)} is not in the file, so its stated n and k hold at all "
-                "wavelengths; give data with --material"
+                f"wavelengths; give data with {materials}"
             )
         if idle := [name for name in self._given if name not in self._used]:
-            notes.append(f"--material has no effect for {listing(idle)}, as no layer takes it; check the name")
+            notes.append(f"{materials} has no effect for {listing(idle)}, as no layer takes it; check the name")

@@ -152,7 +152,7 @@ def test_an_export_imports_again(kind):
 )
 def test_a_recipe_needs_its_design_wavelength(layer):
     stack = stack_of(layer, design={"wavelength": 633})
-    with pytest.raises(graded.StackError, match="--design-wavelength"):
+    with pytest.raises(graded.StackError, match="`design_wavelength`"):
         imported(graded.export(stack, "recipe"))
     assert_alike(imported(graded.export(stack, "recipe"), design_wavelength=633)[0], stack, within=1e-4)
 
