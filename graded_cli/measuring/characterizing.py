@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from graded_cli import description
+from graded_cli.design.point import DesignPoint
 from graded_cli.errors import RequestError, StackError, option, warn
 from graded_cli.measuring.choosing import Chooser, Trial
 from graded_cli.measuring.fringes import clear_from
@@ -165,14 +166,13 @@ def _described(chooser: Chooser, best: Trial) -> Characterized:
     # Correlated residuals are worth fewer points, unless they lie below the noise anyway.
     covariance = summary.covariance * (len(best.residuals) / best.independent if summary.reduced_chi2 > 0.5 else 1)
     stack = witness.stack(form, best.values, free=False).description
-    steps = [np.where(np.arange(len(x)) == i, 1e-6 * (model.high - model.low), 0) for i in range(len(x))]
-    steps = [step if (x + step <= model.high).all() else -step for step in steps]
-    centre, moved = model.finished(x), [model.finished(x + step) for step in steps]
+    point = DesignPoint(model, x, rough=True)
 
     def spread(function: Callable[[Stack], Array]) -> tuple[Array, Array]:
-        values = function(centre)
-        slopes = np.array([(function(each) - values) / step.sum() for each, step in zip(moved, steps)])
-        return values, np.sqrt(np.maximum(np.einsum("ip,ij,jp->p", slopes, covariance, slopes), 0))
+        """Return a function of the fitted stack, and its standard error."""
+        values = function(point.stack)
+        rates = np.array([point.difference_quotient(lambda each: function(each) - values, i) for i in range(len(x))])
+        return values, np.sqrt(np.maximum(np.einsum("ip,ij,jp->p", rates, covariance, rates), 0))
 
     def own(name: str) -> Estimate:
         i = names.index(name)
