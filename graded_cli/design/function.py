@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -12,12 +12,20 @@ from numpy.typing import ArrayLike
 from graded_cli import description, limits
 from graded_cli.design.point import DesignPoint
 from graded_cli.design.varied import Varied, default_paths
-from graded_cli.errors import RequestError, StackError
+from graded_cli.errors import RequestError, StackError, quoted
 from graded_cli.model.stack import AnyStack, Stack
 from graded_cli.numerics.jet import Array
 
 _MOST_RESULTS = 500_000_000  # of one call: 4 GB
 _SURELY_A_FILM = 1e6  # nm: any thickness from zero to this makes a stack, so none need be built to find that out
+_OF_THE_COATING = ("incident", "materials", "layers", "substrate", "back", "design")
+
+
+def _listed(parameters: Sequence[str]) -> list[str]:
+    paths = list(parameters) if isinstance(parameters, Iterable) and not isinstance(parameters, str) else [parameters]
+    if not paths or not all(isinstance(path, str) for path in paths):
+        raise RequestError("parameters must be one or more paths; give some such as ['layers.1.thickness']")
+    return list(map(str, paths))
 
 
 class DesignFunction(ABC):
@@ -25,10 +33,11 @@ class DesignFunction(ABC):
 
     def __init__(self, given: AnyStack, parameters: Sequence[str] | None, **arguments: object) -> None:
         stack = given.resolved
-        paths = (
-            default_paths(stack) if parameters is None else [parameters] if isinstance(parameters, str) else parameters
-        )
+        paths = default_paths(stack) if parameters is None else _listed(parameters)
         self._varied, self._given = Varied(stack, paths), stack
+        for value in self._varied.variables if paths else ():
+            if value.places[0][0] not in _OF_THE_COATING:
+                raise RequestError(f"the parameter {quoted(value.path)} changes no layer or medium; leave it out")
         self._made_again: Callable[[], DesignFunction] = partial(
             type(self), stack.description, parameters=parameters, **arguments
         )
@@ -39,7 +48,7 @@ class DesignFunction(ABC):
     @property
     def names(self) -> list[str]:
         """The path of each entry of x, as for `edit`."""
-        return [variable.path for variable in self._varied.variables]
+        return list(self._varied.names)
 
     @property
     def start(self) -> Array:

@@ -144,6 +144,9 @@ class Varied(Parameters):
         films = [is_thickness(each) and self._listed_layer(each) not in plates for each in self.variables]
         lengths = np.array(films) & (self._stack.wave == "light")
         widths = super().scales()
+        # A loss often starts at or near zero, which says nothing of its scale.
+        losses = np.array(["k" in each.places[0][-2:] for each in self.variables]) & np.isinf(self.high)
+        widths = np.where(losses, np.maximum(self.start, 0.01), widths)
         return np.where(lengths, np.minimum(widths, self._stack.design.wavelength / 2), widths)
 
     def build(self, x: Array) -> Stack:

@@ -47,7 +47,8 @@ class Parameters(ABC):
 
     def steps(self, x: Array) -> Array:
         """Return steps whose differences are good to six digits or more. The bounds have room for forty of them."""
-        step = 5e-7 * np.maximum(np.abs(x), 0.05 * self.scales())
+        least = np.minimum(0.05 * self.scales(), 1)  # for a value near zero, however wide its bounds are
+        step = 5e-7 * np.maximum(np.abs(x), np.where(least, least, 0.05))
         return np.where(x + 40 * step > self.high, -step, step)
 
     def limits(self) -> tuple[Array, Array]:

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 import graded_cli as graded
 from graded_cli.solver.quantities import COLUMNS
 from tests.design.test_jacobian import AR, freed
-from tests.support import KINDS, LETTERS, WAVELENGTHS, stack_of
+from tests.support import KINDS, LETTERS, WAVELENGTHS, random_layer, stack_of
 
 METAL = {"n": 0.2, "k": 3.4, "thickness": 12, "vary": {"thickness": [0, 50]}}
 FILM = {"n": "Ta2O5", "thickness": 120, "vary": {"thickness": [0, 300]}}
@@ -39,9 +39,9 @@ def assert_close(found, wanted, share):
         )
 
 
-def assert_right_at(stack, x, names, *light, **options):
+def assert_right_at(stack, x, names, *light, parameters=None, **options):
     """The derivatives are checked along a random direction that goes upward, and so stays within what exists."""
-    model = graded.Model(stack, names, *light, **options)
+    model = graded.Model(stack, names, *light, parameters=parameters, **options)
     step = 1e-5 * np.maximum(np.abs(x), 0.1) * np.random.default_rng(0).uniform(0.2, 1, len(x))
     here, one, two = (edited(stack, model, x + i * step, names, *light, 1e-12, **options) for i in range(3))
     values, derivatives = model.jacobian(x)
@@ -78,6 +78,27 @@ def test_the_other_beam_and_the_other_side(options):
     assert_right_at(stack, graded.Model(stack).start, ["R", "gd_fs", "delta_deg"], WAVELENGTHS, 25, "s", **options)
 
 
+def test_paths_into_a_stack_that_was_built_in_python():
+    pair = [graded.Uniform("Ta2O5", qwot=1), graded.Uniform("SiO2", thickness=94)]
+    stack = graded.Stack([graded.Sech([1.5, 2.1], thickness=240), graded.Repeat(pair, times=8)], substrate="N-BK7")
+    paths = ["layers.1.thickness", "layers.2.layers.2.thickness"]
+    assert_right_at(stack, np.array([250.0, 90]), ["R", "gdd_fs2"], WAVELENGTHS, 45, "p", parameters=paths)
+    model = graded.Model(stack)
+    assert model.names == [paths[0], "layers.2.layers.1.thickness", paths[1]]
+    assert model.start[1] == pytest.approx(550 / 4 / graded.index_of("Ta2O5", [550])[0].real)
+    assert np.array_equal(model.bounds, [[0] * 3, [np.inf] * 3])
+
+
+@pytest.mark.parametrize(("path", "step"), [("layers.1.steps.1.p", 1e-5), ("layers.2.k", 1e-9), ("substrate.k", 1e-6)])
+def test_a_value_without_bounds_of_its_own(path, step):
+    plate = {"n": 1.5, "k": 0, "thickness": 2e6, "incoherent": True}
+    stack = stack_of(random_layer("darboux", 1), plate, substrate={"n": 2, "k": 1e-10})
+    model = graded.Model(stack, ["T"], WAVELENGTHS, parameters=[path])
+    here, one, two = (edited(stack, model, model.start + i * step, ["T"], WAVELENGTHS)["T"] for i in range(3))
+    wanted = (4 * one - 3 * here - two) / (2 * step)
+    assert_allclose(model.jacobian(model.start)[1]["T"][:, 0], wanted, rtol=1e-5, atol=1e-6)
+
+
 def test_both_faces_of_a_plate():
     stack = stack_of(METAL, FILM, back={"thickness": 1e6, "layers": [AR]})
     assert_right_at(stack, np.array([5.0, 0, 99]), ["R", "OD"], WAVELENGTHS, 40, "unpolarized")
@@ -97,7 +118,7 @@ def test_a_batch_is_a_loop(name, names):
     assert model.jacobian(designs[:1])[1][names[0]].shape == (1, 2, 4, len(model.start))
 
 
-@pytest.mark.parametrize("name", ["thicknesses", "indices", "outer media"])
+@pytest.mark.parametrize("name", STACKS)
 def test_threads_and_a_pickle_give_the_same(name):
     model = graded.Model(STACKS[name](), ["R"], "400:800:5", 20, "p", reverse=True)
     designs = model.start * np.random.default_rng(2).uniform(0.9, 1.1, (12, len(model.start)))
@@ -154,11 +175,14 @@ def test_a_bad_x_is_refused(name, x, message):
 
 
 def test_bad_arguments_are_refused():
-    stack = stack_of(FILM)
+    stack = stack_of(FILM, targets=[{"quantity": "R", "equals": 0}])
     for options, message in [
         ({"cone": 5}, "no cone"),
         ({"columns": ["Q"]}, "unknown column"),
         ({"columns": []}, "no col"),
+        ({"parameters": []}, "one or more paths"),
+        ({"parameters": [1]}, "one or more paths"),
+        ({"parameters": ["targets.1.equals"]}, "changes no layer"),
     ]:
         with pytest.raises(graded.StackError, match=message):
             graded.Model(stack, **options)
