@@ -43,7 +43,7 @@ class BasinHopping(ABC):
         """The user's design."""
 
     @abstractmethod
-    def model_of(self, design: Any) -> tuple[Parameters, Array]: ...
+    def parameters_of(self, design: Any) -> tuple[Parameters, Array]: ...
 
     @abstractmethod
     def design_of(self, candidate: Candidate) -> Any: ...
@@ -105,10 +105,10 @@ def _advance(stack: Stack, task: Task) -> Outcome:
     with suppress(Stop, StackError), interruptible(search.tick):
         design = explorer.fresh() if design is None else design
         if any(target.cone for target in task.targets):  # its rays must be enough for this design
-            model, x = explorer.model_of(design)
-            search.retarget(task.objective(stack, task.targets, task.tolerance, [model.build(x)]))
+            parameters, x = explorer.parameters_of(design)
+            search.retarget(task.objective(stack, task.targets, task.tolerance, [parameters.build(x)]))
         # A nominal design is only judged here. If its line is promising, a later task refines it.
-        current = search.refine(*explorer.model_of(design), 0, 0) if nominal else explorer.settle(design)
+        current = search.refine(*explorer.parameters_of(design), 0, 0) if nominal else explorer.settle(design)
         evaluations = 0 if nominal else explorer.evaluations / (5 if costly else 1)
         while search.evaluations < evaluations and not search.satisfied:
             search.evaluations += 1
@@ -154,7 +154,7 @@ class Evolution:
             if layers not in self.front or found.merit < self.front[layers].merit:
                 self.front[layers] = found
         if outcome.best:
-            search.evaluate(*own.model_of(outcome.best.design), timed=False)
+            search.evaluate(*own.parameters_of(outcome.best.design), timed=False)
         search.tick()
 
     def leaders(self, count: int) -> list[Any]:
@@ -166,7 +166,7 @@ class Evolution:
         own, lines = self.explorer(self.stack, search), self._lines
         starts = [own.design_of(search.best) if search.best else own.given()]
         starts += self.leaders(3)
-        search.evaluate(*own.model_of(starts[0]))
+        search.evaluate(*own.parameters_of(starts[0]))
         lines.clear()
         record, began, gained = math.inf, self._count, self._count
         fresh = _FRESH if search.objective.nominal is search.objective else _FRESH_ROBUST

@@ -61,7 +61,7 @@ class LeakClosing:
             if not search.best or not search.objective.bounded.any():
                 return
             search.tick()
-            kept_bounds, stack = search.keeps_bounds, search.best.model.build(search.best.x)
+            kept_bounds, stack = search.keeps_bounds, search.best.parameters.build(search.best.x)
             targets = self._sweep(search, search.best)
             if all(new is old for new, old in zip(targets, search.objective.targets)):
                 return
@@ -73,7 +73,7 @@ class LeakClosing:
 
     def _sweep(self, search: Search, candidate: Candidate) -> list[Target]:
         """Rank a candidate by its worst leak, and return the search's targets with its leaks among their points."""
-        objective, stack = search.objective, candidate.model.build(candidate.x)
+        objective, stack = search.objective, candidate.parameters.build(candidate.x)
         at_points = np.maximum.reduceat(candidate.beyond, objective.starts)
         targets, worst, missed = [], 0.0, False
         for given, target, own in zip(self._stack.targets, objective.targets, at_points):

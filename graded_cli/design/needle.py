@@ -31,12 +31,12 @@ class Needles(BasinHopping):
     def given(self) -> list[Film]:
         return tidy(self.plant.given)
 
-    def model_of(self, design: list[Film]) -> tuple[FilmThicknesses, Array]:
-        model = FilmThicknesses(self.plant, design, True, self.most_layers)
-        return model, model.within_limit(model.start)
+    def parameters_of(self, design: list[Film]) -> tuple[FilmThicknesses, Array]:
+        parameters = FilmThicknesses(self.plant, design, True, self.most_layers)
+        return parameters, parameters.within_limit(parameters.start)
 
     def design_of(self, candidate: Candidate) -> list[Film]:
-        return candidate.model.with_thicknesses(candidate.x)
+        return candidate.parameters.with_thicknesses(candidate.x)
 
     def fresh(self) -> list[Film]:
         kept = [film for film in self.plant.given if film.kind < 0]
@@ -52,17 +52,19 @@ class Needles(BasinHopping):
         plant, films = self.plant, self._fitted(tidy(design))
         firm = self.random.random() < 0.5
         while True:
-            model = FilmThicknesses(plant, films, firm and plant.count(films) <= self.most_layers, self.most_layers)
-            found = self.search.refine(model, model.within_limit(model.start), 100, 1e-3, rival=rival)
+            parameters = FilmThicknesses(
+                plant, films, firm and plant.count(films) <= self.most_layers, self.most_layers
+            )
+            found = self.search.refine(parameters, parameters.within_limit(parameters.start), 100, 1e-3, rival=rival)
             if found.allowed:
-                if model.count() not in self.front or found.merit < self.front[model.count()].merit:
-                    self.front[model.count()] = self.found(found)
+                if parameters.count() not in self.front or found.merit < self.front[parameters.count()].merit:
+                    self.front[parameters.count()] = self.found(found)
                 return found
             if found.cost > rival:
                 return found
             refined = self.design_of(found)
             films = tidy(refined, plant.thinnest * self.random.uniform(0.2, 0.8))
-            if len(films) == len(refined) and (plant.count(films) > self.most_layers or model.low.any()):
+            if len(films) == len(refined) and (plant.count(films) > self.most_layers or parameters.low.any()):
                 films = self._without(found, greed=8)
             firm = firm or len(films) == len(refined)
 
@@ -82,23 +84,23 @@ class Needles(BasinHopping):
             films, at = films[:i] + rest + films[i + 1 :], i
         return tidy(films)
 
-    def _linear(self, model: FilmThicknesses, x: Array) -> tuple[Array, Array]:
+    def _linear(self, parameters: FilmThicknesses, x: Array) -> tuple[Array, Array]:
         """The residuals that respond, and their derivatives for a quarter wave of each film."""
-        _, trial, excess = self._nominal.evaluate(model, x)
+        _, trial, excess = self._nominal.evaluate(parameters, x)
         residuals, active = self._nominal.residuals(excess)
         if not len(x):
             return residuals[active], np.empty((active.sum(), 0))
-        return residuals[active], self._nominal.objective.jacobian(trial)[active] * model.scales()
+        return residuals[active], self._nominal.objective.jacobian(trial)[active] * parameters.scales()
 
     def _without(self, current: Candidate, greed: float) -> list[Film]:
         """A film goes that the others can best make up for, to first order (Hassibi and Stork's brain surgeon)."""
-        model, films = current.model, self.design_of(current)
-        derivatives = self._linear(model, current.x)[1]
+        parameters, films = current.parameters, self.design_of(current)
+        derivatives = self._linear(parameters, current.x)[1]
         normal = derivatives.T @ derivatives
         inverse = np.linalg.inv(normal + np.eye(len(normal)) * (1e-3 * normal.trace() / len(normal) + 1e-100))
-        costs = (current.x / model.scales()) ** 2 / inverse.diagonal()
+        costs = (current.x / parameters.scales()) ** 2 / inverse.diagonal()
         pick = int(np.argsort(costs)[int(len(costs) * self.random.random() ** greed)])
-        gone = films.pop(at := model.free[pick])
+        gone = films.pop(at := parameters.free[pick])
         if 0 < at < len(films) and films[at].kind >= 0 and self.random.random() < 0.7:  # its phase stays
             more = gone.thickness / self.plant.quarters[gone.kind] * self.plant.quarters[films[at].kind]
             films[at] = films[at]._replace(thickness=films[at].thickness + more)
@@ -119,14 +121,14 @@ class Needles(BasinHopping):
 
     def _best_needles(self, current: Candidate) -> tuple[FilmThicknesses, list[tuple[int, float]]]:
         """Empty films, and thicknesses for the best of them. Each is judged by its gain when all others give way."""
-        model = FilmThicknesses(self.plant, self._probed(self.design_of(current)))
-        residuals, derivatives = self._linear(model, model.start)
-        own, empty = self._linear(current.model, current.x)[1], np.flatnonzero(model.start == 0)
-        new, (rows, most) = derivatives[:, empty], current.model.limits()
-        for row, whole, limit in zip(rows, model.limits()[0], most):
+        parameters = FilmThicknesses(self.plant, self._probed(self.design_of(current)))
+        residuals, derivatives = self._linear(parameters, parameters.start)
+        own, empty = self._linear(current.parameters, current.x)[1], np.flatnonzero(parameters.start == 0)
+        new, (rows, most) = derivatives[:, empty], current.parameters.limits()
+        for row, whole, limit in zip(rows, parameters.limits()[0], most):
             if row @ current.x > 0.999 * limit:  # a needle must do better than the film that it displaces
-                row = row * current.model.scales()
-                new = new - np.outer(own @ row / (row @ row), (whole * model.scales())[empty])
+                row = row * current.parameters.scales()
+                new = new - np.outer(own @ row / (row @ row), (whole * parameters.scales())[empty])
                 own = own - np.outer(own @ row / (row @ row), row)
         damping = 3 * residuals @ residuals + 1e-100
         normal, coupling = own.T @ own + damping * np.eye(own.shape[1]), own.T @ new
@@ -135,13 +137,13 @@ class Needles(BasinHopping):
         stiffness = (new * new).sum(axis=0) - (coupling * giving).sum(axis=0) + damping * 0.1
         gains, ranked = np.where(pull > 0, pull**2 / stiffness, 0), []
         for kind in range(len(self.plant.materials)):
-            some = np.flatnonzero(model.kinds[empty] == kind)
+            some = np.flatnonzero(parameters.kinds[empty] == kind)
             padded = np.r_[0, gains[some], 0]
             ranked += some[(padded[1:-1] > padded[:-2]) & (padded[1:-1] >= padded[2:])].tolist()
         best = sorted(ranked, key=lambda i: -gains[i])[:10]
-        sizes = np.clip(pull / stiffness, 0.02, 0.3) * model.scales()[empty]
-        sizes = np.maximum(sizes, self.plant.thinnest[model.kinds[empty]])
-        return model, [(model.free[empty[i]], float(sizes[i])) for i in best]
+        sizes = np.clip(pull / stiffness, 0.02, 0.3) * parameters.scales()[empty]
+        sizes = np.maximum(sizes, self.plant.thinnest[parameters.kinds[empty]])
+        return parameters, [(parameters.free[empty[i]], float(sizes[i])) for i in best]
 
     def _needle(self, current: Candidate, mate: list[Film] | None) -> list[Film]:
         if not self._needles or self._needles[0] is not current:
@@ -167,15 +169,15 @@ class Needles(BasinHopping):
 
     def _half_wave(self, current: Candidate, mate: list[Film] | None) -> list[Film]:
         """A half wave more or less in one film leaves the spectrum near that wavelength as it is."""
-        x, size = current.x.copy(), 2 * self._wavelength() * current.model.scales()
+        x, size = current.x.copy(), 2 * self._wavelength() * current.parameters.scales()
         if (x > size).any() and self.random.random() < 0.5:
             i = self.random.choice(np.flatnonzero(x > size))
             x[i] -= size[i]
             if self.random.random() < 0.5:
-                return current.model.with_thicknesses(x)
+                return current.parameters.with_thicknesses(x)
         i = self.random.integers(len(x))
         x[i] += size[i]
-        return current.model.with_thicknesses(x)
+        return current.parameters.with_thicknesses(x)
 
     def _stretch(self, films: list[Film], longest: int) -> slice:
         first, last = self.plant.margins[0], len(films) - self.plant.margins[1]
@@ -200,20 +202,24 @@ class Needles(BasinHopping):
         films = self.design_of(current)
         part = self._stretch(films, 2)
         rest = tidy(films[: part.start] + [film for film in films[part] if film.kind < 0] + films[part.stop :])
-        model = FilmThicknesses(self.plant, rest)
-        return self._grown(current._replace(model=model, x=model.start), mate) if self.random.random() < 0.7 else rest
+        parameters = FilmThicknesses(self.plant, rest)
+        return (
+            self._grown(current._replace(parameters=parameters, x=parameters.start), mate)
+            if self.random.random() < 0.7
+            else rest
+        )
 
     def _shaken(self, current: Candidate, mate: list[Film] | None) -> list[Film]:
         count = len(current.x)
         near = np.abs(np.arange(count) - self.random.integers(count)) <= self.random.choice([1, 3, 8, count])
         size = self.random.uniform(0.3, 1.5) / np.sqrt(near.sum())
-        x = np.abs(current.x + near * size * self.random.normal(size=count) * current.model.scales())
-        return current.model.with_thicknesses(x)
+        x = np.abs(current.x + near * size * self.random.normal(size=count) * current.parameters.scales())
+        return current.parameters.with_thicknesses(x)
 
     def _swapped(self, current: Candidate, mate: list[Film] | None) -> list[Film]:
         """One film in another material, with the same phase."""
         films, quarters = self.design_of(current), self.plant.quarters
-        i = int(self.random.choice(current.model.free))
+        i = int(self.random.choice(current.parameters.free))
         kind = int(self.random.choice([kind for kind in range(len(quarters)) if kind != films[i].kind]))
         films[i] = Film(kind, films[i].thickness * quarters[kind] / quarters[films[i].kind])
         return films
@@ -230,7 +236,7 @@ class Needles(BasinHopping):
         )
 
     def hop(self, current: Candidate, mate: list[Film] | None) -> list[Film]:
-        full = self.plant.count(current.model.films) >= self.most_layers - 1
+        full = self.plant.count(current.parameters.films) >= self.most_layers - 1
         roomy = self.plant.fullness(self.design_of(current)) < 0.95 and not full
         some = float(len(current.x) > 0)
         moves: dict[Callable[[Candidate, list[Film] | None], list[Film]], float] = {

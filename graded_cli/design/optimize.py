@@ -85,7 +85,7 @@ def optimize(
         if report:
             report(share, best.merit)
         if watch:
-            watch(share, best.merit, best.model.count() or size_of(stack.layers)[0])
+            watch(share, best.merit, best.parameters.count() or size_of(stack.layers)[0])
 
     closing = _JUDGEMENTS * count_target_waves(stack.targets) * work_per_wave(stack)
     cure = "give the targets fewer wavelengths or angles"
@@ -103,15 +103,15 @@ def optimize(
     best = leaks.best(search)
     if best is None:
         raise StackError("no stack was found within the limits; loosen them, or let the search run longer")
-    found = judged(best.model.finished(best.x), tolerance, ending)
+    found = judged(best.parameters.finished(best.x), tolerance, ending)
     warn_of_gaps(found.stack.resolved, found.verdicts, tolerance)
     if not front:
         return found
-    own, designs = Needles(stack, search), {best.model.count(): found}
+    own, designs = Needles(stack, search), {best.parameters.count(): found}
     for count, each in evolution.front.items():
         if count and count not in designs:
-            model, x = own.model_of(each.design)
-            designs[count] = judged(model.finished(x), tolerance, ending)
+            parameters, x = own.parameters_of(each.design)
+            designs[count] = judged(parameters.finished(x), tolerance, ending)
     kept: list[Optimized] = []
     for _, design in sorted(designs.items()):
         kept += [design] * (not kept or design.merit < kept[-1].merit)

@@ -193,31 +193,35 @@ class _Exploration:
             materials = [Mixture(mix, share) for share in mix.fraction_for(ends, self.stack.design.wavelength).tolist()]
         while len(found) < _SQUARES and all(each.merit for each in found):
             lengths = self.starts.square(self.starts.plan(self.search.random))
-            model = _Square(self.stack, materials, len(lengths), self.wavelengths[-1])
-            found.append(self.search.refine(model, model.within_limit(lengths / model.rates), 200, 1e-3))
+            parameters = _Square(self.stack, materials, len(lengths), self.wavelengths[-1])
+            found.append(self.search.refine(parameters, parameters.within_limit(lengths / parameters.rates), 200, 1e-3))
         best = min(found, key=lambda each: each.cost)
-        return at_edges(best.x * best.model.rates, best.model.n, self.ramp)
+        return at_edges(best.x * best.parameters.rates, best.parameters.n, self.ramp)
 
     def _refined(self, nodes: Nodes) -> Candidate:
         if len(nodes.n) > 4 * _MOST_SEGMENTS:
             raise StackError(
                 f"the start has {len(nodes.n):,} nodes, past the limit of {4 * _MOST_SEGMENTS:,}; use fewer"
             )
-        model = Spline(self.stack, nodes, self.wavelengths)
-        if not model.allows(model.start):
-            key = "max_optical_thickness" if model.optical_thickness(model.start) > model.limit else "max_thickness"
+        parameters = Spline(self.stack, nodes, self.wavelengths)
+        if not parameters.allows(parameters.start):
+            key = (
+                "max_optical_thickness"
+                if parameters.optical_thickness(parameters.start) > parameters.limit
+                else "max_thickness"
+            )
             raise StackError(f"{key} leaves no room for the segments; raise it, or lower min_thickness")
-        return self.search.refine(model, model.start, 60, 2e-4)
+        return self.search.refine(parameters, parameters.start, 60, 2e-4)
 
     def _descend(self, nodes: Nodes, record: float) -> float:
         """The merit that this profile reaches, with new nodes in each round, and more depth below `record`."""
         found = self._refined(nodes)
         while not self.search.satisfied:
             previous, shortest = found, self.wavelengths[0]
-            nodes = loosened(found.model.nodes(found.x), self.low, self.high, self.ramp, shortest / 3)
+            nodes = loosened(found.parameters.nodes(found.x), self.low, self.high, self.ramp, shortest / 3)
             room = min(
                 self.limits.max_optical_thickness - nodes.depths[-1],
-                (self.limits.max_thickness - found.model.build(found.x).layers[0].thickness) * self.low,
+                (self.limits.max_thickness - found.parameters.build(found.x).layers[0].thickness) * self.low,
             )
             if found.merit < record and room > shortest / 2 + 2 * self.ramp and len(nodes.n) < _MOST_SEGMENTS:
                 n = float(np.clip(self.stack.design.index(self.stack.substrate).real, self.low, self.high))
@@ -226,7 +230,7 @@ class _Exploration:
             with suppress(StackError):  # the new nodes may not fit
                 found = min(self._refined(nodes), found, key=lambda each: each.cost)
             if not found.cost < _GAIN**2 * previous.cost and not self.search.satisfied:
-                found = self.search.refine(found.model, found.x, 100, 1e-4)
+                found = self.search.refine(found.parameters, found.x, 100, 1e-4)
                 if not found.cost < _GAIN**2 * previous.cost:
                     break
         return found.merit

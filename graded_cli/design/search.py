@@ -40,11 +40,11 @@ class Stop(Exception):
 
 
 class Candidate(NamedTuple):
-    model: Any
+    parameters: Any
     x: Array
     merit: float
     beyond: Array  # at each point, in tolerances past its target
-    allowed: bool = True  # it keeps the model's constraints
+    allowed: bool = True  # it keeps the parameters' constraints
     cost: float = np.inf  # the sum of squares that was refined, which aims a little inside the bounds
 
 
@@ -85,17 +85,19 @@ class Search:
         """Go on from the best stack towards other targets."""
         best, self.best, self.objective = self.best, None, objective
         if best:
-            self.evaluate(best.model, best.x)
+            self.evaluate(best.parameters, best.x)
 
-    def evaluate(self, model: Parameters, x: Array, timed: bool = True) -> tuple[Candidate, DesignPoint, Array]:
+    def evaluate(self, parameters: Parameters, x: Array, timed: bool = True) -> tuple[Candidate, DesignPoint, Array]:
         if timed:
             self.tick()
         self.evaluations += 1
-        trial = DesignPoint(model, x, rough=True)
+        trial = DesignPoint(parameters, x, rough=True)
         excess = self.objective.excess(trial)
         beyond = excess.max(axis=0)
         misses = np.maximum(beyond, 0)
-        candidate = Candidate(model, x.copy(), float(np.sqrt(misses @ misses / len(misses))), beyond, model.allows(x))
+        candidate = Candidate(
+            parameters, x.copy(), float(np.sqrt(misses @ misses / len(misses))), beyond, parameters.allows(x)
+        )
         if candidate.allowed and (self.best is None or self._rank(candidate) < self._rank(self.best)):
             self.best = candidate
         return candidate, trial, excess
@@ -114,7 +116,7 @@ class Search:
 
     def refine(
         self,
-        model: Parameters,
+        parameters: Parameters,
         x: Array,
         evaluations: int,
         gain: float,
@@ -129,7 +131,7 @@ class Search:
         kept: list[Candidate] = []
 
         def measure(x: Array) -> Point:
-            candidate, trial, excess = self.evaluate(model, x)
+            candidate, trial, excess = self.evaluate(parameters, x)
             misses, active = self.residuals(excess, margins)
             misses = misses * weights
             cost = float(misses @ misses)
@@ -145,10 +147,10 @@ class Search:
             except StackError:  # no such stack exists, so the step is refused
                 return None
 
-        start = measure(np.clip(x, model.low, model.high))
+        start = measure(np.clip(x, parameters.low, parameters.high))
         if len(x):
             with suppress(_Done), np.errstate(all="ignore"):
-                region = Region(model.low, model.high, model.scales(), model.limits())
+                region = Region(parameters.low, parameters.high, parameters.scales(), parameters.limits())
                 descend(attempt, region, start, evaluations, gain, rival)
         return kept[0]
 
@@ -181,7 +183,7 @@ class Search:
         bounded, current = self.objective.bounded, self.best
         margins, weights = np.full(len(bounded), _MARGIN), np.ones(len(bounded))
         for _ in range(12 if bounded.any() else 1):
-            current = self.refine(current.model, current.x, 40 if bounded.any() else 300, 1e-9, margins, weights)
+            current = self.refine(current.parameters, current.x, 40 if bounded.any() else 300, 1e-9, margins, weights)
             if not self._rank(self.best)[0]:
                 return
             margins = np.maximum(margins + current.beyond + _MARGIN, _MARGIN)

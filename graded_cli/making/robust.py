@@ -81,7 +81,7 @@ def optimize_robust(
     evolution = Evolution(start, Needles if method else Hops, jobs, cloud)
 
     def report(share: float, best: Candidate) -> None:
-        tell(_NOMINAL, share, best.merit, best.model.count() or size_of(start.layers)[0])
+        tell(_NOMINAL, share, best.merit, best.parameters.count() or size_of(start.layers)[0])
 
     aims = start, start.targets, search_tolerance(start, tolerance)
     search = Search(cloud(*aims), seed, max(0.92 * time_limit - (clock.now() - began), 1e-9), report)
@@ -90,13 +90,13 @@ def optimize_robust(
     def finish(search: Search) -> None:
         """A search fits its cloud's own draws too well, so the leaders meet a larger cloud of new ones."""
         assert search.best
-        starts, finalists[:] = [(search.best.model, search.best.x)], [search.best]
+        starts, finalists[:] = [(search.best.parameters, search.best.x)], [search.best]
         if method != "rugate":
-            starts += map(evolution.explorer(start, search).model_of, evolution.leaders(4)[1:])
-        for model, x in starts:
+            starts += map(evolution.explorer(start, search).parameters_of, evolution.leaders(4)[1:])
+        for parameters, x in starts:
             search.best, search.objective = None, PerturbedDesigns(*aims, size=3 * size, seed=seed + 1)
             try:
-                search.refine(model, x, 30, 1e-3)
+                search.refine(parameters, x, 30, 1e-3)
             finally:
                 finalists.extend([search.best] if search.best else [])
 
@@ -113,7 +113,7 @@ def optimize_robust(
 
     ending = nominal.ending if nominal.ending == "interrupted" else search.run((explore, 0.8), (finish, 1))
     ending = nominal.ending if ending == "finished" else ending
-    designs = [each.model.finished(each.x) for each in finalists or filter(None, [search.best])]
+    designs = [each.parameters.finished(each.x) for each in finalists or filter(None, [search.best])]
 
     def study(design: Stack, draws: int) -> Tolerancing:
         return Tolerancing(design, runs=runs, seed=seed + draws, tolerance=tolerance, monitoring=False)
