@@ -181,8 +181,8 @@ class Inquiry:
             rival = self.ranked[0].score + 4 * CLOSE
             with np.errstate(all="ignore"):
                 descend(attempt, Region(-reach, reach, np.ones(len(x))), start, 40, 0.05 / len(start.residuals), rival)
-            slopes = points[0].jacobian()
-            precision = slopes.T @ slopes
+            jacobian = points[0].jacobian()
+            precision = jacobian.T @ jacobian
         x, cost = points[0].x, points[0].cost
         score = cost + np.linalg.slogdet(precision)[1] + self._cost(hypothesis)
         state = np.r_[state_at(x), self.design[len(layers.low) :]]
@@ -205,9 +205,9 @@ class Inquiry:
     def _screened(self, search: Search, state: Array) -> list[tuple[float, Hypothesis, Array]]:
         """The best of all hypotheses, with their scores and sizes, if the scans were linear about this state."""
         _, design, excess = search.evaluate(self._full, state)
-        slopes = self.joint.jacobian(design)
-        wanted = slopes @ (state - self.design) - excess[0]
-        columns, small = np.column_stack([slopes @ self._directions, wanted]), slopes @ self._small
+        jacobian = self.joint.jacobian(design)
+        wanted = jacobian @ (state - self.design) - excess[0]
+        columns, small = np.column_stack([jacobian @ self._directions, wanted]), jacobian @ self._small
         self.visible = np.linalg.norm(columns[:, :-1], axis=0)
         left, singular, right = np.linalg.svd(small, full_matrices=False)
         inside = left.T @ columns

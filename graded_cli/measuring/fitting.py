@@ -147,11 +147,11 @@ def _warn_of_misfit(found: Fitted) -> None:
 def _orders(model: Varied, joint: JointFit) -> Array:
     """About how many interference orders each parameter sweeps between its bounds."""
     start = DesignPoint(model, model.start)
-    slopes, fits = joint.jacobian(start), joint.fits(start)
+    jacobian, fits = joint.jacobian(start), joint.fits(start)
     curves = [(fit.scan.quantity, fit.model, fit.noise) for fit in fits]
     means = {kind: np.concatenate([y for own, y, _ in curves if own == kind]).mean() for kind, _, _ in curves}
     swing = max(float(np.std(np.concatenate([(y - means[kind]) / noise for kind, y, noise in curves]))), 1e-6)
-    by_slope = np.sqrt(np.mean(slopes**2, axis=0)) * (model.high - model.low) / (2 * np.pi * swing)
+    by_slope = np.sqrt(np.mean(jacobian**2, axis=0)) * (model.high - model.low) / (2 * np.pi * swing)
     thickness = np.array([variable.path.endswith("thickness") for variable in model.variables])
     return np.maximum(by_slope, thickness * 4 * (model.high - model.low) / joint.wavelengths[0])
 

@@ -109,29 +109,31 @@ class Blur:
     def _mean(self, values: Array) -> Array:
         return mean(self._shares, values)[..., self._order]
 
-    def __call__(self, values: list[Array], slopes: list[Array] | None = None) -> Array:
+    def __call__(self, values: list[Array], derivatives: list[Array] | None = None) -> Array:
         """The blurred values, or given the columns' derivatives, theirs. The last axis is the wavelengths."""
         if self._quantity in ELLIPSOMETRIC:
-            return self._ellipsometric(values, slopes)
+            return self._ellipsometric(values, derivatives)
         if self._quantity == "OD":  # it is T that is averaged
             power = 10.0 ** -np.minimum(values[0], 300)
-            return self._mean(slopes[0] * power) / self._mean(power) if slopes else -np.log10(self._mean(power))
+            return (
+                self._mean(derivatives[0] * power) / self._mean(power) if derivatives else -np.log10(self._mean(power))
+            )
         if self._quantity in CYCLIC:
             turn = np.exp(1j * np.radians(values[0]))
             whole = self._mean(turn)
-            return (self._mean(turn * slopes[0]) / whole).real if slopes else np.degrees(np.angle(whole))
-        return self._mean((slopes or values)[0])
+            return (self._mean(turn * derivatives[0]) / whole).real if derivatives else np.degrees(np.angle(whole))
+        return self._mean((derivatives or values)[0])
 
-    def _ellipsometric(self, values: list[Array], slopes: list[Array] | None) -> Array:
+    def _ellipsometric(self, values: list[Array], derivatives: list[Array] | None) -> Array:
         """A detector adds powers: the Mueller elements N = R·cos 2Ψ and C + iS = R·sin 2Ψ·exp(iΔ)."""
         power, double, turn = values[0], 2 * np.radians(values[1]), np.exp(1j * np.radians(values[2]))
         cos, sin = np.cos(double), np.sin(double)
         n, z = self._mean(power * cos), self._mean(power * sin * turn)
-        if not slopes:
+        if not derivatives:
             return np.degrees(np.arctan2(np.abs(z), n) / 2 if self._quantity == "psi_deg" else np.angle(z))
-        by_double, by_delta = 2 * power * np.radians(slopes[1]), power * np.radians(slopes[2])
-        dn = self._mean(slopes[0] * cos - by_double * sin)
-        dlog = self._mean((slopes[0] * sin + by_double * cos + 1j * by_delta * sin) * turn) / z
+        by_double, by_delta = 2 * power * np.radians(derivatives[1]), power * np.radians(derivatives[2])
+        dn = self._mean(derivatives[0] * cos - by_double * sin)
+        dlog = self._mean((derivatives[0] * sin + by_double * cos + 1j * by_delta * sin) * turn) / z
         if self._quantity == "psi_deg":
             return np.degrees(np.abs(z) * (n * dlog.real - dn) / (2 * (n**2 + np.abs(z) ** 2)))
         return np.degrees(dlog.imag)

@@ -184,10 +184,10 @@ class JointFit(Objective):
 
     def _linear(self, point: DesignPoint) -> list[tuple[ScanFit, Array, dict[str, Array]]]:
         """For each scan the derivatives over the noise: by the parameters, and by its scale and offset if free."""
-        columns, slopes = self._columns(point), [each[:, 0] for each in self.derivatives(point)]
+        columns, derivatives = self._columns(point), [each[:, 0] for each in self.derivatives(point)]
         curves, found = self._curves(columns), []
         for each, fit, curve, blur, own in zip(self.measurements, self._fits(curves), curves, self._blurs, self._own):
-            rates = blur(columns[own], slopes[own]) if blur else slopes[own][0]
+            rates = blur(columns[own], derivatives[own]) if blur else derivatives[own][0]
             if each.scan.folded:
                 rates = np.where(curve % 360 > 180, -rates, rates)
             shapes = {"scale": np.nan_to_num(curve) / fit.noise, "offset": 1 / fit.noise}
@@ -198,11 +198,11 @@ class JointFit(Objective):
     def jacobian(self, point: DesignPoint) -> Array:
         """Less what a change of scale or offset would take up (Kaufman's form)."""
         rows = []
-        for each, (fit, slopes, free) in zip(self.measurements, self._linear(point)):
+        for each, (fit, derivatives, free) in zip(self.measurements, self._linear(point)):
             if inside := [shape for key, shape in free.items() if getattr(fit, key) not in getattr(each, key)]:
                 basis = np.linalg.qr(np.transpose(inside))[0]
-                slopes = slopes - basis @ (basis.T @ slopes)
-            rows.append(slopes)
+                derivatives = derivatives - basis @ (basis.T @ derivatives)
+            rows.append(derivatives)
         return np.vstack(rows)
 
     def refined(self, model: Parameters, x: Array, evaluations: int = 60, gain: float = 1e-6) -> Candidate:
@@ -215,7 +215,7 @@ class JointFit(Objective):
         parts = self._linear(DesignPoint(model, x))
         fits = [fit for fit, _, _ in parts]
         calibrations = [(i, key) for i, (_, _, free) in enumerate(parts) for key in free]
-        jacobian = np.pad(np.vstack([slopes for _, slopes, _ in parts]), ((0, 0), (0, len(calibrations))))
+        jacobian = np.pad(np.vstack([derivatives for _, derivatives, _ in parts]), ((0, 0), (0, len(calibrations))))
         for column, (i, key) in enumerate(calibrations, len(x)):
             jacobian[self.starts[i] :][: len(self.noises[i]), column] = parts[i][2][key]
         own = [(getattr(fits[i], key), *getattr(self.measurements[i], key)) for i, key in calibrations]

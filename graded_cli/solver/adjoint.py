@@ -105,7 +105,7 @@ class Coating:
         work = workspace(kernels.SCRATCH + self.registers(seed.order + 1))
         weights, ends = np.ascontiguousarray(films.weights), _ends(seed, light.shape)
         arguments = first, count, weights, self.changes, self.amounts, self.inserted, ends, out
-        kernels.slopes(work, *films.packed(light), *arguments)
+        kernels.derivatives(work, *films.packed(light), *arguments)
 
 
 def blocks_of(shape: tuple[int, int]) -> int:

@@ -15,7 +15,7 @@ class FirstCompilation(event.Listener):  # type: ignore[misc]
     told = False
 
     def on_start(self, started: event.Event) -> None:
-        if started.data["dispatcher"] not in (kernels.products, kernels.slopes):
+        if started.data["dispatcher"] not in (kernels.products, kernels.derivatives):
             return
         if not self.told:
             self.told = True

@@ -135,7 +135,7 @@ def _by_thickness(w: Array, table: Array, block: int, medium: int, amount: float
 
 
 @_entry
-def slopes(
+def derivatives(
     w: Array,
     table: Array,
     real: bool,

@@ -197,7 +197,7 @@ def test_the_first_compilation_says_so_once(monkeypatch, caplog, writable):
     kernels, listener = fresh_kernels(), compiling.FirstCompilation()
     monkeypatch.setattr(compiling, "kernels", kernels)
     monkeypatch.setattr("graded_cli.solver.film_arithmetic.compile_helpers", lambda: None)
-    for entry in (kernels.products, kernels.slopes):
+    for entry in (kernels.products, kernels.derivatives):
         listener.notify(event.Event("numba:compile", event.EventStatus.START, {"dispatcher": entry}))
     (message,) = caplog.messages
     assert "compiling" in message
@@ -208,5 +208,5 @@ def test_changed_helpers_are_not_taken_from_the_cache(monkeypatch):
     before, source = fresh_kernels(), inspect.getsource
     monkeypatch.setattr(inspect, "getsource", lambda module: source(module) + "edited")
     after = fresh_kernels()
-    for name in ("products", "slopes"):
+    for name in ("products", "derivatives"):
         assert len({getattr(kernels, name)._cache._impl.filename_base for kernels in (before, after)}) == 2
