@@ -34,6 +34,8 @@ class DesignFunction(ABC):
     def __init__(self, given: AnyStack, parameters: Sequence[str] | None, **arguments: object) -> None:
         stack = given.resolved
         paths = default_paths(stack) if parameters is None else _listed(parameters)
+        if paths == []:
+            raise RequestError("no layer has one thickness to vary; give parameters, or add vary to the stack")
         self._varied, self._given = Varied(stack, paths), stack
         for value in self._varied.variables if paths else ():
             if value.places[0][0] not in _OF_THE_COATING:

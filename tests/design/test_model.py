@@ -188,5 +188,7 @@ def test_bad_arguments_are_refused():
             graded.Model(stack, **options)
     with pytest.raises(graded.StackError, match="Model takes a stack, not str"):
         graded.Model("stack.yaml")
+    with pytest.raises(graded.StackError, match="give parameters"):
+        graded.Model(stack_of())
     with pytest.raises(graded.StackError, match="fewer designs"):
         graded.Model(stack, wavelengths="400:800:0.01")(np.ones((10**5, 1)))
