@@ -16,7 +16,7 @@ from graded_cli.solver import backend
 from graded_cli.solver.quantities import is_power
 
 _MOST_PANELS = 512  # for each wavelength
-_SAMPLINGS = 50  # about the calls that a quadrature over the wavelengths makes
+SAMPLINGS = 50  # about how often a quadrature or a root finder asks for more wavelengths
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ def guided(stack: Stack, request: ColumnRequest, cone: float = 0.0) -> Sample:
         values, guide = request.guided(stack)
         return Sample(values[:, 0], guide[0])
     # A cone spreads a peak into a band, whose edges are the peaks of its outermost rays.
-    with backend.one_of(_SAMPLINGS):
+    with backend.one_of(SAMPLINGS):
         means = cone_average(stack, request, cone)
     guides = replace(request, angles=Cone(request.angles[0], cone).ends).guided(stack).guide
     return Sample(np.array([means[name][0] for name in request.names]), guides.sum(axis=0))

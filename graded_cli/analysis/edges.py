@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from graded_cli.analysis.bandwidth import averaged, check_average, fine_grid
-from graded_cli.analysis.cone import cone_average, guided
+from graded_cli.analysis.cone import SAMPLINGS, cone_average, guided
 from graded_cli.analysis.request import ColumnRequest
 from graded_cli.analysis.spectra import numbers, wavelengths_for
 from graded_cli.errors import RequestError, StackError, option, quoted
@@ -21,6 +21,7 @@ from graded_cli.numerics.quadrature import rule
 from graded_cli.numerics.roots import find_roots, find_tops
 from graded_cli.reading.units import ANGLE, FRACTION, parse_number, wavelength_or_frequency
 from graded_cli.results import Columns, Result
+from graded_cli.solver import backend
 from graded_cli.solver.quantities import check_columns, column_name, is_power
 from graded_cli.solver.solve import TOLERANCE, check_light
 
@@ -65,7 +66,8 @@ def _curve(stack: Stack, request: ColumnRequest, cone: float, bandwidth: float) 
         if bandwidth:
             return np.minimum(means.at(wavelengths)[0], _OPAQUE)
         own = replace(request, wavelengths=wavelengths)
-        return np.minimum((cone_average(stack, own, cone) if cone else own.columns(stack))[name][0], _OPAQUE)
+        with backend.one_of(SAMPLINGS):
+            return np.minimum((cone_average(stack, own, cone) if cone else own.columns(stack))[name][0], _OPAQUE)
 
     if bandwidth:
         return Curve(at, grid, at(grid))
