@@ -1,8 +1,10 @@
 import csv
 import io
+import itertools
 import os
 import sys
 from dataclasses import dataclass
+from types import SimpleNamespace
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -20,6 +22,13 @@ def pytest_sessionstart(session):
         with backend.forced():
             stack = graded.load(graded.examples()["broadband-ar"])
             graded.Tolerancing(stack).sensitivity(["R"], [550])
+
+
+@pytest.fixture
+def counted_clock(monkeypatch):
+    """Each reading of the clock takes a millisecond, so a time limit allows the same steps on every machine."""
+    ticks = itertools.count()
+    monkeypatch.setattr("graded_cli.clock.time", SimpleNamespace(monotonic=lambda: next(ticks) / 1000))
 
 
 @dataclass

@@ -1,6 +1,8 @@
 import os
+from concurrent import futures
 from contextlib import closing
 from itertools import count
+from unittest import mock
 
 import pytest
 
@@ -36,3 +38,11 @@ def test_closing_stops_workers_that_are_sending_large_results():
 def test_a_killed_worker_is_reported():
     with pytest.raises(StackError, match="use fewer `jobs`"):
         list(in_order(os._exit, [1], 2))
+
+
+def test_a_search_starts_as_many_workers_as_it_has_jobs(cli, monkeypatch):
+    pool = mock.Mock(side_effect=KeyboardInterrupt)
+    monkeypatch.setattr(futures, "ProcessPoolExecutor", pool)
+    layer = "{n: 1.38, thickness: 60, vary: {thickness: [50, 150]}}"
+    cli("optimize", "-j", 3, stack=f"substrate: 1.52\nlayers: [{layer}]\ntargets: [{{quantity: R, equals: 0}}]")
+    assert pool.call_args.args == (3,)

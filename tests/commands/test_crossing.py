@@ -23,7 +23,7 @@ COMMANDS = [
     "check",
     "tolerance --runs 2 --index-error 0.01",
     "tolerance --sensitivity",
-    "optimize --time-limit 0.02",
+    "optimize --time-limit 0.01",
     "export --to slices --tolerance 1e-2",
     "export --to zemax --tolerance 1e-2",
     "export --to two-material --tolerance 0.3 --materials 1.3,2.4",
@@ -46,7 +46,7 @@ def refusal(command, half_space, feature):
 
 @pytest.mark.parametrize("feature", FEATURES)
 @pytest.mark.parametrize("kind", KINDS)
-def test_crossing(cli, kind, feature):
+def test_crossing(cli, counted_clock, kind, feature):
     layer = random_layer(kind, 3)
     half_space = is_half_space(layer)
     keys = {"materials": LETTERS, "wavelengths": "500:600:50", "targets": [{"quantity": "R", "at_most": 0}]}

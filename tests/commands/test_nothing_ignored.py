@@ -14,9 +14,6 @@ from graded_cli.description.entry import Inner
 from graded_cli.description.kinds import Many
 from graded_cli.description.layers import LAYERS as LAYER_TYPES
 from graded_cli.description.waves import VALUES
-from graded_cli.design.evolution import Evolution
-from graded_cli.design.objective import Objective
-from graded_cli.design.search import Search
 from graded_cli.measuring.choosing import Chooser
 from graded_cli.measuring.witness import Form
 
@@ -66,6 +63,7 @@ NEEDS = {
     "tolerance": "--runs 3",
 }
 COATED_BACK = "--set 'back={thickness: 1mm, layers: [{n: 2, thickness: 99}]}'"
+MANY_MINIMA = "--set layers.1.vary.thickness=[50,5000] --set targets.1.at_most=0 --time-limit 0.3"
 # "[command] --option": "its value | what else both runs need". A line with no command serves all that have the option.
 OPTIONS = {
     "--angle": "40",
@@ -116,7 +114,10 @@ OPTIONS = {
     "--jobs": "2",
     "optimize --robust": " | --set errors={thickness:\\ 1%}",
     "optimize --front": "front.yaml",
-    "optimize --jobs": "61",
+    "optimize --jobs": "2 | --set 'synthesis={method: rugate, n: [1.5, 2], max_optical_thickness: 300}'",
+    "optimize --seed": f"1 | {MANY_MINIMA} -j 1",
+    "optimize --tolerance": f"0.1 | {MANY_MINIMA} --set layers.2.thickness=900 -j 1",
+    "fit --seed": f"1 | {MANY_MINIMA} --set layers.1.vary.n=[1.2,2.5]",
     "--level": "half",
     "--log": "",
     "--materials": "1.3,2.2 | --to recipe",
@@ -152,7 +153,9 @@ OPTIONS = {
     "--sweep": "layers.1.thickness=80,90",
     "--targets": "| --set targets.1.at_most=0",
     "--thickness-error": "2%",
-    "--time-limit": "2e-9",
+    "--time-limit": "0.2",
+    "diagnose --time-limit": "1e-9",
+    "fit --time-limit": "600",
     "--to": "recipe",
     "--tolerance": "0.1 | --set layers.2.thickness=900",
     "export --tolerance": "1e-4",
@@ -364,36 +367,18 @@ WATER = "{wave: water, frequencies: 0.1Hz, incident: 9m, substrate: 4m, layers: 
 
 
 @pytest.fixture
-def outcome(cli, monkeypatch):
-    """The status, then all that a user sees, less the echo of what was typed.
-
-    Searches are cut short to save time, so what they are handed counts as part of the output.
-    """
+def outcome(cli, monkeypatch, counted_clock):
+    """The status, then all that a user sees, less the echo of what was typed."""
     for name, text in FILES.items():
         Path(name).write_text(text)
-    handed = []
-
-    def note(kind, summary):
-        start = kind.__init__
-
-        def noted(self, *arguments):
-            handed.append(summary(*arguments))
-            start(self, *arguments)
-
-        monkeypatch.setattr(kind, "__init__", noted)
-
-    note(Search, lambda objective, seed, time_limit, *rest: (seed, time_limit))
-    note(Evolution, lambda stack, explorer, jobs, *rest: jobs)
-    note(Objective, lambda stack, targets, *rest: (stack.synthesis and vars(stack.synthesis), rest[:1]))
     near = {"thickness": 300, "A": 2, "B": 0, "C": 0}
     monkeypatch.setattr(Chooser, "choose", lambda self: self._try(Form(), [near]))
     monkeypatch.setattr(Chooser, "rivals", lambda self, best: [])
 
     def run(*arguments):
-        handed.clear()
         done = cli(*arguments)
         echo = r"(?m)^# .*" if arguments[0] in ("optimize", "fit", "spline") else r"(?m)^# graded .*"
-        return done.status, (re.sub(echo, "", done.out), *handed) if done.out else "", done.err
+        return done.status, re.sub(echo, "", done.out), done.err
 
     return run
 

@@ -100,7 +100,7 @@ def test_optimize_closes_the_leaks_between_coarse_points():
     assert graded.spectrum(design.stack, "500:620:0.01").OD.min() >= 1 - 1e-6
 
 
-def test_a_limit_on_layers_says_what_it_counts_and_what_it_costs(cli):
+def test_a_limit_on_layers_says_what_it_counts_and_what_it_costs(cli, counted_clock):
     run = cli("optimize", fault("blocker-spec"), "-j", 1, "--time-limit", 0.1)
     assert "max_layers: 50 also counts the 39 layers that stay as they are" in run.err
     assert "cuts the start from 42 to 11 layers; raise it to 81" in run.err
@@ -108,14 +108,14 @@ def test_a_limit_on_layers_says_what_it_counts_and_what_it_costs(cli):
     assert "MISSED: OD" in verdicts and verdicts in run.err
 
 
-def test_a_formulas_letter_means_its_material_under_synthesis(cli):
+def test_a_formulas_letter_means_its_material_under_synthesis(cli, counted_clock):
     run = cli("optimize", fault("peak-field-synthesis"), "-j", 1, "--time-limit", 0.2)
     assert run.status == 0 and "peak_field in H" in run.err
     assert cli("check", stdin=run.out).err in run.err
 
 
 @pytest.mark.parametrize("robust", [[], ["--robust", "--set", "errors.thickness=1%"]])
-def test_a_target_on_absorption_follows_its_layer_through_synthesis(cli, robust):
+def test_a_target_on_absorption_follows_its_layer_through_synthesis(cli, counted_clock, robust):
     # Two covers of one material join at once, so the absorber's number changes however short the search is.
     text = fault("needle-a2").read_text().replace("A2", "A3").replace("[{n: L,", "[{n: L, thickness: 5}, {n: L,")
     run = cli("optimize", "stack.yaml", "-j", 1, "--time-limit", 0.5, *robust, stack=text)

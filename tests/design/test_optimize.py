@@ -37,14 +37,14 @@ def test_an_impossible_target_gives_the_best_stack_and_the_miss(cli):
     assert (cli("check", stdin=run.out).status, cli("check", "--targets", stdin=run.out).status) == (0, 1)
 
 
-def test_an_interruption_or_the_time_limit_gives_the_best_so_far():
+def test_an_interruption_or_the_time_limit_gives_the_best_so_far(counted_clock):
     def interrupt(share, merit):
         raise KeyboardInterrupt
 
     problem = example("specs/germanium-ar")
     for found, ending in (
         (graded.optimize(problem, report=interrupt), "interrupted"),
-        (graded.optimize(problem, 0, 0.5), "time limit"),
+        (graded.optimize(problem, 0, 0.2), "time limit"),
     ):
         assert found.ending == ending and found.merit <= 36 + 1e-9
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from tmm import inc_tmm
 
 import graded_cli as graded
 from tests.support import WAVELENGTHS, stack_of
@@ -116,7 +117,13 @@ def test_idle_layers_do_not_change_r(idle, angle):
 def test_a_slab_behind_total_reflection(side, slab, gap):
     stack = stack_of({"n": 1, "thickness": gap}, incident=2, substrate=slab, back={"thickness": "1mm"})
     found = graded.columns(stack, ["R", "T", "A", "A1"], WAVELENGTHS, np.arange(91.0), side)
-    assert all(values.min() >= 0 and values.max() <= 1 for values in found.values())
+    assert_allclose(found["R"] + found["T"] + found["A"], 1, atol=1e-7)  # A is never negative, so no power is gained
+    assert not found["A1"].any()
+    index = complex(slab["n"], slab["k"]) if isinstance(slab, dict) else slab
+    for angle in (0, 29):
+        light = np.radians(angle), WAVELENGTHS[0]
+        wanted = inc_tmm(side, [2, 1, index, 1], [np.inf, gap, 1e6, np.inf], list("icii"), *light)
+        assert_allclose([found["R"][angle, 0], found["T"][angle, 0]], [wanted["R"], wanted["T"]], atol=1e-8)
     assert not found["T"][30:].any()
     if not isinstance(slab, dict):
         assert_allclose(found["R"] + found["T"], 1, atol=1e-7)

@@ -81,7 +81,7 @@ def test_stacks(seed, monkeypatch):
         except Exception as error:
             error.add_note(text)
             raise
-        assert 0 <= found.R[0] <= 1 and 0 <= found.T[0] <= 1, text
+        assert found.R[0] + found.T[0] <= 1 + 1e-6, text  # each alone is clamped, but their sum is not
         computed += 1
     assert computed > 30
 
