@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import click
 import numpy as np
 
 from graded_cli.analysis import bands as bloch
 from graded_cli.commands import options
-from graded_cli.commands.batch import Item, run
+from graded_cli.commands.batch import Batch, Item, batched, run
 from graded_cli.commands.lighting import AXES, Lighting
 from graded_cli.commands.spectrum import size_note
 from graded_cli.model.stack import Stack
@@ -39,11 +38,12 @@ def _gaps(stack: Stack, lighting: Lighting) -> Iterator[Item]:
 @options.light
 @options.stacks
 @options.output
-def bands(**given: Any) -> int:
+@batched
+def bands(gaps: bool, batch: Batch) -> int:
     """Bloch waves, with the layers as one unit cell of a crystal.
 
     \b
       graded bands cell.yaml -w 300:1500
       graded bands cell.yaml -w 300:1500 --gaps
     """
-    return run(_gaps, given) if given["gaps"] else run(_bands, given, x=AXES)
+    return run(_gaps, batch) if gaps else run(_bands, batch, x=AXES)

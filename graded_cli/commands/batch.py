@@ -4,35 +4,51 @@ from __future__ import annotations
 
 import sys
 import warnings
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
-from itertools import groupby, islice
+from itertools import groupby, islice, product
 from math import prod
-from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
+import click
 import numpy as np
 
 from graded_cli import limits
 from graded_cli.analysis.work import TooMuchWork, reporting
-from graded_cli.commands import idle
+from graded_cli.commands import idle, options
 from graded_cli.commands.captions import Captioner
-from graded_cli.commands.inputs import Input, protect, read_inputs, sweep_values
+from graded_cli.commands.inputs import Input, read_inputs, sweep_values
 from graded_cli.commands.lighting import Lighting
+from graded_cli.commands.outputs import Outputs, finish
 from graded_cli.errors import RequestError, StackError, StackWarning, quoted, warn
 from graded_cli.model.stack import Stack
 from graded_cli.output.delimited import Block
 from graded_cli.output.goals import Goal
 from graded_cli.output.progress import Progress, tell
-from graded_cli.output.sinks import EXTENSIONS, Caption, Sink
+from graded_cli.output.sinks import Caption, Sink
 from graded_cli.reading import stamps
 from graded_cli.solver import backend
 from graded_cli.stackfile.document import Document
 from graded_cli.workers import in_order
 
-_NO_LOG = "without a plot of powers or other positive values; add --format plot or -o FILE.png, or leave it out"
+
+@dataclass(frozen=True)
+class Batch:
+    """The options that all commands on many stacks share."""
+
+    stacks: Sequence[str]
+    sets: Sequence[tuple[str, str]]
+    extrapolate: bool
+    sweeps: Sequence[tuple[str, str]]
+    jobs: int
+    lighting: Lighting
+    outputs: Outputs
+
+
+# The command gets those options as one argument, `batch`.
+batched = options.bundled(lighting=Lighting, outputs=Outputs, batch=Batch)
 
 
 class Note(NamedTuple):
@@ -58,7 +74,7 @@ class _Job:
     file: int
     label: str
     document: Document
-    swept: tuple[tuple[str, Any], ...]
+    swept: tuple[tuple[str, float | str], ...]
     among: int  # jobs in all
 
     def items(self, compute: Compute, lighting: Lighting, sets: Sequence[tuple[str, str]]) -> Iterator[_Event]:
@@ -100,57 +116,27 @@ def _in_parallel(
             yield from zip(share, results)
 
 
-def _jobs(inputs: list[Input], sweeps: dict[str, Any], count: int) -> Iterator[_Job]:
+def _jobs(inputs: list[Input], sweeps: Mapping[str, Sequence[float | str]], count: int) -> Iterator[_Job]:
     for i, file in enumerate(inputs):
         for label, document in file.documents:
-            for number in range(prod(map(len, sweeps.values()))):
-                picks = np.unravel_index(number, [len(values) for values in sweeps.values()]) if sweeps else ()
-                swept = tuple((path, sweeps[path][j]) for path, j in zip(sweeps, picks))
-                yield _Job(i, label, document, swept, count)
+            for values in product(*sweeps.values()):
+                yield _Job(i, label, document, tuple(zip(sweeps, values)), count)
 
 
-def open_sinks(closing: ExitStack, outputs: Iterable[str], form: str | None) -> list[Sink]:
-    sinks = []
-    for name in dict.fromkeys(outputs):
-        sinks.append(Sink(None if name == "-" else Path(name), form))
-        closing.callback(sinks[-1].destination.close)
-    return sinks
+def run(
+    compute: Compute, batch: Batch, unread: Sequence[str] = (), x: tuple[str, ...] = (), backdrop: bool = False
+) -> int:
+    """Run `compute` on every stack and swept value, and return the exit status.
 
-
-def with_standard_output(outputs: Sequence[str], form: str | None) -> list[str]:
-    """Standard output is used without -o, or when --format is not meant for a file."""
-    meant = any(Path(name).suffix[1:].lower() not in EXTENSIONS for name in outputs)
-    return [*outputs, "-"] if not outputs or (form and not meant) else list(outputs)
-
-
-def show(block: Block, options: dict[str, Any], title: str = "", notes: Sequence[str] = (), **view: Any) -> None:
-    """Send one table, which comes from no batch, to the outputs."""
-    with ExitStack() as closing:
-        sinks = open_sinks(closing, with_standard_output(options["outputs"], options["form"]), options["form"])
-        for sink in sinks:
-            sink.titles, sink.notes = [title], list(notes)
-            sink.add(block)
-            sink.prepare(log=options.get("log", False), **view)
-        check_log(sinks)
-        for sink in sinks:
-            sink.finish()
-
-
-def check_log(sinks: Iterable[Sink]) -> None:
-    """Warn of --log if none of these prepared sinks uses it."""
-    if not any(sink.logarithmic for sink in sinks):
-        idle.options(_NO_LOG, "log")
-
-
-def run(compute: Compute, options: dict[str, Any], unread: Sequence[str] = (), **view: Any) -> int:
-    """The exit status. `unread` are keys of the stack's light that `compute` never uses. `view` is for plots."""
-    compute = partial(Captioner.of(options).run, compute)
-    lighting, sets, form = Lighting.taken_from(options), options["sets"], options["form"]
-    view["log"] = options.get("log", False)
-    sweeps = {path: sweep_values(path, text, lighting.points) for path, text in options["sweeps"]}
-    if len(sweeps) < len(options["sweeps"]):
+    `unread` are keys of the stack's light that `compute` never uses. `x` and `backdrop` are as for a `Sink`.
+    """
+    given = click.get_current_context().params
+    compute = partial(Captioner.of(given).run, compute)
+    lighting, sets, outputs = batch.lighting, batch.sets, batch.outputs
+    sweeps = {path: sweep_values(path, text, lighting.points) for path, text in batch.sweeps}
+    if len(sweeps) < len(batch.sweeps):
         raise RequestError("one path is swept twice; give each --sweep its own")
-    inputs = read_inputs(options["stacks"], options["extrapolate"])
+    inputs = read_inputs(batch.stacks, batch.extrapolate)
     documents = [document for file in inputs for _, document in file.documents]
     count = len(documents) * prod(map(len, sweeps.values()))
     limits.check(count, limits.ROWS, "rows", "sweep fewer values")
@@ -158,13 +144,13 @@ def run(compute: Compute, options: dict[str, Any], unread: Sequence[str] = (), *
     lighting = lighting.for_batch(documents, count)
     lighting.check_work(0, "sweep fewer paths at once")
     idle.edits(sets, {path: len(values) for path, values in sweeps.items()}, unread)
-    lighting.check_points(documents, [options.get("at") or "", *(text for _, text in options["sweeps"])], unread)
+    lighting.check_points(documents, [given.get("at") or "", *(text for _, text in batch.sweeps)], unread)
     if count == 1:
         idle.options("on one stack; it shares out the stacks of a batch or a sweep", "jobs")
-    outputs = with_standard_output(options["outputs"], form)
-    protect(outputs, *options["stacks"])
-    templates = [name for name in outputs if "{name}" in name]
     stems = [file.stem for file in inputs if file.documents]
+    for stem in stems or [""]:
+        outputs.files(stem, keep=batch.stacks)
+    templates = [name for name in outputs.names() if "{name}" in name]
     if templates and len(set(stems)) < len(stems):
         twice = next(stem for stem in stems if stems.count(stem) > 1)
         raise RequestError(f"two stack files have the stem {quoted(twice)}, so {{name}} would clash; rename one")
@@ -172,21 +158,19 @@ def run(compute: Compute, options: dict[str, Any], unread: Sequence[str] = (), *
     for file in inputs:
         for error in file.errors:
             report.fail(error)
-    jobs, workers = _jobs(inputs, sweeps, count), min(options["jobs"], count)
+    jobs, workers = _jobs(inputs, sweeps, count), min(batch.jobs, count)
     run_job = partial(_Job.items, compute=compute, lighting=lighting, sets=sets)
     results = _in_parallel(run_job, jobs, count, workers) if workers > 1 else ((job, run_job(job)) for job in jobs)
-    with closing(results), ExitStack() as opened:
-        shared = open_sinks(opened, [name for name in outputs if name not in templates], form)
+    with closing(results), outputs.sinks(name for name in outputs.names() if name not in templates) as shared:
         labelled = dict.fromkeys(shared, sum(file.size for file in inputs) > 1)
         streams = sys.stdout.isatty() and any(not sink.path and not sink.shows_notes for sink in shared)
         with Progress(enabled=not streams) as progress:
             for i, group in groupby(results, lambda result: result[0].file):
-                with ExitStack() as closing_own:
-                    own = open_sinks(closing_own, [name.replace("{name}", inputs[i].stem) for name in templates], form)
+                with outputs.sinks(name.replace("{name}", inputs[i].stem) for name in templates) as own:
                     for job, items in group:
                         report.take(job, items, labelled | dict.fromkeys(own, inputs[i].size > 1), progress)
-                    report.finish(own, view)
-        report.finish(shared, view, last=True)
+                    report.finish(own, x, backdrop)
+        report.finish(shared, x, backdrop, last=True)
     return report.status
 
 
@@ -200,14 +184,14 @@ def _edited_if_possible(document: Document, sets: Sequence[tuple[str, str]]) -> 
 class _Report:
     """Hands the items of each job to the sinks, and keeps the exit status."""
 
-    def __init__(self, count: int, sweeps: dict[str, Any]) -> None:
+    def __init__(self, count: int, sweeps: Mapping[str, Sequence[float | str]]) -> None:
         self.status, self._count, self._done = 0, count, 0
         self._swept = [path for path, values in sweeps.items() if len(values) > 1]
         self._logarithmic = False
         self._spoilt: set[Sink] = set()
         self._told: set[str] = set()
 
-    def fail(self, error: StackError, swept: Sequence[tuple[str, Any]] = ()) -> None:
+    def fail(self, error: StackError, swept: Sequence[tuple[str, float | str]] = ()) -> None:
         if str(error) not in self._told:  # a fault of the file is the same at every swept value
             self._told.add(str(error))
             tell(str(error) + "".join(f" (at {path}={value})" for path, value in swept))
@@ -262,7 +246,8 @@ class _Report:
             sink.add(({"stack": np.full(rows, job.label, object)} if labelled else {}) | swept | block)
 
     def _note(self, job: _Job, note: Note, sinks: dict[Sink, bool]) -> None:
-        whose = ", ".join([job.label] * any(sinks.values()) + [f"{path}={value}" for path, value in job.swept])
+        swept = [f"{path}={value}" for path, value in job.swept]
+        whose = ", ".join([job.label, *swept] if any(sinks.values()) else swept)
         text = f"{whose}: {note.text}" if whose else note.text
         shown = [sink for sink in sinks if sink.shows_notes]
         if note.result or self._count <= 6:
@@ -274,13 +259,10 @@ class _Report:
             tell(text)
         self.status = self.status or int(note.failed)
 
-    def finish(self, sinks: list[Sink], view: dict[str, Any], last: bool = False) -> None:
+    def finish(self, sinks: list[Sink], x: tuple[str, ...], backdrop: bool, last: bool = False) -> None:
         """A file that holds part of a failed stack's rows is dropped."""
         sound = [sink for sink in sinks if sink not in self._spoilt]
         for sink in sound:
-            sink.prepare(**view)
-            self._logarithmic |= sink.logarithmic
-        if last and not self.status and not self._logarithmic:
-            idle.options(_NO_LOG, "log")
-        for sink in sound:
-            sink.finish()
+            sink.x, sink.backdrop = x, backdrop
+        finish(sound, check_log=last and not self.status and not self._logarithmic)
+        self._logarithmic |= any(sink.logarithmic for sink in sound)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -24,7 +24,7 @@ class Captioner:
     phrases: tuple[str, ...]
 
     @classmethod
-    def of(cls, options: dict[str, Any]) -> Captioner:
+    def of(cls, options: Mapping[str, Any]) -> Captioner:
         phrases = []
         if options.get("beam") == "transmitted":
             phrases.append("transmitted beam")

@@ -3,23 +3,24 @@
 from __future__ import annotations
 
 import os
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
+from dataclasses import astuple, dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import click
 import numpy as np
 
 from graded_cli.commands import idle, options
-from graded_cli.commands.batch import show
 from graded_cli.commands.inputs import protect, read_inputs
 from graded_cli.commands.lighting import AXES, Lighting
+from graded_cli.commands.outputs import Outputs
 from graded_cli.errors import RequestError, StackError, quoted
 from graded_cli.model.materials import database
 from graded_cli.model.materials.base import Material, Uniaxial
 from graded_cli.model.materials.lookup import index_of, look_up
 from graded_cli.model.materials.tabulated import INTERPOLATIONS
 from graded_cli.model.stack import Stack
+from graded_cli.output.delimited import Block
 from graded_cli.output.files import print_text
 from graded_cli.output.progress import Progress
 from graded_cli.reading.headings import COLUMNS
@@ -30,7 +31,17 @@ from graded_cli.stackfile.document import only
 from graded_cli.stackfile.loading import example_path, examples
 
 
-def _table(names: str, rows: Any) -> dict[str, Any]:
+@dataclass(frozen=True)
+class _Reading:
+    """How to read a material's file, in the order of the arguments of `look_up`."""
+
+    unit: str | None
+    interpolation: str | None
+    columns_are: str | None
+    pick: str | None
+
+
+def _table(names: str, rows: Iterable[Sequence[object]]) -> Block:
     return dict(zip(names.split(), map(np.array, zip(*rows))))
 
 
@@ -71,7 +82,7 @@ def example(name: str | None, form: str | None) -> None:
     for known, path in examples().items():
         titles = [line[5:].strip(" '\"") for line in path.read_text("utf-8").splitlines() if line.startswith("name:")]
         rows.append((known, titles[0] if titles else ""))
-    show(_table("example title", rows), {"outputs": (), "form": form})
+    Outputs(form=form).show(_table("example title", rows))
 
 
 @click.command()
@@ -85,16 +96,15 @@ def example(name: str | None, form: str | None) -> None:
 @options.axis
 @options.extrapolate
 @options.output
+@options.bundled(reading=_Reading, lighting=Lighting, outputs=Outputs)
 def material(
     name: str | None,
     search: str | None,
-    unit: str | None,
-    columns_are: str | None,
-    pick: str | None,
     stack: str | None,
-    interpolation: str | None,
+    reading: _Reading,
     extrapolate: bool,
-    **given: Any,
+    lighting: Lighting,
+    outputs: Outputs,
 ) -> None:
     """n and k of a short name, a database page or a file.
 
@@ -107,14 +117,13 @@ def material(
       graded material schott.agf --name N-SF11
       graded material porous --stack coating.yaml
     """
-    choices = {"--unit": unit, "--columns-are": columns_are, "--name": pick, "--interpolation": interpolation}
+    choices = dict(zip(["--unit", "--interpolation", "--columns-are", "--name"], astuple(reading)))
     for option, value in (choices | {"--stack": stack}).items():
         if value is not None and not name:
             raise RequestError(f"{option} goes with a material; name one, or leave it out")
         if value is not None and stack and option in choices:
             raise RequestError(f"{option} does not go with --stack; put it beside the material in the stack file")
-    protect(given["outputs"], name, stack)
-    lighting = Lighting.taken_from(given)
+    protect(outputs.names(), name, stack)
     asked = lighting.wavelengths or lighting.frequencies
     if asked and (name or search is not None):
         idle.points([asked])
@@ -128,19 +137,18 @@ def material(
         with Progress("searching"):
             found = database.search(search, lighting.axis(None)[2] if asked else None)
         if not found:
-            raise StackError(
-                f"no page matches {quoted(search)}{' over that range' * bool(asked)}; try a formula such as ZrO2"
-            )
-        show(_table("page from_nm to_nm description", found), given)
+            where = " over that range" if asked else ""
+            raise StackError(f"no page matches {quoted(search)}{where}; try a formula such as ZrO2")
+        outputs.show(_table("page from_nm to_nm description", found))
     elif name is None:
         known = {short: database.database_material(page) for short, page in database.SHORT_NAMES.items()}
         rows = [(short, database.SHORT_NAMES[short], *each.span, each.kind) for short, each in known.items()]
-        show(_table("material page from_nm to_nm n_from", rows), given)
+        outputs.show(_table("material page from_nm to_nm n_from", rows))
     else:
         if stack:
             chosen = material_of(_stack_in(stack, extrapolate), name)
         else:
-            chosen = look_up(Path(name) if os.path.exists(name) else name, unit, interpolation, columns_are, pick)
+            chosen = look_up(Path(name) if os.path.exists(name) else name, *astuple(reading))
         low, high = chosen.span
         if not asked:
             lighting = replace(
@@ -152,7 +160,7 @@ def material(
             index = index_of(part, wavelengths, extrapolate=extrapolate)
             columns |= {f"n{suffix}": index.real, f"k{suffix}": -index.imag}
         notes = [f"Known from {low:g} to {high:g} nm. Source: {chosen.source or stack}"] if chosen.dispersive else []
-        show(columns, given, name, notes, x=AXES)
+        outputs.show(columns, name, notes, x=AXES)
 
 
 @click.command()

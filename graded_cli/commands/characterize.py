@@ -2,22 +2,19 @@
 
 from __future__ import annotations
 
-from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
 import click
 
 from graded_cli.commands import options
-from graded_cli.commands.batch import open_sinks
-from graded_cli.commands.inputs import piped, protect
+from graded_cli.commands.inputs import piped
 from graded_cli.commands.measured import Selection, selecting, shown_name
-from graded_cli.commands.texts import command_line, text_outputs
+from graded_cli.commands.outputs import Outputs, command_line, finish
 from graded_cli.errors import RequestError, StackError
 from graded_cli.measuring import characterizing
-from graded_cli.output.files import writing
+from graded_cli.output.portrait import portrait
 from graded_cli.output.progress import Progress, tell
-from graded_cli.output.sinks import FIGURES, Sink
 from graded_cli.reading.spectra import one_sample
 from graded_cli.reading.units import LENGTH, parse_number
 from graded_cli.stackfile.write import dump
@@ -57,26 +54,12 @@ def _report(found: characterizing.Characterized) -> list[str]:
     width = max(len(each.model) for each in found.tried)
     lines = [f"{'model':{width}}  values  reduced χ²"]
     for name, size, chi2 in found.tried:
-        lines.append(f"{name:{width}}  {size:6}  {chi2:10.4g}{'  kept' * (name == found.model)}")
+        lines.append(f"{name:{width}}  {size:6}  {chi2:10.4g}" + ("  kept" if name == found.model else ""))
     lines += [f"RMS residual {fit.rms:.2g} in {fit.scan.quantity} at {fit.scan.light}" for fit in found.scans]
     lines += _findings(found)
     if found.gradient and {fit.scan.quantity for fit in found.scans} == {"T"}:
         lines.append("In T alone, a wrong baseline or substrate looks like a gradient; a scan of R tells them apart.")
     return lines
-
-
-def _send(found: characterizing.Characterized, sink: Sink, title: str) -> None:
-    if sink.format not in FIGURES:
-        sink.add(found.dispersion)
-        sink.finish()
-        return
-    from graded_cli.output.figures import save_figure
-    from graded_cli.output.portrait import portrait
-
-    with writing(sink.destination.name):
-        findings = "; ".join(_findings(found))
-        save_figure(portrait(found), title, findings, sink.destination.stream, sink.format, sink.statement())
-    sink.destination.commit()
 
 
 @click.command()
@@ -91,6 +74,7 @@ def _send(found: characterizing.Characterized, sink: Sink, title: str) -> None:
 @selecting
 @options.extrapolate
 @options.files("A .yaml file for the stack, a figure, or a table of n and k. Repeatable.")
+@options.bundled(outputs=Outputs)
 def characterize(
     data: tuple[str, ...],
     substrate: str,
@@ -98,7 +82,7 @@ def characterize(
     slab: float | None,
     selection: Selection,
     extrapolate: bool,
-    outputs: tuple[str, ...],
+    outputs: Outputs,
 ) -> None:
     """Find n, k, thickness and depth profile of one unknown film.
 
@@ -114,17 +98,16 @@ def characterize(
     if len(set(data)) < len(data):
         raise RequestError("a file is given twice; give each once")
     stem = "stdin" if data[0] == "-" else Path(data[0]).stem
-    names = [name.replace("{name}", stem) for name in outputs]
-    protect(names, *data, substrate)
     scans = [scan for file in data for scan in one_sample(selection.read(file), shown_name(file))]
-    texts = [name for name in names if name == "-" or name.lower().endswith((".yaml", ".yml"))]
-    with text_outputs(texts, stem) as send, ExitStack() as closing:
-        sinks = open_sinks(closing, [name for name in names if name not in texts], None)
+    with outputs.open(stem, "stack and table", keep=[*data, substrate]) as (send, sinks):
         with Progress("characterizing"):
             bounds = thickness or characterizing.THICKNESS
             found = characterizing.characterize(scans, substrate, bounds, slab, extrapolate=extrapolate)
         tell("\n".join(_report(found)))
         for sink in sinks:
-            _send(found, sink, f"{', '.join(Path(shown_name(file)).name for file in data)}: {found.model}")
+            sink.titles = [f"{', '.join(Path(shown_name(file)).name for file in data)}: {found.model}"]
+            sink.caption, sink.chart = "; ".join(_findings(found)), portrait(found) if sink.always_draws else None
+            sink.add(found.dispersion)
+        finish(sinks)
         header = "\n".join([command_line(), found.model, *_findings(found)])
         send(partial(dump, found.stack, header))

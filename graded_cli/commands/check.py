@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import click
 
 from graded_cli.commands import options
-from graded_cli.commands.batch import Item, Note, run
+from graded_cli.commands.batch import Batch, Item, Note, batched, run
 from graded_cli.commands.lighting import Lighting
 from graded_cli.design.targets import require_targets
 from graded_cli.design.verdicts import check_targets, verdict_table
@@ -40,7 +39,8 @@ def _rows(strict: bool, tabled: bool, stack: Stack, lighting: Lighting) -> Itera
 @click.option("--verdicts", is_flag=True, help="A row for each target, in place of the layers.")
 @options.stacks
 @options.listing
-def check(**given: Any) -> int:
+@batched
+def check(targets: bool, verdicts: bool, batch: Batch) -> int:
     """List a stack's layers, their totals and its targets.
 
     \b
@@ -48,4 +48,4 @@ def check(**given: Any) -> int:
       graded check design.yaml --targets
       graded check design.yaml --verdicts > verdicts.csv
     """
-    return run(partial(_rows, given["targets"], given["verdicts"]), given)
+    return run(partial(_rows, targets, verdicts), batch)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
 
 import click
 import numpy as np
@@ -12,9 +11,10 @@ import numpy as np
 from graded_cli.analysis import color as colorimetry
 from graded_cli.analysis import viewing
 from graded_cli.commands import options
-from graded_cli.commands.batch import Item, run
+from graded_cli.commands.batch import Batch, Item, batched, run
 from graded_cli.commands.lighting import Lighting
 from graded_cli.model.stack import Stack
+from graded_cli.output.delimited import Block
 from graded_cli.output.sinks import Caption
 
 viewing_options = options.combined(
@@ -28,7 +28,7 @@ viewing_options = options.combined(
 )
 
 
-def _rows(see: Callable[..., dict[str, Any]], beam: str, stack: Stack, lighting: Lighting) -> Iterator[Item]:
+def _rows(see: Callable[..., Block], beam: str, stack: Stack, lighting: Lighting) -> Iterator[Item]:
     wavelengths = lighting.axis(stack)[2] if lighting.wavelengths or lighting.frequencies else None
     yield Caption([f"{beam} beam"])
     for angle, side in lighting.each(stack):
@@ -44,7 +44,8 @@ def _rows(see: Callable[..., dict[str, Any]], beam: str, stack: Stack, lighting:
 @options.reverse
 @options.stacks
 @options.listing
-def color(**given: Any) -> int:
+@batched
+def color(beam: str, cone: float, illuminant: str, observer: int, batch: Batch) -> int:
     """The colour as CIE XYZ, CIELAB and sRGB. Y = 100 for white.
 
     \b
@@ -54,5 +55,5 @@ def color(**given: Any) -> int:
 
     Without -w, the spectrum is taken from 380 to 780 nm in steps of 1 nm, or finer where it has narrow features.
     """
-    see = partial(colorimetry.color, **{key: given[key] for key in ("beam", "cone", "illuminant", "observer")})
-    return run(partial(_rows, see, given["beam"]), given, unread=("wavelengths", "frequencies"))
+    see = partial(colorimetry.color, beam=beam, cone=cone, illuminant=illuminant, observer=observer)
+    return run(partial(_rows, see, beam), batch, unread=("wavelengths", "frequencies"))

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import click
 
 from graded_cli import limits
 from graded_cli.commands import idle, options
-from graded_cli.commands.inputs import STDIN, all_stacks, protect, standard_input
+from graded_cli.commands.inputs import STDIN, all_stacks, standard_input
 from graded_cli.commands.lighting import Lighting
-from graded_cli.commands.texts import command_line, text_outputs
+from graded_cli.commands.outputs import Outputs, command_line
 from graded_cli.design import splining
 from graded_cli.errors import RequestError, located
 from graded_cli.model.stack import Stack
@@ -25,7 +25,9 @@ from graded_cli.stackfile import exporting
 from graded_cli.stackfile.importing import import_stack
 from graded_cli.stackfile.write import dump
 
-_file = options.files("The file to write, in place of standard output.")
+_file = options.combined(
+    options.files("The file to write, in place of standard output."), options.bundled(outputs=Outputs)
+)
 
 
 @click.command()
@@ -46,19 +48,32 @@ _file = options.files("The file to write, in place of standard output.")
 @click.option("--substrate", metavar="MATERIAL", help="An index or a short name [the last n].")
 @click.option("--unit", type=click.Choice(UNITS), help="Of the depths [the file's, or nm].")
 @_file
-def spline(file: str, max_error: float, max_nodes: int, substrate: str | None, unit: str | None, outputs: Any) -> None:
+def spline(
+    file: str, max_error: float, max_nodes: int, substrate: str | None, unit: str | None, outputs: Outputs
+) -> None:
     """Follow a tabulated n(z) with a sech-spline on few nodes.
 
     \b
       graded spline measured.csv --max-error 1e-4 | graded spectrum
     """
-    protect(outputs, file)
     path = Path(STDIN if file == "-" else file)
     depths, n, k = read_profile(path, unit, standard_input(limits.DATA_BYTES, "data file") if file == "-" else None)
-    with text_outputs(outputs, path.stem) as send:
+    with outputs.open(path.stem, "text", keep=[file]) as (send, _):
         with located(str(path)), Progress():
             stack = splining.spline(depths, n, max_error, substrate, k=k, max_nodes=max_nodes)
         send(partial(dump, stack, command_line()))
+
+
+@dataclass(frozen=True)
+class _Unstated:
+    """The arguments of `import_stack` that say what a design's file does not."""
+
+    name: str | None
+    substrate: str | None
+    incident: str | None
+    design_wavelength: float | None
+    first: str | None
+    unit: str | None
 
 
 @click.command("import")
@@ -81,17 +96,8 @@ def spline(file: str, max_error: float, max_nodes: int, substrate: str | None, u
 @click.option("--first", type=click.Choice(SIDES), help="The side that a table's first row is on [incident].")
 @click.option("--unit", type=click.Choice(UNITS), help="Of a table's thicknesses, where it does not say.")
 @_file
-def import_(
-    file: str,
-    name: str | None,
-    substrate: str | None,
-    incident: str | None,
-    materials: Sequence[tuple[str, str]],
-    design_wavelength: float | None,
-    first: str | None,
-    unit: str | None,
-    outputs: Sequence[str],
-) -> None:
+@options.bundled(unstated=_Unstated)
+def import_(file: str, materials: Sequence[tuple[str, str]], unstated: _Unstated, outputs: Outputs) -> None:
     """Make a stack of another program's design.
 
     \b
@@ -101,24 +107,22 @@ def import_(
     It reads Zemax coating files, OpenFilters projects, tables of layers in text or xlsx, and recipes.
     Whatever is assumed or is not carried over gets a warning.
     """
-    protect(outputs, file)
     if len(dict(materials)) < len(materials):
         raise RequestError("--material gives one name twice; keep one")
     path = Path(STDIN if file == "-" else file)
     data = standard_input(limits.DATA_BYTES, "design file") if file == "-" else None
-    with text_outputs(outputs, path.stem) as send:
-        stack = import_stack(
-            path,
-            name=name,
-            substrate=substrate,
-            incident=incident,
-            materials=dict(materials),
-            design_wavelength=design_wavelength,
-            first=first,
-            unit=unit,
-            data=data,
-        )
+    with outputs.open(path.stem, "text", keep=[file]) as (send, _):
+        stack = import_stack(path, materials=dict(materials), data=data, **vars(unstated))
         send(partial(dump, stack, command_line()))
+
+
+@dataclass(frozen=True)
+class _Export:
+    to: str
+    tolerance: float | None
+    materials: list[str] | None
+    name: str | None
+    surface: int | None
 
 
 @click.command()
@@ -132,7 +136,15 @@ def import_(
 @options.axis
 @options.direction
 @_file
-def export(**given: Any) -> None:
+@options.bundled(asked=_Export, lighting=Lighting)
+def export(
+    stack: Sequence[str],
+    sets: Sequence[tuple[str, str]],
+    extrapolate: bool,
+    asked: _Export,
+    lighting: Lighting,
+    outputs: Outputs,
+) -> None:
     """Write slices, a Zemax coating, a recipe, or two materials.
 
     \b
@@ -144,12 +156,9 @@ def export(**given: Any) -> None:
     The tolerance holds for the stack's own light, or for that of -w, -a and -p.
     A Zemax file takes several stacks.
     """
-    stem, stacks = all_stacks(given["stack"], given["sets"], given["extrapolate"])
-    protect(given["outputs"], *given["stack"])
-    tolerance = given.pop("tolerance")
-    lighting = Lighting.taken_from(given)
-    idle.edits(given["sets"], {})
-    if given["to"] == "recipe":
+    stem, stacks = all_stacks(stack, sets, extrapolate)
+    idle.edits(sets, {})
+    if asked.to == "recipe":
         idle.options("on a recipe, which is exact and at the design wavelength; leave it out", "tolerance", *idle.LIGHT)
     else:
         axes = [lighting.wavelengths or lighting.frequencies or each.frequencies or each.wavelengths for each in stacks]
@@ -163,13 +172,13 @@ def export(**given: Any) -> None:
         with Progress():
             return exporting.export_each(
                 list(map(lit, stacks)),
-                given["to"],
-                tolerance,
-                given["materials"] or (),
+                asked.to,
+                asked.tolerance,
+                asked.materials or (),
                 folder,
-                given["name"],
-                given["surface"],
+                asked.name,
+                asked.surface,
             )
 
-    with text_outputs(given["outputs"], stem) as send:
+    with outputs.open(stem, "text", keep=stack) as (send, _):
         send(text)

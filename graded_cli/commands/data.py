@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from contextlib import ExitStack
 from pathlib import Path
 
 import click
 import numpy as np
 
 from graded_cli.commands import options
-from graded_cli.commands.batch import check_log, open_sinks, with_standard_output
-from graded_cli.commands.inputs import piped, protect
+from graded_cli.commands.inputs import piped
 from graded_cli.commands.measured import Selection, selecting, shown_name
+from graded_cli.commands.outputs import Outputs, finish
 from graded_cli.errors import RequestError, printable, warn
 from graded_cli.output.delimited import Block
-from graded_cli.output.sinks import FIGURES
 from graded_cli.reading.formats.listed import COLUMNS, SAMPLE_COLUMNS
 from graded_cli.reading.scans import Scan
 
@@ -61,7 +59,8 @@ def _note(scan: Scan) -> str:
 @click.argument("file", required=False, type=options.PATH)
 @selecting
 @options.output
-def data(file: str | None, selection: Selection, outputs: tuple[str, ...], form: str | None, log: bool) -> None:
+@options.bundled(outputs=Outputs)
+def data(file: str | None, selection: Selection, outputs: Outputs) -> None:
     """What the program reads in a measured file.
 
     \b
@@ -75,22 +74,17 @@ def data(file: str | None, selection: Selection, outputs: tuple[str, ...], form:
         raise RequestError("no file given; name a measured file, or pipe one in")
     file = file or "-"
     path = Path(shown_name(file))
-    names = [name.replace("{name}", "stdin" if file == "-" else path.stem) for name in outputs]
-    protect(names, file)
     scans = selection.read(file)
     if any(scan.quantity is None for scan in scans):
         warn(f"{path} does not say what was measured; give --quantity R, T, A, OD, psi_deg or delta_deg")
     many = sum(len(scan.values) for scan in scans) > _TABLE_ROWS
     stated = {name for scan in scans for name in _sample(scan)}
     leading = [name for name in SAMPLE_COLUMNS if name in stated]
-    with ExitStack() as closing:
-        sinks = open_sinks(closing, with_standard_output(names, form), form)
+    with outputs.open("stdin" if file == "-" else path.stem, keep=[file]) as (_, sinks):
         for sink in sinks:
-            drawn = sink.format in (*FIGURES, "plot") or (sink.format == "auto" and many)
+            drawn = sink.always_draws or (sink.format == "auto" and many)
             sink.titles, sink.notes = [path.name], [_note(scan) for scan in scans[:_TABLE_ROWS] if drawn]
             for block in _curves(scans) if drawn else (_rows(scan, leading) for scan in scans):
                 sink.add(block)
-            sink.prepare(("wavelength_nm", "angle_deg") if drawn else (), log)
-        check_log(sinks)
-        for sink in sinks:
-            sink.finish()
+            sink.x = ("wavelength_nm", "angle_deg") if drawn else ()
+        finish(sinks)

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 import click
 
 from graded_cli.commands import options
-from graded_cli.commands.batch import open_sinks, with_standard_output
-from graded_cli.commands.fit import scan_names, stack_and_scans
-from graded_cli.commands.measured import Selection, selecting
+from graded_cli.commands.fit import Measured, scan_names
+from graded_cli.commands.inputs import StackArgument
+from graded_cli.commands.measured import selecting
 from graded_cli.commands.optimize import ENDINGS, time_limit
-from graded_cli.commands.texts import command_line, text_outputs
+from graded_cli.commands.outputs import Outputs, command_line, finish
 from graded_cli.errors import located
 from graded_cli.measuring import diagnosing
 from graded_cli.output.fits import diagnosis_chart
@@ -46,7 +46,7 @@ def _lines(found: diagnosing.Diagnosis) -> list[str]:
     if found.rivals:
         lines.append("a wider range, or a scan at another angle, may tell them apart")
     if found.unseen:
-        more = f" and {len(found.unseen) - _MOST_LISTED} more" * (len(found.unseen) > _MOST_LISTED)
+        more = f" and {len(found.unseen) - _MOST_LISTED} more" if len(found.unseen) > _MOST_LISTED else ""
         lines.append(f"the scans would miss even a gross error at {', '.join(found.unseen[:_MOST_LISTED])}{more}")
     if any(cause.kind == "scatter" for cause in found.causes):
         lines.append(f"the small errors are {'larger than' if found.excessive else 'in keeping with'} those expected")
@@ -65,18 +65,8 @@ def _lines(found: diagnosing.Diagnosis) -> list[str]:
 @options.tolerance()
 @options.files("A .yaml file for the stack as made, a figure, or the table. Repeatable.")
 @options.form
-def diagnose(
-    stack: str,
-    data: tuple[str, ...],
-    selection: Selection,
-    reverse: bool,
-    sets: tuple[tuple[str, str], ...],
-    extrapolate: bool,
-    time_limit: float,
-    tolerance: float,
-    outputs: tuple[str, ...],
-    form: str | None,
-) -> int:
+@options.bundled(source=StackArgument, measured=Measured, outputs=Outputs)
+def diagnose(measured: Measured, time_limit: float, tolerance: float, outputs: Outputs) -> int:
     """Find what a run deposited, and why, from its scans.
 
     The scans are those of DATA, or else the stack's `measurements`.
@@ -88,32 +78,23 @@ def diagnose(
     The table has a row for each layer, from the substrate up. The cause goes to standard error. The exit status is 1
     if nothing explains the data.
     """
-    stem, design, scans = stack_and_scans(
-        stack, data, selection, sets, extrapolate, outputs, reverse=reverse, keep_stack=True
-    )
-    texts = [name for name in outputs if name.lower().endswith((".yaml", ".yml"))]
-    others = [name.replace("{name}", stem) for name in outputs if name not in texts]
-    if others or form or not texts:
-        others = with_standard_output(others, form)
-    with ExitStack() as closing:
-        send = closing.enter_context(text_outputs(texts, stem)) if texts else None
-        sinks = open_sinks(closing, others, form)
+    stem, design, scans = measured.read()
+    inputs = [measured.source.stack, *(each.file for each in scans)]
+    with outputs.open(stem, "table and stack", keep=inputs) as (send, sinks):
         with located(design.description.source.name), MeritProgress("diagnosing", "misfit") as progress:
             found = diagnosing.diagnose(design, scans, time_limit, tolerance, report=progress.watch)
         lines, files = _lines(found), [Path(each.file).name for each in scans]
         tell("\n".join(lines))
-        if send:
-            header = "\n".join([command_line(), *lines[1::-1]])
-            send(lambda folder: dump(found.stack, header, folder))
+        send(partial(dump, found.stack, "\n".join([command_line(), *lines[1::-1]])))
         for sink in sinks:
             sink.titles, sink.caption = [f"{design.name or stem}: {', '.join(dict.fromkeys(files))}"], lines[0]
-            if sink.format in (*FIGURES, "plot"):
+            if sink.always_draws:
                 sink.chart = diagnosis_chart(found, scan_names(files, found.scans), sink.format in FIGURES)
             if sink.format == "plot":
                 sink.add({name: found.table[name] for name in ("position", "error_nm")})
-                sink.finish(("position",))
+                sink.x = ("position",)
             else:
-                idle = sink.shows_notes and not found.table["index_offset"].any()  # a terminal is narrow
-                sink.add({name: column for name, column in found.table.items() if not idle or name != "index_offset"})
-                sink.finish()
+                blank = sink.shows_notes and not found.table["index_offset"].any()  # a terminal is narrow
+                sink.add({name: column for name, column in found.table.items() if not blank or name != "index_offset"})
+        finish(sinks)
     return int(not found.explained or found.ending != "finished")

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
 
 import click
 import numpy as np
 
 from graded_cli.analysis import edges as finding
 from graded_cli.commands import options
-from graded_cli.commands.batch import Item, Note, run
+from graded_cli.commands.batch import Batch, Item, Note, batched, run
 from graded_cli.commands.lighting import AXES, Lighting
 from graded_cli.errors import RequestError
 from graded_cli.model.stack import Stack
@@ -38,7 +37,7 @@ def _rows(
         yield lighting.keyed(angle, np.array(side), (found.bands if bands else found.crossings)(axis == AXES[1]))
         note = _remark(found, name, bands, half)
         if note and (note.result or len(lights) <= 6):
-            yield note._replace(text=f"{angle:g}°, {side}: " * bool(lighting.keys) + note.text)
+            yield note._replace(text=f"{angle:g}°, {side}: {note.text}") if lighting.keys else note
         yield done / len(lights)
 
 
@@ -59,7 +58,10 @@ def _rows(
 @options.reverse
 @options.stacks
 @options.listing
-def edges(**given: Any) -> int:
+@batched
+def edges(
+    columns: list[str] | None, level: float | str, bands: bool, cone: float, bandwidth: float, batch: Batch
+) -> int:
     """Cut-on wavelengths, and the centres and widths of bands.
 
     \b
@@ -69,8 +71,8 @@ def edges(**given: Any) -> int:
 
     Only the ends of the wavelengths count: crossings are found as roots, however narrow a band is.
     """
-    name, *others = (column_name(name) for name in given["columns"] or ["T"])
+    name, *others = (column_name(name) for name in columns or ["T"])
     if others:
         raise RequestError("edges are those of one column; give -c one, and run again for the others")
-    find = partial(finding.edges, column=name, level=given["level"], cone=given["cone"], bandwidth=given["bandwidth"])
-    return run(partial(_rows, find, name, given["bands"], given["level"] == "half"), given)
+    find = partial(finding.edges, column=name, level=level, cone=cone, bandwidth=bandwidth)
+    return run(partial(_rows, find, name, bands, level == "half"), batch)

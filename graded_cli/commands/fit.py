@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import os
-from contextlib import ExitStack
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -12,12 +11,11 @@ import click
 import numpy as np
 
 from graded_cli.commands import options
-from graded_cli.commands.batch import open_sinks
-from graded_cli.commands.inputs import one_stack, protect
+from graded_cli.commands.inputs import StackArgument
 from graded_cli.commands.lighting import AXES
 from graded_cli.commands.measured import Selection, selecting, shown_name
-from graded_cli.commands.optimize import ENDINGS, searching
-from graded_cli.commands.texts import command_line, text_outputs
+from graded_cli.commands.optimize import ENDINGS, Searching, searching
+from graded_cli.commands.outputs import Outputs, command_line, finish
 from graded_cli.errors import RequestError, located, quoted, warn
 from graded_cli.measuring.fitting import Fitted, fit_scans
 from graded_cli.measuring.instrument import FEWEST, Measurement
@@ -35,7 +33,8 @@ _MOST_LINES = 12  # of scans, and of pairs
 
 def _light(fit: ScanFit) -> str:
     side = fit.scan.polarization if fit.scan.angle else None
-    return replace(fit.scan, polarization=side).light + ", from behind" * fit.reverse
+    light = replace(fit.scan, polarization=side).light
+    return f"{light}, from behind" if fit.reverse else light
 
 
 def _value_line(found: Fitted, path: str) -> str:
@@ -43,9 +42,11 @@ def _value_line(found: Fitted, path: str) -> str:
         error = f"(the data do not determine it: {found.rivals[path]:.5g} fits as well)"
     elif not np.isfinite(found.errors[path]):
         error = "(the data do not determine it)"
+    elif path in found.undetermined:
+        error = f"± {found.errors[path]:.2g} (the data do not narrow its bounds)"
     else:
-        error = f"± {found.errors[path]:.2g}" + " (the data do not narrow its bounds)" * (path in found.undetermined)
-    return f"{path} = {found.values[path]:.7g} {error}{' (at its bound)' * (path in found.at_bound)}"
+        error = f"± {found.errors[path]:.2g}"
+    return f"{path} = {found.values[path]:.7g} {error}" + (" (at its bound)" if path in found.at_bound else "")
 
 
 def _lines(found: Fitted, files: list[str]) -> list[str]:
@@ -56,9 +57,9 @@ def _lines(found: Fitted, files: list[str]) -> list[str]:
         lights = [_light(each) for each in found.scans]
         what = "; ".join(lights) if len(lights) <= 6 else f"{lights[0]} to {lights[-1]}"
         lines = [f"RMS residual {found.rms:.4g} in {scans[0].quantity} at {what}, {ending}", *values]
-        lines.append(chi2 + f", of which the {_MOST_LINES} worst scans follow" * (len(scans) > _MOST_LINES))
+        lines.append(f"{chi2}, of which the {_MOST_LINES} worst scans follow" if len(scans) > _MOST_LINES else chi2)
     else:
-        worst = f" (the {_MOST_LINES} worst are listed)" * (len(scans) > _MOST_LINES)
+        worst = f" (the {_MOST_LINES} worst are listed)" if len(scans) > _MOST_LINES else ""
         lines = [f"{chi2} in {len(scans)} scans{worst}, {ending}", *values]
     for i in sorted(np.argsort([-each.chi2 / len(each.noise) for each in found.scans])[:_MOST_LINES]):
         each = found.scans[i]
@@ -114,36 +115,33 @@ def _measurements(stack: Stack, data: tuple[str, ...], selection: Selection, rev
     return measurements_of(stack)
 
 
-def stack_and_scans(
-    stack: str,
-    data: tuple[str, ...],
-    selection: Selection,
-    sets: tuple[tuple[str, str], ...],
-    extrapolate: bool,
-    outputs: tuple[str, ...],
-    *,
-    reverse: bool,
-    keep_stack: bool = False,
-) -> tuple[str, Stack, list[Measurement]]:
-    """The stack file's stem, the stack and its scans. No output may replace the data, or a stack that is kept."""
-    if [stack, *data].count("-") > 1:
-        raise RequestError("standard input can be read once only; give - once")
-    for i, file in enumerate(data):
-        if file.lower().endswith((".yaml", ".yml")):
-            raise RequestError("the data file looks like a stack; give the stack first, and then the data")
-        if os.path.realpath(file) in map(os.path.realpath, data[:i]):
-            raise RequestError(f"{quoted(file)} is given twice, which would shrink the errors; give it once")
-    protect(outputs, *data, stack if keep_stack else None)
-    stem, start = one_stack(stack, sets, extrapolate)
-    if start.wave != "light":
-        raise RequestError(f"scans are optical spectra, not those of this {start.wave} stack; use targets and optimize")
-    scans = _measurements(start, data, selection, reverse)
-    protect(outputs, *(each.file for each in scans))
-    return stem, start, scans
+@dataclass(frozen=True)
+class Measured:
+    """The arguments that name a stack and its scans."""
+
+    source: StackArgument
+    data: tuple[str, ...]
+    selection: Selection
+    reverse: bool
+
+    def read(self) -> tuple[str, Stack, list[Measurement]]:
+        """Return the stack file's stem, the stack and its scans."""
+        if [self.source.stack, *self.data].count("-") > 1:
+            raise RequestError("standard input can be read once only; give - once")
+        for i, file in enumerate(self.data):
+            if file.lower().endswith((".yaml", ".yml")):
+                raise RequestError("the data file looks like a stack; give the stack first, and then the data")
+            if os.path.realpath(file) in map(os.path.realpath, self.data[:i]):
+                raise RequestError(f"{quoted(file)} is given twice, which would shrink the errors; give it once")
+        stem, stack = self.source.read()
+        if stack.wave != "light":
+            cure = "use targets and optimize"
+            raise RequestError(f"scans are optical spectra, not those of this {stack.wave} stack; {cure}")
+        return stem, stack, _measurements(stack, self.data, self.selection, self.reverse)
 
 
 def scan_names(files: list[str], fits: list[ScanFit]) -> list[str]:
-    return [f"{file}, " * (len(set(files)) > 1) + _light(each) for file, each in zip(files, fits)]
+    return [f"{file}, {_light(each)}" if len(set(files)) > 1 else _light(each) for file, each in zip(files, fits)]
 
 
 @click.command()
@@ -154,18 +152,8 @@ def scan_names(files: list[str], fits: list[ScanFit]) -> list[str]:
 @options.edits
 @searching
 @options.files("A .yaml file for the stack, or a table or figure of data, model and residual. Repeatable.")
-def fit(
-    stack: str,
-    data: tuple[str, ...],
-    selection: Selection,
-    reverse: bool,
-    sets: tuple[tuple[str, str], ...],
-    extrapolate: bool,
-    seed: int,
-    time_limit: float,
-    tolerance: float,
-    outputs: tuple[str, ...],
-) -> None:
+@options.bundled(source=StackArgument, measured=Measured, outputs=Outputs)
+def fit(measured: Measured, search: Searching, outputs: Outputs) -> None:
     """Fit the values marked `vary` to measured scans.
 
     The scans are those of DATA, or else the stack's `measurements`.
@@ -177,20 +165,18 @@ def fit(
 
     The fitted stack is printed. Each value and its standard error go to standard error.
     """
-    stem, start, scans = stack_and_scans(stack, data, selection, sets, extrapolate, outputs, reverse=reverse)
+    stem, start, scans = measured.read()
     files = [Path(each.file).name for each in scans]
-    texts = [name for name in outputs if name == "-" or name.lower().endswith((".yaml", ".yml"))]
-    with text_outputs(texts, stem) as send, ExitStack() as closing:
-        sinks = open_sinks(closing, [name.replace("{name}", stem) for name in outputs if name not in texts], None)
+    with outputs.open(stem, "stack and table", keep=[each.file for each in scans]) as (send, sinks):
         with located(start.description.source.name), MeritProgress("fitting", "RMS") as progress:
-            found = fit_scans(start, scans, seed, time_limit, tolerance, report=progress.watch)
+            found = fit_scans(start, scans, search.seed, search.time_limit, search.tolerance, report=progress.watch)
         lines = _lines(found, files)
         tell("\n".join(lines))
         quantities = ", ".join(dict.fromkeys(each.scan.quantity or "" for each in found.scans))
         names = scan_names(files, found.scans)
         for sink in sinks:
             sink.titles = [f"{start.name or stem}: {quantities} of {', '.join(dict.fromkeys(files))}"]
-            sink.caption, sink.chart = lines[0], fit_chart(found.scans, names)
+            sink.caption, sink.chart, sink.x = lines[0], fit_chart(found.scans, names), AXES
             sink.add(_table(found, files))
-            sink.finish(AXES)
+        finish(sinks)
         send(partial(dump, found.stack, "\n".join([command_line(), *lines])))

@@ -49,9 +49,8 @@ class _Commands(click.Group):
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name in COMMANDS:
-            return getattr(
-                import_module(f"graded_cli.commands.{COMMANDS[cmd_name]}"), cmd_name + "_" * iskeyword(cmd_name)
-            )
+            module = import_module(f"graded_cli.commands.{COMMANDS[cmd_name]}")
+            return getattr(module, f"{cmd_name}_" if iskeyword(cmd_name) else cmd_name)
         if not ctx.resilient_parsing and not cmd_name.startswith("-"):
             is_file = cmd_name.endswith((".yaml", ".yml", ".json"))
             cure = f"try graded spectrum {cmd_name}" if is_file else suggestion(cmd_name, COMMANDS)

@@ -9,7 +9,6 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 from graded_cli import limits
 from graded_cli.description.nodes import Node
@@ -104,10 +103,18 @@ def protect(outputs: Sequence[str], *inputs: str | None) -> None:
             raise RequestError(f"{quoted(name)} is an input of this command; give the output another name")
 
 
-def one_stack(path: str | None, sets: Sequence[tuple[str, str]], extrapolate: bool) -> tuple[str, Stack]:
-    """For the commands that take a single stack: its file's stem, and the stack."""
-    stem, documents = _documents(path, extrapolate)
-    return stem, only(documents, "this command takes one, so split the file").edited(sets).stack().resolved
+@dataclass(frozen=True)
+class StackArgument:
+    """The file of a command that takes a single stack, with the options that change what is read."""
+
+    stack: str | None
+    sets: Sequence[tuple[str, str]]
+    extrapolate: bool
+
+    def read(self) -> tuple[str, Stack]:
+        """Return the file's stem and the stack."""
+        stem, documents = _documents(self.stack, self.extrapolate)
+        return stem, only(documents, "this command takes one, so split the file").edited(self.sets).stack().resolved
 
 
 def all_stacks(paths: Sequence[str], sets: Sequence[tuple[str, str]], extrapolate: bool) -> tuple[str, list[Stack]]:
@@ -126,7 +133,7 @@ def all_stacks(paths: Sequence[str], sets: Sequence[tuple[str, str]], extrapolat
     return inputs[0].stem, stacks
 
 
-def sweep_values(path: str, text: str, points: int = POINTS) -> Any:
+def sweep_values(path: str, text: str, points: int = POINTS) -> Sequence[float | str]:
     """A series in whichever units it is written in, or a list with words in it, such as E,H or 1.5,MgF2."""
     items = [item.strip() for item in text.split(",")]
     numeric = [item.startswith(tuple("0123456789+-.")) for item in items]
@@ -149,7 +156,7 @@ def sweep_values(path: str, text: str, points: int = POINTS) -> Any:
     ):
         try:
             with located(f"--sweep {path}"):
-                return Series.parse(text, dimension).values(points)
+                return list(Series.parse(text, dimension).values(points))
         except StackError as error:
             errors.append(error)
     raise RequestError(errors[0].message, errors[0].place)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -38,18 +37,15 @@ class Lighting:
     polarization: tuple[str, ...] | None = None
     tolerance: float = TOLERANCE
     keys: tuple[str, ...] = ()  # those of angle_deg and polarization that take several values in this run
-    runs: int = 1
-    swept: int = 1  # how many of those runs each stack has
+    count: int = 1  # of stacks times swept values in this run
+    swept: int = 1  # how many of those each stack has
     reverse: bool = False
 
-    @classmethod
-    def taken_from(cls, options: dict[str, Any]) -> Lighting:
-        lighting = cls(**{name: options.pop(name) for name in cls.__dataclass_fields__ if name in options})
-        if lighting.wavelengths and lighting.frequencies:
+    def __post_init__(self) -> None:
+        if self.wavelengths and self.frequencies:
             raise RequestError("both wavelengths and frequencies are given; keep -w or -f")
-        return lighting
 
-    def for_batch(self, documents: Sequence[Document], runs: int) -> Lighting:
+    def for_batch(self, documents: Sequence[Document], count: int) -> Lighting:
         """All stacks of a batch share one header."""
         asked = []
         for document in documents:
@@ -58,12 +54,8 @@ class Lighting:
         angles = [self.angle] if self.angle else [angles for angles, _ in asked]
         sides = set(self.polarization or [side for _, sides in asked for side in sides])
         several = len(set(angles)) > 1 or any(series.size(self.points) > 1 for series in angles)
-        return replace(
-            self,
-            keys=("angle_deg",) * several + ("polarization",) * (len(sides) > 1),
-            runs=runs,
-            swept=runs // max(len(documents), 1),
-        )
+        keys = tuple(key for key, varies in (("angle_deg", several), ("polarization", len(sides) > 1)) if varies)
+        return replace(self, keys=keys, count=count, swept=count // max(len(documents), 1))
 
     def check_points(self, documents: Sequence[Document], texts: Sequence[str], unread: Sequence[str]) -> None:
         """Warn if no series of the run takes --points or --spacing. `texts` are those of sweeps and depths."""
@@ -106,7 +98,7 @@ class Lighting:
 
     def directions(self, stack: Stack, rows_each: int = 1) -> tuple[Array, tuple[str, ...]]:
         angles, sides = (self.angle or stack.angles), self.polarization or stack.polarizations
-        rows = self.runs * angles.size(self.points) * len(sides) * rows_each
+        rows = self.count * angles.size(self.points) * len(sides) * rows_each
         limits.check(rows, limits.ROWS, "rows", "ask for fewer wavelengths, angles or swept values")
         return angles.values(self.points), sides
 
@@ -120,7 +112,7 @@ class Lighting:
         """Refuse the run if this work for one stack, done at every swept value, is past the limit."""
         check_work(self.swept * (work + PER_STACK), cure if self.swept == 1 else f"sweep fewer values, or {cure}")
 
-    def keyed(self, angles: Any, side: Any, columns: dict[str, Any]) -> Block:
+    def keyed(self, angles: float | Array, side: Array, columns: Block) -> Block:
         """The columns as rows, after the angle and the polarisation where this run has several."""
         known = {"angle_deg": angles, "polarization": side}
         block = {key: known[key] for key in self.keys} | columns

@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, fields
-from functools import wraps
-from typing import Any
+from dataclasses import dataclass
 
 import click
 
@@ -44,7 +41,8 @@ class Selection:
         return read_scans(shown_name(file), data=piped, **vars(self))
 
 
-_OPTIONS = options.combined(
+# The command gets these as one argument, `selection`.
+selecting = options.combined(
     click.option(
         "--quantity",
         type=options.Parsed("list", column_names),
@@ -62,15 +60,5 @@ _OPTIONS = options.combined(
     ),
     click.option("-w", "--wavelengths", type=options.series(WAVELENGTH), help="Use only this range of the data."),
     options.direction,
+    options.bundled(selection=Selection),
 )
-
-
-def selecting(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Adds the options, which the command gets as one argument, `selection`."""
-
-    @wraps(command)
-    def bundled(**given: Any) -> Any:
-        selection = Selection(**{field.name: given.pop(field.name) for field in fields(Selection)})
-        return command(selection=selection, **given)
-
-    return _OPTIONS(bundled)

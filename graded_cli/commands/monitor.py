@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import click
 
 from graded_cli.commands import idle, options
-from graded_cli.commands.batch import Item, Note, run
+from graded_cli.commands.batch import Batch, Item, Note, batched, run
 from graded_cli.commands.lighting import Lighting
 from graded_cli.making.monitoring import Plan
 from graded_cli.model.ensemble import Coatings
@@ -21,7 +20,7 @@ def _rows(sheet: bool, surface: int | None, stack: Stack, lighting: Lighting) ->
     yield plan.sheet() if sheet else plan.signal()
     settings = plan.settings
     summary = f"{settings.method} monitoring in {settings.quantity}, with noise of {settings.noise:g}"
-    yield Note(summary + ", as the stack has no monitoring block" * (not stack.monitoring), result=True)
+    yield Note(summary if stack.monitoring else f"{summary}, as the stack has no monitoring block", result=True)
     for remark in filter(None, [plan.subject, *plan.remarks()]):
         yield Note(remark, result=True)
 
@@ -31,7 +30,8 @@ def _rows(sheet: bool, surface: int | None, stack: Stack, lighting: Lighting) ->
 @options.surface
 @options.stacks
 @options.output
-def monitor(sheet: bool, surface: int | None, **shared: Any) -> int:
+@batched
+def monitor(sheet: bool, surface: int | None, batch: Batch) -> int:
     """The optical monitor's signal while the coating grows.
 
     \b
@@ -40,4 +40,4 @@ def monitor(sheet: bool, surface: int | None, **shared: Any) -> int:
 
     The stack's `monitoring` block gives the method, the wavelengths and the noise.
     """
-    return run(partial(_rows, sheet, surface), shared, unread=idle.LIGHT, x=() if sheet else ("deposited_nm",))
+    return run(partial(_rows, sheet, surface), batch, unread=idle.LIGHT, x=() if sheet else ("deposited_nm",))

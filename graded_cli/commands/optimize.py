@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from contextlib import ExitStack
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 import click
 
 from graded_cli.commands import idle, options
-from graded_cli.commands.inputs import one_stack, protect
+from graded_cli.commands.inputs import StackArgument
+from graded_cli.commands.outputs import Outputs, command_line
 from graded_cli.commands.spectrum import size_note
-from graded_cli.commands.texts import command_line, text_outputs
 from graded_cli.design import optimize as optimizer
 from graded_cli.errors import RequestError, located, warn
 from graded_cli.making.robust import optimize_robust
@@ -29,7 +29,16 @@ time_limit = click.option(
     default=optimizer.TIME_LIMIT,
     help=f"Stop then, with the best stack so far. So does Ctrl-C. Compiling is not timed [{optimizer.TIME_LIMIT:g}].",
 )
-searching = options.combined(options.seed, time_limit, options.tolerance())
+
+
+@dataclass(frozen=True)
+class Searching:
+    seed: int
+    time_limit: float
+    tolerance: float
+
+
+searching = options.combined(options.seed, time_limit, options.tolerance(), options.bundled(search=Searching))
 
 
 @click.command()
@@ -39,18 +48,9 @@ searching = options.combined(options.seed, time_limit, options.tolerance())
 @click.option("--front", metavar="FILE", help="Also write the best design for each number of layers, as one file.")
 @click.option("--robust", is_flag=True, help="Seek the highest yield under the stack's errors.")
 @options.files("The stack file to write, in place of standard output.")
+@options.bundled(source=StackArgument, outputs=Outputs)
 def optimize(
-    *,
-    stack: str | None,
-    sets: Sequence[tuple[str, str]],
-    extrapolate: bool,
-    seed: int,
-    time_limit: float,
-    tolerance: float,
-    jobs: int | None,
-    front: str | None,
-    robust: bool,
-    outputs: Sequence[str],
+    source: StackArgument, search: Searching, jobs: int | None, front: str | None, robust: bool, outputs: Outputs
 ) -> None:
     """Refine a stack toward its targets, or synthesize one.
 
@@ -62,31 +62,28 @@ def optimize(
 
     The new stack is printed. Its merit and the targets that it meets or misses go to standard error.
     """
-    stem, problem = one_stack(stack, sets, extrapolate)
-    idle.edits(sets, {})
+    stem, problem = source.read()
+    idle.edits(source.sets, {})
     if (jobs or 1) > 1 and problem.synthesis and problem.synthesis.method == "rugate":
         warn("--jobs has no effect, as rugate synthesis runs on one core; leave it out")
     if front and robust:
         raise RequestError("the front is one of nominal designs; give --front or --robust")
-    if front:
-        protect([front], stack or "-")
-        if front in (outputs or ["-"]):
-            raise RequestError("the front and the design would go to one place; give --front a file of its own")
-    with ExitStack() as closing:
-        send = closing.enter_context(text_outputs(outputs, stem))
-        send_front = closing.enter_context(text_outputs([front], stem)) if front else None
+    fronts = Outputs([front or "-"])
+    if front and fronts.files(stem, "text", keep=[source.stack])[0] in outputs.files(stem, "text"):
+        raise RequestError("the front and the design would go to one place; give --front a file of its own")
+    with outputs.open(stem, "text") as (send, _), fronts.open(stem, "text") as (send_front, _):
         with located(problem.description.source.name), MeritProgress() as progress:
-            search, jobs, yields = (seed, time_limit, tolerance), jobs or cores(), []
+            limits, jobs, yields = (search.seed, search.time_limit, search.tolerance), jobs or cores(), []
             if robust:
-                both = optimize_robust(problem, *search, watch=progress.watch, jobs=jobs)
+                both = optimize_robust(problem, *limits, watch=progress.watch, jobs=jobs)
                 found = both.design
                 yields = [_yield("this design", both.outcome), _yield("the nominal design", both.nominal_outcome)]
                 yields += both.obstacles
             else:
-                found = optimizer.optimize(problem, *search, watch=progress.watch, jobs=jobs, front=bool(front))
+                found = optimizer.optimize(problem, *limits, watch=progress.watch, jobs=jobs, front=bool(front))
         tell("\n".join(_report(found) + yields))
         send(partial(_text, found, more=yields))
-        if send_front:
+        if front:
             tell("\n".join(["layers  merit", *(f"{_layers(each):6}  {each.merit:.6g}" for each in found.front)]))
             send_front(lambda folder: "---\n".join(_text(each, folder) for each in found.front))
 

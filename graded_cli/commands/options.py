@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import fields
 from functools import wraps
 from typing import Any, TypeVar
 
@@ -18,16 +19,17 @@ from graded_cli.reading import units
 from graded_cli.reading.series import POINTS, SPACINGS, Series
 from graded_cli.solver.solve import TOLERANCE
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Function = TypeVar("Function", bound=Callable[..., object])
+Result = TypeVar("Result")
 
 
 class Parsed(click.ParamType):  # type: ignore[type-arg,unused-ignore]
     """An option read by one of the library's parsers, whose refusal is then bad usage."""
 
-    def __init__(self, name: str, parse: Callable[[str], Any]) -> None:
+    def __init__(self, name: str, parse: Callable[[str], object]) -> None:
         self.name, self._parse = name, parse
 
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+    def convert(self, value: object, param: click.Parameter | None, ctx: click.Context | None) -> object:
         try:
             return self._parse(value) if isinstance(value, str) else value
         except StackError as error:
@@ -72,6 +74,26 @@ def combined(*decorators: Callable[[Any], Any]) -> Callable[[Function], Function
         return function
 
     return apply
+
+
+def bundled(**bundles: type) -> Callable[[Callable[..., Result]], Callable[..., Result]]:
+    """Hand a command each of these dataclasses as one argument, filled from the options that its fields name.
+
+    An option goes to the first that names it, and a field with no option keeps its default.
+    """
+
+    def decorate(command: Callable[..., Result]) -> Callable[..., Result]:
+        @wraps(command)
+        def run(**given: object) -> Result:
+            for name, bundle in bundles.items():
+                given[name] = bundle(
+                    **{each.name: given.pop(each.name) for each in fields(bundle) if each.name in given}
+                )
+            return command(**given)
+
+        return run
+
+    return decorate
 
 
 def _with_caveats(command: Callable[..., int | None]) -> Callable[..., int | None]:

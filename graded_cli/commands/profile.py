@@ -5,20 +5,20 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import click
 import numpy as np
 
 from graded_cli.analysis.field import field_blocks
 from graded_cli.commands import idle, options
-from graded_cli.commands.batch import Item, Note, run
+from graded_cli.commands.batch import Batch, Item, Note, batched, run
 from graded_cli.commands.lighting import AXES, Lighting
 from graded_cli.commands.spectrum import size_note
 from graded_cli.errors import RequestError, StackError, quoted, suggestion
 from graded_cli.model.layers import plates_in
 from graded_cli.model.overview import profile_blocks, translated, units, words
 from graded_cli.model.stack import Stack
+from graded_cli.numerics.jet import Array
 from graded_cli.output.sinks import Caption
 from graded_cli.reading.series import Series
 from graded_cli.reading.units import LENGTH, TIME
@@ -26,11 +26,13 @@ from graded_cli.reading.units import LENGTH, TIME
 _DEPTHS = ("z_nm", "xi_nm", "z_m", "delay_s")
 
 
-def _depths(at: str | None, stack: Stack, optical: bool, points: int) -> Any:
+def _depths(at: str | None, stack: Stack, optical: bool, points: int) -> Array | None:
     """In nm. The optical depth of other waves is a travel time."""
+    if not at:
+        return None
     timed = optical and stack.wave != "light"
     try:
-        return at and Series.parse(at, TIME if timed else LENGTH).values(points) * (units(stack)[1] if timed else 1)
+        return Series.parse(at, TIME if timed else LENGTH).values(points) * (units(stack)[1] if timed else 1)
     except StackError as error:
         raise RequestError(error.message, "--at") from None
 
@@ -60,15 +62,16 @@ def _profile(chosen: list[str] | None, at: str | None, z: bool, stack: Stack, li
 @options.columns("Any of z_nm xi_nm n k admittance layer.")
 @options.stacks
 @options.output
-def profile(**given: Any) -> int:
+@batched
+def profile(z: bool, at: str | None, columns: list[str] | None, batch: Batch) -> int:
     """The index against depth, at the design wavelength.
 
     \b
       graded profile notch.yaml --z
       graded profile notch.yaml --z --at 0:500:10 -c n,k,layer
     """
-    axes = _DEPTHS if given["z"] else _DEPTHS[::-1]
-    return run(partial(_profile, given["columns"], given["at"], given["z"]), given, unread=idle.LIGHT, x=axes)
+    axes = _DEPTHS if z else _DEPTHS[::-1]
+    return run(partial(_profile, columns, at, z), batch, unread=idle.LIGHT, x=axes)
 
 
 def _field(at: str | None, stack: Stack, lighting: Lighting) -> Iterator[Item]:
@@ -94,7 +97,8 @@ def _field(at: str | None, stack: Stack, lighting: Lighting) -> Iterator[Item]:
 @options.reverse
 @options.stacks
 @options.output
-def field(**given: Any) -> int:
+@batched
+def field(at: str | None, batch: Batch) -> int:
     """The intensity |E|² along the depth, over the incident one.
 
     \b
@@ -103,4 +107,4 @@ def field(**given: Any) -> int:
 
     Without -w, it is taken at the design wavelength.
     """
-    return run(partial(_field, given["at"]), given, x=_DEPTHS, backdrop=True)
+    return run(partial(_field, at), batch, x=_DEPTHS, backdrop=True)

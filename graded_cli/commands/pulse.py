@@ -3,44 +3,37 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import click
 import numpy as np
 
 from graded_cli.analysis import pulse as pulses
 from graded_cli.commands import options
-from graded_cli.commands.batch import Item, Note, run
+from graded_cli.commands.batch import Batch, Item, Note, batched, run
 from graded_cli.commands.lighting import Lighting
 from graded_cli.model.stack import Stack
 from graded_cli.output.sinks import Caption
 from graded_cli.reading.units import DISPERSION, DURATION, WAVELENGTH
 
 
-def _rows(
-    center: float | None, shape: tuple[float, float, int], beam: str, stack: Stack, lighting: Lighting
-) -> Iterator[Item]:
-    center, (_, chirp, bounces) = center or stack.design.wavelength, shape
-    yield Caption(
-        [
-            f"at {center:g} nm",
-            f"chirp {chirp:g} fs²",
-            f"{beam} beam",
-            f"{bounces} bounces" if bounces > 1 else "one bounce",
-        ]
-    )
+@dataclass(frozen=True)
+class _Pulse:
+    center: float | None
+    duration: float
+    chirp: float
+    bounces: int
+    beam: str
+
+
+def _rows(asked: _Pulse, stack: Stack, lighting: Lighting) -> Iterator[Item]:
+    center = asked.center or stack.design.wavelength
+    bounces = f"{asked.bounces} bounces" if asked.bounces > 1 else "one bounce"
+    yield Caption([f"at {center:g} nm", f"chirp {asked.chirp:g} fs²", f"{asked.beam} beam", bounces])
+    send = partial(pulses.pulse, stack, center, asked.duration, asked.chirp, asked.bounces, beam=asked.beam)
     for angle, side in lighting.each(stack):
-        found = pulses.pulse(
-            stack,
-            center,
-            *shape,
-            angle,
-            side,
-            lighting.tolerance,
-            beam=beam,
-            reverse=lighting.reverse,
-        )
+        found = send(angle, side, lighting.tolerance, reverse=lighting.reverse)
         columns = {"time_fs": found.time, "incident": found.incident, "outgoing": found.outgoing}
         yield lighting.keyed(angle, np.array(side), columns)
         whose = f"{angle:g}°, {side}: " if lighting.keys else ""
@@ -64,16 +57,12 @@ def _rows(
 @options.tolerance()
 @options.stacks
 @options.output
-def pulse(**given: Any) -> int:
+@options.bundled(asked=_Pulse)
+@batched
+def pulse(asked: _Pulse, batch: Batch) -> int:
     """A Gaussian pulse before and after the stack.
 
     \b
       graded pulse mirror.yaml --center 800 --duration 10 --chirp 200 --bounces 4
     """
-    shape = given["duration"], given["chirp"], given["bounces"]
-    return run(
-        partial(_rows, given["center"], shape, given["beam"]),
-        given,
-        unread=("wavelengths", "frequencies"),
-        x=("time_fs",),
-    )
+    return run(partial(_rows, asked), batch, unread=("wavelengths", "frequencies"), x=("time_fs",))

@@ -4,24 +4,35 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Sequence
-from contextlib import ExitStack, closing
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 import click
 
 from graded_cli.commands import idle, options
 from graded_cli.commands.color import viewing_options
-from graded_cli.commands.inputs import one_stack, protect
+from graded_cli.commands.inputs import StackArgument
 from graded_cli.commands.lighting import AXES, Lighting
-from graded_cli.commands.texts import paths_of
+from graded_cli.commands.outputs import Outputs, opened, path_of
 from graded_cli.errors import RequestError, located
-from graded_cli.output.files import Destination
 from graded_cli.output.progress import Progress
 from graded_cli.output.sheet.content import Plots, Sheet
 from graded_cli.output.sheet.performance import Shown
 from graded_cli.output.sheet.report import FORMS, HEADINGS, POWERS, SECTIONS, form_of, has_yield, sheet_of
 from graded_cli.solver.quantities import column_name
+
+
+@dataclass(frozen=True)
+class _Content:
+    """The options that choose what is on the sheet, apart from its light."""
+
+    without: Sequence[str] | None
+    columns: Sequence[str] | None
+    beam: str
+    bandwidth: float
+    illuminant: str
+    observer: int
+    runs: int
+    seed: int
 
 
 def _is_logarithmic(sheet: Sheet) -> bool:
@@ -45,22 +56,8 @@ def _is_logarithmic(sheet: Sheet) -> bool:
 @click.option("--runs", type=click.IntRange(1), default=500, metavar="N", help="For the yield [500].")
 @options.seed
 @options.watch
-def report(
-    stack: str | None,
-    sets: Sequence[tuple[str, str]],
-    extrapolate: bool,
-    outputs: Sequence[str],
-    without: Sequence[str] | None,
-    columns: Sequence[str] | None,
-    beam: str,
-    log: bool,
-    bandwidth: float,
-    illuminant: str,
-    observer: int,
-    runs: int,
-    seed: int,
-    **light: Any,
-) -> None:
+@options.bundled(source=StackArgument, content=_Content, lighting=Lighting, outputs=Outputs)
+def report(source: StackArgument, content: _Content, lighting: Lighting, outputs: Outputs) -> None:
     """A data sheet, as a PDF or one self-contained web page.
 
     \b
@@ -70,29 +67,31 @@ def report(
 
     It has the spectra, edges, targets, yield, colour, profile, layers and the materials' sources. A pipe gets HTML.
     """
-    stem, built = one_stack(stack, sets, extrapolate)
-    paths, lighting, without = paths_of(outputs, stem), Lighting.taken_from(light), without or ()
-    forms = list(map(form_of, paths))
-    if not outputs and sys.stdout.isatty():
+    stem, built = source.read()
+    files, without = outputs.files(stem, keep=[source.stack]), content.without or ()
+    forms = [form_of(path_of(name)) for name in files]
+    if not outputs.outputs and sys.stdout.isatty():
         raise RequestError("a data sheet needs a file; add -o sheet.pdf or -o sheet.html")
-    protect([str(path) for path in paths if path], stack)
-    names = [column_name(name) for name in columns or () if name not in AXES] or POWERS
+    names = [column_name(name) for name in content.columns or () if name not in AXES] or POWERS
     axis = lighting.wavelengths or lighting.frequencies or built.frequencies or built.wavelengths
-    idle.edits(sets, {})
+    idle.edits(source.sets, {})
     idle.points([axis], [lighting.angle or built.angles])
     idle.columns(names)
     if not has_yield(built, without):
         idle.options("on a sheet with no yield, which needs the stack's errors or monitoring", "runs", "seed")
         if "spectra" in without:
             idle.options("on a sheet without spectra; leave it out", "columns")
-    with ExitStack() as files:
-        destinations = [files.enter_context(closing(Destination(path))) for path in paths]
+    with opened(files) as destinations:
         with located(built.description.source.name), Progress():
             column, _, wavelengths = lighting.axis(built)
             angles, sides = lighting.directions(built)
-            shown = Shown(wavelengths, column == AXES[1], angles, sides, names, beam, log, lighting.tolerance)
-            shown = replace(shown, reverse=lighting.reverse, bandwidth=bandwidth, viewing=(illuminant, observer))
-            sheet = sheet_of(built, shown, built.name or ("" if stem == "stdin" else stem), without, runs, seed)
+            shown = Shown(
+                wavelengths, column == AXES[1], angles, sides, names, content.beam, outputs.log, lighting.tolerance
+            )
+            viewing = content.illuminant, content.observer
+            shown = replace(shown, reverse=lighting.reverse, bandwidth=content.bandwidth, viewing=viewing)
+            title = built.name or ("" if stem == "stdin" else stem)
+            sheet = sheet_of(built, shown, title, without, content.runs, content.seed)
             made = {form: FORMS[form](sheet) for form in dict.fromkeys(forms)}
         for form, destination in zip(forms, destinations):
             destination.write(made[form])

@@ -3,21 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import click
 
 from graded_cli.analysis.spectra import columns, less_light
 from graded_cli.analysis.work import work_per_wave
 from graded_cli.commands import idle, options
-from graded_cli.commands.batch import Item, Note, run
+from graded_cli.commands.batch import Batch, Item, Note, batched, run
 from graded_cli.commands.lighting import AXES, Lighting
 from graded_cli.model.deposits import size_of
 from graded_cli.model.layers import plates_in
 from graded_cli.model.stack import Stack
 from graded_cli.output.goals import goals_of
 from graded_cli.solver.quantities import check_columns, column_name
+
+
+@dataclass(frozen=True)
+class _Asked:
+    columns: list[str] | None
+    beam: str
+    cone: float
+    bandwidth: float
+
 
 _options = options.combined(
     options.light,
@@ -31,6 +40,8 @@ _options = options.combined(
     options.reverse,
     options.stacks,
     options.output,
+    options.bundled(asked=_Asked),
+    batched,
 )
 
 
@@ -38,7 +49,7 @@ def size_note(stack: Stack) -> Note:
     """Count the deposited layers, as the data sheet does."""
     count, thickness = size_of(stack.layers)
     unit, size = next((pair for pair in (("m", 1e9), ("mm", 1e6), ("µm", 1e3)) if thickness >= pair[1]), ("nm", 1))
-    words = [f"{count:,} layer{'s' * (count != 1)}", f"{thickness / size:.5g} {unit} thick"]
+    words = ["1 layer" if count == 1 else f"{count:,} layers", f"{thickness / size:.5g} {unit} thick"]
     if plates := sum(map(plates_in, stack.layers)):
         words.append(f"and {plates} incoherent")
     if stack.back and stack.back.layers:
@@ -54,14 +65,9 @@ def targets_to_draw(stack: Stack, lighting: Lighting, beam: str, cone: float = 0
 
 
 def _rows(
-    chosen: Sequence[str],
-    defaults: Sequence[str],
-    beam: str,
-    cone: float,
-    bandwidth: float,
-    stack: Stack,
-    lighting: Lighting,
+    asked: _Asked, chosen: Sequence[str], defaults: Sequence[str], stack: Stack, lighting: Lighting
 ) -> Iterator[Item]:
+    beam, cone, bandwidth = asked.beam, asked.cone, asked.bandwidth
     names = chosen or (defaults if stack.wave == "light" else [name.replace("_fs", "_s") for name in defaults])
     angles, sides = lighting.directions(stack)
     for side in sides:
@@ -75,17 +81,17 @@ def _rows(
     yield size_note(stack)
 
 
-def _run(given: dict[str, Any], *defaults: str) -> int:
-    if given["beam"] == "transmitted" and "T" not in defaults:
+def _run(asked: _Asked, batch: Batch, *defaults: str) -> int:
+    if asked.beam == "transmitted" and "T" not in defaults:
         defaults = ("T", *defaults[1:])
-    chosen = [column_name(name) for name in given["columns"] or () if name not in AXES]
+    chosen = [column_name(name) for name in asked.columns or () if name not in AXES]
     idle.columns(chosen or defaults)
-    return run(partial(_rows, chosen, defaults, given["beam"], given["cone"], given["bandwidth"]), given, x=AXES)
+    return run(partial(_rows, asked, chosen, defaults), batch, x=AXES)
 
 
 @click.command()
 @_options
-def spectrum(**given: Any) -> int:
+def spectrum(asked: _Asked, batch: Batch) -> int:
     """Reflectance, transmittance and absorptance.
 
     \b
@@ -95,28 +101,28 @@ def spectrum(**given: Any) -> int:
 
     With no STACK, standard input is read if it is a pipe or a file, else ./stack.yaml.
     """
-    return _run(given, "R", "T", "A")
+    return _run(asked, batch, "R", "T", "A")
 
 
 @click.command()
 @_options
-def gd(**given: Any) -> int:
+def gd(asked: _Asked, batch: Batch) -> int:
     """Phase and group delay.
 
     \b
       graded gd mirror.yaml -w 700:900
       graded gd filter.yaml --beam transmitted
     """
-    return _run(given, "R", "phase_deg", "gd_fs")
+    return _run(asked, batch, "R", "phase_deg", "gd_fs")
 
 
 @click.command()
 @_options
-def gdd(**given: Any) -> int:
+def gdd(asked: _Asked, batch: Batch) -> int:
     """Group delay, its dispersion, and the third order.
 
     \b
       graded gdd mirror.yaml -w 800
       graded gdd mirror.yaml -a 45 -p p -o gdd.png
     """
-    return _run(given, "R", "gd_fs", "gdd_fs2", "tod_fs3")
+    return _run(asked, batch, "R", "gd_fs", "gdd_fs2", "tod_fs3")

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import click
 
 from graded_cli.analysis.work import count_target_waves, part
 from graded_cli.commands import idle, options
-from graded_cli.commands.batch import Item, Note, run
+from graded_cli.commands.batch import Batch, Item, Note, batched, run
 from graded_cli.commands.lighting import AXES, Lighting
 from graded_cli.commands.spectrum import targets_to_draw
 from graded_cli.design.targets import wanted
@@ -35,9 +35,27 @@ def _spread(name: str, dimension: Dimension) -> options.Parsed:
     return options.Parsed(name, lambda text: Spread.parse(text, dimension) and text)
 
 
-def _index_alone(stack: Stack, flags: dict[str, Any]) -> bool:
-    """Tell whether --index-error is the only error given, and so takes the place of the usual 1% in thickness."""
-    return "index_error" in flags and "thickness_error" not in flags and not (stack.errors and stack.errors.sized)
+@dataclass(frozen=True)
+class _Study:
+    """The options that set up a `Tolerancing`."""
+
+    thickness_error: str | None
+    index_error: str | None
+    correlation_length: float | None
+    runs: int
+    seed: int
+    no_monitoring: bool
+    surface: int | None
+
+    def index_alone(self, stack: Stack) -> bool:
+        """Tell whether --index-error is the only error given, and so takes the place of the usual 1% in thickness."""
+        return bool(self.index_error) and not self.thickness_error and not (stack.errors and stack.errors.sized)
+
+    def of(self, stack: Stack, tolerance: float) -> Tolerancing:
+        given = {name: value for name, value in vars(self).items() if value is not None and name != "no_monitoring"}
+        if self.index_alone(stack):
+            given["thickness_error"] = 0
+        return Tolerancing(stack, **given, monitoring=not self.no_monitoring, tolerance=tolerance)
 
 
 def _remarks(study: Tolerancing) -> Iterator[Note]:
@@ -67,11 +85,9 @@ def _yield(study: Tolerancing, outcome: Outcome) -> Iterator[Note]:
 
 
 def _rows(
-    names: list[str], flags: dict[str, Any], beam: str, ranked: bool, light: list[str], stack: Stack, lighting: Lighting
+    study: _Study, names: list[str], beam: str, ranked: bool, light: list[str], stack: Stack, lighting: Lighting
 ) -> Iterator[Item]:
-    index_alone = _index_alone(stack, flags)
-    flags = flags | {"thickness_error": 0} if index_alone else flags
-    tolerancing = Tolerancing(stack, **flags, tolerance=lighting.tolerance)
+    tolerancing = study.of(stack, lighting.tolerance)
     if not tolerancing.monitoring and not stack.monitoring:
         idle.tell(["--no-monitoring"], "on a stack without a monitoring block; leave it out")
     if tolerancing.surface and not ranked and not (tolerancing.monitoring and stack.monitoring):
@@ -98,7 +114,7 @@ def _rows(
             yield from _yield(tolerancing, outcome)
         yield from (Note(line, result=True) for line in tolerancing.monitoring_remarks())
     yield from _remarks(tolerancing)
-    if index_alone:
+    if study.index_alone(stack):
         yield Note(_INDEX_ALONE, result=True)
 
 
@@ -125,7 +141,9 @@ def _rows(
 @options.beam
 @options.stacks
 @options.output
-def tolerance(**given: Any) -> int:
+@options.bundled(study=_Study)
+@batched
+def tolerance(study: _Study, sensitivity: bool, columns: list[str] | None, beam: str, batch: Batch) -> int:
     """Monte Carlo bands and yield, for errors of manufacture.
 
     The errors are those of the stack's `errors`, and the options override them.
@@ -135,16 +153,14 @@ def tolerance(**given: Any) -> int:
       graded tolerance design.yaml --thickness-error 2nm --index-error 0.005 --sensitivity
       graded tolerance rugate.yaml --thickness-error 0.5% --correlation-length 100nm
     """
-    keys = "thickness_error", "index_error", "correlation_length", "runs", "seed", "surface"
-    flags = {key: given[key] for key in keys if given[key] is not None} | {"monitoring": not given["no_monitoring"]}
-    names = [column_name(name) for name in given["columns"] or () if name not in AXES]
+    names = [column_name(name) for name in columns or () if name not in AXES]
     if names:
         idle.columns(names)
-    if given["sensitivity"]:
+    if sensitivity:
         if not names:
             idle.options("on a ranking by R or by the targets; choose a phase or a delay with -c", "beam")
         idle.options(
             "with --sensitivity, which draws no stacks; leave it out", "runs", "seed", "no_monitoring", "surface"
         )
-    compute = partial(_rows, names, flags, given["beam"], given["sensitivity"], idle.typed(*idle.LIGHT, "reverse"))
-    return run(compute, given, x=() if given["sensitivity"] else AXES)
+    compute = partial(_rows, study, names, beam, sensitivity, idle.typed(*idle.LIGHT, "reverse"))
+    return run(compute, batch, x=() if sensitivity else AXES)

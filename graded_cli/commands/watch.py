@@ -12,8 +12,8 @@ from typing import Any
 
 import click
 
-from graded_cli.commands.batch import with_standard_output
 from graded_cli.commands.inputs import piped, protect
+from graded_cli.commands.outputs import Outputs
 from graded_cli.errors import RequestError, StackError, printable, quoted
 from graded_cli.output import page
 from graded_cli.output.files import STDOUT, OutputError
@@ -30,11 +30,11 @@ def watchable(command: Callable[..., int | None]) -> Callable[..., int | None]:
     def watched(watch: bool, **given: Any) -> int | None:
         if not watch:
             return command(**given)
-        outputs = with_standard_output(given["outputs"], given.get("form"))
+        outputs = Outputs(given["outputs"], given.get("form"))
         stacks = given["stacks"] if "stacks" in given else [*filter(None, [given["stack"]])]
-        _check(stacks, "-" in outputs)
+        _check(stacks, "-" in outputs.names())
         stems = [Path(name).stem for name in stacks or ["stack"]]
-        files = [name.replace("{name}", stem) for name in outputs for stem in stems]
+        files = [name for stem in stems for name in outputs.files(stem)]
         return _watch(partial(command, **given), list(dict.fromkeys(files)))
 
     return _OPTION(watched)
@@ -85,7 +85,7 @@ def _attempt(run: Callable[[], int | None], read: stamps.Stamps, outputs: list[s
 def _status_line(status: int, read: stamps.Stamps) -> str:
     first, *others = read
     name = printable(first.name if len(first.name) <= 22 else first.name[:19] + "...")
-    more = f" and {len(others)} more" * bool(others)
+    more = f" and {len(others)} more" if others else ""
     return f"{time.strftime('%H:%M:%S')} {'failed' if status else 'done'}; watching {name}{more}; Ctrl-C ends it"
 
 

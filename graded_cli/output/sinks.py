@@ -47,8 +47,10 @@ def format_of(path: Path, forced: str | None) -> str:
 class Sink:
     """Takes blocks of one table. Data formats stream; the others wait for the whole of it."""
 
-    def __init__(self, path: Path | None, forced: str | None) -> None:
-        self.path = path
+    def __init__(self, path: Path | None, forced: str | None, log: bool = False) -> None:
+        self.path, self._log = path, log
+        self.x: tuple[str, ...] = ()  # the columns that may run along a plot, in order of preference
+        self.backdrop = False  # whether the index is drawn behind the curves
         self.format = format_of(path, forced) if path else forced or ("auto" if sys.stdout.isatty() else "csv")
         self.destination = Destination(path)
         self.names: list[str] | None = None
@@ -72,6 +74,10 @@ class Sink:
     @property
     def shows_notes(self) -> bool:
         return self.format in ("auto", "table", "plot")
+
+    @property
+    def always_draws(self) -> bool:
+        return self.format in (*FIGURES, "plot")
 
     def add(self, block: Block) -> None:
         self.names = self.names or list(block)
@@ -100,7 +106,7 @@ class Sink:
         extrapolated = run.extrapolations() if run and self._light is None else list(self._extrapolated)
         return "; ".join(filter(None, [", ".join(self._light or ()), *extrapolated]))
 
-    def prepare(self, x: tuple[str, ...] = (), log: bool = False, backdrop: bool = False) -> None:
+    def prepare(self) -> None:
         """Settle what `finish` will draw, so that warnings about it can be told above it."""
         if self.names is None or self._writer or self._view:
             return
@@ -109,22 +115,25 @@ class Sink:
         from graded_cli.output.charts import View, chart
 
         self._blocks = [table := joined(self._blocks)]
-        self._view = View(x, log, backdrop, tuple((self._goals or {}).values()))
-        curves = self._rows > _FEW and set(x) & set(list(table)[:-1])
-        drawn = self.format in (*FIGURES, "plot") or (self.format == "auto" and curves)
+        self._view = View(self.x, self._log, self.backdrop, tuple((self._goals or {}).values()))
+        curves = self._rows > _FEW and set(self.x) & set(list(table)[:-1])
+        drawn = self.always_draws or (self.format == "auto" and curves)
         self.chart = (self.chart or chart(table, self._view)) if drawn else None
         self.logarithmic = bool(self.chart and any(panel.log for panel in self.chart.panels))
 
-    def finish(self, x: tuple[str, ...] = (), log: bool = False, backdrop: bool = False) -> None:
+    def finish(self) -> None:
         """Without any rows, a file is left as it was."""
         if self.names is None:
             return
-        self.prepare(x, log, backdrop)
+        self.prepare()
         if self._writer:
             self._writer.finish()
         else:
             self._draw(self._blocks[0])
         self.destination.commit()
+
+    def close(self) -> None:
+        self.destination.close()
 
     def _draw(self, table: Block) -> None:
         title = self.titles[0] if len(set(self.titles)) == 1 else ""

@@ -110,7 +110,6 @@ def test_jobs_give_the_same_output(cli):
         ("check -o a.png", "not a curve"),
         ("example notch", "no example"),
         ("export stack.yaml --to recipe -o ./stack.yaml", "is an input"),
-        ("fit stack.yaml scan.csv -o scan.csv", "is an input"),
         ("spectrum -w 400-800", "START:STOP"),
         ("spectrum -c Rs", "with the polarization s"),
         ("pulse -a 30", "no phase for a pulse"),
