@@ -17,7 +17,8 @@ import numpy as np
 
 from graded_cli import limits
 from graded_cli.analysis.work import TooMuchWork, reporting
-from graded_cli.commands import idle, options
+from graded_cli.commands import options
+from graded_cli.commands import unused_options as unused
 from graded_cli.commands.captions import Captioner
 from graded_cli.commands.inputs import Input, read_inputs, sweep_values
 from graded_cli.commands.lighting import Lighting
@@ -28,7 +29,7 @@ from graded_cli.output.delimited import Block
 from graded_cli.output.goals import Goal
 from graded_cli.output.progress import Progress, tell
 from graded_cli.output.sinks import Caption, Sink
-from graded_cli.reading import stamps
+from graded_cli.reading import watched_files
 from graded_cli.solver import backend
 from graded_cli.stackfile.document import Document
 from graded_cli.workers import in_order
@@ -92,11 +93,11 @@ class _Job:
 _RunJob: TypeAlias = Callable[[_Job], Iterable[_Event]]
 
 
-def _in_worker(run_job: _RunJob, jobs: list[_Job]) -> tuple[list[list[_Event]], list[str], stamps.Stamps]:
+def _in_worker(run_job: _RunJob, jobs: list[_Job]) -> tuple[list[list[_Event]], list[str], watched_files.Stamps]:
     """Their items, their warnings, and the files that they read."""
     with (
         warnings.catch_warnings(record=True, action="always", category=StackWarning) as caught,
-        stamps.recording() as read,
+        watched_files.recording() as read,
     ):
         results = [list(run_job(job)) for job in jobs]
     return results, [str(each.message) for each in caught or () if each.category is StackWarning], read
@@ -110,7 +111,7 @@ def _in_parallel(
     shares = iter(lambda: list(islice(jobs, size)), [])
     with closing(in_order(partial(_in_worker, run_job), shares, workers)) as done:
         for share, (results, messages, read) in done:
-            stamps.adopt(read)
+            watched_files.adopt(read)
             for message in messages:
                 warn(message)
             yield from zip(share, results)
@@ -143,10 +144,10 @@ def run(
     documents = [_edited_if_possible(document, sets) for document in documents]
     lighting = lighting.for_batch(documents, count)
     lighting.check_work(0, "sweep fewer paths at once")
-    idle.edits(sets, {path: len(values) for path, values in sweeps.items()}, unread)
+    unused.edits(sets, {path: len(values) for path, values in sweeps.items()}, unread)
     lighting.check_points(documents, [given.get("at") or "", *(text for _, text in batch.sweeps)], unread)
     if count == 1:
-        idle.options("on one stack; it shares out the stacks of a batch or a sweep", "jobs")
+        unused.options("on one stack; it shares out the stacks of a batch or a sweep", "jobs")
     stems = [file.stem for file in inputs if file.documents]
     for stem in stems or [""]:
         outputs.files(stem, keep=batch.stacks)

@@ -10,7 +10,8 @@ from pathlib import Path
 import click
 import numpy as np
 
-from graded_cli.commands import idle, options
+from graded_cli.commands import options
+from graded_cli.commands import unused_options as unused
 from graded_cli.commands.inputs import protect, read_inputs
 from graded_cli.commands.lighting import AXES, Lighting
 from graded_cli.commands.outputs import Outputs
@@ -72,7 +73,7 @@ def example(name: str | None, form: str | None) -> None:
       graded example rugate-notch-30 | graded spectrum
     """
     if name:
-        idle.options("on a stack, which is printed as it is; it is for the list", "form")
+        unused.options("on a stack, which is printed as it is; it is for the list", "form")
         try:
             print_text(example_path(name).read_text("utf-8"))
         except StackError as error:
@@ -126,11 +127,11 @@ def material(
     protect(outputs.names(), name, stack)
     asked = lighting.wavelengths or lighting.frequencies
     if asked and (name or search is not None):
-        idle.points([asked])
+        unused.points([asked])
     elif not name:
-        idle.options("on this list; name a material, or give --search with -w", *idle.AXIS)
+        unused.options("on this list; name a material, or give --search with -w", *unused.AXIS)
     if not name:
-        idle.options("on a list; name a material", "extrapolate")
+        unused.options("on a list; name a material", "extrapolate")
     if search is not None:
         if name:
             raise RequestError("both a name and --search are given; keep one, and quote a search of several words")

@@ -10,7 +10,8 @@ from pathlib import Path
 import click
 
 from graded_cli import limits
-from graded_cli.commands import idle, options
+from graded_cli.commands import options
+from graded_cli.commands import unused_options as unused
 from graded_cli.commands.inputs import STDIN, all_stacks, standard_input
 from graded_cli.commands.lighting import Lighting
 from graded_cli.commands.outputs import Outputs, command_line
@@ -157,12 +158,14 @@ def export(
     A Zemax file takes several stacks.
     """
     stem, stacks = all_stacks(stack, sets, extrapolate)
-    idle.edits(sets, {})
+    unused.edits(sets, {})
     if asked.to == "recipe":
-        idle.options("on a recipe, which is exact and at the design wavelength; leave it out", "tolerance", *idle.LIGHT)
+        unused.options(
+            "on a recipe, which is exact and at the design wavelength; leave it out", "tolerance", *unused.LIGHT
+        )
     else:
         axes = [lighting.wavelengths or lighting.frequencies or each.frequencies or each.wavelengths for each in stacks]
-        idle.points(axes, [lighting.angle or each.angles for each in stacks])
+        unused.points(axes, [lighting.angle or each.angles for each in stacks])
 
     def lit(stack: Stack) -> tuple[Stack, exporting.AskedLight]:
         with located(stack.description.source.name):

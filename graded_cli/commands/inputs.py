@@ -14,7 +14,7 @@ from graded_cli import limits
 from graded_cli.description.nodes import Node
 from graded_cli.errors import RequestError, StackError, located, quoted
 from graded_cli.model.stack import Stack
-from graded_cli.reading import stamps, units
+from graded_cli.reading import units, watched_files
 from graded_cli.reading.series import POINTS, Series
 from graded_cli.reading.text import read_stream
 from graded_cli.stackfile.document import Document, documents_in, documents_of, only
@@ -57,7 +57,7 @@ def _documents(path: str | None, extrapolate: bool) -> tuple[str, list[Document 
         if data or path or not os.path.exists("stack.yaml"):
             return "stdin", documents_in(data, STDIN, extrapolate=extrapolate)
     file = Path(path or "stack.yaml")
-    stamps.note(file)  # a watch waits for it even if it is missing
+    watched_files.note(file)  # a watch waits for it even if it is missing
     if path is None and not os.path.exists("stack.yaml"):
         raise RequestError(
             "no stack given, and no stack.yaml here; name a file, or pipe one in from graded example NAME"

@@ -11,7 +11,7 @@ import numpy as np
 from graded_cli import limits
 from graded_cli.analysis.spectra import less_light, wavelengths_for
 from graded_cli.analysis.work import PER_STACK, check_work, count_waves, part, work_per_wave
-from graded_cli.commands import idle
+from graded_cli.commands import unused_options as unused
 from graded_cli.errors import RequestError, StackError
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
@@ -59,7 +59,7 @@ class Lighting:
 
     def check_points(self, documents: Sequence[Document], texts: Sequence[str], unread: Sequence[str]) -> None:
         """Warn if no series of the run takes --points or --spacing. `texts` are those of sweeps and depths."""
-        if not idle.typed("points", "spacing"):
+        if not unused.typed("points", "spacing"):
             return
         axes, angles = [self.wavelengths or self.frequencies], [self.angle]
         for document in documents:
@@ -67,7 +67,7 @@ class Lighting:
                 light = document.light()
                 axes += [] if axes[0] or "wavelengths" in unread else [light.frequencies or light.wavelengths]
                 angles += [] if self.angle or "angle" in unread else [light.angle]
-        idle.points(axes, angles, texts)
+        unused.points(axes, angles, texts)
 
     def _series(self, stack: Stack | None) -> tuple[Series, bool]:
         """That of the axis, and whether it is of frequencies."""

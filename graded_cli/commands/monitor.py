@@ -7,7 +7,8 @@ from functools import partial
 
 import click
 
-from graded_cli.commands import idle, options
+from graded_cli.commands import options
+from graded_cli.commands import unused_options as unused
 from graded_cli.commands.batch import Batch, Item, Note, batched, run
 from graded_cli.commands.lighting import Lighting
 from graded_cli.making.monitoring import Plan
@@ -40,4 +41,4 @@ def monitor(sheet: bool, surface: int | None, batch: Batch) -> int:
 
     The stack's `monitoring` block gives the method, the wavelengths and the noise.
     """
-    return run(partial(_rows, sheet, surface), batch, unread=idle.LIGHT, x=() if sheet else ("deposited_nm",))
+    return run(partial(_rows, sheet, surface), batch, unread=unused.LIGHT, x=() if sheet else ("deposited_nm",))

@@ -9,7 +9,8 @@ from pathlib import Path
 
 import click
 
-from graded_cli.commands import idle, options
+from graded_cli.commands import options
+from graded_cli.commands import unused_options as unused
 from graded_cli.commands.inputs import StackArgument
 from graded_cli.commands.outputs import Outputs, command_line
 from graded_cli.commands.spectrum import size_note
@@ -63,7 +64,7 @@ def optimize(
     The new stack is printed. Its merit and the targets that it meets or misses go to standard error.
     """
     stem, problem = source.read()
-    idle.edits(source.sets, {})
+    unused.edits(source.sets, {})
     if (jobs or 1) > 1 and problem.synthesis and problem.synthesis.method == "rugate":
         warn("--jobs has no effect, as rugate synthesis runs on one core; leave it out")
     if front and robust:

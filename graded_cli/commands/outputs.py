@@ -11,7 +11,7 @@ from typing import Literal, TypeAlias
 
 import click
 
-from graded_cli.commands import idle
+from graded_cli.commands import unused_options as unused
 from graded_cli.commands.inputs import protect
 from graded_cli.errors import RequestError, quoted
 from graded_cli.output.delimited import Block
@@ -114,7 +114,7 @@ def finish(sinks: Sequence[Sink], check_log: bool = True) -> None:
     for sink in sinks:
         sink.prepare()
     if check_log and not any(sink.logarithmic for sink in sinks):
-        idle.options(_NO_LOG, "log")
+        unused.options(_NO_LOG, "log")
     for sink in sinks:
         sink.finish()
 

@@ -10,7 +10,8 @@ import click
 import numpy as np
 
 from graded_cli.analysis.field import field_blocks
-from graded_cli.commands import idle, options
+from graded_cli.commands import options
+from graded_cli.commands import unused_options as unused
 from graded_cli.commands.batch import Batch, Item, Note, batched, run
 from graded_cli.commands.lighting import AXES, Lighting
 from graded_cli.commands.spectrum import size_note
@@ -71,7 +72,7 @@ def profile(z: bool, at: str | None, columns: list[str] | None, batch: Batch) ->
       graded profile notch.yaml --z --at 0:500:10 -c n,k,layer
     """
     axes = _DEPTHS if z else _DEPTHS[::-1]
-    return run(partial(_profile, columns, at, z), batch, unread=idle.LIGHT, x=axes)
+    return run(partial(_profile, columns, at, z), batch, unread=unused.LIGHT, x=axes)
 
 
 def _field(at: str | None, stack: Stack, lighting: Lighting) -> Iterator[Item]:

@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 
 import click
 
-from graded_cli.commands import idle, options
+from graded_cli.commands import options
+from graded_cli.commands import unused_options as unused
 from graded_cli.commands.color import viewing_options
 from graded_cli.commands.inputs import StackArgument
 from graded_cli.commands.lighting import AXES, Lighting
@@ -74,13 +75,13 @@ def report(source: StackArgument, content: _Content, lighting: Lighting, outputs
         raise RequestError("a data sheet needs a file; add -o sheet.pdf or -o sheet.html")
     names = [column_name(name) for name in content.columns or () if name not in AXES] or POWERS
     axis = lighting.wavelengths or lighting.frequencies or built.frequencies or built.wavelengths
-    idle.edits(source.sets, {})
-    idle.points([axis], [lighting.angle or built.angles])
-    idle.columns(names)
+    unused.edits(source.sets, {})
+    unused.points([axis], [lighting.angle or built.angles])
+    unused.columns(names)
     if not has_yield(built, without):
-        idle.options("on a sheet with no yield, which needs the stack's errors or monitoring", "runs", "seed")
+        unused.options("on a sheet with no yield, which needs the stack's errors or monitoring", "runs", "seed")
         if "spectra" in without:
-            idle.options("on a sheet without spectra; leave it out", "columns")
+            unused.options("on a sheet without spectra; leave it out", "columns")
     with opened(files) as destinations:
         with located(built.description.source.name), Progress():
             column, _, wavelengths = lighting.axis(built)
@@ -98,8 +99,8 @@ def report(source: StackArgument, content: _Content, lighting: Lighting, outputs
         for destination in destinations:
             destination.commit()
     if all(section.heading != HEADINGS["color"] for section in sheet.sections):
-        idle.options("on a sheet without colours; leave it out", "illuminant", "observer")
+        unused.options("on a sheet without colours; leave it out", "illuminant", "observer")
     if {"spectra", "edges"} <= set(without):
-        idle.options("on a sheet without spectra and edges; leave it out", "bandwidth")
+        unused.options("on a sheet without spectra and edges; leave it out", "bandwidth")
     if not _is_logarithmic(sheet):
-        idle.options("without a plot of powers or other positive values; leave it out", "log")
+        unused.options("without a plot of powers or other positive values; leave it out", "log")

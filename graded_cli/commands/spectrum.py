@@ -10,7 +10,8 @@ import click
 
 from graded_cli.analysis.spectra import columns, less_light
 from graded_cli.analysis.work import work_per_wave
-from graded_cli.commands import idle, options
+from graded_cli.commands import options
+from graded_cli.commands import unused_options as unused
 from graded_cli.commands.batch import Batch, Item, Note, batched, run
 from graded_cli.commands.lighting import AXES, Lighting
 from graded_cli.model.deposits import size_of
@@ -85,7 +86,7 @@ def _run(asked: _Asked, batch: Batch, *defaults: str) -> int:
     if asked.beam == "transmitted" and "T" not in defaults:
         defaults = ("T", *defaults[1:])
     chosen = [column_name(name) for name in asked.columns or () if name not in AXES]
-    idle.columns(chosen or defaults)
+    unused.columns(chosen or defaults)
     return run(partial(_rows, asked, chosen, defaults), batch, x=AXES)
 
 

@@ -9,7 +9,8 @@ from functools import partial
 import click
 
 from graded_cli.analysis.work import count_target_waves, part
-from graded_cli.commands import idle, options
+from graded_cli.commands import options
+from graded_cli.commands import unused_options as unused
 from graded_cli.commands.batch import Batch, Item, Note, batched, run
 from graded_cli.commands.lighting import AXES, Lighting
 from graded_cli.commands.spectrum import targets_to_draw
@@ -64,11 +65,11 @@ def _remarks(study: Tolerancing) -> Iterator[Note]:
     graded = any(isinstance(layer, Graded) for layer in layers)
     if plant.correlation_length and not graded:
         key = "--correlation-length" if study.correlation_length else "errors.correlation_length"
-        idle.tell([key], "on a stack with no graded layer of finite thickness; leave it out")
+        unused.tell([key], "on a stack with no graded layer of finite thickness; leave it out")
     used = {plant.entry_of(layer) for layer in layers if isinstance(layer, Uniform)}
     for number in range(1, len(plant.materials) + 1):
         if number - 1 not in used:
-            idle.tell([f"entry {number} of errors.materials"], "as no uniform film is of that material; take it out")
+            unused.tell([f"entry {number} of errors.materials"], "as no uniform film is of that material; take it out")
     if graded and not plant.correlation_length:
         yield Note("a graded layer errs as a whole here, which flatters it; give --correlation-length", result=True)
 
@@ -89,14 +90,14 @@ def _rows(
 ) -> Iterator[Item]:
     tolerancing = study.of(stack, lighting.tolerance)
     if not tolerancing.monitoring and not stack.monitoring:
-        idle.tell(["--no-monitoring"], "on a stack without a monitoring block; leave it out")
+        unused.tell(["--no-monitoring"], "on a stack without a monitoring block; leave it out")
     if tolerancing.surface and not ranked and not (tolerancing.monitoring and stack.monitoring):
-        idle.tell(["--surface"], "without monitoring, as every coating errs; it picks the one that is monitored")
+        unused.tell(["--surface"], "without monitoring, as every coating errs; it picks the one that is monitored")
     if ranked:
         if tolerancing.monitoring and stack.monitoring:
             yield Note("the ranking leaves out monitoring, which may make up for an error", result=True)
         if stack.targets and not names:
-            idle.tell(light, "on a ranking by the targets, which keep their own light; rank by columns with -c")
+            unused.tell(light, "on a ranking by the targets, which keep their own light; rank by columns with -c")
         angles, (side, *others) = lighting.directions(stack)
         if others:
             raise RequestError("a ranking is for one polarisation; pick s, p or unpolarized")
@@ -155,12 +156,12 @@ def tolerance(study: _Study, sensitivity: bool, columns: list[str] | None, beam:
     """
     names = [column_name(name) for name in columns or () if name not in AXES]
     if names:
-        idle.columns(names)
+        unused.columns(names)
     if sensitivity:
         if not names:
-            idle.options("on a ranking by R or by the targets; choose a phase or a delay with -c", "beam")
-        idle.options(
+            unused.options("on a ranking by R or by the targets; choose a phase or a delay with -c", "beam")
+        unused.options(
             "with --sensitivity, which draws no stacks; leave it out", "runs", "seed", "no_monitoring", "surface"
         )
-    compute = partial(_rows, study, names, beam, sensitivity, idle.typed(*idle.LIGHT, "reverse"))
+    compute = partial(_rows, study, names, beam, sensitivity, unused.typed(*unused.LIGHT, "reverse"))
     return run(compute, batch, x=() if sensitivity else AXES)

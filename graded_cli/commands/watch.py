@@ -18,7 +18,7 @@ from graded_cli.errors import RequestError, StackError, printable, quoted
 from graded_cli.output import page
 from graded_cli.output.files import STDOUT, OutputError
 from graded_cli.output.progress import OUT_OF_MEMORY, tell, telling_warnings
-from graded_cli.reading import stamps
+from graded_cli.reading import watched_files
 
 _OPTION = click.option("--watch", is_flag=True, help="Run again whenever the stack or a file that it names is saved.")
 
@@ -57,7 +57,7 @@ def _watch(run: Callable[[], int | None], outputs: list[str]) -> int:
         while True:
             size = _size(on_screen)
             page.turn(wipe=on_screen)
-            with stamps.recording() as read, telling_warnings():
+            with watched_files.recording() as read, telling_warnings():
                 status = _attempt(run, read, outputs)
             tell(_status_line(status, read))
             _wait(read, size, on_screen)
@@ -66,7 +66,7 @@ def _watch(run: Callable[[], int | None], outputs: list[str]) -> int:
         return 0
 
 
-def _attempt(run: Callable[[], int | None], read: stamps.Stamps, outputs: list[str]) -> int:
+def _attempt(run: Callable[[], int | None], read: watched_files.Stamps, outputs: list[str]) -> int:
     try:
         try:
             return run() or 0
@@ -82,7 +82,7 @@ def _attempt(run: Callable[[], int | None], read: stamps.Stamps, outputs: list[s
     return 1
 
 
-def _status_line(status: int, read: stamps.Stamps) -> str:
+def _status_line(status: int, read: watched_files.Stamps) -> str:
     first, *others = read
     name = printable(first.name if len(first.name) <= 22 else first.name[:19] + "...")
     more = f" and {len(others)} more" if others else ""
@@ -97,7 +97,7 @@ def _pause() -> None:
     time.sleep(0.1)
 
 
-def _wait(read: stamps.Stamps, size: os.terminal_size | None, on_screen: bool) -> None:
+def _wait(read: watched_files.Stamps, size: os.terminal_size | None, on_screen: bool) -> None:
     """Until something differs and has come to rest, as an editor may save in several steps.
 
     Asking for a few files' stamps costs next to nothing, and works on network drives, which send no events.
@@ -105,7 +105,7 @@ def _wait(read: stamps.Stamps, size: os.terminal_size | None, on_screen: bool) -
     drawn = before = read, size
     while True:
         _pause()
-        now = {path: stamps.stamp(path) for path in read}, _size(on_screen)
+        now = {path: watched_files.stamp(path) for path in read}, _size(on_screen)
         if now == before != drawn:
             return
         before = now

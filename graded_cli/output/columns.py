@@ -29,7 +29,7 @@ _STAGES = (
 
 
 @dataclass(frozen=True)
-class Column:
+class TerminalColumn:
     name: str
     heading: str
     cells: list[str]
@@ -38,11 +38,13 @@ class Column:
     least: int  # the width with its text wrapped
 
 
-def fitted(table: Block, width: int, spell: Callable[[str], str], swatches: bool) -> tuple[list[list[Column]], int]:
+def fitted(
+    table: Block, width: int, spell: Callable[[str], str], swatches: bool
+) -> tuple[list[list[TerminalColumn]], int]:
     """The parts, to be printed one below the other if the columns cannot stand in one row, and the gap."""
     cells: dict[int, dict[str, list[str]]] = {}
 
-    def staged(form: str, digits: int) -> list[Column]:
+    def staged(form: str, digits: int) -> list[TerminalColumn]:
         if digits not in cells:
             cells[digits] = {name: _cells(name, values, digits, spell) for name, values in table.items()}
         return [
@@ -71,21 +73,21 @@ def _heading(name: str, form: str) -> str:
     return "\n".join(_SHORT.get(word, word) if form == "short" else word for word in words)
 
 
-def _column(name: str, heading: str, cells: list[str], numeric: bool, swatches: bool) -> Column:
+def _column(name: str, heading: str, cells: list[str], numeric: bool, swatches: bool) -> TerminalColumn:
     above = max(map(cell_len, heading.split("\n")))
     below = max(map(cell_len, cells), default=0) + SWATCH * (swatches and name == "hex")
     least = below
     if below > _PROSE:
         longest = max((cell_len(word) for cell in cells for word in cell.split()), default=0)
         least = min(max(longest, _PROSE), 2 * _PROSE)
-    return Column(name, heading, cells, numeric, max(above, below), max(above, least))
+    return TerminalColumn(name, heading, cells, numeric, max(above, below), max(above, least))
 
 
-def _span(columns: list[Column], gap: int) -> int:
+def _span(columns: list[TerminalColumn], gap: int) -> int:
     return sum(column.least + gap for column in columns) - gap
 
 
-def _filling(columns: list[Column], width: int, gap: int) -> list[Column]:
+def _filling(columns: list[TerminalColumn], width: int, gap: int) -> list[TerminalColumn]:
     """The room that is left goes to the text that would be wrapped."""
     spare, filled = max(width - _span(columns, gap), 0), []
     for column in columns:
@@ -95,7 +97,7 @@ def _filling(columns: list[Column], width: int, gap: int) -> list[Column]:
     return filled
 
 
-def _parts(columns: list[Column], width: int) -> Iterator[list[Column]]:
+def _parts(columns: list[TerminalColumn], width: int) -> Iterator[list[TerminalColumn]]:
     """Each repeats the columns that tell the rows apart, as far as those take up to half the width."""
     count = 1
     while _span(columns[: count + 1], 2) <= width // 2 and count < len(columns):

@@ -18,7 +18,7 @@ from graded_cli.errors import printable
 from graded_cli.numerics.jet import Array
 from graded_cli.output import page
 from graded_cli.output.charts import Chart, View, axes, label, split
-from graded_cli.output.columns import SWATCH, Column, fitted
+from graded_cli.output.columns import SWATCH, TerminalColumn, fitted
 from graded_cli.output.delimited import Block
 from graded_cli.output.panels import Look, Plot
 
@@ -74,7 +74,7 @@ class Screen:
             lines += [""] * bool(lines) + self._rendered(drawn)
         return lines
 
-    def _cells(self, column: Column) -> list[Text]:
+    def _cells(self, column: TerminalColumn) -> list[Text]:
         if column.name == "hex" and self._look.colored:
             return [Text.assemble(f"{code} ", (" " * (SWATCH - 1), f"on {code}")) for code in column.cells]
         return [

@@ -12,7 +12,7 @@ from graded_cli import limits
 from graded_cli.errors import StackError, located, option, quoted, warn
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.columns import stated_unit, wavelengths_of
-from graded_cli.reading.formats.measured import File, Table
+from graded_cli.reading.formats.measured import File, MeasuredTable
 from graded_cli.reading.formats.measurements import tables_of
 from graded_cli.reading.headings import is_axis
 from graded_cli.reading.meanings import ELLIPSOMETRIC, VOCABULARY, Meaning, meaning_of, says_folded
@@ -60,11 +60,11 @@ class Scan(Result):
 
 
 @dataclass(frozen=True, eq=False)
-class Column:
+class ScanColumn:
     """A column of values, and the positions of those that go with it. It holds a scan for each of its angles."""
 
     name: str
-    table: Table
+    table: MeasuredTable
     meaning: Meaning
     values: int
     axis: int
@@ -84,7 +84,7 @@ class Column:
         return [*block.skipped, *block.lines[halves].tolist()]
 
 
-def columns_in(file: File, names: Sequence[str] | None) -> list[Column]:
+def columns_in(file: File, names: Sequence[str] | None) -> list[ScanColumn]:
     """Every column of values. `names` replace the file's headings."""
     tables = tables_of(file)
     if names:
@@ -106,14 +106,14 @@ def columns_in(file: File, names: Sequence[str] | None) -> list[Column]:
     return [replace(column, name=column.name or str(number)) for number, column in enumerate(found, 1)]
 
 
-def _renamed(table: Table, names: Sequence[str]) -> Table:
+def _renamed(table: MeasuredTable, names: Sequence[str]) -> MeasuredTable:
     """The table under the user's headings. A column that tells samples apart still does so if it is passed over."""
     old, labels = table.block.headings, labels_in(table.block.headings)
     headings = [old[i] if name == "-" and i in labels else name for i, name in enumerate(names)]
     return replace(table, block=replace(table.block, headings=headings))
 
 
-def _columns(table: Table, file: File) -> Iterator[Column]:
+def _columns(table: MeasuredTable, file: File) -> Iterator[ScanColumn]:
     headings = table.block.headings
     with located(file.name):
         limits.check(len(headings), limits.SCANS, "columns", "save fewer scans in one file")
@@ -154,11 +154,11 @@ def _columns(table: Table, file: File) -> Iterator[Column]:
         if axis not in splits:
             light = [table.block.values[:, j] for j in (axis, angle) if j is not None]
             splits[axis] = split(table.block, labels, light + sides)
-        yield Column(name or headings[i], table, meaning, i, axis, angle, noise.get(i), splits[axis])
+        yield ScanColumn(name or headings[i], table, meaning, i, axis, angle, noise.get(i), splits[axis])
 
 
 def scans_of(
-    column: Column, quantity: str | None, unit: str | None, scale: str | None, sample: int | None, name: str
+    column: ScanColumn, quantity: str | None, unit: str | None, scale: str | None, sample: int | None, name: str
 ) -> list[Scan]:
     """Read a column as `quantity`: a scan for each sample, angle and polarisation, or for those of one `sample`."""
     block = column.table.block
@@ -209,7 +209,7 @@ def scans_of(
     return scans
 
 
-def _wavelengths(column: Column, unit: str | None, name: str) -> Array:
+def _wavelengths(column: ScanColumn, unit: str | None, name: str) -> Array:
     block = column.table.block
     x, heading = block.values[:, column.axis], block.headings[column.axis]
     if not unit and not stated_unit(block, column.axis):
@@ -222,7 +222,9 @@ def _wavelengths(column: Column, unit: str | None, name: str) -> Array:
     return wavelengths_of(block, column.axis, unit, name)
 
 
-def _converted(column: Column, rows: Array, quantity: str | None, scale: str | None, name: str) -> tuple[Array, Array]:
+def _converted(
+    column: ScanColumn, rows: Array, quantity: str | None, scale: str | None, name: str
+) -> tuple[Array, Array]:
     """The values, and their derivatives by the file's numbers, which carry the noise over."""
     block, form = column.table.block, column.meaning.form
     values, one = block.values[rows, column.values], np.ones(len(rows))

@@ -16,7 +16,7 @@ from graded_cli.numerics.jet import Array
 from graded_cli.reading.formats.measured import File
 from graded_cli.reading.headings import SCALES
 from graded_cli.reading.meanings import ELLIPSOMETRIC
-from graded_cli.reading.scans import Column, Scan, columns_in, name_the_columns, scans_of
+from graded_cli.reading.scans import Scan, ScanColumn, columns_in, name_the_columns, scans_of
 from graded_cli.reading.series import Series
 from graded_cli.reading.text import read_file
 from graded_cli.reading.units import ANGLE, AXIS_UNITS, LENGTH, Dimension
@@ -96,7 +96,7 @@ def read_curves(path: Path) -> list[Scan]:
     return [scan for column in columns for scan in scans_of(column, None, None, None, None, name)]
 
 
-def _warn_of_gaps(columns: list[Column], name: str) -> None:
+def _warn_of_gaps(columns: list[ScanColumn], name: str) -> None:
     if gaps := sorted({line for column in columns for line in column.gaps}):
         warn(f"{name}:{gaps[0]}: rows that lack a number are passed over ({len(gaps)} in all)")
 
@@ -112,14 +112,14 @@ def _listed(words: Sequence[str]) -> str:
     return ", ".join(distinct[:20]) + ", ..." * (len(distinct) > 20)
 
 
-def _holds(column: Column, quantity: str) -> bool:
+def _holds(column: ScanColumn, quantity: str) -> bool:
     kin = ("T", "OD") if quantity in ("T", "OD") else (quantity,)
     return column.meaning.quantity in kin or column.heading == quantity
 
 
 def _chosen(
-    columns: list[Column], scan: str | None, quantities: list[str], name: str
-) -> list[tuple[Column, str | None]]:
+    columns: list[ScanColumn], scan: str | None, quantities: list[str], name: str
+) -> list[tuple[ScanColumn, str | None]]:
     """The columns to read, each with the quantity that is asked of it."""
     quantities = list(dict.fromkeys(quantities))
     if len(quantities) < 2:
@@ -139,7 +139,7 @@ def _chosen(
     return list(chosen)
 
 
-def _check_samples(columns: list[Column], sample: int | None, name: str) -> None:
+def _check_samples(columns: list[ScanColumn], sample: int | None, name: str) -> None:
     splits = [column.split for column in columns if column.split]
     count = max((len(split.samples) for split in splits), default=1)
     if sample is None:
@@ -170,7 +170,7 @@ def check_one_sample(scans: Sequence[Scan], name: str = "") -> None:
         )
 
 
-def _by_name(columns: list[Column], wanted: str, quantity: str | None, name: str) -> list[Column]:
+def _by_name(columns: list[ScanColumn], wanted: str, quantity: str | None, name: str) -> list[ScanColumn]:
     if named := [column for column in columns if column.name == wanted]:
         return [column for column in named if quantity and _holds(column, quantity)] or named
     if not (wanted.isdecimal() and len(wanted) < 9 and 1 <= int(wanted) <= len(columns)):
@@ -179,7 +179,7 @@ def _by_name(columns: list[Column], wanted: str, quantity: str | None, name: str
     return [columns[int(wanted) - 1]]
 
 
-def _by_quantity(columns: list[Column], quantity: str | None, name: str) -> list[Column]:
+def _by_quantity(columns: list[ScanColumn], quantity: str | None, name: str) -> list[ScanColumn]:
     known = [column for column in columns if column.meaning.quantity or column.heading == quantity]
     unknown = [column for column in columns if not column.meaning.quantity and column.heading != quantity]
     if not known:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from graded_cli.errors import StackError, guess
-from graded_cli.reading import stamps
+from graded_cli.reading import watched_files
 
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -29,7 +29,7 @@ def read_stream(stream: BinaryIO, name: str, limit: int, kind: str) -> bytes:
 
 
 def read_file(path: Path, limit: int, kind: str) -> bytes:
-    stamps.note(path)
+    watched_files.note(path)
     try:
         with path.open("rb") as stream:
             return read_stream(stream, str(path), limit, kind)

@@ -12,7 +12,7 @@ from graded_cli.errors import StackError
 from graded_cli.model.materials.base import Constant
 from graded_cli.model.stack import BEAMS, Stack
 from graded_cli.numerics.jet import Array
-from graded_cli.output.sheet.content import Cell, Column, Part, Row, Swatch, Table, spread_out
+from graded_cli.output.sheet.content import Cell, Column, Part, Row, SheetTable, Swatch, spread_out
 from graded_cli.output.sheet.performance import Shown, range_of
 
 _SWATCHES = 7  # angles
@@ -67,4 +67,4 @@ def color(stack: Stack, shown: Shown) -> list[Part]:
     note = f"Under the illuminant {illuminant}, for the CIE's {observer}° observer{', from behind' * shown.reverse}."
     note += " The hue is the same colour at full brightness."
     note += f" The spectrum is held level beyond {range_of(grid)} nm, where the materials' data end." * (not whole)
-    return [Table([Column("Light", "words"), Column("Colour"), Column("Hue"), *numeric], rows).trimmed(), note]
+    return [SheetTable([Column("Light", "words"), Column("Colour"), Column("Hue"), *numeric], rows).trimmed(), note]

@@ -41,15 +41,15 @@ class Row(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Table:
+class SheetTable:
     columns: Sequence[Column]
     rows: Sequence[Row]
 
-    def trimmed(self) -> Table:
+    def trimmed(self) -> SheetTable:
         """Without the columns that are empty."""
         kept = [i for i in range(len(self.columns)) if any(row.cells[i] for row in self.rows)]
         rows = [row._replace(cells=[row.cells[i] for i in kept]) for row in self.rows]
-        return Table([self.columns[i] for i in kept], rows)
+        return SheetTable([self.columns[i] for i in kept], rows)
 
     @property
     def indented(self) -> int:
@@ -69,7 +69,7 @@ class Plots(NamedTuple):
     plots: Sequence[Plot]
 
 
-Part: TypeAlias = str | Table | Plots
+Part: TypeAlias = str | SheetTable | Plots
 
 
 class Section(NamedTuple):

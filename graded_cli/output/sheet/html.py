@@ -23,8 +23,8 @@ from graded_cli.output.sheet.content import (
     Part,
     Plot,
     Sheet,
+    SheetTable,
     Swatch,
-    Table,
 )
 
 _HEAD = """<!DOCTYPE html>
@@ -98,7 +98,7 @@ def _cell(cell: Cell) -> str:
     return _text(cell)
 
 
-def _table(table: Table) -> Iterator[str]:
+def _table(table: SheetTable) -> Iterator[str]:
     heads = "".join(f'<th scope="col" class="{kind}">{_text(head)}</th>' for head, kind in table.columns)
     yield f'<div class="table"><table>\n<thead><tr>{heads}</tr></thead>\n<tbody>'
     for row in table.rows:
@@ -123,7 +123,7 @@ def _image(plot: Plot, width: float) -> str:
 def _part(part: Part) -> Iterator[str]:
     if isinstance(part, str):
         yield f"<p>{_text(part)}</p>"
-    elif isinstance(part, Table):
+    elif isinstance(part, SheetTable):
         yield from _table(part)
     else:
         yield '<div class="plots">'

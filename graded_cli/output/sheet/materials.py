@@ -14,7 +14,7 @@ from graded_cli.model.materials.dispersive import INLINE, Dispersive
 from graded_cli.model.materials.mixtures import Mix, Mixture
 from graded_cli.model.materials.oscillators import Tailed
 from graded_cli.model.stack import Stack
-from graded_cli.output.sheet.content import Column, Part, Row, Table
+from graded_cli.output.sheet.content import Column, Part, Row, SheetTable
 
 
 def file_name(path: str) -> str:
@@ -122,7 +122,7 @@ class Materials:
                 cells = self.name(material), *self.index(material), known, self._source(material)
                 rows[cells] = Row(cells)
         heads = Column("n", "number"), Column("k", "number"), Column("Data (nm)")
-        table = Table([Column("Material", "words"), *heads, Column("Source", "words")], list(rows.values()))
+        table = SheetTable([Column("Material", "words"), *heads, Column("Source", "words")], list(rows.values()))
         mixes = [layer.mix for layer in self._stack.graded_layers if layer.mix]
         mixes += [each.mix for each in used if isinstance(each, Mixture) and id(each) not in self._given]
         notes = [f"n and k are at {self._stack.design.wavelength:g} nm."] * bool(rows)

@@ -28,8 +28,8 @@ from graded_cli.output.sheet.content import (
     Plots,
     Row,
     Sheet,
+    SheetTable,
     Swatch,
-    Table,
 )
 from graded_cli.output.sheet.lettering import Lettering
 
@@ -106,7 +106,7 @@ class _Layout:
             strip.boxes.append(_Box(0, 0, _WIDTH, strip.height + 0.5, TINT))
             yield strip
 
-    def _widths(self, table: Table) -> list[float]:
+    def _widths(self, table: SheetTable) -> list[float]:
         """Columns of words share what the others leave, and the narrower of them are served first."""
 
         def need(row: Row, i: int) -> float:
@@ -127,7 +127,7 @@ class _Layout:
             room -= widths[i]
         return list(widths)
 
-    def _row(self, table: Table, widths: Sequence[float], row: Row, rule: str = RULE) -> Iterator[_Strip]:
+    def _row(self, table: SheetTable, widths: Sequence[float], row: Row, rule: str = RULE) -> Iterator[_Strip]:
         cells: list[tuple[Cell, Column, float, float, bool, list[str]]] = []
         for i, (cell, column, width) in enumerate(zip(row.cells, table.columns, widths)):
             indent = _INDENT * min(row.depth, 5) * (i == table.indented)
@@ -147,7 +147,7 @@ class _Layout:
             strip.boxes.append(_Box(0, strip.height - 0.5, _WIDTH, 0.5, rule))
             yield strip
 
-    def _table(self, table: Table) -> list[_Strip]:
+    def _table(self, table: SheetTable) -> list[_Strip]:
         widths = self._widths(table)
         head = next(self._row(table, widths, Row([column.head for column in table.columns], "group"), MUTED))
         strips = [strip for row in table.rows for strip in self._row(table, widths, row)]
@@ -169,7 +169,7 @@ class _Layout:
     def _part(self, part: Part) -> list[_Strip]:
         if isinstance(part, str):
             return self._paragraph(part, _SIZE)
-        return self._table(part) if isinstance(part, Table) else self._plots(part)
+        return self._table(part) if isinstance(part, SheetTable) else self._plots(part)
 
     def strips(self, sheet: Sheet) -> Iterator[_Strip]:
         yield _Strip(24, _set(["DATA SHEET"], 0, 11, 8, True, ACCENT), [_Box(0, 0, _WIDTH, 3.5, ACCENT)])

@@ -31,7 +31,7 @@ from graded_cli.output.sheet.content import (
     Plot,
     Plots,
     Row,
-    Table,
+    SheetTable,
     sentence,
     spread_out,
 )
@@ -126,7 +126,7 @@ def spectra(stack: Stack, shown: Shown) -> list[Part]:
         heads = ["Angle (°)", "Polarization", in_handy_unit(*shown.axis[:2])[1], *map(label, list(table)[3:])]
         cells = [[each if isinstance(each, str) else f"{each:.6g}" for each in row] for row in zip(*table.values())]
         skip = 0 if stack.wave == "light" else 2
-        parts = [Table([Column(head, "number") for head in heads[skip:]], [Row(row[skip:]) for row in cells])]
+        parts = [SheetTable([Column(head, "number") for head in heads[skip:]], [Row(row[skip:]) for row in cells])]
         parts.append(f"{caption}.")
     else:
         parts = [Plots([plot]) for plot in shown.plots(table, () if shown.bandwidth else stack.targets, caption)]
@@ -195,7 +195,7 @@ def targets(stack: Stack, verdicts: Sequence[Verdict], shown: Shown, outcome: Ou
     note += " A yield is judged at the points alone." if outcome else ""
     note += f" {len(chosen)} of the targets are drawn, the missed ones first." * (len(chosen) < len(drawn))
     pairs = [Plots(plots[i : i + 2]) for i in range(0, len(plots), 2)]
-    return [Table([Column("No."), *heads], rows).trimmed(), *pairs, *[note] * bool(plots)]
+    return [SheetTable([Column("No."), *heads], rows).trimmed(), *pairs, *[note] * bool(plots)]
 
 
 def interval(outcome: Outcome) -> str:
@@ -266,4 +266,4 @@ def edges(stack: Stack, shown: Shown) -> list[Part]:
     heads = [Column(head, "number") for head in ("At (nm)", "Width (nm)", "From (nm)", "To (nm)", "Extreme T")]
     behind = ", for light from behind" if shown.reverse else ""
     note = f"Where the transmittance is half of its peak within {shown.span}{behind}{shown.blur}."
-    return [Table([Column("Light"), Column("Feature"), *heads], rows).trimmed(), note] if rows else []
+    return [SheetTable([Column("Light"), Column("Feature"), *heads], rows).trimmed(), note] if rows else []

@@ -18,7 +18,7 @@ from graded_cli.model.overview import graded_value, joined, layer_table, profile
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.output.charts import Curve, Panel, in_handy_unit, label
-from graded_cli.output.sheet.content import Column, Part, Plot, Plots, Row, Table, counted, length
+from graded_cli.output.sheet.content import Column, Part, Plot, Plots, Row, SheetTable, counted, length
 from graded_cli.output.sheet.materials import Materials
 
 _DEPTHS = 2_000_000  # of a profile, past which only its front is drawn
@@ -133,7 +133,7 @@ class _Listing:
             what = f"{name} ({kind[0].lower()}{kind[1:]})" if name and kind else name or kind
             yield Row([number, what, material, self._values(low, high), k, *sizes], style, depth)
 
-    def table(self) -> Table:
+    def table(self) -> SheetTable:
         stack = self._stack
         rows = [self._medium("Incident medium", stack.incident), *self._layers(stack.listed)]
         if len(stack.layers) > 1 and not any(map(plates_in, stack.layers)):
@@ -143,7 +143,7 @@ class _Listing:
             rows += [*self._layers(stack.back.layers, "back."), self._medium("Exit medium", stack.back.exit)]
         numbers = ["n" if self._light else label(words(stack)[2]), "k", *self._heads]
         columns = [Column("No."), Column("Layer", "words"), Column("Material", "words")]
-        return Table(columns + [Column(head, "number") for head in numbers], rows).trimmed()
+        return SheetTable(columns + [Column(head, "number") for head in numbers], rows).trimmed()
 
 
 def layers(stack: Stack, materials: Materials) -> list[Part]:

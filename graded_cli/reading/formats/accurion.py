@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from graded_cli.reading.formats.measured import File, Table
+from graded_cli.reading.formats.measured import File, MeasuredTable
 from graded_cli.reading.samples import label_of
 
 _USED = ("lambda", "aoi", "psi", "delta")
 
 
-def read(file: File) -> list[Table] | None:
+def read(file: File) -> list[MeasuredTable] | None:
     start = file.find(r"#(?=.*\bLambda\b)(?=.*\bAOI\b)(?=.*\bPsi\b)")
     if start is None or not any(line.lstrip('"').startswith("#") for _, line in file.lines[start + 1 : start + 2]):
         return None
@@ -33,4 +33,4 @@ def read(file: File) -> list[Table] | None:
     headings = [
         f"{name} ({units.get(name, '')})" if name.lower() in _USED or label_of(name) else "-" for name in block.headings
     ]
-    return [Table(replace(block, headings=headings), block.headings)]
+    return [MeasuredTable(replace(block, headings=headings), block.headings)]

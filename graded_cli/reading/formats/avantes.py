@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import replace
 
-from graded_cli.reading.formats.measured import File, Table
+from graded_cli.reading.formats.measured import File, MeasuredTable
 
 _COUNTS = ("sample", "dark", "ref", "scope")
 
@@ -15,7 +15,7 @@ def without_padding(data: bytes) -> bytes:
     return data.replace(b"\0", b"") if b"[counts]" in data[:4000] else data
 
 
-def read(file: File) -> list[Table] | None:
+def read(file: File) -> list[MeasuredTable] | None:
     start = file.find(r"(?=.*\bwave\b)(?=.*\bdark\b).*[;\t,]")
     if start is None or file.find(r".*\[counts\]") != start + 1:
         return None
@@ -30,4 +30,4 @@ def read(file: File) -> list[Table] | None:
             "the file holds only counts; save it in transmittance, reflectance or absorbance mode", file.lines[start][0]
         )
     block = file.table(file.lines[start + 2 :], headings)
-    return [Table(replace(block, headings=["-" if raw else heading for heading, raw in zip(headings, counts)]))]
+    return [MeasuredTable(replace(block, headings=["-" if raw else heading for heading, raw in zip(headings, counts)]))]

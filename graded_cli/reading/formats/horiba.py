@@ -8,11 +8,11 @@ from itertools import compress, takewhile
 
 import numpy as np
 
-from graded_cli.reading.formats.measured import File, Table
+from graded_cli.reading.formats.measured import File, MeasuredTable
 from graded_cli.reading.meanings import ELLIPSOMETRIC, meaning_of
 
 
-def read(file: File) -> list[Table] | None:
+def read(file: File) -> list[MeasuredTable] | None:
     start, stated = file.find(r"# ?DATA:\s*$"), file.find(r"# ?INCIDENCE ANGLE:")
     if start is None or stated is None:
         return None
@@ -29,4 +29,4 @@ def read(file: File) -> list[Table] | None:
     real = ELLIPSOMETRIC if ("psi_deg", True) in zip(quantities, filled) else set(compress(quantities, filled))
     names = [heading if quantity in (None, *real) else "unknown" for heading, quantity in zip(others, quantities)]
     headings = [name and f"{name} {float(angle[1].replace(',', '.')):g}°" for name in names]
-    return [Table(replace(block, headings=[axis, *headings]), block.headings)]
+    return [MeasuredTable(replace(block, headings=[axis, *headings]), block.headings)]

@@ -5,10 +5,10 @@ from __future__ import annotations
 from itertools import takewhile
 
 from graded_cli.errors import warn
-from graded_cli.reading.formats.measured import File, Table
+from graded_cli.reading.formats.measured import File, MeasuredTable
 
 
-def read(file: File) -> list[Table] | None:
+def read(file: File) -> list[MeasuredTable] | None:
     start = file.find(r"XYDATA\b")
     if start is None or file.find(r"XUNITS\b") is None:
         return None
@@ -18,4 +18,4 @@ def read(file: File) -> list[Table] | None:
     block, count = file.table(rows, headings), file.stated("NPOINTS")
     if count.isdecimal() and count != str(len(block.values)):
         warn(f"{file.name} has {len(block.values)} rows, but NPOINTS is {count[:20]}; check that it is whole")
-    return [Table(block)]
+    return [MeasuredTable(block)]

@@ -14,7 +14,7 @@ import numpy as np
 from graded_cli import limits
 from graded_cli.errors import located, quoted, warn
 from graded_cli.numerics.jet import Array
-from graded_cli.reading.formats.measured import File, Line, Table
+from graded_cli.reading.formats.measured import File, Line, MeasuredTable
 from graded_cli.reading.tables import Block
 
 Records = dict[str, list[Line]]
@@ -29,7 +29,7 @@ _SQUEEZED = re.compile(r"[@%A-DF-Za-df-s]|(?<![0-9.])[Ee]|[Ee][0-9]*[Ee]|^[0-9.]
 _PACKED = re.compile(r"[@%A-Za-s][0-9]*\.?[0-9]*|[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)|[^\s,;]")
 
 
-def read(file: File) -> list[Table] | None:
+def read(file: File) -> list[MeasuredTable] | None:
     if file.find(r"##\s*(JCAMP.?DX|XY ?DATA|XY ?POINTS)\s*=") is None:
         return None
     tables, room = [], limits.UNPACKED_POINTS
@@ -59,7 +59,7 @@ def _blocks(file: File) -> Iterator[Records]:
     yield records
 
 
-def _table(file: File, records: Records, room: int) -> Table:
+def _table(file: File, records: Records, room: int) -> MeasuredTable:
     (start, form), *rows = records.get("XYDATA") or records["XYPOINTS"]
 
     def text(label: str) -> str:
@@ -93,7 +93,7 @@ def _table(file: File, records: Records, room: int) -> Table:
     if count != len(y) or not len(y):
         raise file.error(f"the data hold {len(y)} points, but ##NPOINTS is {count:g}; export the file again", start)
     values, headings = np.c_[x, y * number("YFACTOR", 1)], [text("XUNITS"), text("YUNITS")]
-    return Table(Block(headings, values, lines.astype(int), [], [False, False]), ["", text("TITLE")])
+    return MeasuredTable(Block(headings, values, lines.astype(int), [], [False, False]), ["", text("TITLE")])
 
 
 def _value(file: File, token: str, line: int) -> float:

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from graded_cli.reading.formats.measured import File, Table
+from graded_cli.reading.formats.measured import File, MeasuredTable
 from graded_cli.reading.headings import unit_in
 
 
-def read(file: File) -> list[Table] | None:
+def read(file: File) -> list[MeasuredTable] | None:
     start = file.find(r"\{\s*Units[,;\s]+Wavelength Units\s*\}")
     if start is None:
         return None
@@ -15,4 +15,4 @@ def read(file: File) -> list[Table] | None:
     if not unit:
         raise file.error("the unit of the wavelengths is not known; write SI Microns or SI Nanometers", number)
     rows = [row for row in file.lines[start:] if not row[1].lstrip(' \t"').startswith("{")]
-    return [Table(file.table(rows, [unit, "T", "R", "R from behind"]))]
+    return [MeasuredTable(file.table(rows, [unit, "T", "R", "R from behind"]))]

@@ -7,7 +7,7 @@ import re
 from dataclasses import replace
 
 from graded_cli.errors import StackError
-from graded_cli.reading.formats.measured import File, Line, Table
+from graded_cli.reading.formats.measured import File, Line, MeasuredTable
 from graded_cli.reading.meanings import meaning_of, says_folded
 from graded_cli.reading.tables import Block
 
@@ -16,7 +16,7 @@ SAMPLE_COLUMNS = ("sample", "x_mm", "y_mm", "time")  # come first, where a file 
 _SIDE = re.compile(r"(?i)(?<![^\s,;|\"])(s|p|unpolarized)(?![^\s,;|\"])")
 
 
-def read(file: File) -> list[Table] | None:
+def read(file: File) -> list[MeasuredTable] | None:
     """The output of `graded data`."""
     start = file.find(f"(({'|'.join(SAMPLE_COLUMNS)})[,\t])*" + "[,\t]".join(COLUMNS))
     if start is None:
@@ -43,7 +43,7 @@ def read(file: File) -> list[Table] | None:
             heading += " from behind"
         block = file.table(rows, ["nm", heading, *["angle"] * tilted, *["noise"] * noisy, *leading])
         tables.append(
-            Table(replace(block, scaled=[bool(quantity)] * len(block.headings)), [name] * len(block.headings))
+            MeasuredTable(replace(block, scaled=[bool(quantity)] * len(block.headings)), [name] * len(block.headings))
         )
     return tables
 

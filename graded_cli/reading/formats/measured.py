@@ -18,7 +18,7 @@ _HEAD = 1000  # lines in which a format shows itself
 
 
 @dataclass(frozen=True)
-class Table:
+class MeasuredTable:
     block: Block
     titles: Sequence[str] = ()  # of each column's scan, where the heading is not its name
     polarizations: Sequence[str] = ()  # of each row

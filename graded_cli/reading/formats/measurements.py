@@ -21,10 +21,10 @@ from graded_cli.reading.formats import (
     woollam_data,
 )
 from graded_cli.reading.formats.designs import point_to_import
-from graded_cli.reading.formats.measured import File, Table
+from graded_cli.reading.formats.measured import File, MeasuredTable
 
 # Each gives None for a file that is not its own. The first that knows a file reads it.
-FORMATS: tuple[Callable[[File], list[Table] | None], ...] = (
+FORMATS: tuple[Callable[[File], list[MeasuredTable] | None], ...] = (
     jcamp.read,
     woollam_data.read,
     sentech_spectra.read,
@@ -41,11 +41,11 @@ FORMATS: tuple[Callable[[File], list[Table] | None], ...] = (
 )
 
 
-def tables_of(file: File) -> list[Table]:
+def tables_of(file: File) -> list[MeasuredTable]:
     if file.sheet is not None and not file.is_workbook:
         raise StackError("this is no workbook, so it has no sheets; leave the sheet out", file.name)
     file = replace(file, data=avantes.without_padding(file.data))
     known = next(filter(None, (read(file) for read in FORMATS)), None)
     if not known:
         point_to_import("\n".join(line for _, line in file.lines), file.name)
-    return known or [Table(block, polarizations=listed.polarizations(file, block)) for block in file.blocks]
+    return known or [MeasuredTable(block, polarizations=listed.polarizations(file, block)) for block in file.blocks]

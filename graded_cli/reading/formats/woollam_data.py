@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from graded_cli.errors import quoted, warn
-from graded_cli.reading.formats.measured import File, Line, Table
+from graded_cli.reading.formats.measured import File, Line, MeasuredTable
 from graded_cli.reading.headings import unit_in
 
 _ELLIPSOMETRY = ["angle", "psi", "delta", "psi error", "delta error"]
@@ -34,7 +34,7 @@ def _start(file: File) -> int | None:
     return None
 
 
-def read(file: File) -> list[Table] | None:
+def read(file: File) -> list[MeasuredTable] | None:
     start = _start(file)
     if start is None:
         return None
@@ -68,11 +68,11 @@ def read(file: File) -> list[Table] | None:
         headings, least = ([unit, *ellipsometry], 4) if tag == "E" else ([unit, "angle", tag, "error"], 3)
         block = file.table(tagged[tag], [*headings, "time"] if dynamic else headings, least + dynamic)
         # The time is the last column, with or without errors before it.
-        tables.append(Table(replace(block, headings=[*block.headings[:-1], "time"]) if dynamic else block))
+        tables.append(MeasuredTable(replace(block, headings=[*block.headings[:-1], "time"]) if dynamic else block))
     return tables
 
 
-def read_bare(file: File) -> list[Table] | None:
+def read_bare(file: File) -> list[MeasuredTable] | None:
     """The same rows without their header, where the headings or the values leave no other reading."""
     block = file.blocks[0]
     if len(file.blocks) > 1 or len(block.headings) not in (4, 6) or block.headings[1]:
@@ -85,4 +85,4 @@ def read_bare(file: File) -> list[Table] | None:
         return None
     headings = [block.headings[0] or "wavelength", *_ELLIPSOMETRY][: len(block.headings)]
     file.assumed.append(f"taking the columns for {', '.join(headings)}, as Woollam orders them")
-    return [Table(replace(block, headings=[block.headings[0], *headings[1:]]))]
+    return [MeasuredTable(replace(block, headings=[block.headings[0], *headings[1:]]))]
