@@ -15,7 +15,7 @@ from graded_cli.solver.quantities import has_beam, is_power
 
 # Any other field of a target, once it is set, changes what is measured: a line on the plot would then mislead.
 _POINTWISE = {"quantity", "wavelengths", "angles", "polarization", "low", "high", "tolerance", "beam", "place"}
-_POINTWISE |= {"by_frequency", "bands", "angle_bands", "reverse"}
+_POINTWISE |= {"by_frequency", "bands", "angle_bands", "reverse", "number"}
 
 
 class Goal(NamedTuple):
