@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -29,10 +28,10 @@ def resampled(target: Target, wavelengths: Array, angles: Array) -> Target:
     power = -1.0 if target.by_frequency else 1.0
     known, first = np.unique(target.wavelengths**power, return_index=True)
 
-    def bound(level: Any) -> Any:
+    def bound(level: Array | float) -> Array | float:
         if not np.ndim(level):
             return level
-        level = level[first]
+        level = np.asarray(level)[first]
         if target.quantity in CYCLIC and target.bands is None:  # a table's angles are wrapped, and a ramp's are not
             level = np.unwrap(level, period=360)
         return np.interp(wavelengths**power, known, level)

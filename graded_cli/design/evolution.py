@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -20,6 +20,8 @@ from graded_cli.model.parameters import Parameters
 from graded_cli.model.stack import Stack, Target
 from graded_cli.numerics.jet import Array
 
+Design = TypeVar("Design")
+
 _LINES = 24
 _FRESH = 0.12  # of the tasks start a new line
 # The share in a robust search. Nominal designs differ greatly in their yields, and are far cheaper to find and judge
@@ -28,7 +30,7 @@ _FRESH_ROBUST = 0.75
 _GAIN = 0.002  # in the logarithm of the cost, that counts as one
 
 
-class BasinHopping(ABC):
+class BasinHopping(ABC, Generic[Design]):
     """A kind of search. Its *designs* are plain data, which can go to another process."""
 
     evaluations = 250  # in one task
@@ -39,29 +41,29 @@ class BasinHopping(ABC):
         self.front: dict[int, Found] = {}
 
     @abstractmethod
-    def given(self) -> Any:
+    def given(self) -> Design:
         """The user's design."""
 
     @abstractmethod
-    def parameters_of(self, design: Any) -> tuple[Parameters, Array]: ...
+    def parameters_of(self, design: Design) -> tuple[Parameters, Array]: ...
 
     @abstractmethod
-    def design_of(self, candidate: Candidate) -> Any: ...
+    def design_of(self, candidate: Candidate) -> Design: ...
 
     @abstractmethod
-    def fresh(self) -> Any:
+    def fresh(self) -> Design:
         """A design to start from."""
 
     @abstractmethod
-    def settle(self, design: Any, rival: float = np.inf) -> Candidate:
+    def settle(self, design: Design, rival: float = np.inf) -> Candidate:
         """The nearest valley, within all limits."""
 
     @abstractmethod
-    def hop(self, current: Candidate, mate: Any) -> Any:
+    def hop(self, current: Candidate, mate: Design | None) -> Design:
         """A design in another valley. `mate` is a good one of another line, or None."""
 
     @abstractmethod
-    def patience(self, design: Any) -> float:
+    def patience(self, design: Design) -> float:
         """Tasks without gain before the end."""
 
     def found(self, candidate: Candidate) -> Found:
@@ -69,20 +71,20 @@ class BasinHopping(ABC):
 
 
 class Found(NamedTuple):
-    design: Any
+    design: object
     cost: float
     merit: float
 
 
 class Task(NamedTuple):
-    explorer: Callable[[Stack, Search], BasinHopping]
+    explorer: type[BasinHopping[Any]]
     objective: Callable[..., Objective]
     targets: tuple[Target, ...]
     tolerance: float
     deadline: float
     seed: int
-    design: Any  # None for a fresh one
-    mate: Any = None
+    design: object  # None for a fresh one
+    mate: object = None
     most_layers: float = math.inf
     line: int = -1
 
@@ -136,20 +138,24 @@ class _Line:
 @dataclass
 class Evolution:
     stack: Stack
-    explorer: Callable[[Stack, Search], BasinHopping]
+    explorer: type[BasinHopping[Any]]
     jobs: int = 1
     objective: Callable[..., Objective] = Objective
     front: dict[int, Found] = field(default_factory=dict)  # the best for each number of layers
     _lines: dict[int, _Line] = field(default_factory=dict)
     _count: int = 0
 
-    def _task(self, search: Search, design: Any, **more: Any) -> Task:
+    def _task(
+        self, search: Search, design: object, mate: object = None, most_layers: float = math.inf, line: int = -1
+    ) -> Task:
         self._count += 1
         seed = int(search.random.integers(2**63))
         targets, tolerance = tuple(search.objective.targets), search.objective.tolerance
-        return Task(self.explorer, self.objective, targets, tolerance, search.until, seed, design, **more)
+        return Task(
+            self.explorer, self.objective, targets, tolerance, search.until, seed, design, mate, most_layers, line
+        )
 
-    def _take(self, search: Search, own: BasinHopping, outcome: Outcome) -> None:
+    def _take(self, search: Search, own: BasinHopping[Any], outcome: Outcome) -> None:
         for layers, found in outcome.front.items():
             if layers not in self.front or found.merit < self.front[layers].merit:
                 self.front[layers] = found
@@ -157,8 +163,8 @@ class Evolution:
             search.evaluate(*own.parameters_of(outcome.best.design), timed=False)
         search.tick()
 
-    def leaders(self, count: int) -> list[Any]:
-        """The designs of the best lines."""
+    def leaders(self, count: int) -> list[object]:
+        """Return the designs of the best lines."""
         return [line.found.design for line in sorted(self._lines.values(), key=lambda line: line.found.cost)[:count]]
 
     def explore(self, search: Search) -> None:
@@ -214,7 +220,8 @@ class Evolution:
                 return None
             count = counts.pop()
             above = min(layers for layers in self.front if layers > count)
-            own_best = min((found for layers, found in self.front.items() if layers <= count), key=_merit, default=None)
+            fewer = (found for layers, found in self.front.items() if layers <= count)
+            own_best = min(fewer, key=lambda found: found.merit, default=None)
             designs = [self.front[above].design, own_best and own_best.design, None]
             return self._task(search, designs[rounds % 3], most_layers=count)
 
@@ -226,7 +233,3 @@ class Evolution:
                     self._take(search, own, outcome)
             gains = (found.merit < 0.995 * before.get(layers, math.inf) for layers, found in self.front.items())
             stale, rounds = 0 if any(gains) else stale + 1, rounds + 1
-
-
-def _merit(found: Found) -> float:
-    return found.merit

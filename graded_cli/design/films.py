@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -104,12 +104,14 @@ class Plant:
 
     def _films_of(self, index: int, free: bool) -> list[Film]:
         layer = self.stack.layers[index]
-        parts: list[Any] = written_out((layer,)) if free and not plates_in(layer) else [None]
-        if not all(isinstance(part, Uniform) and part.material in self.materials for part in parts):
+        if not free or plates_in(layer):
             return [Film(-1 - index)]
-        return [
-            Film(self.materials.index(each.material), each.thickness, each.name * (each is layer)) for each in parts
-        ]
+        films = []
+        for part in written_out((layer,)):
+            if not isinstance(part, Uniform) or part.material not in self.materials:
+                return [Film(-1 - index)]
+            films.append(Film(self.materials.index(part.material), part.thickness, part.name if part is layer else ""))
+        return films
 
     def count(self, films: list[Film]) -> int:
         return self.fixed_layers + sum(film.kind >= 0 for film in films)
@@ -124,8 +126,8 @@ class Plant:
         )
 
 
-def tidy(films: list[Film], thinnest: Any = None) -> list[Film]:
-    """Without the films below the thinnest of their kind, and with neighbours of one material joined."""
+def tidy(films: list[Film], thinnest: Array | None = None) -> list[Film]:
+    """Return the films without those below the thinnest of their kind, and with neighbours of one material joined."""
     kept: list[Film] = []
     for film in films:
         if film.kind >= 0 and film.thickness <= (0 if thinnest is None else thinnest[film.kind]):

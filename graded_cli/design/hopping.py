@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import cast
 
 import numpy as np
 
 from graded_cli.design.evolution import BasinHopping
 from graded_cli.design.search import Candidate, Search
 from graded_cli.design.varied import Varied
+from graded_cli.model.layers import Uniform
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 
 
-class Hops(BasinHopping):
+class Hops(BasinHopping[Array]):
     def __init__(self, stack: Stack, search: Search) -> None:
         super().__init__(stack, search)
         self._model = parameters = Varied(stack)
@@ -21,7 +22,7 @@ class Hops(BasinHopping):
         # A half wave in each layer whose thickness is a parameter, for one nanometre of wavelength.
         self._halves = np.zeros(len(parameters.start))
         if parameters.thicknesses is not None and stack.wave == "light":
-            layers: list[Any] = [layer for face in parameters.parts(stack) for layer in face]
+            layers = cast(list[Uniform], [layer for face in parameters.parts(stack) for layer in face])
             middle = search.objective.wavelengths.mean()
             self._halves[:] = [0.5 / abs(layers[i].material.at(middle, True)) for i in parameters.thicknesses]
 

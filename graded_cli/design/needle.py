@@ -16,7 +16,7 @@ from graded_cli.numerics.jet import Array
 _PROBES = 500  # needles that are tried at once
 
 
-class Needles(BasinHopping):
+class Needles(BasinHopping[list[Film]]):
     def __init__(self, stack: Stack, search: Search) -> None:
         super().__init__(stack, search)
         self.plant = plant = Plant(stack, search.objective.wavelengths)

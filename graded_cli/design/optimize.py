@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import cast
 
 from graded_cli import description
 from graded_cli.analysis.work import check_work, count_target_waves, work_per_wave
 from graded_cli.description.free_values import free_values
 from graded_cli.design import rugates
 from graded_cli.design.evolution import Evolution
-from graded_cli.design.films import Plant
+from graded_cli.design.films import Film, Plant
 from graded_cli.design.hopping import Hops
 from graded_cli.design.leaks import LeakClosing
 from graded_cli.design.needle import Needles
@@ -110,7 +111,7 @@ def optimize(
     own, designs = Needles(stack, search), {best.parameters.count(): found}
     for count, each in evolution.front.items():
         if count and count not in designs:
-            parameters, x = own.parameters_of(each.design)
+            parameters, x = own.parameters_of(cast(list[Film], each.design))
             designs[count] = judged(parameters.finished(x), tolerance, ending)
     kept: list[Optimized] = []
     for _, design in sorted(designs.items()):

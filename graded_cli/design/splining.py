@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from graded_cli import description
 from graded_cli.errors import StackError, located, option, warn
@@ -17,15 +16,15 @@ MAX_NODES = 2000
 
 
 def spline(
-    depths: Any,
-    n: Any,
+    depths: ArrayLike,
+    n: ArrayLike,
     max_error: float = MAX_ERROR,
-    substrate: Any = None,
+    substrate: float | str | description.Material | None = None,
     *,
-    k: Any = None,
+    k: ArrayLike | None = None,
     max_nodes: int = MAX_NODES,
 ) -> description.Stack:
-    """A stack within `max_error` of n at each depth (nm). A depth given twice is a step, and starts a new layer."""
+    """Return a stack within `max_error` of n at each depth (nm). A depth given twice is a step between layers."""
     depths, n = np.asarray(depths, float), np.asarray(n, float)
     if depths.ndim != 1 or depths.shape != n.shape or not (np.isfinite(depths + n) & (n > 0)).all():
         raise StackError("the table needs one finite, positive n for each depth; mend its rows")

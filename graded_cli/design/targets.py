@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from graded_cli.analysis.spectra import columns
@@ -35,7 +33,7 @@ def wanted(target: Target) -> str:
     return f"{name} {level} at {_extent(target)}{tilt}"
 
 
-def _level(bound: Any) -> str:
+def _level(bound: Array | float) -> str:
     low, high = np.min(bound), np.max(bound)
     return f"{low:g}" if low == high else f"a curve within {low:g} to {high:g}"
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -38,8 +37,8 @@ class Chamber:
         density = solve(stack, light, TOLERANCE)[1] if integrates(stack, light) else 1
         return cls(stack, light, quantity, max(density, _LEAST_DENSITY))
 
-    def at(self, which: Any) -> Chamber:
-        """With only these of its wavelengths."""
+    def at(self, which: Array | slice) -> Chamber:
+        """Return the chamber with only these of its wavelengths."""
         return replace(self, light=self.light.at(self.light.wavelengths[which]))
 
     @property

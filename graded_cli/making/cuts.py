@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -25,8 +25,8 @@ _FAINT = 5  # a swing of fewer standard deviations cannot be followed
 _FAINTEST = 1e-6
 
 
-def _slope(signal: Signal, z: Array, quarter: Any) -> Array:
-    """Per quarter wave."""
+def _slope(signal: Signal, z: Array, quarter: Array | float) -> Array:
+    """Return the slope of the signal, per quarter wave."""
     both = signal(np.concatenate([z + _STEP * quarter, z - _STEP * quarter], axis=1))
     return (both[:, : z.shape[1]] - both[:, z.shape[1] :]) / (2 * _STEP)
 
@@ -41,8 +41,8 @@ def _root(function: Signal, low: Array, high: Array, scale: Array) -> Array:
     return find_roots(rounded, low, high)
 
 
-def _rise(function: Signal, expected: float, quarter: float, earliest: Any = 0.0) -> Array:
-    """Where the function rises through zero, nearest to where that is expected. NaN in runs where it does not."""
+def _rise(function: Signal, expected: float, quarter: float, earliest: Array | float = 0.0) -> Array:
+    """Find the rise of the function through zero that is nearest to the expected one, or NaN in runs with none."""
     grid = np.maximum(expected + quarter * _REACH * np.linspace(-1, 1, 17)[None, :, None], earliest)
     values = function(grid)
     grid = np.broadcast_to(grid, values.shape)
@@ -80,7 +80,7 @@ class Cut:
             found = self._turn(signal, self.turns[-1], noise[0]) + (self.thickness - self.turns[-1][0])
         return found.ravel()
 
-    def _turn(self, signal: Signal, turn: tuple[float, float], noise: Any) -> Array:
+    def _turn(self, signal: Signal, turn: tuple[float, float], noise: Array | float) -> Array:
         where, sign = turn
         return _rise(lambda z: sign * _slope(signal, z, self.quarter) + _SLOPE_NOISE * noise, where, self.quarter)
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache, partial
-from typing import Any
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from graded_cli.errors import RequestError, StackError, option
 from graded_cli.model.layers import Graded, Layer, Repeat, Uniform, is_plate
 from graded_cli.model.materials.base import Constant, Material, shifted
 from graded_cli.model.materials.mixtures import Mixture
+from graded_cli.model.profiles.base import Sample
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.solver.quantities import AMPLITUDES, sides_of
@@ -22,11 +22,11 @@ from graded_cli.solver.quantities import AMPLITUDES, sides_of
 _MOST_SLICES = 150_000  # which fill a stack file to about its limit
 # Wavelengths, angles and polarisations.
 Lights = tuple[Array, Array, Sequence[str]]
-Cutter = Callable[[Any, float], list[Uniform]]
+Cutter = Callable[[Uniform | Graded, float], list[Uniform]]
 
 
-def _midpoints(layer: Graded, counts: Array) -> tuple[Array, Any]:
-    """The thickness of each slice, and the profile at its middle."""
+def _midpoints(layer: Graded, counts: Array) -> tuple[Array, Sample]:
+    """Return the thickness of each slice, and the profile at its middle."""
     limits.check(counts.sum(), _MOST_SLICES, "slices", f"raise {option('--tolerance')}")
     profile, thicknesses, cells, middles = layer.profile, [], [], []
     for cell, start, stop in profile.subdivide(counts.astype(int), 8192):
@@ -56,10 +56,11 @@ def _slices(wavelength: float, layer: Uniform | Graded, density: float) -> list[
 
 
 def _pairs(
-    stack: Stack, pair: tuple[Material, Material], wavelength: float, layer: Any, density: float
+    stack: Stack, pair: tuple[Material, Material], wavelength: float, layer: Uniform | Graded, density: float
 ) -> list[Uniform]:
     """Each slice becomes a symmetric sandwich with the same mean permittivity."""
     low, high = (stack.design.index(material).real for material in pair)
+    n: Array | float
     if isinstance(layer, Uniform):
         index = stack.design.index(layer.material)
         if layer.material in pair or not _is_plain(layer.material, index) or not low <= index.real <= high:
@@ -95,7 +96,7 @@ def _is_plain(material: Material, index: complex) -> bool:
 
 def _cut(stack: Stack, cutter: Cutter, density: float) -> Stack:
     @cache
-    def parts(layer: Layer) -> list[Any]:
+    def parts(layer: Layer) -> Sequence[Layer]:
         if isinstance(layer, Repeat):
             return [replace(layer, layers=every(layer.layers))]
         return [layer] if is_plate(layer) else cutter(layer, density)

@@ -8,9 +8,10 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise, product
 from math import prod, sqrt
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from graded_cli import limits
 from graded_cli.analysis.request import ColumnRequest
@@ -178,14 +179,14 @@ class Tolerancing:
     def bands(
         self,
         names: Sequence[str] = ("R",),
-        wavelengths: Any = None,
-        angle: Any = 0.0,
+        wavelengths: ArrayLike | None = None,
+        angle: ArrayLike = 0.0,
         polarization: str = "s",
         *,
         beam: str = "reflected",
         reverse: bool = False,
     ) -> Columns:
-        """Each column's nominal value and its percentiles: R, R_p05, R_p50, R_p95."""
+        """Return each column's nominal value and its percentiles: R, R_p05, R_p50, R_p95."""
         wavelengths, angles = wavelengths_for(self.stack.resolved, wavelengths), numbers(angle, ANGLE)
         names = [column_name(name) for name in (names.split(",") if isinstance(names, str) else names)]
         with self._expecting(count_waves(names, wavelengths, angles, polarization)):
@@ -270,14 +271,14 @@ class Tolerancing:
     def sensitivity(
         self,
         names: Sequence[str] | None = None,
-        wavelengths: Any = None,
-        angle: Any = 0.0,
+        wavelengths: ArrayLike | None = None,
+        angle: ArrayLike = 0.0,
         polarization: str = "s",
         *,
         beam: str = "reflected",
         reverse: bool = False,
     ) -> Columns:
-        """The layers, most sensitive first, with the RMS change that one standard deviation of each causes.
+        """Rank the layers, most sensitive first, with the RMS change that one standard deviation of each causes.
 
         It is the change of the columns `names`. Without those it is that of the targets in tolerances, or else of R.
         """

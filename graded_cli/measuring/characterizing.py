@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -101,7 +101,11 @@ def _prepared(scan: Scan) -> Scan:
 
 
 def _witness(
-    scans: list[Scan], substrate: Any, thickness: tuple[float, float], slab: float | None, extrapolate: bool
+    scans: list[Scan],
+    substrate: str | float | os.PathLike[str],
+    thickness: tuple[float, float],
+    slab: float | None,
+    extrapolate: bool,
 ) -> Witness:
     wavelengths = np.concatenate([scan.wavelengths for scan in scans] or [np.zeros(0)])
     if len(wavelengths) < _FEWEST or len(np.unique(wavelengths)) < 8:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from graded_cli.description.trees import from_dict
 from graded_cli.model.stack import Stack
@@ -46,7 +47,7 @@ class Form(NamedTuple):
 class Witness:
     """What is known of the sample. `substrate` is as in a stack file, and the tail's k is the one at `edge`."""
 
-    substrate: Any
+    substrate: object
     slab: float | None
     thickness: tuple[float, float]
     span: tuple[float, float]
@@ -84,14 +85,14 @@ class Witness:
         """With `free` the values vary. A gradient is a share of voids, and `film` is then its middle."""
         bounds = self.bounds
 
-        def entry(**keys: str | list[str]) -> dict[str, Any]:
+        def entry(**keys: str | list[str]) -> dict[str, object]:
             def number(name: str) -> float:
                 return float(min(max(float(f"{values[name]:.8g}"), bounds[name][0]), bounds[name][1]))
 
             def limit(name: str) -> list[float]:
                 return [float(end) for end in bounds[name]]
 
-            def each(function: Any) -> dict[str, Any]:
+            def each(function: Callable[[str], object]) -> dict[str, object]:
                 return {k: function(v) if isinstance(v, str) else list(map(function, v)) for k, v in keys.items()}
 
             return each(number) | ({"vary": each(limit)} if free else {})
@@ -102,7 +103,7 @@ class Witness:
             solid["oscillators"] = [{"type": "tauc-lorentz"} | term]
         if form.tail:
             solid["urbach"] = {"wavelength": self.edge} | entry(k="tail", width="tail_width")
-        materials, layer, surface = {"film": solid}, dict[str, Any](n="film"), "film"
+        materials, layer, surface = {"film": solid}, dict[str, object](n="film"), "film"
         if form.slope:
             light = {"mix": ["dense", 1], "rule": "linear-index"} | entry(fraction="voids")
             middle = {"mix": ["dense", "light"], "rule": "linear-index", "fraction": 0.5}
@@ -114,7 +115,7 @@ class Witness:
             layers.insert(0, {"name": "roughness", "n": "surface"} | entry(thickness="roughness"))
         return self._built({"materials": materials, "layers": layers})
 
-    def _built(self, coating: dict[str, Any]) -> Stack:
+    def _built(self, coating: dict[str, object]) -> Stack:
         content = {"substrate": self.substrate, "wavelengths": f"{self.span[0]:.10g}:{self.span[1]:.10g}"}
         content |= {"design": {"wavelength": self.wavelength}, **coating}
         if self.slab:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 from itertools import chain
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 
@@ -17,8 +17,8 @@ Block = dict[str, Array]
 _ROWS = 8192
 
 
-def _numbers(values: Array, missing: str, infinite: bool) -> tuple[str, list[Any]]:
-    """A format and the values for it."""
+def _numbers(values: Array, missing: str, infinite: bool) -> tuple[str, list[object]]:
+    """Return a format, and the values for it."""
     values = values + 0  # turns −0 into 0
     known = ~np.isnan(values) if infinite else np.isfinite(values)
     if known.all():
@@ -47,7 +47,7 @@ class Delimited:
             row = separator.join(formats) + "\n"
             self._write(row * len(columns[0]) % tuple(chain.from_iterable(zip(*columns))))
 
-    def _column(self, values: Array) -> tuple[str, list[Any]]:
+    def _column(self, values: Array) -> tuple[str, list[object]]:
         if values.dtype.kind in "fi":
             return _numbers(values, "", infinite=True)
         texts = values.tolist()

@@ -9,6 +9,7 @@ import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from importlib import import_module
 from itertools import cycle
 from typing import TYPE_CHECKING, Any, BinaryIO
@@ -20,8 +21,11 @@ from graded_cli.output.charts import Chart, Panel
 from graded_cli.output.goals import Goal
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
     from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
 
 # Okabe and Ito's colours, which readers with a colour deficiency can tell apart.
 _COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
@@ -121,8 +125,8 @@ def draw_chart(chart: Chart, every: Sequence[Axes]) -> None:
         _draw_backdrop(every[0], chart.backdrop)
 
 
-def draw_panel(axes: Any, panel: Panel, legend: dict[str, Any] | None = None) -> None:
-    """`legend` has matplotlib's keywords for where that goes."""
+def draw_panel(axes: Axes, panel: Panel, legend: dict[str, Any] | None = None) -> None:
+    """Draw a panel. `legend` has matplotlib's keywords for where that goes."""
     if panel.map:
         _draw_map(axes, panel)
     else:
@@ -130,19 +134,19 @@ def draw_panel(axes: Any, panel: Panel, legend: dict[str, Any] | None = None) ->
     axes.set_ylabel(panel.label)
 
 
-def log_abscissa(axes: Any) -> None:
+def log_abscissa(axes: Axes) -> None:
     axes.set_xscale("log")
     _plain_log_ticks(axes.xaxis)
 
 
-def _power_of_ten(value: float, position: Any = None) -> str:
+def _power_of_ten(value: float, position: float | None = None) -> str:
     exponent = np.log10(value)
     if abs(exponent - round(exponent)) > 1e-9 or abs(exponent) < 1.5:
         return f"{value:g}"
     return "10" + str(round(exponent)).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
 
 
-def _plain_log_ticks(axis: Any) -> None:
+def _plain_log_ticks(axis: Axis) -> None:
     """Matplotlib's own labels for a logarithmic axis need the mathematics that is switched off."""
     from matplotlib.ticker import LogFormatter
 
@@ -150,14 +154,15 @@ def _plain_log_ticks(axis: Any) -> None:
     axis.set_minor_formatter(LogFormatter())
 
 
-def _draw_curves(axes: Any, panel: Panel, legend: dict[str, Any] | None) -> None:
+def _draw_curves(axes: Axes, panel: Panel, legend: dict[str, Any] | None) -> None:
     from matplotlib import colormaps
 
     curves = [curve for curve in panel.curves if not curve.overlay]
     count = len(curves)
     unused = _COLORS[len(axes.lines) % len(_COLORS) :]  # a user's axes may hold curves already
     colors = unused if count <= len(unused) else colormaps["viridis"](np.linspace(0, 0.9, count))
-    handles, names = [], []
+    handles: list[Artist] = []
+    names = []
     for curve, color in zip(curves, colors):
         marker = "." if curve.dots else "o" if len(curve.x) < 12 else ""
         line = "" if curve.dots else "-"
@@ -187,23 +192,23 @@ def _draw_curves(axes: Any, panel: Panel, legend: dict[str, Any] | None) -> None
         axes.legend([handles[i] for i in shown], [names[i] for i in shown], **style)
 
 
-def _draw_goal(axes: Any, goal: Goal, color: str) -> list[Any]:
+def _draw_goal(axes: Axes, goal: Goal, color: str) -> list[Line2D]:
     """Arrowheads on a bound point to the side that is allowed. A level lies in the band of its tolerance."""
-    style = {"color": color, "linewidth": 1, "markersize": 5, "zorder": 1.9}
+    plot = partial(axes.plot, goal.x, color=color, linewidth=1, markersize=5, zorder=1.9)
     if goal.level:
         if len(goal.x) > 1:
             axes.fill_between(goal.x, goal.low, goal.high, color=color, alpha=0.12, linewidth=0)
         else:
             axes.vlines(goal.x, goal.low, goal.high, color=color, linewidth=1)
-        return list(axes.plot(goal.x, (goal.low + goal.high) / 2, marker="_" if len(goal.x) == 1 else "", **style))
+        return plot((goal.low + goal.high) / 2, marker="_" if len(goal.x) == 1 else "")
     lines = []
     for bound, arrow in ((goal.low, 10), (goal.high, 11)):  # carets that stand on the line
         if np.isfinite(bound).any():
-            lines += axes.plot(goal.x, bound, marker=arrow, markevery=[0, -1], **style)
+            lines += plot(bound, marker=arrow, markevery=[0, -1])
     return lines
 
 
-def _draw_map(axes: Any, panel: Panel) -> None:
+def _draw_map(axes: Axes, panel: Panel) -> None:
     assert panel.map
     x, y, values = panel.map
     norm = "log" if panel.log else None
@@ -213,7 +218,7 @@ def _draw_map(axes: Any, panel: Panel) -> None:
         _plain_log_ticks(bar.ax.yaxis)
 
 
-def _draw_backdrop(axes: Any, panel: Panel) -> None:
+def _draw_backdrop(axes: Axes, panel: Panel) -> None:
     curve = panel.curves[0]
     behind = axes.twinx()
     floor = curve.y.min() - 0.15 * (np.ptp(curve.y) or curve.y.min())

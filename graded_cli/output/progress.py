@@ -8,10 +8,13 @@ import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, Self
+from typing import TYPE_CHECKING, Self
 
 from graded_cli.errors import StackWarning, printable
 from graded_cli.output import page
+
+if TYPE_CHECKING:
+    from rich import progress
 
 OUT_OF_MEMORY = "graded: out of memory; ask for fewer points, or write CSV, which streams"
 
@@ -42,7 +45,7 @@ class Progress:
 
     def __init__(self, text: str = "computing", enabled: bool = True) -> None:
         self._text, self._share = text, 0.0
-        self._bar: Any = None
+        self._bar: progress.Progress | None = None
         self._timer = threading.Timer(1.0, self._show) if enabled and sys.stderr.isatty() else None
 
     def __enter__(self) -> Self:

@@ -5,12 +5,11 @@ from __future__ import annotations
 import re
 import sys
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from rich import box
 from rich.cells import cell_len
-from rich.console import Console
+from rich.console import Console, OverflowMethod
 from rich.table import Table
 from rich.text import Text
 
@@ -40,9 +39,11 @@ class Screen:
     def text(self) -> str:
         return self._look.spell("".join(f"{line}\n" for line in self._lines))
 
-    def _rendered(self, thing: Any, **options: Any) -> list[str]:
+    def _rendered(
+        self, thing: Text | Table, no_wrap: bool | None = None, overflow: OverflowMethod | None = None
+    ) -> list[str]:
         with self._console.capture() as capture:
-            self._console.print(thing, **options)
+            self._console.print(thing, no_wrap=no_wrap, overflow=overflow)
         return [line.rstrip(" ") for line in capture.get().split("\n")[:-1]]
 
     def _wrapped(self, text: str, style: str = "") -> list[str]:
@@ -130,7 +131,7 @@ def _within(notes: list[list[str]], rows: int) -> list[list[str]]:
 def summary(table: Block, view: View) -> Block:
     """The extremes and the mean of each curve."""
     x, keys, names = axes(table, view)
-    rows: list[tuple[Any, ...]] = []
+    rows: list[tuple[object, ...]] = []
     groups = split(table, keys)
     for group, members in groups if len(groups) <= 6 else [("", np.arange(len(table[x])))]:
         for name in names:

@@ -20,7 +20,7 @@ from graded_cli.model.layers import Layer, Repeat, Uniform, is_plate
 from graded_cli.model.materials.base import Constant, Material, Shifted, shifted
 from graded_cli.model.materials.mixtures import Mix, Mixture
 from graded_cli.model.stack import Stack
-from graded_cli.numerics.jet import Array
+from graded_cli.numerics.jet import Array, Value
 
 # Shares of the tolerance that are used up after slicing, after sharing materials, and after tabulating them.
 _SLICED, _SHARED, _TABULATED = 0.6, 0.8, 0.98
@@ -37,7 +37,7 @@ class _Table(Material):
     def __init__(self, wavelengths: Array, indices: Array) -> None:
         self.wavelengths, self.indices = wavelengths, indices
 
-    def index(self, wavelengths: Any) -> Any:
+    def index(self, wavelengths: Value) -> Value:
         return np.interp(wavelengths, self.wavelengths, self.indices)
 
     def check(self, wavelengths: Array, extrapolate: bool) -> None:

@@ -67,7 +67,7 @@ def _unwrapped(layers: Iterable[Layer]) -> Iterator[Layer]:
 def elements(layers: Iterable[Layer], light: Light, density: int) -> Iterator[Elements]:
     """Neighbours of one kind go into one array."""
 
-    def kind(layer: Any) -> Any:
+    def kind(layer: Layer) -> int | type:
         if isinstance(layer, Graded) and is_exact(layer, light):
             return len(layer.profile.exact.parameters)  # type: ignore[attr-defined]
         return type(layer)

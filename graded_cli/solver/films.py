@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,8 +21,8 @@ from graded_cli.solver.matrix import Matrix, assemble
 from graded_cli.solver.media import Medium, rows_of, table
 
 
-def uniform(a: Value, b: Value, thickness: Any, k: Value) -> Matrix:
-    """The matrix for q/η = a and q·η = b."""
+def uniform(a: Value, b: Value, thickness: Array | float, k: Value) -> Matrix:
+    """Return the matrix for q/η = a and q·η = b."""
     a, b = a * thickness, b * thickness
     cos, sinc, growth = cos_sinc((a * b) * (k * k))
     sinc = sinc * k
@@ -74,7 +74,7 @@ class Films:
     def __len__(self) -> int:
         return len(self.which)
 
-    def __getitem__(self, part: Any) -> Films:
+    def __getitem__(self, part: Array | slice) -> Films:
         media, which = self.media, self.which[part]
         if len(media) > 4:
             used, which = np.unique(which, return_inverse=True)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from math import ceil
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -95,7 +95,7 @@ def steps(layer: Graded, light: Light, density: int) -> Iterator[Films]:
 
 
 def converge(
-    compute: Callable[[int], Result], distance: Callable[[Result, Result], Any], tolerance: float
+    compute: Callable[[int], Result], distance: Callable[[Result, Result], float], tolerance: float
 ) -> tuple[Result, int]:
     """Raise the density of steps until Richardson's estimate of the error is within tolerance.
 

@@ -104,7 +104,7 @@ class Light:
         """Only p light has a field along the normal."""
         return self.polarization == "p" and material.uniaxial
 
-    def coefficients(self, index: Value, mu: Any, axial: Value | None = None) -> tuple[Value, Value]:
+    def coefficients(self, index: Value, mu: Array | float, axial: Value | None = None) -> tuple[Value, Value]:
         """q/η and q·η, which are regular at the critical angle. `axial` is the extraordinary N, if there is one."""
         square = index * index
         if self.polarization == "s":

@@ -6,7 +6,8 @@ A matrix carries (E, H/i) from the back of a layer to its front. In that basis i
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from types import EllipsisType
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,7 +29,7 @@ class Matrix(NamedTuple):
     def shape(self) -> tuple[int, ...]:
         return jet.value(self.entries).shape[2:]
 
-    def take(self, *key: Any) -> Matrix:
+    def take(self, *key: Array | slice | EllipsisType) -> Matrix:
         """Index the axes behind the first two."""
         scale = None if self.scale is None else self.scale[key]
         return Matrix(self.entries[(slice(None), slice(None), *key)], scale)
@@ -44,7 +45,7 @@ class Matrix(NamedTuple):
 
 
 def assemble(m00: Value, m01: Value, m10: Value, m11: Value, scale: Array | None = None) -> Matrix:
-    def pack(*parts: Any) -> Array:
+    def pack(*parts: Array) -> Array:
         entries = np.empty((2, 2, *np.broadcast(*parts).shape), np.result_type(*parts))
         entries[0, 0], entries[0, 1], entries[1, 0], entries[1, 1] = parts
         return entries
@@ -141,8 +142,8 @@ def prefixes(matrices: Matrix) -> Matrix:
     return suffixes(matrices.take(np.s_[::-1]).reversed()).take(np.s_[::-1]).reversed()
 
 
-def power(matrix: Matrix, times: Any) -> Matrix:
-    """One element to a power, or to each of an array of powers."""
+def power(matrix: Matrix, times: Array | int) -> Matrix:
+    """Raise one element to a power, or to each of an array of powers."""
     times = np.reshape(times, (-1, 1, 1))
     result = identity(matrix.shape[1:])
     for bit in range(int(times.max()).bit_length()):

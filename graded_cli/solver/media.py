@@ -32,7 +32,7 @@ class Clear:
 
     width = rows
 
-    def weights(self, index: Array, mu: Any, axial: Array | None = None) -> Array:
+    def weights(self, index: Array, mu: Array | float, axial: Array | None = None) -> Array:
         """`axial` is the extraordinary N, if there is one."""
         square = index * index
         inverse, plain = mu / (square if axial is None else axial * axial), square / mu
@@ -154,7 +154,7 @@ def _nodes_needed(layer: Graded, light: Light) -> int:
     if blend is None:
         return 0
     ends = [jet.value(light.index(part)) + 0j * light.wavelengths for part in (layer.mix.first, layer.mix.second)]
-    picks: Any = slice(None)
+    picks: Array | slice = slice(None)
     if all((np.abs(end.imag) < 0.2 * end.real).all() for end in ends):  # two dielectrics mix worst at an extreme
         measures = np.array([ends[1] / ends[0], *ends])
         measures = np.r_[measures.real, measures.imag]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,7 +23,7 @@ class Wave(NamedTuple):
 
     e: Value
     h: Value
-    scale: Any = 0.0
+    scale: Array | float = 0.0
 
     def carried(self, matrix: Matrix) -> Wave:
         """The fields in front of a matrix that has these behind it."""
@@ -38,12 +38,12 @@ class Wave(NamedTuple):
         return np.real(jet.value(self.e) * np.conj(jet.value(self.h)))
 
 
-def squared(z: Any) -> Array:
+def squared(z: Array) -> Array:
     return z.real**2 + z.imag**2
 
 
-def logarithm(x: Any) -> Array:
-    """−∞ for zero, and for rounding errors below it."""
+def logarithm(x: Array) -> Array:
+    """Return the logarithm, which is −∞ for zero and for rounding errors below it."""
     with np.errstate(divide="ignore"):
         return np.log(np.maximum(x, 0))
 
@@ -90,7 +90,7 @@ class Response:
     absorbed: dict[int, Array] = field(default_factory=dict)
     slabs: Sequence[Slab] = ()  # as the light meets them
     # The whole electric field of the leaving wave over that of the entering one, for an `amplitude` of 1.
-    whole: Callable[[], Array] | None = None
+    whole: Callable[[], Array | complex] | None = None
 
     @property
     def guide(self) -> Array:
@@ -108,18 +108,18 @@ class Response:
             found = np.log(jet.value(self.face.amplitude) * self.whole() + 0j) - self.face.scale
         return np.where(self.log_T > -np.inf, found, np.nan)
 
-    def faces(self, by_R: Any, by_log_T: Any) -> list[tuple[Face, Any, Any]]:
-        """The change by_R·dR + by_log_T·d log T, as such factors of each face's own |r|² and `log_power`."""
+    def faces(self, by_R: Array | float, by_log_T: Array | float) -> list[tuple[Face, Array | float, Array | float]]:
+        """Express the change by_R·dR + by_log_T·d log T, as such factors of each face's own |r|² and `log_power`."""
         found = []
         for slab in self.slabs:
             inward, outward, (by_R, by_log_T) = slab.factors(by_R, by_log_T)
             found += [(slab.inward, *inward), (slab.outward, *outward)]
         return [*found, (self._last, by_R, by_log_T)]
 
-    def arrivals(self) -> list[tuple[Face, Any]]:
-        """Each face, with the logarithm of the power that all passes bring to it, in units of its entering wave."""
-        found: list[tuple[Face, Any]] = []
-        arriving: Any = 0.0
+    def arrivals(self) -> list[tuple[Face, Array | float]]:
+        """Pair each face with the logarithm of the power that all passes bring it, in units of its entering wave."""
+        found: list[tuple[Face, Array | float]] = []
+        arriving: Array | float = 0.0
         for slab in self.slabs:
             found += [(slab.inward, arriving), (slab.outward, arriving + slab.log_returned)]
             arriving = arriving + slab.log_crossed
@@ -189,7 +189,7 @@ def response_of(stack: Stack, light: Light, matrices: Sequence[Matrix], half_spa
     return Response(R, log_T, lossless, faces[0], surface, whole=partial(_whole_field, beyond, light))
 
 
-def _whole_field(beyond: Material, light: Light) -> Any:
+def _whole_field(beyond: Material, light: Light) -> Array | complex:
     """A p wave has a unit H, and so an E of µ/N."""
     if light.polarization == "s":
         return 1.0
@@ -235,8 +235,8 @@ class Slab:
             self.log_power: Array = np.where(runs, self.log_crossed + far.log_power, -np.inf)
             self._logarithms = stored, 2 * log_pass - log_rest
 
-    def factors(self, by_R: Any, by_log_T: Any) -> tuple[tuple[Any, Any], ...]:
-        """From those of its own reflectance and `log_power` to those of `inward`, `outward` and `far`."""
+    def factors(self, by_R: Array | float, by_log_T: Array | float) -> tuple[tuple[Array | float, Array | float], ...]:
+        """Turn the factors of its own reflectance and `log_power` into those of `inward`, `outward` and `far`."""
         stored, log_round = self._logarithms
         out, far = np.nan_to_num(self.outward.reflectance), np.nan_to_num(self.far.reflectance)
         round_trip = np.nan_to_num(np.exp(log_round))  # two passes, over 1 − R·R′

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import reduce
 from itertools import accumulate, chain, pairwise
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -123,10 +123,10 @@ def to_tolerance(
     stack: Stack,
     light: Light,
     compute: Callable[[int], Result],
-    distance: Callable[[Result, Result], Any],
+    distance: Callable[[Result, Result], float],
     tolerance: float,
 ) -> tuple[Result, int]:
-    """A result and the density of integration steps that it took."""
+    """Return a result, and the density of integration steps that it took."""
     with backend.chosen_for(0 if backend.compiled() else film_work(stack, light)):
         return integrator.converge(compute, distance, tolerance) if integrates(stack, light) else (compute(1), 1)
 
@@ -205,8 +205,8 @@ def _ends(stack: Stack, numbers: Sequence[int]) -> dict[int, list[tuple[int, int
 
 
 def _fluxes(response: Response, spans: list[list[Matrix]]) -> list[Array]:
-    """For each coating the net flux toward the back, at the ends of its spans."""
-    found: list[Any] = [0.0] * len(spans)
+    """Return for each coating the net flux toward the back, at the ends of its spans."""
+    found = [np.zeros(())] * len(spans)
     for face, log_power in response.arrivals():
         with np.errstate(invalid="ignore"):  # where nothing arrives, the face's waves need not exist
             flux = np.where(log_power > -np.inf, _through(face, spans[face.coating]) * np.exp(log_power), 0)

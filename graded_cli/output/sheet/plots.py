@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from graded_cli.output.charts import Curve
 from graded_cli.output.figures import draw_panel, log_abscissa
 from graded_cli.output.sheet.content import INK, MUTED, Plot
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 STYLE = {"font.size": 7.5, "axes.linewidth": 0.6, "axes.edgecolor": MUTED, "axes.labelcolor": INK, "text.color": INK}
 STYLE |= {f"{axis}tick.{key}": value for axis in "xy" for key, value in (("color", MUTED), ("major.width", 0.6))}
@@ -53,7 +56,7 @@ def _thinned(curve: Curve) -> Curve:
     return curve._replace(x=curve.x[rows], y=curve.y[rows], band=band)
 
 
-def draw(figure: Any, plot: Plot, left: float, bottom: float, width: float) -> None:
+def draw(figure: Figure, plot: Plot, left: float, bottom: float, width: float) -> None:
     size = figure.get_size_inches() * 72
     columns, rows = _legend(plot, width)
     right = _RIGHT + 14 * bool(plot.panel.map)  # for the label of the colour bar

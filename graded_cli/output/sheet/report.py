@@ -8,9 +8,9 @@ from contextlib import closing
 from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from graded_cli.analysis.spectra import numbers, wavelengths_for
 from graded_cli.analysis.viewing import illuminant_name
@@ -118,8 +118,8 @@ def report(
     stack: AnyStack,
     file: str | os.PathLike[str] | None = None,
     *,
-    wavelengths: Any = None,
-    angle: Any = None,
+    wavelengths: ArrayLike | None = None,
+    angle: ArrayLike | None = None,
     polarizations: Sequence[str] | None = None,
     columns: Sequence[str] = POWERS,
     beam: str = "reflected",
@@ -133,7 +133,7 @@ def report(
     seed: int = 0,
     tolerance: float = TOLERANCE,
 ) -> bytes:
-    """The data sheet of `graded report`, which is also written to a .pdf or .html `file`. Without one it is HTML.
+    """Return the data sheet of `graded report`, and write it to a .pdf or .html `file`. Without one it is HTML.
 
     The light is the stack's own unless it is given. `without` names sections to leave out.
     """
