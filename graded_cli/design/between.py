@@ -15,10 +15,13 @@ _FINER = 8  # steps within one of a target's, for its angles and for `equals`
 _MOST_POINTS = 200_000  # of such a finer target
 
 
-def _finer(values: Array, bands: Bands | None, times: int) -> Array:
+def _ranges(values: Array, stated: Bands | None) -> Bands:
+    """Return the stated bands, or without those the bands that the spacing of the values shows."""
+    return tuple((band[0], band[-1]) for band in bands_of(values) if len(band) > 2) if stated is None else stated
+
+
+def _finer(values: Array, bands: Bands, times: int) -> Array:
     points = np.unique(values)
-    if bands is None:
-        bands = tuple((band[0], band[-1]) for band in bands_of(points) if len(band) > 2)
     inner = points[:-1, None] + np.diff(points)[:, None] * np.arange(1, times) / times
     return np.union1d(points, inner[joined_steps(points, bands)])
 
@@ -43,13 +46,11 @@ def between(target: Target, times: int = 4) -> Target | None:
     """The target with each step within its bands cut into `times`. None for single lines, averages and colours."""
     if not target.is_pointwise:
         return None
-    wavelengths = _finer(target.wavelengths, target.bands, times)
-    angles = _finer(target.angles, target.angle_bands, times)
+    bands = _ranges(target.wavelengths, target.bands)  # kept, as added points would look like new bands
+    wavelengths = _finer(target.wavelengths, bands, times)
+    angles = _finer(target.angles, _ranges(target.angles, target.angle_bands), times)
     if len(wavelengths) == len(np.unique(target.wavelengths)) and len(angles) == len(np.unique(target.angles)):
         return None
-    bands = target.bands
-    if bands is None:  # added points would look like new bands
-        bands = tuple((band[0], band[-1]) for band in bands_of(target.wavelengths) if len(band) > 2)
     return replace(resampled(target, wavelengths, angles), bands=bands)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from graded_cli.design.between import finest, with_points
 from graded_cli.design.objective import Objective
 from graded_cli.design.search import Candidate, Search
-from graded_cli.design.sweeps import Sweep, sweeps_of
+from graded_cli.design.sweeps import Sweep, peaks_of, sweeps_of
 from graded_cli.design.targets import excess
 from graded_cli.design.verdicts import judge_at_points
 from graded_cli.model.stack import Stack, Target
@@ -26,7 +26,7 @@ def _places(sweep: Sweep, above: float, step: float) -> Array:
     A search would move a narrow resonance just aside of one new point, so that gets a fence too close to slip through.
     """
     grid, values = sweep.excess.grid, sweep.excess.values
-    peaks = sweep.peaks(above)
+    peaks = peaks_of(values, above)
     peaks = peaks[np.argsort(-values[peaks])[:_MOST_LEAKS]]
     kept = np.r_[0, np.flatnonzero(values <= max(above, 0)), len(grid) - 1]
     places = [grid[peaks]]
@@ -44,8 +44,7 @@ def _between_angles(stack: Stack, target: Target, tolerance: float, above: float
     if finer is None:
         return np.empty(0), np.empty(0)
     beyond = excess(finer, Objective(stack, [finer], tolerance).values(stack)[0]).max(axis=0)
-    worst = np.r_[-np.inf, beyond.max(axis=0), -np.inf]
-    peaks = np.flatnonzero((worst[1:-1] > above) & (worst[1:-1] >= np.maximum(worst[:-2], worst[2:])))
+    peaks = peaks_of(beyond.max(axis=0), above)
     return finer.wavelengths[peaks], finer.angles[beyond[:, peaks].argmax(axis=0)]
 
 

@@ -37,10 +37,11 @@ class Sweep(NamedTuple):
     angle: float
     excess: Curve
 
-    def peaks(self, above: float) -> Array:
-        """Return the indices in the grid of the tops of the excess that are higher than this."""
-        values = np.r_[-np.inf, self.excess.values, -np.inf]
-        return np.flatnonzero((values[1:-1] > above) & (values[1:-1] >= np.maximum(values[:-2], values[2:])))
+
+def peaks_of(values: Array, above: float) -> Array:
+    """Return the indices of the local maxima that are higher than `above`."""
+    padded = np.r_[-np.inf, values, -np.inf]
+    return np.flatnonzero((values > above) & (values >= np.maximum(padded[:-2], padded[2:])))
 
 
 def _ranges(stack: Stack, target: Target) -> Bands:

@@ -136,26 +136,18 @@ class Tolerancing:
     def _errors(self) -> Errors:
         return Errors(self.stack.resolved, self.plant)
 
-    def _ensembles(self, runs: int, values: int) -> Iterator[Ensemble]:
-        """The study's runs, in batches that fit in memory with `values` results each."""
-        return (ensemble for ensemble, _ in self._deposited(runs, values))
-
     @cached_property
     def depositions(self) -> Depositions | None:
         """None without monitoring."""
-        return (
-            Depositions(Plan(self._errors.coatings, self.surface), self.seed)
-            if self.monitoring and self.stack.resolved.monitoring
-            else None
-        )
+        monitored = self.monitoring and self.stack.resolved.monitoring
+        return Depositions(Plan(self._errors.coatings, self.surface), self.seed) if monitored else None
 
     def _deposited(self, runs: int, values: int) -> Iterator[tuple[Ensemble, Array]]:
+        """Yield the runs, and where each was `lost`, in batches that fit in memory with `values` results each."""
         drawn = self._errors.ensembles(runs, self.seed, values)
-        return (
-            self.depositions.of(drawn, runs)
-            if self.depositions
-            else ((each, np.zeros(len(each), int)) for each in drawn)
-        )
+        if self.depositions:
+            return self.depositions.of(drawn, runs)
+        return ((each, np.zeros(len(each), int)) for each in drawn)
 
     def lost(self) -> Array:
         """For each run the position, from the substrate, at which the monitor lost its place, or else 0."""
@@ -218,7 +210,7 @@ class Tolerancing:
         """With shape (columns, percentiles, angles, wavelengths)."""
         made, first = np.empty((len(request.names), len(request.angles), len(request.wavelengths), self.runs)), 0
         model = Model.of(self._errors, request)
-        for ensemble in self._ensembles(self.runs, made[..., 0].size):
+        for ensemble, _ in self._deposited(self.runs, made[..., 0].size):
             with part(first, len(ensemble), self.runs):
                 batch = model.runs(ensemble)
             for held, values in zip(made, batch.values()):
@@ -238,7 +230,7 @@ class Tolerancing:
         """Errors move a narrow peak into a cone, so some runs have a say in its rays. No layer comes or goes."""
         others = []
         if any(target.cone for target in targets):
-            ensemble = next(self._ensembles(8, 1))
+            ensemble, _ = next(self._deposited(8, 1))
             others = [ensemble.member(run) for run in range(len(ensemble))]
         return Objective(replace(self.stack.resolved, synthesis=None), targets, self.tolerance, others)
 
@@ -249,13 +241,10 @@ class Tolerancing:
 
     def outcome(self) -> Outcome:
         """The yield with its confidence interval, and the mean merit."""
-        if not self.stack.resolved.targets:
-            return (
-                Outcome(self.runs, int((self.lost() == 0).sum()), [], 0.0)
-                if self.depositions
-                else Outcome(1, 1, [], 0.0)
-            )
         targets = self.stack.resolved.targets
+        if not targets:
+            runs, met = (self.runs, int((self.lost() == 0).sum())) if self.depositions else (1, 1)
+            return Outcome(runs, met, [], 0.0)
         whole, each, merit, done = 0, np.zeros(len(targets)), 0.0, 0
         with self._expecting(count_target_waves(targets)):
             objective = self._objective(targets)
@@ -282,15 +271,12 @@ class Tolerancing:
 
         It is the change of the columns `names`. Without those it is that of the targets in tolerances, or else of R.
         """
-        errors, targets = self._errors, self.stack.resolved.targets
+        errors, stack = self._errors, self.stack.resolved
+        targets = stack.targets
         if names or not targets:
-            light = wavelengths_for(self.stack.resolved, wavelengths), numbers(angle, ANGLE), polarization
-            columns(
-                self.stack.resolved, names or ["R"], *light, beam=beam, reverse=reverse
-            )  # refuses what does not exist
-            targets = tuple(
-                Target(column_name(name), *light, 0, 0, 1.0, beam, reverse=reverse) for name in names or ["R"]
-            )
+            names, light = names or ["R"], (wavelengths_for(stack, wavelengths), numbers(angle, ANGLE), polarization)
+            columns(stack, names, *light, beam=beam, reverse=reverse)  # refuses what does not exist
+            targets = tuple(Target(column_name(name), *light, 0, 0, 1.0, beam, reverse=reverse) for name in names)
         jacobian = self._objective(targets).jacobian(DesignPoint(errors, np.zeros(errors.size)))
         return Columns(_ranking(errors, np.mean(jacobian**2, axis=0)), plotted=())
 

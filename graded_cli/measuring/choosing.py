@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from itertools import product
-from operator import attrgetter
 
 import numpy as np
 
@@ -19,7 +18,6 @@ from graded_cli.reading.units import PHOTON_ENERGY
 from graded_cli.resolving.describing import material_of
 
 _SLIGHT = {"voids": 0.002}
-_CHI2 = attrgetter("chi2")
 _MOST_INDEPENDENT = 100  # no model is exact, so what removes under a tenth of χ² is not believed
 _FEWEST_INDEPENDENT = 20  # even a smooth residual has about as many turns
 
@@ -100,7 +98,8 @@ class Chooser:
     def _try(self, form: Form, starts: list[Values], steps: int = 25) -> Trial:
         """Each start on a part of the points, and the best of them on all."""
         if len(starts) > 1 or len(self.joint.noise) > 1000:
-            starts = [min((self._fit(form, each, self._few, steps, 1e-2) for each in starts), key=_CHI2).values]
+            trials = (self._fit(form, each, self._few, steps, 1e-2) for each in starts)
+            starts = [min(trials, key=lambda trial: trial.chi2).values]
         trial = self._fit(form, starts[0], self.joint, steps, 5e-3)
         if form not in self.trials or trial.chi2 < self.trials[form].chi2:
             self.trials[form] = trial

@@ -208,13 +208,8 @@ def _survey(model: Varied, sampler: _Sampler, floor: float, search: Search) -> N
     while stale < 2:
         before = best.merit
         points = model.low + sequence.random(2 ** int(np.ceil(np.log2(count)))) * (model.high - model.low)
-        best = _neighbouring_orders(
-            model,
-            sampler,
-            search,
-            sampler.refined(search, best, points, sampler.scores(search, points), _REFINED),
-            orders,
-        )
+        best = sampler.refined(search, best, points, sampler.scores(search, points), _REFINED)
+        best = _neighbouring_orders(model, sampler, search, best, orders)
         if best.merit < 1.2 * floor + 1e-6:  # nothing can fit better
             return
         stale = 0 if best.merit < 0.99 * before else stale + 1

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from itertools import groupby, islice
-from typing import Any, Protocol, Self
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -23,17 +23,6 @@ from graded_cli.solver.segments import Segments
 BLOCK = 16384
 _TABLE = 500_000  # rows times waves that go to a kernel at once
 _SKELETON_FROM = 250  # uniform layers, which then cost more than its stand-ins
-
-
-class Elements(Protocol):
-    """Consecutive parts of a product, all of one kind."""
-
-    def __len__(self) -> int: ...
-
-    def __getitem__(self, part: slice) -> Self: ...
-
-    def factors(self, light: Light) -> Matrix:
-        """Matrices whose product is theirs."""
 
 
 def is_exact(layer: Graded, light: Light) -> bool:
@@ -54,6 +43,10 @@ class _Power:
 
     def factors(self, light: Light) -> Matrix:
         return power(product_of(elements(self.repeat.layers, self.whole, self.density), light), self.repeat.times)
+
+
+# Consecutive parts of a product, all of one kind. Each can be sliced, and gives `factors` whose product is its own.
+Elements: TypeAlias = Films | Segments | _Power
 
 
 def _unwrapped(layers: Iterable[Layer]) -> Iterator[Layer]:
@@ -115,7 +108,7 @@ def _partial_products(runs: Iterable[Elements], light: Light) -> Iterator[Matrix
         for block in _blocks(alike, BLOCK):
             films = Films.joined(block)  # type: ignore[arg-type]
             size = -(-len(films) // -(-films.rows[2] * light.points // _TABLE))
-            yield from (part.products(light, size) for (part,) in _blocks([films], size))  # type: ignore[attr-defined]
+            yield from (part.products(light, size) for (part,) in _blocks([films], size))  # type: ignore[union-attr]
 
 
 def product_of(runs: Iterable[Elements], light: Light) -> Matrix:

@@ -64,23 +64,19 @@ class Variants:
     def rows(self) -> int:
         return max(map(len, (self.fractions, self.offsets)))
 
-    def index(self, light: Light) -> Value:
-        if isinstance(self.source, Mix):
-            first, second = map(light.index, (self.source.first, self.source.second))
-            index = self.source.index_of(first, second, self.fractions[:, None, None])
-        else:
-            index = light.index(self.source)
-        return self._shifted(index)
-
     def _shifted(self, index: Value) -> Value:
         offsets = self.offsets if self.offsets.imag.any() else self.offsets.real
         return index + offsets[:, None, None]
 
     def coefficients(self, light: Light) -> tuple[Value, Value]:
         source, axial = self.source, None
-        if isinstance(source, Material) and light.feels_axis(source):
-            axial = self._shifted(light.index(source.axial))
-        return light.coefficients(self.index(light), self.mu[:, None, None], axial)
+        if isinstance(source, Mix):
+            first, second = light.index(source.first), light.index(source.second)
+            index = source.index_of(first, second, self.fractions[:, None, None])
+        else:
+            index = light.index(source)
+            axial = self._shifted(light.index(source.axial)) if light.feels_axis(source) else None
+        return light.coefficients(self._shifted(index), self.mu[:, None, None], axial)
 
 
 Medium: TypeAlias = Material | Clear | Variants

@@ -139,11 +139,10 @@ class _Uniforms:
         ]
 
     def __call__(self, thicknesses: Array, shifts: Array) -> Matrix:
-        films, light, runs = self._films, self._light, len(shifts)
-        weights = np.zeros((runs, len(films), max(width for _, width, _ in self._groups)))
+        weights = np.zeros((len(shifts), len(self._films), max(width for _, width, _ in self._groups)))
         for indices, width, weigh in self._groups:
             weights[:, indices, :width] = thicknesses[:, indices, None] * weigh(shifts[:, indices])
-        return _products(films, weights, light)
+        return _products(self._films, weights, self._light)
 
 
 def _products(films: Films, weights: Array, light: Light) -> Matrix:

@@ -102,10 +102,9 @@ def _samples(layers: Sequence[Uniform | Graded], light: Light) -> Films:
 
 def _stand_ins(samples: Films, thickest: float, light: Light) -> Array:
     """Rows over the wavelengths: the entries of the stand-ins, mixed so that each row has some of all."""
-    a, b = (
-        jet.value(part) for part in samples.coefficients(light.at(light.wavelengths[:: len(light.wavelengths) // 50]))
-    )
-    phases = np.sqrt(a * b + 0j) * (2 * np.pi / light.wavelengths[:: len(light.wavelengths) // 50])
+    sparse = light.at(light.wavelengths[:: len(light.wavelengths) // 50])
+    a, b = map(jet.value, samples.coefficients(sparse))
+    phases = np.sqrt(a * b + 0j) * (2 * np.pi / sparse.wavelengths)
     rate = max(
         np.ptp(np.abs(phases), axis=-1).max() / _PHASE,
         np.abs(phases.imag).max() / 2,

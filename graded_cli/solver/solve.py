@@ -107,9 +107,9 @@ def integrates(stack: Stack, light: Light) -> bool:
     return not all(is_exact(layer, light) for layer in stack.graded_layers)
 
 
-def blocks(stack: Stack, wavelengths: int, angles: Array, points: int = _POINTS) -> Iterator[tuple[Array, slice]]:
+def blocks(stack: Stack, wavelengths: int, angles: Array) -> Iterator[tuple[Array, slice]]:
     """Indices of angles and of wavelengths that tile the grid. The design angle goes apart, for its closed forms."""
-    points = max(1, points // (1 + len(stack.plates) // 128))  # the faces of all plates are held at once
+    points = max(1, _POINTS // (1 + len(stack.plates) // 128))  # the faces of all plates are held at once
     width = -(-wavelengths // -(-wavelengths // points))
     height = max(1, points // width)
     apart = (np.abs(angles) == abs(stack.design.angle)) & bool(stack.graded_layers)

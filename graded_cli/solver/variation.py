@@ -67,20 +67,18 @@ def lay(layers: Sequence[Layer], light: Light | None, density: int) -> Laid:
             counts += [1] * len(runs[-1])
             continue
         for layer in run:
+            room = MOST_FILMS - sum(map(len, runs[-100:]))
             if isinstance(layer, Repeat):
                 period = lay(layer.layers, light, density).films
-                size = len(period) * layer.times
-            else:
-                assert light
-                assert isinstance(layer, Graded)
-                size = integrator.FILMS * int(integrator.step_counts(layer, light, density).sum())
-            if size + sum(map(len, runs[-100:])) > MOST_FILMS:
-                raise Misfit
-            if isinstance(layer, Repeat):
+                if len(period) * layer.times > room:
+                    raise Misfit
                 runs.append(period[np.tile(np.arange(len(period)), layer.times)])
-            elif light and isinstance(layer, Graded):
+            else:
+                assert light and isinstance(layer, Graded)
+                if integrator.FILMS * integrator.step_counts(layer, light, density).sum() > room:
+                    raise Misfit
                 runs.append(Films.joined(list(integrator.steps(layer, light, density))))
-            counts.append(size)
+            counts.append(len(runs[-1]))
     if sum(counts) > MOST_FILMS:
         raise Misfit
     return Laid(Films.joined([run for run in runs if len(run)]), np.cumsum(counts))

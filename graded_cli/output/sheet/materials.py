@@ -50,9 +50,8 @@ class Materials:
         if given or isinstance(material, Constant):
             return given
         if isinstance(material, Mixture):
-            return (
-                f"{self.called(material.mix.first)} + {100 * material.fraction:.4g}% {self.called(material.mix.second)}"
-            )
+            mix = material.mix
+            return f"{self.called(mix.first)} + {100 * material.fraction:.4g}% {self.called(mix.second)}"
         if isinstance(material, Shifted):
             return f"{self.called(material.base)}, adjusted"
         return self._unnamed.setdefault(id(material), f"Material {len(self._unnamed) + 1}")

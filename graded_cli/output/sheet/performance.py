@@ -211,31 +211,19 @@ def yields(study: Tolerancing, shown: Shown, outcome: Outcome | None) -> list[Pa
             f"and {interval(outcome)} at 95% confidence"
         )
     notes.append(f"the standard deviations are {study.plant.words()}; the seed is {study.seed}")
-    if (
-        any(
-            layer in stack.graded_layers
-            for layer in stack.distinct_layers
-            if not stack.half_space or layer not in stack.half_space.layers
-        )
-        and not study.plant.correlation_length
-    ):
+    deep = stack.half_space.layers if stack.half_space else ()
+    if not study.plant.correlation_length and any(layer not in deep for layer in stack.graded_layers):
         notes.append("a graded layer errs as a whole here, which flatters it")
     notes += study.monitoring_remarks()[:1]  # the others are advice to the coater
     parts: list[Part] = [" ".join(map(sentence, notes))]
     if len(shown.wavelengths) > 4:
         asked = [target.quantity for target in stack.targets if target.quantity in shown.names]
         light = replace(shown, angles=shown.angles[:1], sides=shown.sides[:1])
-        bands = partial(
-            study.bands,
-            [*asked, *shown.names][:1],
-            light.wavelengths,
-            light.angles,
-            beam=light.beam,
-            reverse=light.reverse,
-        )
+        name = [*asked, *shown.names][0]
+        bands = partial(study.bands, [name], light.wavelengths, light.angles, beam=light.beam, reverse=light.reverse)
         caption = f"The design, and the spread of {study.runs:,} runs"
         caption += f"; {light.light[0].lower()}{light.light[1:]}" if stack.wave == "light" else ""
-        caption += f"; the {light.beam} beam" if has_beam([*asked, *shown.names][0]) else ""
+        caption += f"; the {light.beam} beam" if has_beam(name) else ""
         caption += "; not averaged over the bandwidth" if shown.bandwidth else ""
         parts += [Plots([plot]) for plot in light.plots(light.table(bands), stack.targets, caption)]
     return parts
