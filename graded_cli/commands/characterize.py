@@ -13,7 +13,7 @@ from graded_cli.commands.measured import Selection, selecting, shown_name
 from graded_cli.commands.outputs import Outputs, command_line, finish
 from graded_cli.errors import RequestError, StackError
 from graded_cli.measuring import characterizing
-from graded_cli.output.portrait import portrait
+from graded_cli.output.fits import portrait
 from graded_cli.output.progress import Progress, tell
 from graded_cli.reading.spectra import one_sample
 from graded_cli.reading.units import LENGTH, parse_number

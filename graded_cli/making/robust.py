@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -16,9 +16,9 @@ from graded_cli.design.hopping import Hops
 from graded_cli.design.needle import Needles
 from graded_cli.design.optimize import TIME_LIMIT, Optimized, judged, optimize, search_tolerance
 from graded_cli.design.search import Candidate, Search
+from graded_cli.design.targets import wanted
 from graded_cli.design.verdicts import warn_of_gaps
-from graded_cli.errors import StackError, StackWarning, warn
-from graded_cli.making.obstacles import obstacles
+from graded_cli.errors import StackError, StackWarning, option, warn
 from graded_cli.making.perturbed import PerturbedDesigns
 from graded_cli.making.tolerancing import Outcome, Tolerancing
 from graded_cli.model.deposits import size_of
@@ -27,6 +27,8 @@ from graded_cli.numerics.jet import Array
 from graded_cli.results import Result
 from graded_cli.solver.solve import TOLERANCE
 
+GOOD_YIELD = 0.9
+_SMALLER_ERRORS = {"half": 1 / 2, "a quarter": 1 / 4, "a tenth": 1 / 10}
 _NOMINAL = 0.2  # of the time
 
 
@@ -127,3 +129,34 @@ def optimize_robust(
     fresh = study(best.stack.resolved, 3)
     outcome, nominal_outcome = fresh.outcome(), study(start, 3).outcome()
     return Robust(best, outcome, nominal, nominal_outcome, tuple(obstacles(best, fresh, outcome, nominal_outcome)))
+
+
+def obstacles(design: Optimized, study: Tolerancing, outcome: Outcome, nominal: Outcome) -> Iterator[str]:
+    """Yield sentences of advice for a robust design whose `study` had this `outcome`, or none if its yield is good."""
+    if outcome.share >= GOOD_YIELD:
+        return
+    if outcome.interval[0] <= nominal.interval[1]:
+        yield "the robust search found no design with a clearly higher yield than the nominal one"
+    stack = design.stack.resolved
+    if missed := [verdict.target for verdict in design.verdicts if not verdict.met]:
+        yield f"even without errors this design misses {wanted(missed[0])}; loosen that target"
+    else:
+        share, target = min(zip(outcome.each, stack.targets), key=lambda pair: pair[0])
+        yield f"{1 - share:.0%} of the runs miss {wanted(target)}; loosen that target, or lower the errors"
+        yield _with_smaller_errors(study)
+    if stack.synthesis and size_of(stack.layers)[0] >= stack.synthesis.max_layers - 1:
+        yield f"max_layers: {stack.synthesis.max_layers:g} leaves no room for another pair of layers; try a higher one"
+    if design.ending == "time limit":
+        cure = f"a longer {option('--time-limit')} or another {option('--seed')}"
+        yield f"the search was cut short; {cure} may find a better design"
+
+
+def _with_smaller_errors(study: Tolerancing) -> str:
+    """Say how far all errors must fall for a good yield. Fewer runs serve, as this comes after the time limit."""
+    for words, factor in _SMALLER_ERRORS.items():
+        stack = replace(study.stack.resolved, errors=study.plant.scaled(factor))
+        share = replace(study, stack=stack, runs=study.runs // 4).outcome().share
+        sentence = f"with {words} of the errors, this design would yield about {share:.0%}"
+        if share >= GOOD_YIELD:
+            break
+    return f"{sentence}; {option('graded tolerance --sensitivity', 'Tolerancing.sensitivity')} ranks its layers"

@@ -1,4 +1,4 @@
-"""The picture of a fit: for each quantity its scans and their models, and below them the residuals."""
+"""The pictures of a fit, of a diagnosis and of a characterized film."""
 
 from __future__ import annotations
 
@@ -7,13 +7,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from graded_cli.errors import printable
+from graded_cli.measuring.characterizing import Characterized
 from graded_cli.measuring.diagnosing import Diagnosis
 from graded_cli.measuring.joint import ScanFit
+from graded_cli.numerics.jet import Array
 from graded_cli.output.charts import Chart, Curve, Panel, label
 
 
 def fit_chart(fits: Sequence[ScanFit], names: Sequence[str]) -> Chart:
-    """Scans of one wavelength are drawn along the angle, joined by their polarisation."""
+    """Chart for each quantity its scans and their models, and below them the residuals.
+
+    Scans of one wavelength are drawn along the angle, joined by their polarisation.
+    """
     by_angle = len(fits) > 1 and len(np.unique(np.concatenate([fit.scan.wavelengths for fit in fits]))) == 1
     series: dict[str, dict[str, list[np.ndarray]]] = {}
     for fit, name in zip(fits, names):
@@ -55,3 +60,26 @@ def diagnosis_chart(found: Diagnosis, names: Sequence[str], figure: bool) -> Cha
     if shifts.any():
         panels.append(Panel("Index offset", curves=[Curve("", edges, shifts)], along=along))
     return Chart(fitted.label if figure else along, False, panels, None)
+
+
+def _uncertain(title: str, table: dict[str, Array], x: str, y: str) -> Panel:
+    values, reach = table[y], 2 * table[f"{y}_error"]
+    curve = Curve(y, table[x], values, ((values - reach).clip(0), values + reach))
+    return Panel(title, curves=[curve], along=label(x), band_label="± 2 standard errors")
+
+
+def portrait(found: Characterized) -> Chart:
+    """Chart a characterized film: the fits and their residuals, n, k and the depth profile."""
+    panels = []
+    for quantity in dict.fromkeys(fit.scan.quantity or "" for fit in found.scans):
+        fits = [fit for fit in found.scans if fit.scan.quantity == quantity]
+        both, misses = Panel(label(quantity)), Panel(f"Residual of {label(quantity)}")
+        for fit in fits:
+            x, light = fit.scan.wavelengths, fit.scan.light * (len(fits) > 1)
+            both.curves.append(Curve(f"measured {light}", x, fit.scan.values, dots=True))
+            both.curves.append(Curve(f"model {light}", x, fit.model))
+            misses.curves.append(Curve(light, x, fit.residuals))
+        panels += [both, misses]
+    panels += [_uncertain(label(name), found.dispersion, "wavelength_nm", name) for name in "nk"]
+    panels.append(_uncertain(f"n at {found.wavelength:g} nm", found.profile, "z_nm", "n"))
+    return Chart(label("wavelength_nm"), False, panels, None)

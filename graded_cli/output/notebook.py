@@ -26,8 +26,7 @@ from graded_cli.model.overview import profile
 from graded_cli.numerics.jet import Array
 from graded_cli.output.charts import Chart, Curve, View, chart
 from graded_cli.output.figures import draw_chart, drawing, lay_out
-from graded_cli.output.fits import diagnosis_chart, fit_chart
-from graded_cli.output.portrait import portrait
+from graded_cli.output.fits import diagnosis_chart, fit_chart, portrait
 from graded_cli.output.sheet import performance, structure
 from graded_cli.output.sheet.content import Part, Plots
 from graded_cli.results import Displayed
