@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 import math
+import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from graded_cli import description
 from graded_cli.clock import interruptible
-from graded_cli.design import workers
 from graded_cli.design.objective import Objective
 from graded_cli.design.search import Candidate, Search, Stop
 from graded_cli.errors import StackError
 from graded_cli.model.parameters import Parameters
 from graded_cli.model.stack import Stack, Target
 from graded_cli.numerics.jet import Array
+from graded_cli.solver import backend
+from graded_cli.workers import in_order
 
 Design = TypeVar("Design")
 
@@ -28,6 +31,9 @@ _FRESH = 0.12  # of the tasks start a new line
 # once under errors than to refine under them.
 _FRESH_ROBUST = 0.75
 _GAIN = 0.002  # in the logarithm of the cost, that counts as one
+# A task is set when the one this many before it has ended, whatever the cores. More cores than that stay idle.
+_AHEAD = 8
+_ALONE = 2  # tasks that are done before processes are started, as a small search needs no more
 
 
 class BasinHopping(ABC, Generic[Design]):
@@ -122,6 +128,25 @@ def _advance(stack: Stack, task: Task) -> Outcome:
 
 
 @dataclass
+class _Worker:
+    """Does tasks on one stack. A resolved stack cannot be pickled, so a worker process resolves its own."""
+
+    stack: Stack
+
+    def __call__(self, task: Task) -> Outcome:
+        with backend.forced():
+            return _advance(self.stack, task)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _worker_for, (self.stack.description,)
+
+
+def _worker_for(stack: description.Stack) -> _Worker:
+    with warnings.catch_warnings(action="ignore"):  # the main process has given them
+        return _Worker(stack.resolved)
+
+
+@dataclass
 class _Line:
     found: Found
     pace: float = 0.5  # at which the logarithm of its cost has lately fallen, in a task
@@ -155,6 +180,10 @@ class Evolution:
             self.explorer, self.objective, targets, tolerance, search.until, seed, design, mate, most_layers, line
         )
 
+    def _outcomes(self, propose: Callable[[], Task | None]) -> Generator[tuple[Task, Outcome], None, None]:
+        """Yield each task that `propose` gives with its outcome, in order and until there are none."""
+        return in_order(_Worker(self.stack), iter(propose, None), min(self.jobs, _AHEAD), ahead=_AHEAD, alone=_ALONE)
+
     def _take(self, search: Search, own: BasinHopping[Any], outcome: Outcome) -> None:
         for layers, found in outcome.front.items():
             if layers not in self.front or found.merit < self.front[layers].merit:
@@ -187,7 +216,7 @@ class Evolution:
             mate = lines[others[int(len(others) * search.random.random() ** 3)]].found.design if others else None
             return self._task(search, line.found.design, mate=mate, line=order[0])
 
-        with closing(workers.results(self.stack, _advance, propose, self.jobs)) as results:
+        with closing(self._outcomes(propose)) as results:
             for task, outcome in results:
                 self._take(search, own, outcome)
                 self._record(task.line, outcome.last)
@@ -228,7 +257,7 @@ class Evolution:
         while self.front and stale < 3:
             before = {layers: found.merit for layers, found in self.front.items()}
             counts += range(1, min(self.front, key=lambda layers: (self.front[layers].merit, layers)))
-            with closing(workers.results(self.stack, _advance, propose, self.jobs)) as results:
+            with closing(self._outcomes(propose)) as results:
                 for _, outcome in results:
                     self._take(search, own, outcome)
             gains = (found.merit < 0.995 * before.get(layers, math.inf) for layers, found in self.front.items())
