@@ -23,6 +23,7 @@ Value = TypeVar("Value")
 
 # Setting one key of a group takes the others out.
 RIVALS = ({"thickness", "optical_thickness", "qwot", "delay"}, {"wavelengths", "frequencies"})
+_OTHER_SIZES = {"optical_thickness", "qwot", "delay", "depths", "optical_depths", "delays", "file"}
 _SHOWN = 4  # items of a list in a repr
 
 
@@ -95,18 +96,23 @@ class Entry:
         }
         for name in self._fields():
             vars(self).pop(name)
-        self._read(self._mapping(nodes), Reading(wave), {name: stated[name] for name in kept})
+        self._read(self._mapping(nodes), Reading(wave), {name: old.values[name] for name in kept})
 
     def _arguments(self) -> dict[str, Any]:
-        """Return the arguments that say something: not None, not a default, and not a thickness that was derived."""
-        old = self.origin
+        """Return the arguments that say something: not None, not a default, and not a thickness that was derived.
+
+        A default or a derived thickness does count if `vary` frees it.
+        """
+        old, vary = self.origin, vars(self).get("vary")
+        freed = {folded(str(name)) for name in vary} if isinstance(vary, Mapping) else set()
         stated = {
             name: value
             for name, declared in self._fields().items()
             if (value := getattr(self, name)) is not None
-            and (not _is_default(value, declared.default) or (old and name in old.values))
+            and (not _is_default(value, declared.default) or name in freed or (old and name in old.values))
         }
-        if old and _is_same(stated.get("thickness"), old.thickness):
+        # By identity, since an equal number that the caller has typed is meant.
+        if old and stated.get("thickness") is old.thickness and "thickness" not in freed and _OTHER_SIZES & set(stated):
             stated.pop("thickness", None)
         return stated
 
@@ -292,6 +298,11 @@ class Entry:
     def __getstate__(self) -> dict[str, object]:
         """Leave out all that is derived. A hash differs from process to process."""
         return {name: value for name, value in vars(self).items() if name in self.__dataclass_fields__}
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state)
+        if self.origin.thickness is not None:  # pickle makes two objects of one number
+            vars(self)["thickness"] = self.origin.thickness
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(f'{name}={_shown(value)}' for name, value in self.given.items())})"

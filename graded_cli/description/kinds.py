@@ -239,7 +239,8 @@ class Many(Kind):
             found = (
                 f"has {len(items)} value{'' if len(items) == 1 else 's'}" if isinstance(items, list) else "is no list"
             )
-            raise node.error(f"{key} {found}; write {self.shape or 'each item on a line that starts with a dash'}")
+            plainly = "each item on a line that starts with a dash" if node.line else "the items in square brackets"
+            raise node.error(f"{key} {found}; write {self.shape or plainly}")
         return tuple([self.item.read(item, key, reading) for item in items])
 
     def schema(self) -> Schema:

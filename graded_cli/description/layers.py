@@ -5,11 +5,11 @@ Lengths are in nm, or text with a unit. A finite layer takes one of `thickness`,
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY
 from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from graded_cli import limits
 from graded_cli.description import kinds
@@ -30,8 +30,8 @@ from graded_cli.description.kinds import (
     each,
 )
 from graded_cli.description.materials import MATERIAL, MIX, AnyMaterial, MaterialKind, Varying
-from graded_cli.description.nodes import Node
-from graded_cli.errors import StackError, located
+from graded_cli.description.nodes import Node, node_of
+from graded_cli.errors import located
 from graded_cli.model.profiles import rugate, sampled
 from graded_cli.model.profiles.solvable import FORMS
 from graded_cli.numerics.jet import Array
@@ -44,6 +44,8 @@ class _LayerKind(Kind):
     def read(self, node: Node, key: str, reading: Reading) -> Layer:
         if isinstance(node.meaning, Layer):
             return node.meaning
+        if not (node.place or isinstance(node.value, dict)):
+            raise node.error('this is no layer; give one such as Uniform("SiO2", 90), and put a group in a Repeat')
         kind = "uniform"
         if isinstance(node.value, dict) and not node.value.keys() <= {"n", "name", "vary", *SIZES}:
             written = node.find("type")
@@ -71,6 +73,11 @@ class Layer(Entry):
     """Any layer. Among a stack's layers it also tells its physical `thickness`, however its size was given."""
 
     name: Key[str] = key(kinds.TEXT, "")
+
+    if TYPE_CHECKING:
+
+        @property
+        def thickness(self) -> float | None: ...
 
     def __init_subclass__(cls, kind: str = "") -> None:
         if kind:
@@ -282,15 +289,21 @@ class Table(_Sized, Graded, kind="table"):
     unit: Key[str | None] = key(kinds.UNIT)
     interpolation: Key[str] = key(Choice(sampled.INTERPOLATIONS), "linear")
 
-    def __post_init__(self) -> None:
-        if callable(self.n):
+    def _read(self, node: Node, reading: Reading, known: Mapping[str, object]) -> None:
+        """Put a table in the place of a function, and of the rows that a replaced layer had."""
+        nodes = node.value
+        if isinstance(nodes, dict) and "n" in nodes and callable(function := nodes["n"].meaning):
             from graded_cli.description.functions import tabulated_profile
 
-            if self.thickness is None or self.depths is not None or not isinstance(self.k, int | float):
-                raise StackError("a function of depth takes a thickness, and no depths; give it as in thickness=300")
-            depths, n, k = tabulated_profile(self.n, Uniform(1, self.thickness).given["thickness"])
-            vars(self).update(n=n, depths=depths, k=self.k + k if k.any() else self.k, interpolation="cubic")
-        super().__post_init__()
+            if "thickness" not in nodes or ("depths" in nodes and "depths" not in known):
+                raise node.error("a function of depth takes a thickness, and no depths; give it as in thickness=300")
+            added = LOSS.read(nodes.pop("k"), "k") if "k" in nodes and not isinstance(known.get("k"), tuple) else 0
+            depths, n, k = tabulated_profile(function, LENGTH.read(nodes["thickness"], "thickness"))
+            nodes.pop("k", None)
+            loss = {"k": added + k} if k.any() else {"k": added} if added else {}
+            nodes |= node_of({"n": n, "depths": depths, "interpolation": "cubic"} | loss).value
+            known = {}
+        super()._read(node, reading, known)
 
     @property
     def count(self) -> int:

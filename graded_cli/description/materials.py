@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TypeAlias
 
@@ -33,8 +33,10 @@ class MaterialKind(Kind):
     if_listed: str = ""  # what to say of a list in its place
 
     def read(self, node: Node, key: str, reading: Reading) -> AnyMaterial:
-        if isinstance(node.meaning, Material | Medium | base.Material) or callable(node.meaning):
+        if isinstance(node.meaning, Material | Medium | base.Material):
             return node.meaning
+        if callable(node.meaning):  # NumPy's polynomials have no hash
+            return node.meaning if isinstance(node.meaning, Hashable) else partial(node.meaning)
         if isinstance(node.value, dict):
             return (Material if reading.wave == "light" else Medium).from_node(node, reading)
         if isinstance(node.value, list) and self.if_listed:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Complex, Real
 from pathlib import Path
@@ -133,6 +133,6 @@ def node_of(data: object, key: str = "", place: str = "") -> Node:
     if isinstance(data, Mapping):
         entries = ((str(name), item) for name, item in data.items())
         return Node({name: node_of(item, name, place and f"{place}.{name}") for name, item in entries}, place)
-    if isinstance(data, Sequence) and not isinstance(data, bytes):
+    if isinstance(data, Sequence | Iterator) and not isinstance(data, bytes):
         return Node([node_of(item, key, place and f"{place}.{i}") for i, item in enumerate(data, 1)], place)
     return standing_for(data, f"<{type(data).__name__}>", place)

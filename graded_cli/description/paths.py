@@ -56,6 +56,8 @@ def _set(node: Node, steps: list[str], value: Node, exact: bool = False) -> Node
     if not steps:
         return value
     step, *rest = steps
+    if isinstance(node.meaning, Entry):
+        node = tree_of(node.meaning)
     if isinstance(node.value, list):
         items, i = list(node.value), _index(step, len(node.value))
         items[i] = _set(items[i], rest, value)

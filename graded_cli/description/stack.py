@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -18,7 +19,7 @@ from graded_cli.description.layers import LAYER_LIST, Layer, is_half_space, refu
 from graded_cli.description.materials import MATERIAL, AnyMaterial
 from graded_cli.description.nodes import Node
 from graded_cli.description.requirements import Errors, MeasuredFile, Monitoring, Synthesis, Target, Words
-from graded_cli.errors import located
+from graded_cli.errors import StackError, located
 from graded_cli.model import stack as resolved_stack
 from graded_cli.model.overview import layer_table
 from graded_cli.numerics.jet import Array
@@ -117,6 +118,11 @@ class Stack(Entry, Displayed):
         stack._resolve()
         return stack
 
+    def _arguments(self) -> dict[str, Any]:
+        """Other waves have no default for `incident`, so there a 1 says something."""
+        meant = self.wave != "light" and self.incident is not None and self.incident is not Stack.incident
+        return super()._arguments() | ({"incident": self.incident} if meant else {})
+
     def _wave(self, stated: Mapping[str, Any]) -> str:
         return WAVE.pick(str(self.wave), "wave")
 
@@ -145,6 +151,11 @@ class Stack(Entry, Displayed):
     def _resolve(self) -> None:
         """Refuse a stack that cannot exist, and let its parts tell what has been worked out for them."""
         inform_parts(self, self.resolved)
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        super().__setstate__(state)
+        with suppress(StackError):  # a data file that is gone is refused when the stack is used
+            self._resolve()
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Stack) and super().__eq__(other) and self.extrapolate == other.extrapolate

@@ -64,6 +64,11 @@ def to_dict(stack: Stack) -> dict[str, Any]:
     """
     ties = {place for value in free_values(stack) if len(value.places) > 1 for place in value.places}
 
+    if ties:
+        import yaml
+
+        yaml.SafeDumper.add_representer(Tied, lambda dumper, number: dumper.represent_float(float(number)))
+
     def plain(value: object, steps: tuple[str | int, ...]) -> Any:
         if isinstance(value, Entry):
             kind = {"type": value.kind} if value.kind not in ("", "uniform") else {}

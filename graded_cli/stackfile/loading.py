@@ -41,6 +41,8 @@ def dumps(stack: Stack) -> str:
 
 def edit(stack: Stack, values: Mapping[str, object]) -> Stack:
     """Return a copy with other values, by their paths as for --set: edit(stack, {"layers.2.thickness": 120})."""
+    if not (hasattr(values, "items") and all(isinstance(path, str) for path, _ in values.items())):
+        raise StackError('edit takes a dict of values by their paths; write it as in {"layers.2.thickness": 120}')
     return Document(tree_of(stack), stack.source, stack.extrapolate).edited(values.items(), "edit").stack()
 
 
