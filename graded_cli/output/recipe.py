@@ -85,7 +85,7 @@ class _Writer:
     def _label(self, material: Material) -> str:
         described = self._describer.material(material)
         if isinstance(described, float | str):
-            return str(described)
+            return described if isinstance(described, str) else f"{described:.15g}"
         own = described.origin.nodes if isinstance(described, description.Material) else {}
         source = own.get("file") or own.get("database")
         return source.value if source else self._describer.name_of(material)

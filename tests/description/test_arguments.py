@@ -95,3 +95,7 @@ def test_a_path_leads_into_an_object_of_the_same_edit():
 def test_a_slip_is_explained_in_the_terms_of_python(call, words):
     with pytest.raises(graded.StackError, match=words):
         call()
+
+
+def test_a_recipe_names_a_whole_index_as_it_was_written():
+    assert ",2,50" in graded.export(Stack([Uniform(2, 50)], 1.5), "recipe")
