@@ -85,10 +85,14 @@ class Columns(Result, dict[str, Array]):
     __str__ = dict.__repr__  # print shows the values
 
     def __init__(
-        self, values: Mapping[str, Array], over: Mapping[str, Array] | None = None, plotted: Sequence[str] | None = None
+        self,
+        values: Mapping[str, Array],
+        over: Mapping[str, Array] | None = None,
+        plotted: Sequence[str] | None = None,
+        copy: bool = True,
     ) -> None:
         super().__init__(values)
-        self.over = {name: np.array(axis) for name, axis in (over or {}).items()}
+        self.over = {name: np.array(axis) for name, axis in over.items()} if over and copy else over or {}
         self._names_plotted = plotted
 
     def _table(self) -> dict[str, Array]:

@@ -47,6 +47,7 @@ class ColumnRequest:
     tolerance: float = TOLERANCE
     reverse: bool = field(default=False, kw_only=True)
     _tiles: dict[Hashable, list[Tile]] = field(default_factory=dict, init=False)
+    _whole: dict[Hashable, list[Light]] = field(default_factory=dict, init=False)
 
     @cached_property
     def absorbers(self) -> list[int]:
@@ -56,6 +57,17 @@ class ColumnRequest:
     def has_adjoint(self) -> bool:
         """Whether the adjoint gives the columns' derivatives. They then depend only on the light that leaves."""
         return self.from_matrices and SEEDED.issuperset(self.names)
+
+    def whole_lights(self, stack: Stack) -> list[Light]:
+        """Return the light of the whole grid, in each polarisation that the columns need, for uniform layers."""
+        key = stack.ends(self.reverse)[0]
+        if (lights := self._whole.get(key)) is None:
+            self._whole.clear()
+            sides = sides_of(self.polarization, not self.angles.any())
+            lights = self._whole[key] = [
+                Light(self.wavelengths, self.angles, side, key, reverse=self.reverse) for side in sides
+            ]
+        return lights
 
     def tiles(self, stack: Stack) -> Iterator[Tile]:
         if len(self.wavelengths) * len(self.angles) > _KEPT_POINTS:

@@ -17,12 +17,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from graded_cli.analysis import spectra
-from graded_cli.analysis.ensembles import ensemble_columns
+from graded_cli.analysis.ensembles import amplitudes_of, ensemble_columns, takes_amplitudes
 from graded_cli.analysis.request import ColumnRequest
 from graded_cli.design.function import DesignFunction
 from graded_cli.design.jacobian import FixedFilms, coatings_at, derivatives_on, zero_unless_finite
 from graded_cli.design.point import DesignPoint
 from graded_cli.errors import RequestError
+from graded_cli.model.deposits import written_out
 from graded_cli.model.ensemble import Coatings, Ensemble
 from graded_cli.model.parameters import Parameters
 from graded_cli.model.stack import AnyStack, Stack
@@ -31,6 +32,7 @@ from graded_cli.reading.units import ANGLE
 from graded_cli.results import Columns
 from graded_cli.solver import backend
 from graded_cli.solver.adjoint import Coating
+from graded_cli.solver.amplitudes import Amplitudes
 from graded_cli.solver.light import Light
 from graded_cli.solver.response import Response
 from graded_cli.solver.solve import TOLERANCE, check_light, integrates, respond, solve
@@ -97,6 +99,10 @@ class Model(DesignFunction):
         self._bind(
             self._varied, ColumnRequest(names, wavelengths, angles, polarization, beam, tolerance, reverse=reverse)
         )
+        for axis in self._axes.values():
+            axis.flags.writeable = False  # all results share it
+        with backend.forced():
+            self._prepare(DesignPoint(self._varied, self._varied.start))
 
     @classmethod
     def of(cls, parameters: Parameters, request: ColumnRequest) -> Model:
@@ -112,6 +118,8 @@ class Model(DesignFunction):
         self._parameters, self._request = parameters, request
         self._films: FixedFilms | None = None
         self._may_fix_films = parameters.thicknesses is not None
+        self._amplitudes: Amplitudes | None = None
+        self._is_prepared = False
         self._densities: WeakKeyDictionary[Light, tuple[int, int]] = WeakKeyDictionary()  # with their uses
 
     def __repr__(self) -> str:
@@ -124,7 +132,10 @@ class Model(DesignFunction):
 
         x has the shape (P,). With the shape (B, P) it is B designs, and the columns gain a first axis of B.
         """
-        x = self._checked(x, len(self._request.names) * prod(self._shape))
+        x, names = self._unchecked(x, 1), self._request.names
+        if self._amplitudes and (columns := self._amplitudes.columns(names, np.array(x, ndmin=2, order="C"))):
+            return self._result(columns, x)
+        x = self._checked(x, len(names) * prod(self._shape))
         with backend.forced():
             if x.ndim == 1:
                 columns = self.values_at(next(self._points(x)))
@@ -142,7 +153,12 @@ class Model(DesignFunction):
         A value that is not finite, such as the phase of a dark beam, has NaN for its derivatives.
         """
         size = len(self._varied.start)
-        x = self._checked(x, len(self._request.names) * prod(self._shape) * (size + 1))
+        x, names = self._unchecked(x, size + 1), self._request.names
+        if x.ndim == 1 and self._amplitudes and (both := self._amplitudes.jacobian(names, np.array(x, ndmin=2))):
+            return self._result(both[0], x), {
+                name: each.T.reshape(*self._shape, size) for name, each in both[1].items()
+            }
+        x = self._checked(x, len(names) * prod(self._shape) * (size + 1))
         columns, derivatives = self._empty(x.size // size), self._empty(x.size // size, size)
         with backend.forced():
             for row, point in enumerate(self._points(x)):
@@ -154,9 +170,17 @@ class Model(DesignFunction):
             derivatives[name][~np.isfinite(values)] = np.nan
         return result, derivatives
 
+    def _unchecked(self, x: ArrayLike, results: int) -> Array:
+        """Return x as an array. One design of floats goes by without a look at its values, as the kernel takes that."""
+        if isinstance(x, np.ndarray) and x.dtype == float and x.shape == self._varied.start.shape:
+            return x
+        return self._checked(x, len(self._request.names) * prod(self._shape) * results)
+
     def _result(self, columns: dict[str, Array], x: Array) -> Columns:
-        axes = self._axes if x.ndim == 1 else {"design": np.arange(len(x))} | self._axes
-        return Columns({name: each.reshape(*x.shape[:-1], *self._shape) for name, each in columns.items()}, axes)
+        axes, shape = self._axes, self._shape
+        if x.ndim > 1:
+            axes, shape = {"design": np.arange(len(x)), **axes}, (len(x), *shape)
+        return Columns({name: each.reshape(shape) for name, each in columns.items()}, axes, copy=False)
 
     def _check_light(self, stack: Stack) -> None:
         request = self._request
@@ -192,8 +216,11 @@ class Model(DesignFunction):
 
     def values_at(self, point: DesignPoint) -> dict[str, Array]:
         """Return the columns, with shape (angles, wavelengths)."""
-        if not self._request.has_adjoint:
-            return self._request.columns(point.stack)
+        request = self._request
+        if (amplitudes := self._prepare(point)) and (columns := amplitudes.columns(request.names, np.array([point.x]))):
+            return {name: each.reshape(len(request.angles), -1) for name, each in columns.items()}
+        if not request.has_adjoint:
+            return request.columns(point.stack)
         columns = self._request.responding(self._frame(point), partial(self._respond, point))
         return {name: each[0] for name, each in columns.items()}
 
@@ -204,6 +231,8 @@ class Model(DesignFunction):
         what happens inside a layer, and jobs too small to load the kernels for.
         """
         request, size = self._request, len(point.x)
+        if (amplitudes := self._prepare(point)) and (both := amplitudes.jacobian(request.names, np.array([point.x]))):
+            return {name: each.reshape(size, len(request.angles), -1) for name, each in both[1].items()}
         if request.has_adjoint and (films := self._fixed_films(point)):
             return self._by_adjoint(point, lambda light: films.at(point.x))
         derivatives: dict[str, Array] = {}
@@ -230,6 +259,18 @@ class Model(DesignFunction):
         films = sum(15 * len(layer.grid.cells.piece) for layer in point.stack.graded_layers)
         films += sum(map(len, self._parameters.parts(point.stack)))
         return len(point.x) * films * (len(self._request.angles) * len(self._request.wavelengths) + 300)
+
+    def _prepare(self, point: DesignPoint) -> Amplitudes | None:
+        """Return the quickest way to R and T, which serves if only the thicknesses of uniform layers vary."""
+        if not self._is_prepared and backend.compiled():
+            if len(point.x) and takes_amplitudes(point.stack, self._request):
+                parameters = self._parameters.layer_parameters(point.stack)
+                if parameters is not None:
+                    self._amplitudes = amplitudes_of(
+                        point.stack, written_out(point.stack.layers), parameters, self._request
+                    )
+            self._is_prepared = True
+        return self._amplitudes
 
     def _fixed_films(self, point: DesignPoint) -> FixedFilms | None:
         """Return the films if the kernels are in use and only the thicknesses of uniform layers vary, or else None."""

@@ -8,10 +8,10 @@ from itertools import accumulate
 import numpy as np
 
 from graded_cli import description
-from graded_cli.description.free_values import FreeValue, Substitution, free_values
+from graded_cli.description.free_values import FreeValue, Steps, Substitution, free_values
 from graded_cli.description.paths import values_at
 from graded_cli.errors import StackError, warn
-from graded_cli.model.layers import Graded, Uniform, coats_in, is_plate, plates_in
+from graded_cli.model.layers import Graded, Layer, Repeat, Uniform, coats_in, is_plate, plates_in, written_count
 from graded_cli.model.parameters import Group, Parameters, spline_groups
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
@@ -137,6 +137,26 @@ class Varied(Parameters):
             and all(isinstance(end[3], int) for end in ends)
             and not (isinstance(layer.optical_thickness, tuple) and len(layer.optical_thickness) < layer.count)
         )
+
+    def layer_parameters(self, stack: Stack) -> Array | None:
+        """Thicknesses inside repeats count too, and so do tied ones."""
+        places = {place: i for i, variable in enumerate(self.variables) for place in variable.places}
+        unmet = set(places)
+
+        def listed(layers: Sequence[description.Layer], resolved: Sequence[Layer], steps: Steps) -> list[int]:
+            parameters = []
+            for i, (layer, own) in enumerate(zip(layers, resolved)):
+                if isinstance(layer, description.Repeat) and isinstance(own, Repeat):
+                    parameters += (
+                        listed(layer.layers, own.layers, (*steps, i, "layers")) * own.times if own.times else []
+                    )
+                else:
+                    unmet.discard(place := (*steps, i, "thickness"))
+                    parameters += [places.get(place, -1)] * written_count(own)
+            return parameters
+
+        parameters = listed(self._description.layers, stack.layers, ("layers",))
+        return None if unmet else np.array(parameters)
 
     def scales(self) -> Array:
         """A film's thickness matters on the scale of a wavelength, however wide its bounds."""

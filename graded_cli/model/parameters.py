@@ -14,7 +14,7 @@ import numpy as np
 
 from graded_cli.model.deposits import written_out
 from graded_cli.model.ensemble import Coatings, Ensemble
-from graded_cli.model.layers import Layer
+from graded_cli.model.layers import Layer, written_count
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 
@@ -44,6 +44,18 @@ class Parameters(ABC):
     def parts(self, stack: Stack) -> Sequence[Sequence[Layer]]:
         """Return the layers that `groups` count, coating by coating. Plates are not among them."""
         return stack.coatings
+
+    def layer_parameters(self, stack: Stack) -> Array | None:
+        """Return for each layer, with repeats written out, the parameter that is its thickness or −1.
+
+        It is None unless the parameters are all such thicknesses. The stack has no plates.
+        """
+        if self.thicknesses is None:
+            return None
+        (layers,) = self.parts(stack)
+        parameters = np.full(len(layers), -1)
+        parameters[self.thicknesses] = np.arange(len(self.thicknesses))
+        return parameters.repeat([written_count(layer) for layer in layers])
 
     def steps(self, x: Array) -> Array:
         """Return steps whose differences are good to six digits or more. The bounds have room for forty of them."""

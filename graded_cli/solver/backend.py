@@ -8,7 +8,7 @@ on what ran before it or beside it. GRADED_KERNELS=always or never overrides eve
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from functools import cache
@@ -73,3 +73,12 @@ def kernels() -> ModuleType:
     finally:
         clock.resume()
     return compiling.kernels
+
+
+@cache
+def amplitude_kernel() -> Callable[..., bool]:
+    """Return the kernel of `Amplitudes`."""
+    kernels()  # loads Numba, off the clock
+    from graded_cli.solver.amplitude_kernel import powers
+
+    return powers

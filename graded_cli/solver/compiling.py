@@ -7,7 +7,7 @@ import logging
 from numba.core import event
 
 from graded_cli.clock import clock
-from graded_cli.solver import film_arithmetic
+from graded_cli.solver import amplitude_kernel, film_arithmetic
 from graded_cli.solver import kernels as kernels
 
 
@@ -15,7 +15,8 @@ class FirstCompilation(event.Listener):  # type: ignore[misc]
     told = False
 
     def on_start(self, started: event.Event) -> None:
-        if started.data["dispatcher"] not in (kernels.products, kernels.derivatives):
+        dispatcher = started.data["dispatcher"]
+        if dispatcher not in (kernels.products, kernels.derivatives, amplitude_kernel.powers):
             return
         if not self.told:
             self.told = True
@@ -23,7 +24,8 @@ class FirstCompilation(event.Listener):  # type: ignore[misc]
             kept = "this is done once" if kernels.products.stats.cache_path else cure
             message = f"graded: compiling the kernels for this processor, for some seconds; {kept}"
             logging.getLogger("graded").warning(message)
-        film_arithmetic.compile_helpers()
+        if dispatcher is not amplitude_kernel.powers:
+            film_arithmetic.compile_helpers()
 
     def on_end(self, ended: event.Event) -> None:
         pass

@@ -30,11 +30,11 @@ _LADDER, _GROWTH, _SCALE, _FACTOR = 64, 70, 71, 72
 _VECTORS = 76  # eight more jets
 SCRATCH = _VECTORS + 32
 
-_OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
+OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
 
 
 def _inner(function: Callable[..., Any]) -> Any:
-    return njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    return njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)(function)
 
 
 def _typed(signature: str) -> Callable[[Callable[..., Any]], Any]:

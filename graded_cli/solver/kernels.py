@@ -30,7 +30,6 @@ from graded_cli.solver.film_arithmetic import (
     _GROWTH,
     _LOW,
     _NEITHER,
-    _OPTIONS,
     _S,
     _S2,
     _SCALE,
@@ -39,6 +38,7 @@ from graded_cli.solver.film_arithmetic import (
     _SS,
     _UP,
     _VECTORS,
+    OPTIONS,
     SCRATCH,
     _carry,
     _clear,
@@ -52,14 +52,23 @@ from graded_cli.solver.film_arithmetic import (
 )
 
 
-def _entry(function: Callable[..., Any]) -> Any:
-    # Numba's cache watches this file alone. What is compiled in from others goes into the name that it is kept under.
-    borrowed = f"{inspect.getsource(film_arithmetic)}{_SERIES.tolist()}{LANES}"
-    function.__qualname__ += f"_{zlib.crc32(borrowed.encode()):08x}"
-    try:
-        return njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # neither the package's folder nor the user's cache can be written
-        return njit(**_OPTIONS)(function)
+def cached(*borrowed: object) -> Callable[[Callable[..., Any]], Any]:
+    """Return the decorator for an entry point, which Numba compiles once and keeps.
+
+    Its cache watches the function's own file alone, so what is `borrowed` from others goes into the name.
+    """
+
+    def compiled(function: Callable[..., Any]) -> Any:
+        function.__qualname__ += f"_{zlib.crc32(repr(borrowed).encode()):08x}"
+        try:
+            return njit(cache=True, **OPTIONS)(function)
+        except RuntimeError:  # neither the package's folder nor the user's cache can be written
+            return njit(**OPTIONS)(function)
+
+    return compiled
+
+
+_entry = cached(inspect.getsource(film_arithmetic), _SERIES.tolist(), LANES)
 
 
 @_entry

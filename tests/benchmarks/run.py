@@ -6,7 +6,7 @@ import sys
 from importlib import import_module
 
 # Each is a module beside this one, whose main() prints a table.
-PARTS = ["solvers", "yields", "monitoring", "jacobians", "growth", "processes"]
+PARTS = ["loops", "solvers", "yields", "monitoring", "jacobians", "growth", "processes"]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
