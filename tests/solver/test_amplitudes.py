@@ -29,7 +29,7 @@ def assert_as_matrices(stack, angle, side, tuned=True, x=None, **keys):
     assert_allclose(values["T"], wanted["T"], rtol=1e-9, atol=1e-300)
     model._amplitudes = None
     for name, by_matrices in model.jacobian(x)[1].items():
-        if name == "A" and not wanted["A"].any():  # the matrices give their rounding there
+        if tuned and name == "A" and not wanted["A"].any():  # the matrices give their rounding there
             by_matrices = 0 * by_matrices
         assert_allclose(derivatives[name], by_matrices, atol=1e-5 * np.nanmax(np.abs(by_matrices), initial=0) + 1e-12)
 
