@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -69,6 +69,9 @@ class Characterized(Result):
     dispersion: dict[str, Array]  # wavelength_nm, n, k, n_error, k_error
     profile: dict[str, Array]  # z_nm, n, n_error
     scans: list[ScanFit]
+    gap: Estimate | None = None  # in eV
+    reduced_chi2: float = np.nan
+    _trial: Trial | None = field(default=None, repr=False)  # from which a like sample starts
 
     def _table(self) -> dict[str, Array]:
         return dict(self.dispersion)
@@ -214,6 +217,9 @@ def _described(chooser: Chooser, best: Trial) -> Characterized:
         {key: column[:-1] for key, column in dispersion.items()},
         depth,
         summary.scans,
+        own("gap") if form.oscillator else None,
+        summary.reduced_chi2,
+        best,
     )
 
 
@@ -224,11 +230,13 @@ def characterize(
     slab: float | None = None,
     *,
     extrapolate: bool = False,
+    like: Characterized | None = None,
 ) -> Characterized:
     """One unknown film in air, from scans of R, T, Ψ or Δ. A `StackError` says so if they do not fix it.
 
     `substrate` is an index, a short name, a page of the database or a file. `slab` is its thickness in nm, or 0 if its
-    back does not reflect: by default 1 mm if any scan is T, and else 0.
+    back does not reflect: by default 1 mm if any scan is T, and else 0. `like` is the result for a similar sample,
+    such as the next site of a map: its model is kept, and fitted from its values, which is much quicker.
     """
     check_one_sample(scans)
     scans = [_prepared(scan) for scan in scans]
@@ -236,6 +244,11 @@ def characterize(
     bare = witness.bare()
     joint = JointFit(bare, scans, _TOLERANCE)
     chooser = Chooser(witness, joint)
+    if like and like._trial:
+        found = _described(chooser, chooser.follow(like._trial))
+        _check_fit(found.scans, witness)
+        _check_fixed(found, witness, [])
+        return found
     best = chooser.choose()
     if not best.beats(replace(best, size=0, residuals=joint.excess(bare)[1])) and all(
         fit.rms < _LEVELS[fit.scan.quantity or ""][1] for fit in joint.fits(bare)

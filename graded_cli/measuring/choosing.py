@@ -182,6 +182,11 @@ class Chooser:
         self.trials[best.form] = self._fit(best.form, best.values, self.joint, 60, 0.05 / len(self.joint.noise))
         return self.trials[best.form]
 
+    def follow(self, earlier: Trial) -> Trial:
+        """Fit the form of a similar sample from its values, at the best of many thicknesses about its own."""
+        starts = [earlier.values | {"thickness": earlier.values["thickness"] * f} for f in np.geomspace(0.5, 2, 29)]
+        return self._try(earlier.form, [min(starts, key=lambda each: self._misfit(earlier.form, each))])
+
     def rivals(self, best: Trial) -> list[Trial]:
         """The same form, fitted from the neighbouring orders and from the survey's other thicknesses."""
         model, _, x = self.model(best.form, best.values)

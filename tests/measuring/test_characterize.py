@@ -55,3 +55,9 @@ def test_the_command_prints_a_stack_that_gives_the_scan_again(cli):
     assert np.abs(graded.spectrum(graded.loads(done.out), VISIBLE).T - exact).max() < 1e-4
     wavelengths, n = np.loadtxt("nk.csv", delimiter=",", skiprows=1).T[:2]
     assert n == pytest.approx(2 + 2e4 / wavelengths**2, abs=1e-3) and Path("film.svg").stat().st_size
+
+
+def test_a_like_sample_starts_from_an_earlier_result():
+    first, second = (scanned(plate(f"{{n: H, thickness: {d}}}"), "TR", 0, VISIBLE) for d in (400, 560))
+    found = graded.characterize(second, 1.52, like=graded.characterize(first, 1.52))
+    assert found.thickness.value == pytest.approx(560, abs=0.5) and found.gap is None and found.reduced_chi2 < 2
