@@ -1,4 +1,4 @@
-"""Which of the rows of text above a table holds its headings."""
+"""Find the headings, and any angle of incidence, among the rows of text above a table."""
 
 from __future__ import annotations
 
@@ -12,6 +12,18 @@ HEADER_ROWS = 20  # how far above the numbers the headings may stand
 _NEAR_ROWS = 3  # and how far if their words are not known
 _VALUE_UNIT = re.compile(r"(?i)a\.? ?u\.?|arb\.?( ?u\w*\.?)?|deg(rees?)?\.?|°|rad|s|min|mm|percent")
 _INDEX = re.compile(r"(?i)[nk]|(e|eps|ε)[12]|.*\b(index|extinction)\b.*")
+_DEGREES = r"(?:[(\[]? ?(?:°|deg(?:rees?)?\.?) ?[)\]]?)?"
+_STATED_ANGLE = re.compile(
+    rf"(?i)(?:^|[,;\t] ?)[#!;%/ ]*(?:aoi|angle(?:[ _]of[ _]incidence)?|inciden(?:ce|t)[ _]angle) ?{_DEGREES}[\s:=,;]*"
+    rf"(\d+(?:[.,]\d+)?) ?{_DEGREES}\s*(?:$|[,;\t]\s*[^\d\s])"
+)
+
+
+def angle_among(above: list[list[str]]) -> float | None:
+    """Return the angle of incidence that a line such as `AOI: 70` states, or None unless there is exactly one."""
+    lines = (joint.join(filter(None, row[:20]))[:300] for row in above for joint in " \t")
+    angles = {float(match[1].replace(",", ".")) for line in lines if (match := _STATED_ANGLE.search(line))}
+    return angles.pop() if len(angles) == 1 and max(angles) < 90 else None
 
 
 def headings_among(above: list[list[str]], kept: list[int], width: int) -> list[str]:
@@ -20,6 +32,7 @@ def headings_among(above: list[list[str]], kept: list[int], width: int) -> list[
     The nearest row that names both an axis and a quantity is taken, so comments and names of samples may stand under
     it. Failing that, it is the nearest row that has a cell over most columns.
     """
+    above = [row for row in above if angle_among([row]) is None]
     rows = _fitting(above, kept, width)
     for end in range(len(rows), 0, -1):
         headings = _with_units(rows[:end])

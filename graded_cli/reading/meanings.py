@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from graded_cli.reading.headings import unit_in
@@ -11,7 +12,7 @@ from graded_cli.reading.units import AXIS_UNITS
 ELLIPSOMETRIC = ("psi_deg", "delta_deg")
 VOCABULARY = (
     f"a unit ({', '.join(AXIS_UNITS)}), angle, R, T, A, Rs, Rp, Ts, Tp, %R, %T, absorbance, psi, delta, "
-    "tan psi, cos delta, folded delta, noise, site, time, or - to pass one over"
+    "tan psi, cos delta, N, C, S, folded delta, noise, site, time, or - to pass one over"
 )
 _QUANTITIES = {
     "OD": r"absorbance|^abs\b|^od$|optical dens",
@@ -19,11 +20,16 @@ _QUANTITIES = {
     "R": r"reflect|^%? ?(r[spu]?|[spu]r)(?![a-z_])|^r_([spu](?![a-z])|\d)",
     "A": r"absorptance|^a( [spu]\w*)?$",
     "psi_deg": r"^(tan[ _(]*)?(psi|ψ)",
-    "delta_deg": r"^(cos[ _(]*|folded[ _])?(delta|del\b|δ(?![a-z]))",
+    "delta_deg": r"^(cos[ _(]*|folded[ _])?(delta|del(?![a-z])|δ(?![a-z]))",
 }
 _NOISE = re.compile(r"(?<![a-z])(err(or)?s?|sigma|std(ev)?|sd|noise|uncertainty)(?![a-z])|[σ±]")
 _SIDE = re.compile(r"^%? ?(?:[rt]_?([spu])|([spu])[rt])(?![a-z])|(?<![a-z.])([sp]|unpol\w*)(?![a-z.])")
 _ANGLE = re.compile(r"(?<![\d.,])(\d+(?:[.,]\d+)?)[ _]?(?:°|deg)")
+_LAST_NUMBER = re.compile(
+    r"(?i)(?:psi|ψ|del|delta|δ)(?:[ _]err\w*)?\)?[ _@(\[,-]*(\d+(?:[.,]\d+)?)[)\]]?(?: ?[(\[]?(?:°|deg\w*)[)\]]?)?$"
+)
+_SITE = re.compile(r"# ?(\d{1,9})(?!\d)")
+_LEAST_ANGLE = 20  # degrees. Ellipsometers work well above this, so a smaller number in a heading is a count.
 
 
 class Meaning(NamedTuple):
@@ -68,3 +74,23 @@ def meaning_of(heading: str) -> Meaning:
         quantity == "delta_deg" and says_folded(text),
         quantity is not None and "from behind" in text,
     )
+
+
+def meanings_of(headings: Sequence[str]) -> list[Meaning]:
+    """Return the meaning of each heading of a table. The 60 of `psi60` is an angle if all such numbers could be one."""
+    meanings = [meaning_of(heading) for heading in headings]
+    numbers = {
+        column: float(match[1].replace(",", "."))
+        for column, heading in enumerate(headings)
+        if meanings[column].quantity in ELLIPSOMETRIC and (match := _LAST_NUMBER.search(heading[:200].strip()))
+    }
+    if all(_LEAST_ANGLE <= number < 90 for number in numbers.values()):
+        for column, number in numbers.items():
+            meanings[column] = meanings[column]._replace(angle=number)
+    return meanings
+
+
+def site_in(heading: str) -> int | None:
+    """Return the number of the site in a heading of Ψ or Δ, such as `Psi, #3`."""
+    match = _SITE.search(heading)
+    return int(match[1]) if match and meaning_of(heading).quantity in ELLIPSOMETRIC else None

@@ -58,7 +58,10 @@ def labels_in(headings: Sequence[str]) -> dict[int, str]:
     """Return the columns that tell samples apart. `X` or `Sample` is one only beside a wavelength and a measurement."""
     labels = {column: label for column, heading in enumerate(headings) if (label := label_of(heading))}
     others = [meaning_of(heading) for column, heading in enumerate(headings) if column not in labels]
-    return labels if {"axis", "value"} <= {meaning.role for meaning in others} else {}
+    roles = {meaning.role for meaning in others}
+    if any(meaning.quantity for meaning in others) and not headings[0]:  # wavelengths with no heading
+        roles.add("axis")
+    return labels if {"axis", "value"} <= roles else {}
 
 
 def split(block: Block, labels: dict[int, str], light: list[Array]) -> Split | None:
@@ -88,6 +91,17 @@ def split(block: Block, labels: dict[int, str], light: list[Array]) -> Split | N
         for number, row in enumerate(firsts, 1)
     ]
     return Split(samples, of_rows, labelled)
+
+
+def split_by_heading(sites: dict[int, int | None], rows: int) -> dict[int, Split]:
+    """Return the split of each column whose heading numbers its site, if the headings name several."""
+    numbers = sorted({site for site in sites.values() if site is not None})
+    samples = [Sample(number) for number in range(1, len(numbers) + 1)]
+    return {
+        column: Split(samples, np.full(rows, numbers.index(site)), True)
+        for column, site in sites.items()
+        if site is not None and len(numbers) > 1
+    }
 
 
 def _label_values(block: Block, column: int, label: str) -> Array:

@@ -14,9 +14,19 @@ from graded_cli.numerics.jet import Array
 from graded_cli.reading.columns import stated_unit, wavelengths_of
 from graded_cli.reading.formats.measured import File, MeasuredTable
 from graded_cli.reading.formats.measurements import tables_of
+from graded_cli.reading.heading_rows import angle_among
 from graded_cli.reading.headings import is_axis
-from graded_cli.reading.meanings import ELLIPSOMETRIC, VOCABULARY, Meaning, meaning_of, says_folded
-from graded_cli.reading.samples import Sample, Split, label_of, labels_in, split
+from graded_cli.reading.meanings import (
+    ELLIPSOMETRIC,
+    VOCABULARY,
+    Meaning,
+    meaning_of,
+    meanings_of,
+    says_folded,
+    site_in,
+)
+from graded_cli.reading.mueller import as_psi_and_delta, is_element
+from graded_cli.reading.samples import Sample, Split, label_of, labels_in, split, split_by_heading
 from graded_cli.reading.units import AXIS_UNITS
 from graded_cli.results import Result
 
@@ -89,7 +99,7 @@ def columns_in(file: File, names: Sequence[str] | None) -> list[ScanColumn]:
     tables = tables_of(file)
     if names:
         for name in names:
-            if meaning_of(name) == Meaning("value") and not label_of(name):
+            if meaning_of(name) == Meaning("value") and not label_of(name) and not is_element(name):
                 raise StackError(f"{quoted(name)} names no kind of column; give {VOCABULARY}", file.name)
         if wrong := [table.block for table in tables if len(table.block.headings) != len(names)]:
             raise file.error(
@@ -100,7 +110,7 @@ def columns_in(file: File, names: Sequence[str] | None) -> list[ScanColumn]:
         tables = [_renamed(table, names) for table in tables]
     for assumed in () if names else file.assumed:
         warn(f"{file.name}: {assumed}; if that is wrong, name them with {option('--columns')}")
-    found = [column for table in tables for column in _columns(table, file)]
+    found = [column for table in tables for column in _columns(as_psi_and_delta(table, file), file)]
     if not found:
         raise StackError("no column holds a measurement", file.name, cure=name_the_columns())
     return [replace(column, name=column.name or str(number)) for number, column in enumerate(found, 1)]
@@ -118,7 +128,7 @@ def _columns(table: MeasuredTable, file: File) -> Iterator[ScanColumn]:
     with located(file.name):
         limits.check(len(headings), limits.SCANS, "columns", "save fewer scans in one file")
     labels = labels_in(headings)
-    meanings = [Meaning("skip") if i in labels else meaning_of(heading) for i, heading in enumerate(headings)]
+    meanings = [Meaning("skip") if i in labels else meaning for i, meaning in enumerate(meanings_of(headings))]
     if all(each.role != "axis" for each in meanings):
         if meanings[0].role != "value" or meanings[0].quantity or is_axis(headings[0]):
             seen = ", ".join(map(quoted, headings[:20]))
@@ -143,8 +153,10 @@ def _columns(table: MeasuredTable, file: File) -> Iterator[ScanColumn]:
     held = {each.quantity for each in meanings}
     sides = [np.unique(table.polarizations, return_inverse=True)[1]] if table.polarizations else []
     splits: dict[int, Split | None] = {}
+    by_heading = split_by_heading({i: site_in(headings[i]) for i in values}, len(table.block.values))
+    above = angle_among(table.block.above)
     for i in values:
-        meaning = meanings[i]
+        meaning = meanings[i] if meanings[i].angle is not None else meanings[i]._replace(angle=above)
         # A is absorptance beside R or T, and absorbance on its own.
         if headings[i].upper() == "A" and not {"R", "T"} & held and not table.block.scaled[i]:
             meaning = meaning._replace(quantity="OD")
@@ -154,7 +166,9 @@ def _columns(table: MeasuredTable, file: File) -> Iterator[ScanColumn]:
         if axis not in splits:
             light = [table.block.values[:, j] for j in (axis, angle) if j is not None]
             splits[axis] = split(table.block, labels, light + sides)
-        yield ScanColumn(name or headings[i], table, meaning, i, axis, angle, noise.get(i), splits[axis])
+        yield ScanColumn(
+            name or headings[i], table, meaning, i, axis, angle, noise.get(i), by_heading.get(i, splits[axis])
+        )
 
 
 def scans_of(

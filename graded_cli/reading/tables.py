@@ -16,7 +16,7 @@ from graded_cli import limits
 from graded_cli.errors import StackError, quoted
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.cells import MISSING, CellReader, looks_numeric
-from graded_cli.reading.heading_rows import HEADER_ROWS, headings_among
+from graded_cli.reading.heading_rows import HEADER_ROWS, angle_among, headings_among
 from graded_cli.reading.headings import UNIT_WORD, is_axis, spaced_headings, words_of
 from graded_cli.reading.text import decode, read_file
 from graded_cli.reading.workbooks import is_old_workbook, is_workbook, sheet_rows
@@ -190,6 +190,8 @@ def _pop_damaged_rows(text: list[Row], first: list[str]) -> list[int]:
         has_axis = axis < len(cells) and looks_numeric(cells[axis])
         # A number alone or beside a word may be a count or a title, unless there is a row of headings above it.
         headed = any(len(row) == len(first) and any(map(is_axis, row)) for _, row in text[:-1][-HEADER_ROWS:])
+        if angle_among([cells]) is not None:
+            break
         if not (_is_void(words) or (len(cells) > 1 and not words) or (has_axis and headed)):
             break
         lines.append(text.pop()[0])
@@ -226,8 +228,8 @@ class _Gatherer:
         return first < len(numbers) <= len(last) and numbers[first] == numbers[first]
 
     def continues_after(self, text: list[Row]) -> bool:
-        """Comments and repeated headings interrupt a block without ending it."""
-        if len(self.rows) < 2:
+        """Comments and repeated headings interrupt a block without ending it, unless they state another angle."""
+        if len(self.rows) < 2 or angle_among([cells for _, cells in text]) not in (None, angle_among(self.above)):
             return False
         for line, cells in text:
             if cells[0] != "#" and cells not in self.above and sum(map(looks_numeric, cells)):

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from graded_cli.errors import StackError, quoted
+from graded_cli.numerics.jet import Array
 from graded_cli.reading.cells import CellReader
 from graded_cli.reading.tables import Block, text_blocks
 
@@ -49,7 +50,7 @@ def numbers_in(cells: Sequence[str], place: str) -> list[float]:
     return numbers
 
 
-def block_of(headings: list[str], rows: Sequence[Sequence[float]], lines: Sequence[int]) -> Block:
+def block_of(headings: list[str], rows: Sequence[Sequence[float]] | Array, lines: Sequence[int] | Array) -> Block:
     return Block(headings, np.array(rows, dtype=float), np.array(lines), [], [False] * len(headings))
 
 

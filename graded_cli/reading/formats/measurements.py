@@ -10,6 +10,7 @@ from graded_cli.reading.formats import (
     accurion,
     avantes,
     cary,
+    film_sense,
     horiba,
     jasco,
     jcamp,
@@ -17,17 +18,24 @@ from graded_cli.reading.formats import (
     listed,
     ocean,
     perkinelmer,
+    regress_pro,
     sentech_spectra,
     woollam_data,
+    woollam_map,
 )
 from graded_cli.reading.formats.designs import point_to_import
 from graded_cli.reading.formats.measured import File, MeasuredTable
+from graded_cli.reading.heading_rows import angle_among
+from graded_cli.reading.tables import Block
 
 # Each gives None for a file that is not its own. The first that knows a file reads it.
 FORMATS: tuple[Callable[[File], list[MeasuredTable] | None], ...] = (
     jcamp.read,
     woollam_data.read,
+    woollam_map.read,
     sentech_spectra.read,
+    film_sense.read,
+    regress_pro.read,
     horiba.read,
     accurion.read,
     jasco.read,
@@ -48,4 +56,15 @@ def tables_of(file: File) -> list[MeasuredTable]:
     known = next(filter(None, (read(file) for read in FORMATS)), None)
     if not known:
         point_to_import("\n".join(line for _, line in file.lines), file.name)
-    return known or [MeasuredTable(block, polarizations=listed.polarizations(file, block)) for block in file.blocks]
+    return known or [MeasuredTable(block, polarizations=listed.polarizations(file, block)) for block in _headed(file)]
+
+
+def _headed(file: File) -> list[Block]:
+    """Return the file's blocks. One that has only a new angle above it keeps the headings of the one before."""
+    blocks: list[Block] = []
+    for block in file.blocks:
+        goes_on = blocks and not any(block.headings) and len(block.headings) == len(blocks[-1].headings)
+        blocks.append(
+            replace(block, headings=blocks[-1].headings) if goes_on and angle_among(block.above) is not None else block
+        )
+    return blocks
