@@ -129,7 +129,7 @@ def descend(
             won = point.cost - trial.cost
             secant = abs(won - linear + extra) < abs(won - linear)
         if not trial or trial.cost >= point.cost:
-            if promised > 0 and linear < 1e-15 * point.cost:
+            if 0 < promised < 1e-15 * point.cost:
                 return
             damping, rise = damping * rise, 2 * rise
             continue
