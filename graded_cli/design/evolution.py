@@ -24,6 +24,8 @@ from graded_cli.solver import backend
 from graded_cli.workers import in_order
 
 Design = TypeVar("Design")
+Order = TypeVar("Order")
+Result = TypeVar("Result")
 
 _LINES = 24
 _FRESH = 0.12  # of the tasks start a new line
@@ -128,22 +130,23 @@ def _advance(stack: Stack, task: Task) -> Outcome:
 
 
 @dataclass
-class _Worker:
+class Worker(Generic[Order, Result]):
     """Does tasks on one stack. A resolved stack cannot be pickled, so a worker process resolves its own."""
 
+    work: Callable[[Stack, Order], Result]
     stack: Stack
 
-    def __call__(self, task: Task) -> Outcome:
+    def __call__(self, task: Order) -> Result:
         with backend.forced():
-            return _advance(self.stack, task)
+            return self.work(self.stack, task)
 
     def __reduce__(self) -> tuple[object, ...]:
-        return _worker_for, (self.stack.description,)
+        return _worker_for, (self.work, self.stack.description)
 
 
-def _worker_for(stack: description.Stack) -> _Worker:
+def _worker_for(work: Callable[[Stack, Order], Result], stack: description.Stack) -> Worker[Order, Result]:
     with warnings.catch_warnings(action="ignore"):  # the main process has given them
-        return _Worker(stack.resolved)
+        return Worker(work, stack.resolved)
 
 
 @dataclass
@@ -182,7 +185,8 @@ class Evolution:
 
     def _outcomes(self, propose: Callable[[], Task | None]) -> Generator[tuple[Task, Outcome], None, None]:
         """Yield each task that `propose` gives with its outcome, in order and until there are none."""
-        return in_order(_Worker(self.stack), iter(propose, None), min(self.jobs, _AHEAD), ahead=_AHEAD, alone=_ALONE)
+        worker = Worker(_advance, self.stack)
+        return in_order(worker, iter(propose, None), min(self.jobs, _AHEAD), ahead=_AHEAD, alone=_ALONE)
 
     def _take(self, search: Search, own: BasinHopping[Any], outcome: Outcome) -> None:
         for layers, found in outcome.front.items():
