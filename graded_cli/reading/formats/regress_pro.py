@@ -10,6 +10,8 @@ import numpy as np
 from graded_cli.errors import warn
 from graded_cli.reading.formats.measured import File, MeasuredTable
 
+_TAG = re.compile(r'^[\s"]*SE\b[\s,;"]*')  # begins each row
+
 
 def read(file: File) -> list[MeasuredTable] | None:
     start = file.find(r"SE[\s,;\"]+(PSI[\s,;\"]+DELTA|ALPHA[\s,;\"]+BETA)")
@@ -17,7 +19,8 @@ def read(file: File) -> list[MeasuredTable] | None:
         return None
     number, title = file.lines[start]
     # The table keeps the line with the angle of incidence above it, where the general reader finds it.
-    block = file.table(file.lines[start + 1 :], ["nm", "tan psi", "cos delta"])
+    rows = [(at, _TAG.sub("", line).replace('"', "")) for at, line in file.lines[start + 1 :]]
+    block = file.table(rows, ["nm", "tan psi", "cos delta"])
     if aperture := _setting(file, "NA"):
         warn(f"{file.name}: the numerical aperture of {aperture:g} is not allowed for; taking the beam as parallel")
     if "ALPHA" in title.upper():

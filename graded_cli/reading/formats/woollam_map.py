@@ -36,10 +36,12 @@ def read(file: File) -> list[MeasuredTable] | None:
     lines: list[int] = []  # the first of each of those
     visits: Counter[tuple[str, tuple[float, ...]]] = Counter()
     others: dict[str, None] = {}
+    spellings: dict[str, str] = {}
     for line, (tag, *cells) in rows:
         if not (meaning_of(tag).quantity or is_element(tag)):
             others[quoted(tag)] = None
             continue
+        tag = spellings.setdefault(tag.lower().strip("."), tag)
         if len(cells) > len(heading):
             raise file.error("the row is longer than the heading; mend or delete it", line)
         numbers = _numbers(cells + [""] * (len(heading) - len(cells)), reader, file, line)
