@@ -7,6 +7,7 @@ needs no spectrum of its own.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,12 +20,12 @@ from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.solver.adjoint import Coating, blocks_of, seeds_of
 from graded_cli.solver.backend import LANES
-from graded_cli.solver.films import Films
 from graded_cli.solver.light import Light
 from graded_cli.solver.matrix import identity
 from graded_cli.solver.response import Response
+from graded_cli.solver.segment_derivatives import SegmentList
 from graded_cli.solver.solve import finish
-from graded_cli.solver.variation import Misfit, changing, following, lay, pieces_of, thickening
+from graded_cli.solver.variation import Misfit, Steps, changing, following, lay, pieces_of, thickening
 
 
 class FixedFilms(NamedTuple):
@@ -35,10 +36,7 @@ class FixedFilms(NamedTuple):
 
     def at(self, x: Array) -> list[Coating]:
         """Return the coatings with these thicknesses."""
-        return [
-            Coating(each.films.weighted(_thicknesses(each, x)), each.changes, each.amounts, True)
-            for each in self.coatings
-        ]
+        return [replace(each, films=each.films.weighted(_thicknesses(each, x))) for each in self.coatings]
 
     def respond(self, x: Array, light: Light) -> Response:
         matrices = [
@@ -88,39 +86,45 @@ def coatings_at(point: DesignPoint, light: Light | None, density: int) -> list[C
     """
     parameters, coatings, first_part, first_layer = point.parameters, [], 0, 0
     for number, layers in enumerate(parameters.parts(point.stack)):
-        films, starts = lay(layers, light, density)
+        listed = SegmentList(light)
+        laid = lay(layers, light, density, listed)
         split = [i - first_layer for i in parameters.split if 0 <= i - first_layer < len(layers)]
-        part, size = _parts(layers, split, starts, light, density)
+        part, size = _parts(layers, split, laid.starts, light, density)
         if (varied := parameters.thicknesses) is not None:
             own = np.flatnonzero((first_part <= varied) & (varied < first_part + size))
-            coatings.append(thickening(films, starts[varied[own] - first_part], own))
+            coatings.append(thickening(laid, listed, laid.starts[varied[own] - first_part], own))
         else:
-            coatings.append(_changed(point, number, films, starts, part + first_part, light, density))
+            steps = _steps(point, number, laid.starts, part + first_part, light, density, listed)
+            coatings.append(changing(laid, listed, steps))
         first_part, first_layer = first_part + size, first_layer + len(layers)
     return coatings
 
 
-def _changed(
-    point: DesignPoint, number: int, films: Films, starts: Array, part: Array, light: Light | None, density: int
-) -> Coating:
-    """Compare the films of one coating with those of each variant."""
+def _steps(
+    point: DesignPoint, number: int, starts: Array, part: Array, light: Light | None, density: int, listed: SegmentList
+) -> Steps:
+    """Pair the films of one coating with those of each variant."""
     layers, layer_of = point.parameters.parts(point.stack)[number], np.arange(len(starts) - 1).repeat(np.diff(starts))
     others, where, owners, steps = [], [np.empty(0, int)], [np.empty(0, int)], np.zeros(len(point.x))
+    segments = [np.empty(0, int)]
     for variant in point.variants:
         owner, new = _owners(variant.group, part), point.parameters.parts(variant.stack)[number]
         if len(new) != len(layers):
             raise Misfit
         changed = [i for i in np.unique(layer_of[owner >= 0]).tolist() if new[i] is not layers[i]]
-        other, own_starts = lay([following(new[i], layers[i]) for i in changed], light, density)
+        other, own_starts, segment = lay([following(new[i], layers[i]) for i in changed], light, density, listed)
         if not np.array_equal(np.diff(own_starts), np.diff(starts)[changed]):
             raise Misfit
+        if (segment >= 0).any() and variant.stack.design.angle != point.stack.design.angle:
+            raise Misfit  # its closed forms are for another light
         film = np.flatnonzero(np.isin(layer_of, changed))
         if len(film):
             others.append(other[owner[film] >= 0])
+            segments.append(segment[owner[film] >= 0])
             where.append(film[owner[film] >= 0])
             owners.append(owner[where[-1]])
         steps[variant.group.parameters] = variant.steps[variant.group.parameters]
-    return changing(films, others, np.concatenate(where), np.concatenate(owners), steps)
+    return Steps(np.concatenate(where), np.concatenate(owners), others, np.concatenate(segments), steps)
 
 
 def _parts(

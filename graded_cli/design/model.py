@@ -300,12 +300,20 @@ class Model(DesignFunction):
         return response
 
     def _coatings(self, point: DesignPoint, light: Light) -> list[Coating]:
-        """Return the films for the adjoint. Closed forms are integrated for this purpose."""
+        """Return the films for the adjoint. Closed forms are integrated only where a parameter leaves them behind."""
         if not point.stack.graded_layers:
             return coatings_at(point, light, 1)
         error = _ROUGH if point.rough else _FINE
-        integrated = light.kept(("integrated", error), lambda: replace(light, on_design=False, tolerance=error))
-        return coatings_at(point, light, self._density(point, integrated, error))
+
+        def laid(closed: bool) -> list[Coating]:
+            own = light.kept(("adjoint", closed, error), lambda: replace(light, on_design=closed, tolerance=error))
+            density = self._density(point, own, error) if integrates(point.stack, own) else 1
+            return coatings_at(point, light if closed == light.on_design else own, density)
+
+        if light.on_design and any(layer.solvable for layer in point.stack.graded_layers):
+            with suppress(Misfit):
+                return laid(closed=True)
+        return laid(closed=False)
 
     def _density(self, point: DesignPoint, light: Light, error: float) -> int:
         """Return a density of integration steps for this error. The trials of a search differ little, and share one."""

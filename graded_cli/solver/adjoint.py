@@ -77,22 +77,41 @@ def seeds_of(
         yield from ((side, _of_logarithm(respond(side), beam, sign * factor)) for side, sign in (("p", 1), ("s", -1)))
 
 
+class ClosedForms(NamedTuple):
+    """The solvable segments among a coating's films, as matrices at a few wavelengths."""
+
+    segment: Array  # for each film its row of `matrices`, or −1
+    matrices: Array  # (segments and then their changes, terms, entries by rows, nodes)
+    spread: Array  # (blocks of waves, nodes, LANES): the weight of each node
+
+    @classmethod
+    def none(cls, films: int) -> ClosedForms:
+        return cls(np.full(films, -1), np.empty((0, 1, 4, 4)), np.empty((0, 4, LANES)))
+
+    def reversed(self) -> ClosedForms:
+        return ClosedForms(self.segment[::-1].copy(), self.matrices.take([3, 1, 2, 0], axis=2), self.spread)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Coating:
     """Films, and how they change: row i of `changes` names a film, a parameter, and the rows of the films' table
-    (the first and how many) that `amounts[i]` weighs. That is added to the film, or `inserted` in front of it."""
+    (the first and how many) that `amounts[i]` weighs. That is added to the film, or `inserted` in front of it.
+
+    A film may stand in for a segment in closed form. Then a change names a row of the `closed` matrices.
+    """
 
     films: Films
     changes: Array  # sorted by film
     amounts: Array
     inserted: bool
+    closed: ClosedForms
 
     @cached_property
     def reversed(self) -> Coating:
         films, changes = self.films, self.changes[::-1].copy()
         changes[:, 0] = len(films) - (not self.inserted) - changes[:, 0]
         turned = replace(films, which=films.which[::-1], offsets=films.offsets[::-1], weights=films.weights[::-1])
-        return Coating(turned, changes, self.amounts[::-1].copy(), self.inserted)
+        return Coating(turned, changes, self.amounts[::-1].copy(), self.inserted, self.closed.reversed())
 
     def registers(self, terms: int) -> int:
         """Return the size of the kernel's workspace. It keeps the matrices too, as long as those fit the cache."""
@@ -104,7 +123,7 @@ class Coating:
         kernels, films, (first, count, _) = backend.kernels(), self.films, self.films.rows
         work = workspace(kernels.SCRATCH + self.registers(seed.order + 1))
         weights, ends = np.ascontiguousarray(films.weights), _ends(seed, light.shape)
-        arguments = first, count, weights, self.changes, self.amounts, self.inserted, ends, out
+        arguments = first, count, weights, self.changes, self.amounts, self.inserted, *self.closed, ends, out
         kernels.derivatives(work, *films.packed(light), *arguments)
 
 

@@ -36,6 +36,7 @@ from graded_cli.solver.film_arithmetic import (
     _SECOND,
     _SERIES,
     _SS,
+    _U,
     _UP,
     _VECTORS,
     OPTIONS,
@@ -69,6 +70,9 @@ def cached(*borrowed: object) -> Callable[[Callable[..., Any]], Any]:
 
 
 _entry = cached(inspect.getsource(film_arithmetic), _SERIES.tolist(), LANES)
+_CHECKED = 3  # the doublings that a segment counts as: its vectors may need a new scale, but it has no growth
+# Where the entries of a segment's matrix begin in the flat workspace.
+_M00, _M01, _M10, _M11 = (register * 2 * LANES for register in (_A, _B, _U, _C))
 
 
 @_entry
@@ -143,6 +147,55 @@ def _by_thickness(w: Array, table: Array, block: int, medium: int, amount: float
         w[_SS, i] = amount * (b * lower - a * upper).real
 
 
+@_typed("UniTuple(f8, 4)(f8[:, :, :, ::1], i8, i8, i8, i8)")
+def _four(matrices: Array, which: int, term: int, entry: int, node: int) -> tuple[float, float, float, float]:
+    at = matrices[which, term, entry]
+    return at[node], at[node + 1], at[node + 2], at[node + 3]
+
+
+@_typed("void(W, f8[:, :, :, ::1], i8, W, i8)")
+def _interpolate(w: Array, matrices: Array, which: int, spread: Array, terms: int) -> None:
+    """Put the four entries of a segment's matrix, by rows, in the place of A, B, u and C."""
+    flat = w.reshape(-1)
+    for n in range(terms):
+        own = flat[n * 2 * LANES :]
+        for i in range(LANES):
+            own[_M00 + i] = own[_M01 + i] = own[_M10 + i] = own[_M11 + i] = 0.0
+        for j in range(0, len(spread), 4):
+            m00, m01 = _four(matrices, which, n, 0, j), _four(matrices, which, n, 1, j)
+            m10, m11 = _four(matrices, which, n, 2, j), _four(matrices, which, n, 3, j)
+            for i in range(LANES):
+                a, b, c, d = spread[j, i], spread[j + 1, i], spread[j + 2, i], spread[j + 3, i]
+                own[_M00 + i] = own[_M00 + i] + m00[0] * a + m00[1] * b + m00[2] * c + m00[3] * d
+                own[_M01 + i] = own[_M01 + i] + m01[0] * a + m01[1] * b + m01[2] * c + m01[3] * d
+                own[_M10 + i] = own[_M10 + i] + m10[0] * a + m10[1] * b + m10[2] * c + m10[3] * d
+                own[_M11 + i] = own[_M11 + i] + m11[0] * a + m11[1] * b + m11[2] * c + m11[3] * d
+
+
+@_typed("void(W, i8, i8, i8, i8, i8)")
+def _carry_by_entries(w: Array, out: int, source: int, upper: int, lower: int, terms: int) -> None:
+    """Carry a vector through the interpolated matrix. A row is held in reverse order, so its diagonal is swapped."""
+    _times(w, out, upper, source, 1.0, False, _SECOND, terms)
+    _times(w, out, _B, source + terms, 1.0, True, _SECOND, terms)
+    _times(w, out + terms, _U, source, 1.0, False, _SECOND, terms)
+    _times(w, out + terms, lower, source + terms, 1.0, True, _SECOND, terms)
+
+
+@_typed("void(W, i8, i8, i8)")
+def _by_entries(w: Array, row: int, column: int, terms: int) -> None:
+    """The derivatives of row·M·column by the four entries of M, in the four jets from _UP on."""
+    for entry in range(4):
+        _times(w, _UP + 4 * entry, row + terms * (entry < 2), column + terms * (entry % 2), 1.0, False, _BOTH, terms)
+
+
+@_typed("void(W, f8, i8)")
+def _against_entries(w: Array, amount: float, terms: int) -> None:
+    """The last term of Re(row·dM·column), for an interpolated dM."""
+    for entry in range(4):
+        for n in range(terms):
+            _term(w, _SS, _A + 4 * entry + n, _UP + 4 * entry + terms - 1 - n, amount, entry + n > 0, _NEITHER)
+
+
 @_entry
 def derivatives(
     w: Array,
@@ -154,6 +207,9 @@ def derivatives(
     changes: Array,
     amounts: Array,
     inserted: bool,
+    segment: Array,
+    matrices: Array,
+    spread: Array,
     ends: Array,
     out: Array,
 ) -> None:
@@ -163,6 +219,9 @@ def derivatives(
     `ends` holds their registers for each block: the column, the row in reverse order, and the row's scale.
     `changes` has rows of film, parameter, first row and count of rows, sorted by film, and `amounts` the weights.
     They add to the film's A and B, or are `inserted` in front of it as a thin film of one row.
+
+    A film whose `segment` is not −1 is that row of `matrices`, which `spread` takes from the nodes to the waves.
+    Its changes are rows of `matrices` too, times their one amount. They are never `inserted`.
     """
     terms, films = (ends.shape[1] - 1) // 4, len(first)
     kind = _NEITHER if real else _BOTH
@@ -177,10 +236,15 @@ def derivatives(
             w[here + 2 * terms, i], w[_SCALE, i] = 0.0, ends[block, 4 * terms, i]
             scaled |= w[_SCALE, i] != 0
         for film in range(films - 1, -1, -1):
-            _combine(w, table, block, first[film], count[film], weights, film, kind, terms)
-            doublings = _functions(w, kind, terms, False)
             here -= stride
-            _carry(w, here, here + stride, terms, 0, kind, terms)
+            if segment[film] >= 0:
+                doublings = _CHECKED
+                _interpolate(w, matrices, segment[film], spread[block], terms)
+                _carry_by_entries(w, here, here + stride, _A, _C, terms)
+            else:
+                _combine(w, table, block, first[film], count[film], weights, film, kind, terms)
+                doublings = _functions(w, kind, terms, False)
+                _carry(w, here, here + stride, terms, 0, kind, terms)
             for i in range(LANES):
                 w[here + 2 * terms, i] = w[here + stride + 2 * terms, i]
             if doublings > 2 or film % 8 == 0:
@@ -194,8 +258,10 @@ def derivatives(
             if change == len(changes):
                 break
             here, due, doublings = SCRATCH + film * stride, changes[change, 0] == film, 0
-            matrix = here + 2 * terms + 2
-            if film < films:
+            matrix, exact = here + 2 * terms + 2, film < films and segment[film] >= 0
+            if exact:
+                doublings = _CHECKED
+            elif film < films:
                 doublings = int(w[matrix - 1, 0]) if kept else 5
                 if doublings > 4:
                     matrix = 0
@@ -203,7 +269,9 @@ def derivatives(
                     doublings = _functions(w, kind, terms, due and not inserted)
             if due:
                 column = here if inserted else here + stride
-                if not inserted:
+                if exact and not inserted:
+                    _by_entries(w, row, column, terms)
+                elif not inserted:
                     _by_coefficients(w, row, column, kind, terms)
                 elif terms > 1:
                     _times(w, _GA, row + terms, column + terms, -1.0, False, _BOTH, terms)
@@ -214,6 +282,9 @@ def derivatives(
             while change < len(changes) and changes[change, 0] == film:
                 if inserted and terms == 1:
                     _by_thickness(w, table, block, changes[change, 2], amounts[change, 0], row, here)
+                elif exact and not inserted:
+                    _interpolate(w, matrices, changes[change, 2], spread[block], terms)
+                    _against_entries(w, amounts[change, 0], terms)
                 else:
                     _combine(w, table, block, changes[change, 2], changes[change, 3], amounts, change, kind, terms)
                     for n in range(terms):
@@ -224,7 +295,11 @@ def derivatives(
                     out[parameter, block, i] += w[_SS, i] * (w[_FACTOR, i] if scaled else 1.0)
                 change += 1
             if film < films:
-                _carry(w, spare, row, terms, matrix, kind, terms)
+                if exact:
+                    _interpolate(w, matrices, segment[film], spread[block], terms)
+                    _carry_by_entries(w, spare, row, _C, _A, terms)
+                else:
+                    _carry(w, spare, row, terms, matrix, kind, terms)
                 row, spare = spare, row
                 if doublings > 2 or film % 8 == 0:
                     scaled |= _rescale(w, row, terms, 2, terms, _SCALE, doublings > 4)

@@ -37,11 +37,16 @@ class Segments:
     def __len__(self) -> int:
         return len(self.lengths)
 
-    def __getitem__(self, part: slice) -> Segments:
+    def __getitem__(self, part: Array | slice) -> Segments:
         return Segments(Exact(*(field[..., part] for field in self.exact)), self.lengths[part])
 
     def factors(self, light: Light) -> Matrix:
-        phase = self.lengths[:, None] * light.k
+        shape = (2, 2, len(self), *light.shape)
+        return Matrix(jet.linear(lambda m: np.broadcast_to(m[:, :, :, None], shape), self.entries_at(light.k)))
+
+    def entries_at(self, k: Value) -> Value:
+        """Return the matrices at these wavenumbers, with shape (2, 2, segments, wavenumbers)."""
+        phase = self.lengths[:, None] * k
         u = phase * phase
         near = jet.value(u) < _NEAR
         for p in self.exact.parameters:
@@ -56,8 +61,7 @@ class Segments:
             mended = mended * jet.where(_OFF_DIAGONAL[:, :, None], phase[near], 1.0)
             for term, values in zip(jet.terms(entries), jet.terms(mended)):
                 term[:, :, near] = values
-        shape = (2, 2, len(self), *light.shape)
-        return Matrix(jet.linear(lambda m: np.broadcast_to(m[:, :, :, None], shape), entries))
+        return entries
 
 
 def _entries(exact: Exact, u: Value, off_diagonal: Value) -> tuple[Value, ...]:

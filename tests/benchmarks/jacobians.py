@@ -1,12 +1,17 @@
-"""Values and Jacobian, against release 1.0.0 in the same run."""
+"""Values and Jacobian, against release 1.0.0 in the same run, and against the values alone."""
 
 import os
 import subprocess
 import sys
 import tarfile
 import tempfile
+import time
 from io import BytesIO
 from pathlib import Path
+
+import numpy as np
+
+import graded_cli as graded
 
 RELEASE = "5686d28"
 ROOT = Path(__file__).parents[2]
@@ -57,7 +62,22 @@ for title, stack in {
 def timings(folder):
     environment = os.environ | {"PYTHONPATH": str(folder), "GRADED_KERNELS": "always", "OPENBLAS_NUM_THREADS": "1"}
     lines = subprocess.check_output([sys.executable, "-c", _TIMING], env=environment, cwd=folder, text=True)
-    return {title: float(time) for title, time in (line.split("|") for line in lines.splitlines())}
+    return {title: float(taken) for title, taken in (line.split("|") for line in lines.splitlines())}
+
+
+def spline_costs():
+    """The least processor time of the values, and of the Jacobian, in turn and at new numbers each time."""
+    mirror = graded.load(graded.examples()["chirped-mirror-optimized"])
+    stack = graded.edit(mirror, {"layers.1.vary": "{n: [1, 3], optical_thickness: [1, 2000]}"})
+    model, random = graded.Model(stack, ["R", "gdd_fs2"]), np.random.default_rng(41)
+
+    def cost(function):
+        x = model.start * random.uniform(0.999, 1, len(model.start))
+        began = time.process_time()
+        function(x)
+        return time.process_time() - began
+
+    return np.min([(cost(model), cost(model.jacobian)) for _ in range(30)], axis=0)
 
 
 def main():
@@ -69,6 +89,10 @@ def main():
         then = timings(folder)
     for title, now in timings(ROOT).items():
         print(f"| {title} | {now * 1e3:.3g} | {then[title] * 1e3:.3g} | {then[title] / now:.3g} |")
+    values, both = spline_costs()
+    print("\n| `Model` | Values (ms) | With the Jacobian (ms) | Ratio |\n|---|---|---|---|")
+    title = "A sech-spline with 235 free values, R and GDD at 671 wavelengths"
+    print(f"| {title} | {values * 1e3:.3g} | {both * 1e3:.3g} | {both / values:.3g} |")
 
 
 if __name__ == "__main__":
