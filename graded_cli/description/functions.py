@@ -12,8 +12,8 @@ from graded_cli.errors import StackError, warn
 from graded_cli.model.materials import base
 from graded_cli.model.materials.function import Function, index_from
 from graded_cli.model.materials.tabulated import Tabulated
-from graded_cli.numerics.cubic import MonotoneCurve, hermite, spline_slopes
 from graded_cli.numerics.jet import Array, horner
+from graded_cli.numerics.piecewise import MonotoneCurve, hermite, spline_slopes
 from graded_cli.reading.units import wavelength_or_frequency
 
 if TYPE_CHECKING:

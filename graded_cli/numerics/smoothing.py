@@ -11,9 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from graded_cli.numerics import jet
-from graded_cli.numerics.cubic import hermite, limited_slopes, spline_slopes
 from graded_cli.numerics.jet import Array
-from graded_cli.numerics.piecewise import Piecewise
+from graded_cli.numerics.piecewise import Piecewise, hermite, limited_slopes, spline_slopes
 from graded_cli.numerics.rounding import roughness
 
 SHORTEST_RUN = 12  # rows: twice a quintic's coefficients

@@ -8,9 +8,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from graded_cli.numerics.cubic import MonotoneCurve
 from graded_cli.numerics.jet import Array, Value
-from graded_cli.numerics.piecewise import polyline
+from graded_cli.numerics.piecewise import MonotoneCurve, polyline
 from graded_cli.numerics.rounding import last_digit, roughness
 from graded_cli.numerics.smoothing import SHORTEST_RUN, smoothed
 from graded_cli.reading.units import PHOTON_ENERGY

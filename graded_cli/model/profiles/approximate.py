@@ -9,8 +9,8 @@ import numpy as np
 from graded_cli.errors import StackError, option
 from graded_cli.model.profiles.laws import Optical
 from graded_cli.model.profiles.spline import sech_spline
-from graded_cli.numerics.cubic import monotone_slopes
 from graded_cli.numerics.jet import Array
+from graded_cli.numerics.piecewise import monotone_slopes
 
 
 class Nodes(NamedTuple):

@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from graded_cli.model.profiles.sampled import quintic
-from graded_cli.numerics.cubic import MonotoneCurve
 from graded_cli.numerics.jet import Array
+from graded_cli.numerics.piecewise import MonotoneCurve
 
 WINDOWS: dict[str, Callable[[Array], Array]] = {
     "none": np.ones_like,

@@ -11,8 +11,8 @@ from graded_cli.errors import StackError
 from graded_cli.model.profiles.base import Profile, Sample
 from graded_cli.model.profiles.laws import Law, Optical
 from graded_cli.numerics import jet
-from graded_cli.numerics.cubic import hermite, monotone_slopes, spline_slopes
 from graded_cli.numerics.jet import Array
+from graded_cli.numerics.piecewise import hermite, monotone_slopes, spline_slopes
 
 Curve = Callable[[Array, Array], Array]  # of the piece and t
 

@@ -8,8 +8,8 @@ from graded_cli.errors import StackError
 from graded_cli.model.profiles.laws import Law
 from graded_cli.model.profiles.sech import Sech
 from graded_cli.model.profiles.solvable import FORMS
-from graded_cli.numerics.cubic import solve_tridiagonal
 from graded_cli.numerics.jet import Array
+from graded_cli.numerics.piecewise import solve_tridiagonal
 
 
 def sech_spline(law: Law, form: str, values: Array, widths: Array, slopes: Array, physical: bool = False) -> Sech:

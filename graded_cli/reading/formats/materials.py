@@ -8,16 +8,7 @@ from typing import NamedTuple
 
 from graded_cli import limits
 from graded_cli.errors import StackError, option, quoted
-from graded_cli.reading.formats import (
-    imd,
-    index_page,
-    openfilters_material,
-    sentech_material,
-    sopra_mat,
-    sopra_nk,
-    woollam_mat,
-    zemax_glass,
-)
+from graded_cli.reading.formats import index_page, index_tables, openfilters_material, zemax_glass
 from graded_cli.reading.formats.contents import Contents
 from graded_cli.reading.formats.designs import point_to_import
 from graded_cli.reading.tables import read_table
@@ -45,11 +36,11 @@ FORMATS = (
     Format(index_page.knows, _single(index_page.read)),
     Format(zemax_glass.knows, zemax_glass.read),
     Format(openfilters_material.knows, openfilters_material.read),
-    Format(sentech_material.knows, _single(sentech_material.read)),
-    Format(sopra_mat.knows, _single(sopra_mat.read)),
-    Format(woollam_mat.knows, _single(woollam_mat.read)),
-    Format(imd.knows, _single(imd.read)),
-    Format(sopra_nk.knows, _single(sopra_nk.read)),
+    Format(index_tables.knows_sentech, _single(index_tables.read_sentech)),
+    Format(index_tables.knows_sopra_mat, _single(index_tables.read_sopra_mat)),
+    Format(index_tables.knows_woollam, _single(index_tables.read_woollam)),
+    Format(index_tables.knows_imd, _single(index_tables.read_imd)),
+    Format(index_tables.knows_sopra_nk, _single(index_tables.read_sopra_nk)),
 )
 
 

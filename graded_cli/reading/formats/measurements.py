@@ -7,19 +7,12 @@ from dataclasses import replace
 
 from graded_cli.errors import StackError
 from graded_cli.reading.formats import (
-    accurion,
-    avantes,
-    cary,
+    ellipsometers,
     film_sense,
-    horiba,
-    jasco,
     jcamp,
-    lbnl,
     listed,
-    ocean,
-    perkinelmer,
     regress_pro,
-    sentech_spectra,
+    spectrometers,
     woollam_data,
     woollam_map,
 )
@@ -33,18 +26,18 @@ FORMATS: tuple[Callable[[File], list[MeasuredTable] | None], ...] = (
     jcamp.read,
     woollam_data.read,
     woollam_map.read,
-    sentech_spectra.read,
+    ellipsometers.read_sentech,
     film_sense.read,
     regress_pro.read,
-    horiba.read,
-    accurion.read,
-    jasco.read,
-    avantes.read,
-    ocean.read,
-    perkinelmer.read,
-    lbnl.read,
+    ellipsometers.read_horiba,
+    ellipsometers.read_accurion,
+    spectrometers.read_jasco,
+    spectrometers.read_avantes,
+    spectrometers.read_ocean,
+    spectrometers.read_perkinelmer,
+    spectrometers.read_lbnl,
     listed.read,
-    cary.read,
+    spectrometers.read_cary,
     woollam_data.read_bare,
 )
 
@@ -52,7 +45,7 @@ FORMATS: tuple[Callable[[File], list[MeasuredTable] | None], ...] = (
 def tables_of(file: File) -> list[MeasuredTable]:
     if file.sheet is not None and not file.is_workbook:
         raise StackError("this is no workbook, so it has no sheets; leave the sheet out", file.name)
-    file = replace(file, data=avantes.without_padding(file.data))
+    file = replace(file, data=spectrometers.without_padding(file.data))
     known = next(filter(None, (read(file) for read in FORMATS)), None)
     if not known:
         point_to_import("\n".join(line for _, line in file.lines), file.name)
