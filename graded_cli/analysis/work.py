@@ -7,7 +7,7 @@ refused on every machine. Where a job adapts to the stack, they count what a smo
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple
 
@@ -98,11 +98,9 @@ def _within(span: _Span | None) -> Iterator[None]:
         _running.reset(token)
 
 
-@contextmanager
-def reporting(report: Callable[[float], None]) -> Iterator[None]:
+def reporting(report: Callable[[float], None]) -> AbstractContextManager[None]:
     """Call `report` with the share of the work inside that is done, whenever a `part` of it ends."""
-    with _within(_Span(report, 0.0, 1.0)):
-        yield
+    return _within(_Span(report, 0.0, 1.0))
 
 
 @contextmanager

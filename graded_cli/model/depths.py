@@ -139,10 +139,10 @@ def _size(layers: Sequence[Layer], design: Design, spacing: float) -> float:
     for layer in layers:
         if isinstance(layer, Repeat):
             total += layer.times * _size(layer.layers, design, spacing)
+        elif isinstance(layer, Graded):
+            total += 1 + _counts(layer, spacing).sum()
         else:
-            total += 1 + (
-                _counts(layer, spacing).sum() if isinstance(layer, Graded) else _intervals(layer, design, spacing)
-            )
+            total += 1 + _intervals(layer, design, spacing)
     return total
 
 

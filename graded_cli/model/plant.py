@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -106,22 +106,19 @@ class PlantErrors:
         return Deviations(thickness.of(length), index.of(n), common_thickness.of(length), common_index.of(n))
 
     def with_random(self, thickness: Spread | None, index: Spread | None) -> PlantErrors:
-        """With these random errors for every material. None leaves one as it is."""
+        """Return these errors with other random ones for every material. None leaves one as it is."""
 
-        def changed(old: Spreads) -> Spreads:
-            return Spreads(thickness or old.thickness, index or old.index_, *old[2:])
-
-        materials = tuple((material, changed(own)) for material, own in self.materials)
-        return replace(self, spreads=changed(self.spreads), materials=materials)
+        return self._with_spreads(lambda old: Spreads(thickness or old.thickness, index or old.index_, *old[2:]))
 
     def scaled(self, factor: float) -> PlantErrors:
         """Return these errors with every standard deviation multiplied by `factor`."""
+        return self._with_spreads(
+            lambda old: Spreads(*(Spread(factor * amount, factor * share) for amount, share in old))
+        )
 
-        def scale(spreads: Spreads) -> Spreads:
-            return Spreads(*(Spread(factor * each.amount, factor * each.share) for each in spreads))
-
-        materials = tuple((material, scale(own)) for material, own in self.materials)
-        return replace(self, spreads=scale(self.spreads), materials=materials)
+    def _with_spreads(self, change: Callable[[Spreads], Spreads]) -> PlantErrors:
+        materials = tuple((material, change(own)) for material, own in self.materials)
+        return replace(self, spreads=change(self.spreads), materials=materials)
 
     def words(self) -> str:
         def pair(thickness: Spread, index: Spread) -> list[str]:

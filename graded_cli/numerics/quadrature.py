@@ -46,12 +46,6 @@ def _gauss() -> tuple[Array, Array, Array]:
     return (nodes + 1) / 2, weights / 2, transform[-_TAIL:]
 
 
-def gauss_rule(starts: Array, widths: Array) -> tuple[Array, Array]:
-    """Nodes and weights, with a row for each panel."""
-    nodes, weights, _ = _gauss()
-    return starts[:, None] + widths[:, None] * nodes, widths[:, None] * weights
-
-
 def _tail(values: Array) -> Array:
     return np.abs(_gauss()[2] @ np.nan_to_num(values, posinf=0, neginf=0)).max(axis=-2)
 
@@ -72,6 +66,7 @@ def resolve(
     share `finest` of the range. `sample` takes nodes and members. The tolerance applies to `judged` of the values,
     whose axes are the integrands, the panels, their nodes and the members.
     """
+    unit_nodes, unit_weights, _ = _gauss()
     span, used = edges[-1] - edges[0], np.zeros(count, int)
     level: list[tuple[Array, ...]] = [(np.arange(count), edges[:-1], np.diff(edges))]
     while level:
@@ -81,7 +76,7 @@ def resolve(
             size = max(1, _POINTS // (NODES * len(members)))
             for first in range(0, len(starts), size):
                 start, width = starts[first : first + size], widths[first : first + size]
-                nodes, weights = gauss_rule(start, width)
+                nodes, weights = start[:, None] + width[:, None] * unit_nodes, width[:, None] * unit_weights
                 values, guide = sample(nodes.ravel(), members)
                 values, share = values.reshape(len(values), *nodes.shape, -1), width[:, None] / span
                 # Gauss's rule is far better than the tail, except at the few kinks, whose panels end up small.

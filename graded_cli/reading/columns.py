@@ -8,9 +8,7 @@ import numpy as np
 
 from graded_cli.errors import StackError, option, quoted
 from graded_cli.numerics.jet import Array
-from graded_cli.reading.headings import AXIS
-from graded_cli.reading.headings import is_axis as is_axis
-from graded_cli.reading.headings import unit_in as unit_in
+from graded_cli.reading.headings import AXIS, unit_in
 from graded_cli.reading.tables import Block
 from graded_cli.reading.units import AXIS_UNITS, LIGHT_SPEED, PHOTON_ENERGY
 

@@ -37,9 +37,9 @@ class Points(NamedTuple):
     rounding: Array | None = None  # of converted values: what a last digit of the file amounts to
 
 
-def read_indices(path: Path, unit: str | None, depths: bool = False, data: bytes | None = None) -> dict[str, Points]:
-    """The `n` and, if there is one, the `k` of a table against wavelength or depth, in the file's order."""
-    return with_n(indices_in(read_table(path, data), str(path), unit, depths=depths), str(path))
+def read_depth_table(path: Path, unit: str | None, data: bytes | None) -> dict[str, Points]:
+    """Read the `n` and, if there is one, the `k` of a table against depth, in the file's order."""
+    return with_n(indices_in(read_table(path, data), str(path), unit, depths=True), str(path))
 
 
 def with_n(found: dict[str, Points], name: str) -> dict[str, Points]:

@@ -19,7 +19,7 @@ from graded_cli.reading.cells import MISSING, CellReader, looks_numeric
 from graded_cli.reading.heading_rows import HEADER_ROWS, angle_among, headings_among
 from graded_cli.reading.headings import UNIT_WORD, is_axis, spaced_headings, words_of
 from graded_cli.reading.text import decode, read_file
-from graded_cli.reading.workbooks import is_old_workbook, is_workbook, sheet_rows
+from graded_cli.reading.workbooks import is_workbook, sheet_rows
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _COMMENT = ("#", "!", "//", "% ")
@@ -44,18 +44,17 @@ class Block:
     skipped: tuple[int, ...] = ()  # the lines of rows that were left out, as they lack their numbers
 
 
-def read_table(path: Path, data: bytes | None = None, sheet: str | None = None) -> list[Block]:
-    """The blocks of a file, or of `data` under that name. Titles, comments and trailers are passed over.
+def read_table(path: Path, data: bytes | None = None, sheet: str | None = None, sheet_option: str = "") -> list[Block]:
+    """Read the blocks of a file, or of `data` under that name. Titles, comments and trailers are passed over.
 
-    `sheet` is a title or a number. Without it, a workbook with several tables raises `SheetError`.
+    `sheet` is a title or a number. Without it, a workbook with several tables is refused, and the message
+    names the `sheet_option`.
     """
     if data is None:
         data = read_file(path, limits.DATA_BYTES, "data file")
     name = str(path)
     if is_workbook(data):
-        blocks = _blocks(enumerate(sheet_rows(data, name, sheet), 1), CellReader(), name)
-    elif is_old_workbook(data):
-        raise StackError("this is an old binary Excel file; save it as xlsx or CSV", name)
+        blocks = _blocks(enumerate(sheet_rows(data, name, sheet, sheet_option), 1), CellReader(), name)
     elif sheet is not None:
         raise StackError(f"this is one table, with no sheet {quoted(sheet)} to pick; leave the name out", name)
     else:

@@ -15,10 +15,7 @@ from graded_cli.reading.cells import looks_numeric
 
 _LITERAL = re.compile(r'"[^"]*"|[\\_*].')  # in a number format
 _MOST_ROWS = 2**20
-
-
-class SheetError(StackError):
-    """A sheet must be named. The caller, who knows by which option or key, adds that to the cure."""
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
 class _Sheet(NamedTuple):
@@ -27,30 +24,32 @@ class _Sheet(NamedTuple):
 
 
 def is_workbook(data: bytes) -> bool:
-    return data.startswith(b"PK\x03\x04")
+    """Tell whether the data are an Excel file, be it xlsx or the old binary kind."""
+    return data.startswith((b"PK\x03\x04", _OLD_EXCEL))
 
 
-def is_old_workbook(data: bytes) -> bool:
-    return data.startswith(b"\xd0\xcf\x11\xe0")
+def sheet_rows(data: bytes, name: str, wanted: str | None, sheet_option: str) -> list[list[str]]:
+    """Read the sheet of that title or number, or else the only one that holds a table.
 
-
-def sheet_rows(data: bytes, name: str, wanted: str | None) -> list[list[str]]:
-    """The sheet of that title or number, or else the only one that holds a table."""
+    `sheet_option` is the option by which the user can pick a sheet, if there is one.
+    """
     import zipfile
 
+    if data.startswith(_OLD_EXCEL):
+        raise StackError("this is an old binary Excel file; save it as xlsx or CSV", name)
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             size = sum(entry.file_size for entry in archive.infolist())
         limits.check(size, 4 * limits.DATA_BYTES, "unpacked bytes", "save the table as CSV")
         with warnings.catch_warnings(action="ignore"):
-            return _chosen(data, wanted)
+            return _chosen(data, wanted, sheet_option)
     except StackError as error:
-        raise type(error)(error.cause, name, cure=error.cure) from None
+        raise StackError(error.cause, name, cure=error.cure) from None
     except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
         raise StackError(f"not a readable xlsx file ({error}); save it again, or as CSV", name) from None
 
 
-def _chosen(data: bytes, wanted: str | None) -> list[list[str]]:
+def _chosen(data: bytes, wanted: str | None, sheet_option: str) -> list[list[str]]:
     from openpyxl import load_workbook
 
     book = load_workbook(io.BytesIO(data), read_only=True, data_only=True)
@@ -68,7 +67,8 @@ def _chosen(data: bytes, wanted: str | None) -> list[list[str]]:
         unsaved = {title: _formulas_at(formulas[title], sheet.blanks) for title, sheet in sheets.items()}
     tables = [title for title in titles if _holds_table(sheets[title].rows, unsaved[title])]
     if len(tables) > 1:
-        raise SheetError(f"the sheets {', '.join(map(quoted, tables[:20]))} all hold tables", cure="pick one")
+        cure = f"pick one with {sheet_option}" if sheet_option else "pick one"
+        raise StackError(f"the sheets {', '.join(map(quoted, tables[:20]))} all hold tables", cure=cure)
     if not tables:
         return sheets[titles[0]].rows if len(titles) == 1 else []
     rows = sheets[tables[0]].rows

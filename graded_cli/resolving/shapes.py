@@ -108,9 +108,9 @@ def _rugate(layer: description.Rugate, setting: Setting) -> Profile:
 
 def read_profile(path: Path, unit: str | None, data: bytes | None = None) -> tuple[Array, Array, Array | None]:
     """Return the depths, n and k of a file, from front to back."""
-    from graded_cli.reading.indices import read_indices
+    from graded_cli.reading.indices import read_depth_table
 
-    columns = read_indices(path, unit, depths=True, data=data)
+    columns = read_depth_table(path, unit, data)
     order = -1 if (np.diff(columns["n"].x) <= 0).all() else 1
     depths, n = columns["n"].x[::order], columns["n"].y[::order]
     if "k" not in columns:

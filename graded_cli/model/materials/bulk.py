@@ -58,13 +58,10 @@ def check_use(material: Material, thickness: float, wavelengths: Array) -> None:
 
 
 def _bulk_page(book: str, wavelengths: Array, lossy: bool) -> str | None:
-    """The first that covers the wavelengths."""
+    """Return the first page of the bulk material that covers the wavelengths, and has a k if it must be `lossy`."""
     for page in _BOOKS[book][2] if book in _BOOKS else ():
         material = database_material(f"main/{book}/{page}")
-        if (
-            material.span[0] <= wavelengths.min()
-            and wavelengths.max() <= material.span[1]
-            and (material.k or not lossy)
-        ):
+        low, high = material.span
+        if low <= wavelengths.min() and wavelengths.max() <= high and (material.k or not lossy):
             return material.page
     return None

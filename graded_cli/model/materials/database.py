@@ -12,7 +12,6 @@ import numpy as np
 import yaml
 
 from graded_cli.errors import StackError, guess, option, quoted, suggestion
-from graded_cli.model.materials.base import Constant, Material
 from graded_cli.model.materials.dispersive import Dispersive
 from graded_cli.model.materials.formulas import Formula
 from graded_cli.model.materials.tabulated import Rows, Tabulated
@@ -92,10 +91,6 @@ def _own_path(book: str, page: str, listed: str) -> str:
     return own if not listed.startswith(f"main/{book}/") and (_folder() / "data" / own).is_file() else listed
 
 
-def common_material(name: str) -> Material:
-    return _page(SHORT_NAMES[name], name, "smooth") if name in SHORT_NAMES else Constant(1.0)
-
-
 def database_material(key: str, interpolation: str | None = None, name: str = "") -> Dispersive:
     material = _page(key, name or key, interpolation or "smooth")
     if interpolation and material.smooth:
@@ -120,7 +115,9 @@ def _page(key: str, name: str, interpolation: str) -> Dispersive:
             continue
         rows = _rows(entry["data"], 1 + len(what), key)
         if "n" in what:
-            n = _positive(rows[:, 0] * 1000, rows[:, 1], key)
+            n = rows[:, 0] * 1000, rows[:, 1]
+            if rows[:, 1].min() <= 0:
+                raise StackError(f"the page {key} has n ≤ 0, which is not supported; {_another_page()}")
         if "k" in what and rows[:, -1].max() > 0:
             loss = (rows[:, 0] * 1000, np.maximum(rows[:, -1], 0))  # fits leave k a little below zero
     if n is None:
@@ -158,12 +155,6 @@ def _rows(text: str, width: int, key: str) -> Any:
         return np.array(text.split(), dtype=float).reshape(-1, width)
     except ValueError:
         raise StackError(f"the page {key} has a damaged table; {_another_page()}") from None
-
-
-def _positive(wavelengths: Any, n: Any, key: str) -> Rows:
-    if n.min() <= 0:
-        raise StackError(f"the page {key} has n ≤ 0, which is not supported; {_another_page()}")
-    return wavelengths, n
 
 
 def search(text: str, wavelengths: Any = None) -> list[tuple[str, float, float, str]]:

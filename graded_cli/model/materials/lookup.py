@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from graded_cli.errors import StackError, guess, option, quoted, warn
-from graded_cli.model.materials.base import Material
-from graded_cli.model.materials.database import COMMON_NAMES, SHORT_NAMES, common_material, database_material
+from graded_cli.model.materials.base import Constant, Material
+from graded_cli.model.materials.database import COMMON_NAMES, SHORT_NAMES, database_material
 from graded_cli.model.materials.tabulated import INTERPOLATIONS
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.headings import COLUMNS
@@ -29,7 +29,7 @@ def material_named(name: str, others: Iterable[str] = ()) -> Material:
         hint = hint or f"define it under materials; {option('graded material --search', 'graded.search')} finds data"
         cure = f"write {{file: {name}}}" if name.lower().endswith(_EXTENSIONS) else hint
         raise StackError(f"unknown material {quoted(name)}; {cure}")
-    return common_material(name)
+    return database_material(SHORT_NAMES[name], name=name) if name in SHORT_NAMES else Constant(1.0)
 
 
 def look_up(

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graded_cli.errors import StackError, quoted
+from graded_cli.errors import StackError, option, quoted
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.cells import CellReader
 from graded_cli.reading.tables import Block, text_blocks
@@ -40,6 +40,11 @@ class Contents(NamedTuple):
     formula: Coefficients | None = None
     title: str = ""
     tail: Tail | None = None  # beside a formula
+
+
+def name_option() -> str:
+    """Return what messages call the option that picks one material of a file."""
+    return option("name: (--name on the command line)", "`name`")
 
 
 def numbers_in(cells: Sequence[str], place: str) -> list[float]:

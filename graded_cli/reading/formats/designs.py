@@ -10,7 +10,7 @@ from graded_cli.reading.formats import layer_table, openfilters, recipe, zemax_c
 from graded_cli.reading.formats.drafts import Choices, Draft
 from graded_cli.reading.tables import Row, splittings
 from graded_cli.reading.text import decode
-from graded_cli.reading.workbooks import SheetError, is_old_workbook, is_workbook, sheet_rows
+from graded_cli.reading.workbooks import is_workbook, sheet_rows
 
 # Each is a module with `knows` and `read`: of a text, or of rows of cells.
 TEXTS = {"an OpenFilters project": openfilters, "a Zemax coating file": zemax_coating}
@@ -19,13 +19,9 @@ TABLES = {"a recipe": recipe, "a table of layers": layer_table}
 
 def read_design(data: bytes, name: str, choices: Choices) -> Draft:
     tables: Iterable[list[Row]]
-    if is_old_workbook(data):
-        raise StackError("this is an old binary Excel file; save it as xlsx or CSV", name)
     if is_workbook(data):
-        try:
-            tables = [[row for row in enumerate(sheet_rows(data, name, choices.name), 1) if any(row[1])]]
-        except SheetError as error:
-            raise StackError(error.cause, name, cure=f"{error.cure} with {option('--name')}") from None
+        rows = list(enumerate(sheet_rows(data, name, choices.name, option("--name")), 1))
+        tables = [[row for row in rows if any(row[1])]]
     else:
         text = decode(data, name)
         for kind, form in TEXTS.items():

@@ -10,6 +10,7 @@ from graded_cli.errors import StackError
 from graded_cli.reading.formats.measured import File, Line, MeasuredTable
 from graded_cli.reading.meanings import meaning_of, says_folded
 from graded_cli.reading.tables import Block
+from graded_cli.reading.workbooks import is_workbook
 
 COLUMNS = ("scan", "quantity", "angle_deg", "polarization", "wavelength_nm", "value", "noise")
 SAMPLE_COLUMNS = ("sample", "x_mm", "y_mm", "time")  # come first, where a file has several samples
@@ -52,7 +53,7 @@ def polarizations(file: File, block: Block) -> list[str]:
     """That of each row, if a column of words gives it."""
     if not any(re.fullmatch(r"(?i)pol(\.|ari[sz]ation)?", cell) for row in block.above[-2:] for cell in row):
         return []
-    if file.is_workbook:
+    if is_workbook(file.data):
         raise StackError("a column of polarisations is read only from text; save the sheet as CSV", file.name)
     lines, sides = dict(file.lines), []
     for number in block.lines.tolist():

@@ -11,7 +11,7 @@ from pathlib import Path
 from graded_cli.errors import StackError, option
 from graded_cli.reading.tables import Block, read_table
 from graded_cli.reading.text import decode
-from graded_cli.reading.workbooks import SheetError, is_old_workbook, is_workbook
+from graded_cli.reading.workbooks import is_workbook
 
 Line = tuple[int, str]  # counted from 1
 _HEAD = 1000  # lines in which a format shows itself
@@ -32,21 +32,14 @@ class File:
     assumed: list[str] = field(default_factory=list)  # about the columns; said unless the user names them
 
     @cached_property
-    def is_workbook(self) -> bool:
-        return is_workbook(self.data) or is_old_workbook(self.data)
-
-    @cached_property
     def lines(self) -> list[Line]:
         """Those that are not empty. A workbook has none."""
-        text = "" if self.is_workbook else decode(self.data, self.name)
+        text = "" if is_workbook(self.data) else decode(self.data, self.name)
         return [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(" \t,;")]
 
     @cached_property
     def blocks(self) -> list[Block]:
-        try:
-            return read_table(Path(self.name), self.data, self.sheet)
-        except SheetError as error:
-            raise StackError(error.cause, error.place, cure=f"{error.cure} with {option('--sheet')}") from None
+        return read_table(Path(self.name), self.data, self.sheet, option("--sheet"))
 
     def find(self, pattern: str) -> int | None:
         """The position in `lines` of the first that starts so."""

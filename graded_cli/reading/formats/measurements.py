@@ -20,6 +20,7 @@ from graded_cli.reading.formats.designs import point_to_import
 from graded_cli.reading.formats.measured import File, MeasuredTable
 from graded_cli.reading.heading_rows import angle_among
 from graded_cli.reading.tables import Block
+from graded_cli.reading.workbooks import is_workbook
 
 # Each gives None for a file that is not its own. The first that knows a file reads it.
 FORMATS: tuple[Callable[[File], list[MeasuredTable] | None], ...] = (
@@ -43,7 +44,7 @@ FORMATS: tuple[Callable[[File], list[MeasuredTable] | None], ...] = (
 
 
 def tables_of(file: File) -> list[MeasuredTable]:
-    if file.sheet is not None and not file.is_workbook:
+    if file.sheet is not None and not is_workbook(file.data):
         raise StackError("this is no workbook, so it has no sheets; leave the sheet out", file.name)
     file = replace(file, data=spectrometers.without_padding(file.data))
     known = next(filter(None, (read(file) for read in FORMATS)), None)

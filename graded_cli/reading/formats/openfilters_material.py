@@ -6,8 +6,8 @@ import cmath
 import math
 import re
 
-from graded_cli.errors import StackError, option, quoted
-from graded_cli.reading.formats.contents import Coefficients, Contents, Tail, block_of, numbers_in
+from graded_cli.errors import StackError, quoted
+from graded_cli.reading.formats.contents import Coefficients, Contents, Tail, block_of, name_option, numbers_in
 from graded_cli.reading.tables import Row
 
 _EVERYWHERE = (0.0, math.inf)
@@ -56,11 +56,8 @@ def _mixture(rows: list[Row], model: str, wanted: str | None, name: str) -> list
     """The rows of one mixture. A table has a column for each, and any other model a row."""
     numbers = rows[0][1] if model == "table" else [words[0] for _, words in rows]
     if wanted not in numbers:
-        raise StackError(
-            f"the file holds mixtures; pick one with {option('name: (--name on the command line)', '`name`')}, "
-            f"among {', '.join(map(quoted, numbers[:30]))}",
-            name,
-        )
+        listed = ", ".join(map(quoted, numbers[:30]))
+        raise StackError(f"the file holds mixtures; pick one with {name_option()}, among {listed}", name)
     i = numbers.index(wanted)
     if model != "table":
         return [(rows[i][0], rows[i][1][1:])]

@@ -8,7 +8,7 @@ from itertools import takewhile
 
 import numpy as np
 
-from graded_cli.errors import quoted, warn
+from graded_cli.errors import option, quoted, warn
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.cells import MISSING, CellReader, looks_numeric
 from graded_cli.reading.formats.contents import block_of
@@ -18,7 +18,7 @@ from graded_cli.reading.mueller import is_element
 from graded_cli.reading.samples import label_of
 from graded_cli.reading.tables import Row, splittings
 from graded_cli.reading.text import decode
-from graded_cli.reading.workbooks import SheetError, is_workbook, sheet_rows
+from graded_cli.reading.workbooks import is_workbook, sheet_rows
 
 _POSITIONS = {"X": "X (cm)", "Y": "Y (cm)"}  # CompleteEASE's stage is in cm, though this export does not say so
 _TITLE_ROWS = 20
@@ -71,10 +71,7 @@ def read(file: File) -> list[MeasuredTable] | None:
 
 def _splittings(file: File) -> Iterator[list[Row]]:
     if is_workbook(file.data):
-        try:
-            yield list(enumerate(sheet_rows(file.data, file.name, file.sheet), 1))
-        except SheetError:
-            return  # the general reader asks which sheet is meant
+        yield list(enumerate(sheet_rows(file.data, file.name, file.sheet, option("--sheet")), 1))
     elif file.find(r"[\s,;|\"]*AOI\b(?=.*\d.*[\s,;|].*\d)") is not None:
         yield from splittings(decode(file.data, file.name))
 

@@ -6,9 +6,9 @@ import math
 import re
 from collections.abc import Callable
 
-from graded_cli.errors import StackError, option, quoted, suggestion
+from graded_cli.errors import StackError, quoted, suggestion
 from graded_cli.reading.cells import CellReader, looks_numeric
-from graded_cli.reading.formats.contents import Coefficients, Contents, block_of, numbers_in, span_of
+from graded_cli.reading.formats.contents import Coefficients, Contents, block_of, name_option, numbers_in, span_of
 
 Terms = Callable[[list[float]], list[float]]
 Record = tuple[int, list[str]]
@@ -82,12 +82,8 @@ def _glass(text: str, name: str, wanted: str | None) -> list[Record]:
     starts = [(i, cells[1]) for i, line in enumerate(lines) if len(cells := line.split()) > 1 and cells[0] == "NM"]
     names = [glass for _, glass in starts]
     if wanted is None and len(names) > 1:
-        raise StackError(
-            f"the catalogue has {len(names)} glasses; "
-            f"pick one with {option('name: (--name on the command line)', '`name`')}, "
-            f"such as {', '.join(map(quoted, names[:5]))}",
-            name,
-        )
+        cure = f"pick one with {name_option()}, such as {', '.join(map(quoted, names[:5]))}"
+        raise StackError(f"the catalogue has {len(names)} glasses; {cure}", name)
     found = [i for i, glass in enumerate(names) if wanted is None or glass.casefold() == wanted.casefold()]
     if not found:
         raise StackError(f"the catalogue has no glass {quoted(wanted or '')}; {suggestion(wanted or '', names)}", name)
