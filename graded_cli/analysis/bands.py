@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from graded_cli.analysis.spectra import light_axes, numbers, wavelengths_for
 from graded_cli.errors import RequestError, option
@@ -59,7 +59,11 @@ def _half_trace(stack: Stack, wavelengths: Array, angles: Array, side: str, tole
 
 
 def bands(
-    stack: AnyStack, wavelengths: Any = None, angle: Any = 0.0, polarization: str = "s", tolerance: float = TOLERANCE
+    stack: AnyStack,
+    wavelengths: ArrayLike | None = None,
+    angle: ArrayLike = 0.0,
+    polarization: str = "s",
+    tolerance: float = TOLERANCE,
 ) -> Columns:
     """The columns of `graded bands`. cos(phase − i·decay) is the half trace; with loss, the column is its real part."""
     stack = stack.resolved
@@ -75,7 +79,11 @@ def bands(
 
 
 def gaps(
-    stack: AnyStack, wavelengths: Any = None, angle: float = 0.0, polarization: str = "s", tolerance: float = TOLERANCE
+    stack: AnyStack,
+    wavelengths: ArrayLike | None = None,
+    angle: float = 0.0,
+    polarization: str = "s",
+    tolerance: float = TOLERANCE,
 ) -> Array:
     """Rows of the short edge, the long edge and the largest decay of each gap. An edge outside the range is NaN.
 

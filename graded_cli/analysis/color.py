@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from graded_cli.analysis.cone import guided
 from graded_cli.analysis.request import ColumnRequest
@@ -83,13 +83,13 @@ def _appearance(xyz: Array, white: Array, native: bool) -> tuple[list[float], st
 
 def color(
     stack: AnyStack,
-    angle: Any = 0.0,
+    angle: ArrayLike = 0.0,
     polarization: str = "unpolarized",
     tolerance: float = TOLERANCE,
     *,
     beam: str = "reflected",
     cone: float = 0.0,
-    wavelengths: Any = None,
+    wavelengths: ArrayLike | None = None,
     illuminant: str = "D65",
     observer: int = 2,
     reverse: bool = False,

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.polynomial import polynomial
+from numpy.typing import ArrayLike
 
 from graded_cli.analysis.bandwidth import averaged, check_average, fine_grid
 from graded_cli.analysis.cone import SAMPLINGS, cone_average, guided
@@ -197,7 +197,7 @@ def _restored(values: Array) -> Array:
 
 def edges(
     stack: AnyStack,
-    wavelengths: Any = None,
+    wavelengths: ArrayLike | None = None,
     angle: float = 0.0,
     polarization: str = "s",
     tolerance: float = TOLERANCE,

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from graded_cli import limits
 from graded_cli.analysis.spectra import numbers
@@ -34,7 +34,7 @@ _POINTS = 65536  # depths times waves in one block
 def field(
     stack: AnyStack,
     wavelength: float,
-    at: Any = None,
+    at: ArrayLike | None = None,
     angle: float = 0.0,
     polarization: str = "s",
     tolerance: float = TOLERANCE,

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from graded_cli import limits
 from graded_cli.analysis.bandwidth import band_average
@@ -36,7 +36,7 @@ def less_light(cone: float = 0.0, bandwidth: float = 0.0) -> str:
     return "ask for fewer wavelengths or angles" + (f", or leave out {averages}" if averages else "")
 
 
-def numbers(given: Any, dimension: Dimension) -> Array:
+def numbers(given: ArrayLike, dimension: Dimension) -> Array:
     """A number, a sequence or the text of a series, as one row of floats."""
     if isinstance(given, str):
         return Series.parse(given, dimension).values()
@@ -49,7 +49,7 @@ def numbers(given: Any, dimension: Dimension) -> Array:
     return values
 
 
-def wavelengths_for(stack: Stack, wavelengths: Any) -> Array:
+def wavelengths_for(stack: Stack, wavelengths: ArrayLike | None) -> Array:
     """None stands for the stack's own."""
     if wavelengths is not None:
         return numbers(wavelengths, WAVELENGTH)
@@ -61,7 +61,7 @@ def wavelengths_for(stack: Stack, wavelengths: Any) -> Array:
     return wavelength_or_frequency(stack.frequencies.values()) if stack.frequencies else stack.wavelengths.values()
 
 
-def light_axes(stack: Stack, wavelengths: Array, angle: Any) -> dict[str, Array]:
+def light_axes(stack: Stack, wavelengths: Array, angle: ArrayLike) -> dict[str, Array]:
     """Return what a spectrum's axes run along. One angle that is given as a number has no axis."""
     angles = numbers(angle, ANGLE)
     axes = {} if len(angles) == 1 and np.ndim(angle) == 0 else {"angle_deg": angles}
@@ -73,8 +73,8 @@ def light_axes(stack: Stack, wavelengths: Array, angle: Any) -> dict[str, Array]
 def columns(
     stack: AnyStack,
     names: Sequence[str],
-    wavelengths: Any = None,
-    angle: Any = 0.0,
+    wavelengths: ArrayLike | None = None,
+    angle: ArrayLike = 0.0,
     polarization: str = "s",
     tolerance: float = TOLERANCE,
     *,
@@ -156,8 +156,8 @@ class Spectrum(Result):
 
 def spectrum(
     stack: AnyStack,
-    wavelengths: Any = None,
-    angle: Any = 0.0,
+    wavelengths: ArrayLike | None = None,
+    angle: ArrayLike = 0.0,
     polarization: str = "s",
     tolerance: float = TOLERANCE,
     *,

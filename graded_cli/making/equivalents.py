@@ -16,7 +16,7 @@ from graded_cli.model.materials.base import Constant, Material, shifted
 from graded_cli.model.materials.mixtures import Mixture
 from graded_cli.model.profiles.base import Sample
 from graded_cli.model.stack import Stack
-from graded_cli.numerics.jet import Array
+from graded_cli.numerics.jet import Array, Numeric
 from graded_cli.solver.quantities import AMPLITUDES, sides_of
 
 _MOST_SLICES = 150_000  # which fill a stack file to about its limit
@@ -68,7 +68,7 @@ def _pairs(
         count = np.ceil(density * layer.thickness * high * 2 / wavelength + 1e-9)
         limits.check(count, _MOST_SLICES, "slices", f"raise {option('--tolerance')}")
         thicknesses, n = np.full(int(count), layer.thickness / count), index.real
-        k = layer.material.k if isinstance(layer.material, Constant) else 0.0
+        k: Numeric = layer.material.k if isinstance(layer.material, Constant) else 0.0
     else:
         cells = layer.profile.cells
         thicknesses, sample = _midpoints(layer, np.ceil(density * np.diff(cells.z) * high * 2 / wavelength + 1e-9))

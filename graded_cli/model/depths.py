@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from graded_cli.errors import option
 from graded_cli.model.layers import Design, Graded, Layer, Repeat, Uniform
 from graded_cli.model.materials.base import Material
 from graded_cli.model.stack import Stack
-from graded_cli.numerics.jet import Array
+from graded_cli.numerics.jet import Array, Numeric
 
 COLUMNS = ("z_nm", "xi_nm", "n", "k", "admittance", "layer")
 _BLOCK = 8192
@@ -22,9 +21,9 @@ _SETTLED = 1e-4  # of a half-space's whole range of index
 # Rows are arrays of shape (5, points): z, ξ, n, k and the admittance.
 
 
-def _admittance(design: Design, index: Any, q: Any, mu: Any) -> Array:
+def _admittance(design: Design, index: Array | complex, q: Array | complex, mu: Numeric) -> Array:
     with np.errstate(divide="ignore", invalid="ignore"):  # p light at its critical angle has no admittance
-        return np.abs(np.real(q if design.polarization == "s" else np.divide(index**2, q))) / mu
+        return np.abs(np.asarray(q if design.polarization == "s" else np.divide(index**2, q)).real) / mu
 
 
 def _uniform_rows(material: Material, design: Design, z: Array) -> Array:
@@ -96,7 +95,7 @@ def _at(layers: Sequence[Layer], design: Design, depths: Array, optical: bool) -
     return rows
 
 
-def _columns(rows: Array, number: Any) -> dict[str, Array]:
+def _columns(rows: Array, number: Array | int) -> dict[str, Array]:
     z, xi, n, k, admittance = rows
     return dict(zip(COLUMNS, (z, xi, n, np.maximum(k, 0) + 0.0, admittance, np.broadcast_to(number, z.shape))))
 

@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeAlias, TypeGuard
+from typing import TypeAlias, TypeGuard
 
 from graded_cli import limits
 from graded_cli.errors import StackError
@@ -15,7 +15,7 @@ from graded_cli.model.materials.base import Material
 from graded_cli.model.materials.mixtures import Mix
 from graded_cli.model.profiles.base import Profile, Sample
 from graded_cli.model.profiles.solvable import Solvable
-from graded_cli.numerics.jet import Value
+from graded_cli.numerics.jet import Array, Numeric, Value
 
 
 @dataclass(frozen=True)
@@ -93,11 +93,11 @@ class Graded(_Listed):
     def optical_thickness(self, design: Design) -> float:
         return self.profile.optical_thickness
 
-    def composition(self, sample: Sample) -> Any:
+    def composition(self, sample: Sample) -> Array:
         """The mixing fraction at these points, or without a mix their n."""
         return self.mix.fraction_for(sample.n, self.wavelength) if self.mix else sample.n
 
-    def index(self, composition: Any, k: Any, wavelengths: Value) -> Value:
+    def index(self, composition: Array, k: Numeric, wavelengths: Value) -> Value:
         index = self.mix.index(wavelengths, composition) if self.mix else composition
         if self.profile.lossy:
             index = index - 1j * k

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from graded_cli.errors import StackError, option, warn
 from graded_cli.model import depths
 from graded_cli.model.layers import Graded, HalfSpace, Layer, Uniform, distinct, is_plate
 from graded_cli.model.stack import AnyStack, Stack
-from graded_cli.numerics.jet import Array
+from graded_cli.numerics.jet import Array, Values
 from graded_cli.reading.units import LIGHT_SPEED
 from graded_cli.results import Columns
 
@@ -32,7 +32,7 @@ def units(stack: Stack) -> tuple[float, float]:
     return (1.0, 1.0) if stack.wave == "light" else (1e9, _NM_PER_SECOND)
 
 
-def graded_value(stack: Stack, n: Any, mu: Any) -> Any:
+def graded_value(stack: Stack, n: Values, mu: Values | float) -> Values:
     if stack.wave == "light":
         return n
     return stack.reference * (n / mu) ** 2 / 1e9 if stack.wave == "water" else stack.reference * mu / n
@@ -69,12 +69,12 @@ def profile_blocks(
         yield depths.at_depths(stack, at[first : first + _BLOCK], optical)
 
 
-def joined(blocks: Any) -> dict[str, Array]:
+def joined(blocks: Iterable[dict[str, Array]]) -> dict[str, Array]:
     blocks = list(blocks)
     return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
 
 
-def profile(stack: AnyStack, at: Any = None, *, optical: bool = False) -> Columns:
+def profile(stack: AnyStack, at: ArrayLike | None = None, *, optical: bool = False) -> Columns:
     """The columns of `graded profile` at the design wavelength. `at` holds depths in nm, physical unless `optical`."""
     stack = stack.resolved
     chosen = None if at is None else np.ravel(np.asarray(at, dtype=float))

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
@@ -25,7 +25,7 @@ from graded_cli.model.layers import (
 from graded_cli.model.materials.base import Constant, Material
 from graded_cli.model.materials.mixtures import Mix
 from graded_cli.model.plant import PlantErrors
-from graded_cli.numerics.jet import Array
+from graded_cli.numerics.jet import Array, Numeric
 from graded_cli.reading.series import Series
 
 if TYPE_CHECKING:
@@ -61,8 +61,8 @@ class Target:
     wavelengths: Array
     angles: Array
     polarization: str
-    low: Any
-    high: Any
+    low: Numeric
+    high: Numeric
     tolerance: float = 0.01
     beam: str = "reflected"
     place: str = ""

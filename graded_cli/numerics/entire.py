@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from math import ceil, factorial, log, prod
-from typing import Any
 
 import numpy as np
 
@@ -37,8 +36,8 @@ def cos_sinc(u: Value) -> tuple[Value, Value, Array | None]:
             following[small] = _series(n + 1, at[small], 11)
         ladder.append(following)
     factors = [(-0.5) ** n / factorial(n) for n in range(len(u.terms))]
-    cos, sinc = (u.compose([g * factor for g, factor in zip(ladder[first:], factors)]) for first in (0, 1))
-    return cos, sinc, growth
+    cos_jet, sinc_jet = (u.compose([g * factor for g, factor in zip(ladder[first:], factors)]) for first in (0, 1))
+    return cos_jet, sinc_jet, growth
 
 
 def _series(n: int, u: Array, count: int) -> Array:
@@ -51,7 +50,7 @@ def _series(n: int, u: Array, count: int) -> Array:
     return total
 
 
-def _values(u: Array) -> tuple[Any, Any, Array | None]:
+def _values(u: Array) -> tuple[Array, Array, Array | None]:
     if not u.size:
         return u, u, None
     if u.dtype.kind == "c":
@@ -75,7 +74,7 @@ def _values(u: Array) -> tuple[Any, Any, Array | None]:
     return cos, sinc, None
 
 
-def _by_exponentials(u: Array) -> tuple[Any, Any, Array | None]:
+def _by_exponentials(u: Array) -> tuple[Array, Array, Array | None]:
     phase = np.sqrt(u.astype(complex))
     phase = np.where(phase.imag < 0, -phase, phase)
     growth = np.where(phase.imag > _GROWTH, phase.imag, 0.0)

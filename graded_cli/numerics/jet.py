@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from math import factorial
 from operator import mul
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
+Numeric: TypeAlias = Array | float  # a number that holds everywhere, or one for each point
+Values = TypeVar("Values", Array, float)  # for a function that gives a number for a number, and an array for an array
 # A number, an array or a Jet. Arithmetic and the functions of this module take all three.
 Value: TypeAlias = Any
 
@@ -59,16 +61,16 @@ class Jet:
             return self * self
         return self._power(self.terms[0] ** exponent, exponent)
 
-    def __getitem__(self, key: Any) -> Jet:
+    def __getitem__(self, key: object) -> Jet:
         return linear(lambda a: a[key], self)
 
-    def _power(self, first: Any, exponent: float) -> Jet:
+    def _power(self, first: Array, exponent: float) -> Jet:
         coefficients = [first]
         for n in range(1, len(self.terms)):
             coefficients.append(coefficients[-1] * ((exponent - n + 1) / n) / self.terms[0])
         return self.compose(coefficients)
 
-    def compose(self, coefficients: Sequence[Any]) -> Jet:
+    def compose(self, coefficients: Sequence[Array | complex]) -> Jet:
         """g(self), from the Taylor coefficients of g at this jet's value."""
         size = len(self.terms)
         result = [coefficients[0], *(coefficients[1] * term for term in self.terms[1:])]
@@ -80,11 +82,11 @@ class Jet:
         return Jet(result)
 
 
-def value(x: Value) -> Any:
+def value(x: Value) -> Array:
     return x.terms[0] if isinstance(x, Jet) else x
 
 
-def terms(x: Value, size: int = 0) -> list[Any]:
+def terms(x: Value, size: int = 0) -> list[Array]:
     """The Taylor terms in one shape, padded with zeros to `size`."""
     if not isinstance(x, Jet):
         return [x] + [np.zeros_like(x) for _ in range(size - 1)]
@@ -94,7 +96,7 @@ def terms(x: Value, size: int = 0) -> list[Any]:
     return list(np.broadcast_arrays(*x.terms))
 
 
-def linear(function: Callable[..., Any], *arguments: Value) -> Value:
+def linear(function: Callable[..., Value], *arguments: Value) -> Value:
     """Apply a linear map, such as indexing, stacking or a sum, to each term."""
     size = max(len(x.terms) if isinstance(x, Jet) else 0 for x in arguments)
     if not size:
@@ -102,7 +104,7 @@ def linear(function: Callable[..., Any], *arguments: Value) -> Value:
     return Jet([function(*same_order) for same_order in zip(*(terms(x, size) for x in arguments))])
 
 
-def bilinear(function: Callable[[Any, Any], Any], a: Value, b: Value) -> Value:
+def bilinear(function: Callable[[Array, Array], Array], a: Value, b: Value) -> Value:
     """Apply a product, of numbers or of matrices, by Leibniz's rule."""
     if not isinstance(b, Jet):
         return Jet([function(term, b) for term in a.terms]) if isinstance(a, Jet) else function(a, b)
@@ -117,7 +119,7 @@ def bilinear(function: Callable[[Any, Any], Any], a: Value, b: Value) -> Value:
     return Jet(result)
 
 
-def where(condition: Any, a: Value, b: Value) -> Value:
+def where(condition: Array | bool, a: Value, b: Value) -> Value:
     return linear(lambda x, y: np.where(condition, x, y), a, b)
 
 
@@ -147,7 +149,7 @@ def exp(x: Value) -> Value:
     return x.compose([first / factorial(n) for n in range(len(x.terms) + 1)])
 
 
-def horner(coefficients: Any, x: Value) -> Value:
+def horner(coefficients: Array | Sequence[float], x: Value) -> Value:
     """The polynomial with these coefficients, lowest power first."""
     total = coefficients[-1]
     for coefficient in coefficients[-2::-1]:

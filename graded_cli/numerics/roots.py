@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from graded_cli.numerics.jet import Array
+from graded_cli.numerics.jet import Array, Numeric
 
 
-def find_roots(function: Callable[[Array], Array], low: Any, high: Any) -> Array:
+def find_roots(function: Callable[[Array], Array], low: Numeric, high: Numeric) -> Array:
     """Where an elementwise function changes sign between `low` and `high`, by the Illinois method.
 
     Without a change of sign the answer is the end at which the function is smaller.

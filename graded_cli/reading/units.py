@@ -6,9 +6,10 @@ import math
 import re
 import unicodedata
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from graded_cli.errors import StackError, quoted
+from graded_cli.numerics.jet import Values
 
 LIGHT_SPEED = 299.792458  # nm/fs
 PHOTON_ENERGY = 1239.8419843320025  # eV·nm
@@ -114,6 +115,6 @@ def parse_number(text: str, dimension: Dimension = PLAIN) -> float:
     return number
 
 
-def wavelength_or_frequency(other: Any) -> Any:
+def wavelength_or_frequency(other: Values) -> Values:
     """The vacuum wavelength in nm of a frequency in Hz, or the reverse."""
     return LIGHT_SPEED * 1e15 / other

@@ -5,13 +5,18 @@ from __future__ import annotations
 import io
 import re
 import warnings
+from collections.abc import Iterator
 from decimal import Decimal
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from graded_cli import limits
 from graded_cli.errors import StackError, quoted, suggestion
 from graded_cli.reading.cells import looks_numeric
+
+if TYPE_CHECKING:
+    from openpyxl.cell.read_only import ReadOnlyCell
+    from openpyxl.worksheet._read_only import ReadOnlyWorksheet
 
 _LITERAL = re.compile(r'"[^"]*"|[\\_*].')  # in a number format
 _MOST_ROWS = 2**20
@@ -61,7 +66,7 @@ def _chosen(data: bytes, wanted: str | None, sheet_option: str) -> list[list[str
             raise StackError(f"the workbook has no sheet {quoted(wanted)}; {suggestion(wanted, titles)}")
         titles = [known[wanted.casefold()]]
     sheets = {title: _read(book[title]) for title in titles}
-    unsaved: dict[str, list[Any]] = {title: [] for title in titles}
+    unsaved: dict[str, list[ReadOnlyCell]] = {title: [] for title in titles}
     if any(sheet.blanks for sheet in sheets.values()):
         formulas = load_workbook(io.BytesIO(data), read_only=True)
         unsaved = {title: _formulas_at(formulas[title], sheet.blanks) for title, sheet in sheets.items()}
@@ -82,7 +87,7 @@ def _chosen(data: bytes, wanted: str | None, sheet_option: str) -> list[list[str
     return rows
 
 
-def _cells(sheet: Any) -> Any:
+def _cells(sheet: ReadOnlyWorksheet) -> Iterator[tuple[ReadOnlyCell, ...]]:
     sheet.reset_dimensions()  # some writers state them wrongly
     count = 0
     for row in islice(sheet.iter_rows(), _MOST_ROWS):
@@ -91,7 +96,7 @@ def _cells(sheet: Any) -> Any:
         yield row
 
 
-def _read(sheet: Any) -> _Sheet:
+def _read(sheet: ReadOnlyWorksheet) -> _Sheet:
     from openpyxl.cell.read_only import EMPTY_CELL
 
     found = _Sheet([], set())
@@ -106,7 +111,7 @@ def _read(sheet: Any) -> _Sheet:
     return found
 
 
-def _text(cell: Any) -> str:
+def _text(cell: ReadOnlyCell) -> str:
     """A number keeps all its digits, and the percent sign that the sheet shows."""
     if cell.value is None:
         return ""
@@ -115,12 +120,12 @@ def _text(cell: Any) -> str:
     return str(cell.value).strip()
 
 
-def _formulas_at(sheet: Any, places: set[tuple[int, int]]) -> list[Any]:
+def _formulas_at(sheet: ReadOnlyWorksheet, places: set[tuple[int, int]]) -> list[ReadOnlyCell]:
     rows = _cells(sheet) if places else ()
     return [cell for row in rows for cell in row if cell.data_type == "f" and (cell.row, cell.column) in places]
 
 
-def _holds_table(rows: list[list[str]], formulas: list[Any]) -> bool:
+def _holds_table(rows: list[list[str]], formulas: list[ReadOnlyCell]) -> bool:
     counts = [sum(map(looks_numeric, row)) for row in rows]
     for cell in formulas:
         counts[cell.row - 1] += 1

@@ -192,5 +192,5 @@ class Media:
         return Impedance(value, (speeds[0], speeds[-1])) if speeds else Impedance(value)
 
     def medium(self, value: float, speed: float | None) -> Material:
-        n, mu = map(float, self.law(each(speed)).medium_of(value, 0.0))
+        n, mu = map(float, self.law(each(speed)).medium_of(np.array(value), 0.0))
         return self.kept((Constant, n, mu), partial(Constant, n, 0.0, mu))

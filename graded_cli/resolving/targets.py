@@ -171,7 +171,7 @@ def _column(asked: description.Target, target: Target, stack: Stack) -> Target:
     # A measured table may pass 1 by its noise.
     if is_power(quantity) and quantity != "OD" and (levels[levels < np.inf] > (1.05 if asked.file else 1)).any():
         raise StackError(f"{quantity} is a fraction, so it cannot pass 1; write a percentage as in 99%")
-    if is_power(quantity) and target.polarization != "s-p" and np.ndim(target.high) and target.high.min() < -0.05:
+    if is_power(quantity) and target.polarization != "s-p" and np.ndim(target.high) and np.min(target.high) < -0.05:
         raise StackError(f"{quantity} is never negative, and this curve is; check its values")
     if target.beam != "reflected" and not has_beam(quantity):
         asked.warn_if_given(f"on {quantity}, as it picks the beam for phases, delays, psi_deg and delta_deg", "beam")

@@ -198,7 +198,7 @@ def _whole_field(beyond: Material, light: Light) -> Array | complex:
 
 def _passes(plates: Sequence[Uniform], light: Light) -> list[Array]:
     """The logarithm of the power that one pass through each leaves. It is −∞ from the first that stops the light."""
-    found, runs = [], np.True_
+    found, runs = [], np.array(True)
     for plate in plates:
         q = jet.value(light.q(plate.material))
         runs = runs & (np.real(q) > -np.imag(q))  # an evanescent wave crosses no plate

@@ -6,15 +6,17 @@ import re
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import yaml
+from numpy.typing import ArrayLike
 
 from graded_cli.errors import StackError, guess, option, quoted, suggestion
 from graded_cli.model.materials.dispersive import Dispersive
 from graded_cli.model.materials.formulas import Formula
 from graded_cli.model.materials.tabulated import Rows, Tabulated
+from graded_cli.numerics.jet import Array
 
 # Deposited films that cover the visible, where the database has them. A name never changes its page.
 SHORT_NAMES = {
@@ -101,7 +103,7 @@ def database_material(key: str, interpolation: str | None = None, name: str = ""
 @cache
 def _page(key: str, name: str, interpolation: str) -> Dispersive:
     document = yaml.load(_file_of(key).read_bytes(), _Loader)
-    n: Any = None
+    n: Formula | Rows | None = None
     loss: Rows | None = None
     span = (0.0, np.inf)
     for entry in document["DATA"]:
@@ -122,13 +124,13 @@ def _page(key: str, name: str, interpolation: str) -> Dispersive:
             loss = (rows[:, 0] * 1000, np.maximum(rows[:, -1], 0))  # fits leave k a little below zero
     if n is None:
         raise StackError(f"the page {key} has k but no n; {_another_page()}")
-    if not isinstance(n, Formula):
-        n = Tabulated(n, interpolation, loss)
-        span = n.span
+    curve = n if isinstance(n, Formula) else Tabulated(n, interpolation, loss)
+    if isinstance(curve, Tabulated):
+        span = curve.span
     k = loss and Tabulated(loss, interpolation, loss)
     reference = " ".join(re.sub(r"<[^>]*>", "", document.get("REFERENCES", "")).split())
     film = bool(re.search(r"(?i)\bfilms?\b|monolayer", f"{key} {document.get('COMMENTS', '')}"))
-    return Dispersive(name, n, span, k, source=f"refractiveindex.info, {key}: {reference}", page=key, film=film)
+    return Dispersive(name, curve, span, k, source=f"refractiveindex.info, {key}: {reference}", page=key, film=film)
 
 
 def _file_of(key: str) -> Path:
@@ -150,14 +152,14 @@ def _file_of(key: str) -> Path:
     return path
 
 
-def _rows(text: str, width: int, key: str) -> Any:
+def _rows(text: str, width: int, key: str) -> Array:
     try:
         return np.array(text.split(), dtype=float).reshape(-1, width)
     except ValueError:
         raise StackError(f"the page {key} has a damaged table; {_another_page()}") from None
 
 
-def search(text: str, wavelengths: Any = None) -> list[tuple[str, float, float, str]]:
+def search(text: str, wavelengths: ArrayLike | None = None) -> list[tuple[str, float, float, str]]:
     """Usable pages that mention every word of `text` and cover the wavelengths: key, range in nm, description."""
     found = []
     for key, page in catalogue().items():

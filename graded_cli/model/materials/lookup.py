@@ -5,9 +5,9 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from graded_cli.errors import StackError, guess, option, quoted, warn
 from graded_cli.model.materials.base import Constant, Material
@@ -64,7 +64,9 @@ def look_up(
     return material
 
 
-def as_written(material: str | float | os.PathLike[str], span: tuple[float, float], extrapolate: bool) -> Any:
+def as_written(
+    material: str | float | os.PathLike[str], span: tuple[float, float], extrapolate: bool
+) -> float | str | dict[str, str]:
     """An index, or what `look_up` takes, as a stack file writes it. It must hold between these wavelengths."""
     text = str(material).strip()
     if is_number(text):
@@ -85,7 +87,7 @@ def file_material(path: Path, *choices: str | None) -> Material:
 
 def index_of(
     material: Material | str | os.PathLike[str],
-    wavelengths: Any,
+    wavelengths: ArrayLike,
     *,
     unit: str | None = None,
     extrapolate: bool = False,

@@ -4,18 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from graded_cli.errors import StackError
 from graded_cli.model.materials.base import Material, shared_span
 from graded_cli.numerics import jet
-from graded_cli.numerics.jet import Array, Value
+from graded_cli.numerics.jet import Array, Numeric, Value
 from graded_cli.numerics.roots import find_roots
 
 
-def _bruggeman(a: Value, b: Value, f: Any) -> Value:
+def _bruggeman(a: Value, b: Value, f: Numeric) -> Value:
     """The root of 2ε² − βε − ab = 0 that is passive: positive for dielectrics, and with loss, not gain, otherwise."""
     beta = (2 * a - b) + f * (3 * (b - a))
     root = jet.sqrt(beta * beta + 8 * a * b)
@@ -26,11 +25,11 @@ def _bruggeman(a: Value, b: Value, f: Any) -> Value:
     return (beta + root) / 4
 
 
-def _maxwell_garnett(a: Value, b: Value, f: Any) -> Value:
+def _maxwell_garnett(a: Value, b: Value, f: Numeric) -> Value:
     return a * (b + 2 * a + 2 * f * (b - a)) / (b + 2 * a - f * (b - a))
 
 
-def _lorentz_lorenz(a: Value, b: Value, f: Any) -> Value:
+def _lorentz_lorenz(a: Value, b: Value, f: Numeric) -> Value:
     polarizability = (1 - f) * ((a - 1) / (a + 2)) + f * ((b - 1) / (b + 2))
     return (1 + 2 * polarizability) / (1 - polarizability)
 
@@ -41,7 +40,7 @@ def _index(permittivity: Value) -> Value:
 
 
 # Each rule gives the mixture's permittivity from those of the two materials and the second one's share.
-RULES: dict[str, Callable[[Value, Value, Any], Value]] = {
+RULES: dict[str, Callable[[Value, Value, Numeric], Value]] = {
     "bruggeman": _bruggeman,
     "maxwell-garnett": _maxwell_garnett,
     "lorentz-lorenz": _lorentz_lorenz,
@@ -65,11 +64,11 @@ class Mix:
                 "in a uniform layer, give ordinary and extraordinary a mix each"
             )
 
-    def index_of(self, first: Value, second: Value, fraction: Any) -> Value:
+    def index_of(self, first: Value, second: Value, fraction: Numeric) -> Value:
         """From the indices of the two materials."""
         return _index(RULES[self.rule](first**2, second**2, fraction))
 
-    def index(self, wavelengths: Value, fraction: Any) -> Value:
+    def index(self, wavelengths: Value, fraction: Numeric) -> Value:
         return self.index_of(self.first.index(wavelengths), self.second.index(wavelengths), fraction)
 
     def _real_index(self, wavelength: float) -> Callable[[Array], Array]:

@@ -6,12 +6,12 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from functools import cache, cached_property
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from graded_cli.model.profiles.laws import Law
-from graded_cli.numerics.jet import Array
+from graded_cli.numerics.jet import Array, Numeric
 from graded_cli.numerics.roots import find_roots
 
 _ORDER = 16
@@ -24,8 +24,8 @@ class Sample(NamedTuple):
     """The medium at the design wavelength, and the rates of both depths along a piece."""
 
     n: Array
-    mu: Any
-    k: Any
+    mu: Numeric
+    k: Numeric
     rate: Array
     optical_rate: Array
 
@@ -69,7 +69,7 @@ class Profile(ABC):
     def optical_thickness(self) -> float:
         return float(self.cells.xi[-1])
 
-    def stretched(self, factor: Any) -> Self:
+    def stretched(self, factor: Numeric) -> Self:
         """The same shape with its pieces longer by a factor, or by one factor each."""
         other = copy.copy(self)
         other.lengths = self.lengths * factor
@@ -136,7 +136,7 @@ class Profile(ABC):
             start = self.cells.start[cell] + (number - ends[cell] + counts[cell]) * width
             yield cell, start, start + width
 
-    def extremes(self, quantity: Callable[[Any, Any], Array] = lambda n, mu: n) -> Array:
+    def extremes(self, quantity: Callable[[Array, Numeric], Array] = lambda n, mu: n) -> Array:
         """The least and the greatest value of a function of n and μ."""
         cells = self.cells
 

@@ -4,19 +4,18 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from graded_cli.errors import StackError
-from graded_cli.numerics.jet import Array
+from graded_cli.numerics.jet import Array, Numeric
 from graded_cli.reading.units import LIGHT_SPEED
 
 GRAVITY = 9.80665  # m/s²
 _VACUUM_SPEED = LIGHT_SPEED * 1e6  # m/s
 
 
-def _along(ends: tuple[float, float], x: Any) -> Any:
+def _along(ends: tuple[float, float], x: Numeric) -> Numeric:
     return ends[0] if ends[0] == ends[1] else ends[0] + (ends[1] - ends[0]) * x
 
 
@@ -26,17 +25,17 @@ class Law(ABC):
     invariant: float = 0.0
 
     @abstractmethod
-    def admittance(self, values: Any, x: Any) -> Any: ...
+    def admittance(self, values: Numeric, x: Numeric) -> Array: ...
 
     @abstractmethod
     def log_slope(self, values: Array) -> Array:
         """d ln η / d value."""
 
     @abstractmethod
-    def medium(self, admittance: Any, x: Any) -> tuple[Any, Any]:
+    def medium(self, admittance: Array, x: Numeric) -> tuple[Array, Numeric]:
         """n and μ."""
 
-    def medium_of(self, values: Any, x: Any) -> tuple[Any, Any]:
+    def medium_of(self, values: Array, x: Numeric) -> tuple[Array, Numeric]:
         return self.medium(self.admittance(values, x), x)
 
     def through(self, values: Array) -> Law:
@@ -57,7 +56,7 @@ class Optical(Law):
     def _tilted_p(self) -> bool:
         return self.polarization == "p" and self.invariant > 0
 
-    def admittance(self, values: Any, x: Any) -> Any:
+    def admittance(self, values: Numeric, x: Numeric) -> Array:
         q = np.sqrt(values**2 - self.invariant**2)
         return (values**2 / q if self._tilted_p else q) / _along(self.mu, x)
 
@@ -65,7 +64,7 @@ class Optical(Law):
         of_q = values / (values**2 - self.invariant**2)
         return 2 / values - of_q if self._tilted_p else of_q
 
-    def medium(self, admittance: Any, x: Any) -> tuple[Any, Any]:
+    def medium(self, admittance: Array, x: Numeric) -> tuple[Array, Numeric]:
         mu = _along(self.mu, x)
         q = admittance * mu
         if self._tilted_p:
@@ -77,7 +76,7 @@ class Optical(Law):
             q = self.invariant**2 / q if self.steep else q
         return (np.hypot(q, self.invariant) if self.invariant else q), mu
 
-    def medium_of(self, values: Any, x: Any) -> tuple[Any, Any]:
+    def medium_of(self, values: Array, x: Numeric) -> tuple[Array, Numeric]:
         return values, _along(self.mu, x)
 
     def through(self, values: Array) -> Law:
@@ -105,13 +104,13 @@ class Impedance(Law):
     reference: float  # the incident medium's impedance
     speed: tuple[float, float] = (_VACUUM_SPEED, _VACUUM_SPEED)
 
-    def admittance(self, values: Any, x: Any) -> Any:
-        return self.reference / values
+    def admittance(self, values: Numeric, x: Numeric) -> Array:
+        return np.divide(self.reference, values)
 
     def log_slope(self, values: Array) -> Array:
         return -1 / values
 
-    def medium(self, admittance: Any, x: Any) -> tuple[Any, Any]:
+    def medium(self, admittance: Array, x: Numeric) -> tuple[Array, Numeric]:
         n = _VACUUM_SPEED / _along(self.speed, x) + 0 * admittance
         return n, n / admittance
 
@@ -122,12 +121,12 @@ class ShallowWater(Law):
 
     reference: float  # the incident depth
 
-    def admittance(self, values: Any, x: Any) -> Any:
+    def admittance(self, values: Numeric, x: Numeric) -> Array:
         return np.sqrt(values / self.reference)
 
     def log_slope(self, values: Array) -> Array:
         return 0.5 / values
 
-    def medium(self, admittance: Any, x: Any) -> tuple[Any, Any]:
+    def medium(self, admittance: Array, x: Numeric) -> tuple[Array, Numeric]:
         n = _VACUUM_SPEED / (np.sqrt(GRAVITY * self.reference * 1e-9) * admittance)
         return n, n / admittance

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from typing import Any
 
 import yaml
 
@@ -53,9 +52,9 @@ def _entries(text: str, name: str) -> list[Entry]:
     """From the parser's events, which keep their lines and expand no aliases."""
     entries: list[Entry] = []
     depth, section, key = 0, "", None
-    event: Any
     try:
         for event in yaml.parse(text, getattr(yaml, "CBaseLoader", yaml.BaseLoader)):
+            assert event.start_mark
             line = event.start_mark.line + 1
             if isinstance(event, yaml.CollectionStartEvent):
                 depth, key = depth + 1, None
