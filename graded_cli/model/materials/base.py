@@ -74,27 +74,42 @@ class Constant(Material):
         return complex(self.index(wavelength))
 
 
-class Shifted(Material):
+class Derived(Material):
+    """A material that is made from others, and so is known only where all of them are."""
+
+    def __init__(self, *components: Material) -> None:
+        self._components = components
+        self.dispersive = any(each.dispersive for each in components)
+        self.smooth = all(each.smooth for each in components)
+        self.parts = sum(each.parts for each in components)
+
+    def check(self, wavelengths: Array, extrapolate: bool) -> None:
+        for each in self._components:
+            each.check(wavelengths, extrapolate)
+
+    @property
+    def span(self) -> tuple[float, float]:
+        shortest, longest = zip(*(each.span for each in self._components))
+        return max(shortest), min(longest)
+
+
+class Shifted(Derived):
     """Another material with constants added to its n and k, and its own permeability."""
 
     def __init__(self, base: Material, n: float, k: float, mu: float) -> None:
+        super().__init__(base)
         self.base, self.shift, self.mu = base, complex(n, -k) if k else n, mu
-        self.dispersive, self.smooth, self.parts = base.dispersive, base.smooth, base.parts
 
     def index(self, wavelengths: Value) -> Value:
         return self.base.index(wavelengths) + self.shift
 
     def check(self, wavelengths: Array, extrapolate: bool) -> None:
-        self.base.check(wavelengths, extrapolate)
+        super().check(wavelengths, extrapolate)
         if self.shift.real < 0 and np.min(np.real(self.index(wavelengths))) <= 0:
             raise _below_zero()
 
-    @property
-    def span(self) -> tuple[float, float]:
-        return self.base.span
 
-
-class Uniaxial(Material):
+class Uniaxial(Derived):
     """A crystal or a film whose optic axis is the normal, so that s and p light do not mix."""
 
     def __init__(self, ordinary: Material, extraordinary: Material) -> None:
@@ -102,23 +117,14 @@ class Uniaxial(Material):
             raise StackError("ordinary and extraordinary are one index each; neither can be uniaxial itself")
         if ordinary.mu != extraordinary.mu:
             raise StackError("ordinary and extraordinary differ in mu; give one mu beside them")
+        super().__init__(ordinary, extraordinary)
         self.ordinary, self.extraordinary, self.mu = ordinary, extraordinary, ordinary.mu
-        self.dispersive = ordinary.dispersive or extraordinary.dispersive
-        self.smooth = ordinary.smooth and extraordinary.smooth
         self.source = "; ".join(dict.fromkeys(filter(None, (ordinary.source, extraordinary.source))))
 
     def index(self, wavelengths: Value) -> Value:
-        """The ordinary one. It is complex if either absorbs, which is how a medium's loss is told."""
+        """Return the ordinary index. It is complex if either absorbs, which is how a medium's loss is told."""
         index = self.ordinary.index(wavelengths)
         return index + 0j if np.iscomplexobj(jet.value(self.extraordinary.index(wavelengths))) else index
-
-    def check(self, wavelengths: Array, extrapolate: bool) -> None:
-        self.ordinary.check(wavelengths, extrapolate)
-        self.extraordinary.check(wavelengths, extrapolate)
-
-    @property
-    def span(self) -> tuple[float, float]:
-        return shared_span(self.ordinary, self.extraordinary)
 
     @property
     def axial(self) -> Material:
@@ -126,10 +132,6 @@ class Uniaxial(Material):
 
     def each(self, change: Callable[[Material], Material]) -> Material:
         return Uniaxial(change(self.ordinary), change(self.extraordinary))
-
-
-def shared_span(first: Material, second: Material) -> tuple[float, float]:
-    return max(first.span[0], second.span[0]), min(first.span[1], second.span[1])
 
 
 def shifted(base: Material, n: float = 0.0, k: float = 0.0, mu: float | None = None) -> Material:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from graded_cli.errors import StackError
-from graded_cli.model.materials.base import Material, shared_span
+from graded_cli.model.materials.base import Derived, Material
 from graded_cli.numerics import jet
 from graded_cli.numerics.jet import Array, Numeric, Value
 from graded_cli.numerics.roots import find_roots
@@ -101,20 +101,10 @@ class Mix:
         return find_roots(lambda fraction: index(fraction) - n, low, high)
 
 
-class Mixture(Material):
+class Mixture(Derived):
     def __init__(self, mix: Mix, fraction: float) -> None:
+        super().__init__(mix.first, mix.second)
         self.mix, self.fraction = mix, fraction
-        self.dispersive = mix.first.dispersive or mix.second.dispersive
-        self.smooth = mix.first.smooth and mix.second.smooth
-        self.parts = mix.first.parts + mix.second.parts
 
     def index(self, wavelengths: Value) -> Value:
         return self.mix.index(wavelengths, self.fraction)
-
-    def check(self, wavelengths: Array, extrapolate: bool) -> None:
-        self.mix.first.check(wavelengths, extrapolate)
-        self.mix.second.check(wavelengths, extrapolate)
-
-    @property
-    def span(self) -> tuple[float, float]:
-        return shared_span(self.mix.first, self.mix.second)
