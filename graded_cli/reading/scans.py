@@ -230,7 +230,7 @@ def _wavelengths(column: ScanColumn, unit: str | None, name: str) -> Array:
         low, high = np.fmin.reduce(x), np.fmax.reduce(x)
         called = re.search(r"(?i)wave|wl|lambda|λ|energy|photon", heading)
         if not called and low > 0 and (low < 100 or high > _LONGEST):
-            seen = f"{quoted(heading)}, " * bool(heading) + f"from {low:g} to {high:g}"
+            seen = (f"{quoted(heading)}, " if heading else "") + f"from {low:g} to {high:g}"
             cure = f"give {option('--unit')} {', '.join(AXIS_UNITS)}"
             raise StackError(f"the first column, {seen}, has no clear unit", name, cure=cure)
     return wavelengths_of(block, column.axis, unit, name)

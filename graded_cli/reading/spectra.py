@@ -109,7 +109,7 @@ def _series(given: Numbers, dimension: Dimension) -> Series:
 
 def _listed(words: Sequence[str]) -> str:
     distinct = list(dict.fromkeys(words))
-    return ", ".join(distinct[:20]) + ", ..." * (len(distinct) > 20)
+    return ", ".join(distinct[:20]) + (", ..." if len(distinct) > 20 else "")
 
 
 def _holds(column: ScanColumn, quantity: str) -> bool:

@@ -38,7 +38,7 @@ def read_design(data: bytes, name: str, choices: Choices) -> Draft:
                 if form is recipe:
                     _idle(kind, first=choices.first, unit=choices.unit)
                 return form.read(rows, name, choices)
-    sheet = f", and pick its sheet with {option('--name')}" * is_workbook(data)
+    sheet = f", and pick its sheet with {option('--name')}" if is_workbook(data) else ""
     raise StackError(
         "this is no Zemax coating file, OpenFilters project, recipe or table of layers; "
         f"head a table's columns as in material, thickness (nm){sheet}",

@@ -67,13 +67,13 @@ class Draft:
 
 
 def picked(titles: Sequence[str], wanted: str | None, noun: str, name: str) -> int:
-    """The position of the one with this title or number, or of the only one."""
+    """Return the position of the one with this title or number, or of the only one."""
     if not titles:
         raise StackError(f"the file holds no {noun}; pick another file", name)
     if wanted is None:
         if len(titles) > 1:
             listed = ", ".join(f"{i} {quoted(title)}" for i, title in enumerate(titles[:30], 1))
-            more = ", ..." * (len(titles) > 30)
+            more = ", ..." if len(titles) > 30 else ""
             raise StackError(
                 f"the file holds {len(titles)} {noun}s: {listed}{more}; pick one with {option('--name')}", name
             )
@@ -88,6 +88,6 @@ def picked(titles: Sequence[str], wanted: str | None, noun: str, name: str) -> i
 
 
 def listing(words: Sequence[str]) -> str:
-    """For a message: each once, and not too many."""
+    """List words for a message: each once, and not too many."""
     words = list(dict.fromkeys(words))
-    return ", ".join(map(quoted, words[:8])) + f" and {len(words) - 8} more" * (len(words) > 8)
+    return ", ".join(map(quoted, words[:8])) + (f" and {len(words) - 8} more" if len(words) > 8 else "")

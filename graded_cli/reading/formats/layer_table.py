@@ -120,7 +120,7 @@ class _Table:
         numeric = [self.cell(cells, role) for _, cells in self.rows for role in (self.measure, "n", "k")]
         self._reader = CellReader.for_cells(filter(looks_numeric, numeric))
         if unused:
-            self.notes.append(f"not carried over: the column{'s' * (len(unused) > 1)} {listing(unused)}")
+            self.notes.append(f"not carried over: the column{'s' if len(unused) > 1 else ''} {listing(unused)}")
 
     def cell(self, cells: list[str], role: str) -> str:
         column = self.columns.get(role, len(cells))

@@ -25,14 +25,15 @@ class _Entry(NamedTuple):
 
     def numbers(self, count: int) -> list[float]:
         if len(self.value.split()) != count:
-            raise StackError(f"{self.key} takes {count} number{'s' * (count > 1)}; mend it", self.place)
+            raise StackError(f"{self.key} takes {count} number{'s' if count > 1 else ''}; mend it", self.place)
         return numbers_in(self.value.split(), self.place)
 
     def material(self, *counts: int) -> tuple[Substance, list[float]]:
         """A name, and one of these counts of numbers."""
         words = self.value.split()
         if len(words) - 1 not in counts:
-            raise StackError(f"{self.key} takes a material{' and its thickness' * any(counts)}; mend it", self.place)
+            wanted = "a material and its thickness" if any(counts) else "a material"
+            raise StackError(f"{self.key} takes {wanted}; mend it", self.place)
         return Substance(self.place, _NAMES.get(words[0], words[0])), numbers_in(words[1:], self.place)
 
 
