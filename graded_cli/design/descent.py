@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -10,15 +11,21 @@ import numpy as np
 from graded_cli.numerics.jet import Array
 
 _HORIZON = 25  # steps at the present pace, in which a rival must be within reach
+_EASING = 0.2  # the least factor on the damping after a good step
+_EARLY = 15  # steps in which a known curvature does better alone than with an estimate of the rest
 
 
 class Point(NamedTuple):
-    """The residuals at x, and their sum of squares. `jacobian` computes a row of derivatives for each residual."""
+    """The residuals at x, and their sum of squares. `jacobian` computes a row of derivatives for each residual.
+
+    `curvature` may compute rows C, whose CᵀC is the chief part of Σ residual·∇²residual.
+    """
 
     x: Array
     residuals: Array
     cost: float
     jacobian: Callable[[], Array]
+    curvature: Callable[[], Array | None] = lambda: None
 
 
 class Region:
@@ -39,29 +46,35 @@ class Region:
         from scipy.linalg.lapack import dposv
 
         low, high = (self.low - x) / self.scales, (self.high - x) / self.scales
-        room, pull = np.maximum(self._most - self._rows @ x, 0), gradient + self._pushes @ self._scaled
-        held = ((low >= 0) & (pull > 0)) | ((high <= 0) & (pull < 0))
+        limited, room, pull = len(self._most) > 0, self._most, gradient
+        if limited:
+            room, pull = np.maximum(self._most - self._rows @ x, 0), gradient + self._pushes @ self._scaled
+        held = np.where(pull > 0, low >= 0, (high <= 0) & (pull < 0))
         step = np.zeros(len(x))
         for _ in range(6):
-            free = np.flatnonzero(~held)
+            (free,) = (~held).nonzero()
             if not len(free):
                 break
-            whole = len(free) == len(x)
-            rows = self._scaled if whole else self._scaled[:, free]
             step[free] = 0
-            right = -gradient if whole else -(gradient + matrix @ step)[free]
-            _, solved, failed = dposv(matrix if whole else matrix[free][:, free], np.vstack([right, rows]).T)
+            part, right, rows = matrix, -gradient, self._scaled
+            if len(free) < len(x):
+                part, right, rows = matrix.take(free, 0).take(free, 1), (right - matrix @ step)[free], rows[:, free]
+            # The matrix is symmetric, so its transpose is the same in the order that LAPACK takes.
+            _, solved, failed = dposv(part.T, np.concatenate([right[None], rows]).T, lower=True)
             if failed:
                 return None
-            self._pushes = _multipliers(rows @ solved[:, 1:], rows @ solved[:, 0] + self._scaled @ step - room)
-            step[free] = solved[:, 0] - solved[:, 1:] @ self._pushes
+            if limited:
+                reached = rows @ solved
+                self._pushes = _multipliers(reached[:, 1:], reached[:, 0] + self._scaled @ step - room)
+                solved[:, 0] -= solved[:, 1:] @ self._pushes
+            step[free] = solved[:, 0]
             outside = (step < low) | (step > high)
             if not outside.any():
                 break
-            step, held = np.clip(step, low, high), held | outside
-        used = self._scaled @ step
-        over = used > room + 1e-12 * self._most
-        return step * (room[over] / used[over]).min() if over.any() else step
+            step, held = np.minimum(np.maximum(step, low), high), held | outside
+        if limited and (over := (used := self._scaled @ step) > room + 1e-12 * self._most).any():
+            step *= (room[over] / used[over]).min()
+        return step
 
     def moved(self, x: Array, step: Array) -> Array:
         """Return x after the step. A step to a bound ends exactly on it."""
@@ -93,6 +106,21 @@ def _curvature(known: Array, step: Array, change: Array, own: Array) -> Array:
     return size * known + half + half.T
 
 
+class _Quadratic:
+    """Half the cost near a point, to second order and in units of the scales."""
+
+    def __init__(self, point: Point, scales: Array, squares: Array) -> None:
+        """`squares` has the product of every two scales."""
+        self.jacobian, rows = point.jacobian(), point.curvature()
+        self.gradient = point.residuals @ self.jacobian * scales
+        self.matrix = self.jacobian.T @ self.jacobian
+        self.is_curved, self.rows = rows is not None, np.empty((0, len(scales))) if rows is None else rows
+        if len(self.rows):
+            self.matrix += self.rows.T @ self.rows
+        self.matrix *= squares
+        self.trace = float(self.matrix.trace())
+
+
 def descend(
     measure: Callable[[Array], Point | None],
     region: Region,
@@ -105,21 +133,20 @@ def descend(
 
     `measure` gives None where there is no stack. The caller keeps the best point.
     """
-    point, size = start, len(start.x)
-    jacobian = point.jacobian() * region.scales
-    gradient, second = point.residuals @ jacobian, np.zeros((size, size))
+    point, size, scales, squares = start, len(start.x), region.scales, np.outer(region.scales, region.scales)
+    model, second = _Quadratic(point, scales, squares), None
     damping, rise, secant, costs = 0.0, 2.0, False, [point.cost]
-    plain = jacobian.T @ jacobian
-    while evaluations > 0 and point.cost > 0 and gradient.any() and np.isfinite(plain.trace()):
+    while evaluations > 0 and point.cost > 0 and model.gradient.any() and math.isfinite(model.trace):
         # The first step goes a third of a scale at most.
-        damping = damping or max(np.abs(gradient).max() * 3, 1e-6 * plain.trace() / size)
-        matrix = plain + second if secant else plain.copy()
+        damping = damping or max(np.abs(model.gradient).max() * 3, 1e-6 * model.trace / size)
+        matrix = model.matrix + second if secant and second is not None else model.matrix.copy()
         matrix.flat[:: size + 1] += damping
-        step = region.step(point.x, matrix, gradient)
+        step = region.step(point.x, matrix, model.gradient)
         if step is None:
             secant, damping = False, damping * (1 if secant else 10)
             continue
-        linear, extra = -(2 * gradient + plain @ step) @ step, step @ second @ step
+        linear = -(2 * model.gradient + model.matrix @ step) @ step
+        extra = 0.0 if second is None else step @ second @ step
         promised, trial = linear - secant * extra, None
         if np.abs(step).max() < 1e-14 or not damping < 1e300:
             return
@@ -134,17 +161,18 @@ def descend(
             damping, rise = damping * rise, 2 * rise
             continue
         quality = (point.cost - trial.cost) / promised
-        damping, rise = max(damping * max(0.2, 1 - (2 * quality - 1) ** 3), 1e-15 * plain.trace()), 2.0
+        damping, rise = max(damping * max(_EASING, 1 - (2 * quality - 1) ** 3), 1e-15 * model.trace), 2.0
         point = trial
         costs.append(point.cost)
-        pace = np.log(costs[-4] / (point.cost or 1e-300)) / 3 if len(costs) > 3 else np.inf
+        pace = math.log(costs[-4] / (point.cost or 1e-300)) / 3 if len(costs) > 3 else math.inf
         if (
             evaluations <= 0
             or pace < gain
-            or (len(costs) > 5 and point.cost > rival * np.exp(min(_HORIZON * pace, 99)))
+            or (len(costs) > 5 and point.cost > rival * math.exp(min(_HORIZON * pace, 99)))
         ):
             return
-        before, old = point.residuals @ jacobian, gradient
-        jacobian = point.jacobian() * region.scales
-        gradient, plain = point.residuals @ jacobian, jacobian.T @ jacobian
-        second = _curvature(second, step, gradient - old, gradient - before)
+        old, model = model, _Quadratic(point, scales, squares)
+        if not model.is_curved or len(costs) > _EARLY:
+            own = model.gradient - (point.residuals @ old.jacobian + model.rows @ (step * scales) @ model.rows) * scales
+            known = np.zeros((size, size)) if second is None else second
+            second = _curvature(known, step, model.gradient - old.gradient, own)

@@ -14,7 +14,7 @@ from graded_cli.design.synthesized import Synthesized
 from graded_cli.errors import StackError, warn
 from graded_cli.model.deposits import size_of, written_out
 from graded_cli.model.layers import Layer, Uniform, coats_in, is_plate, opened, plates_in
-from graded_cli.model.parameters import Group
+from graded_cli.model.parameters import Group, Listed
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.resolving.describing import Describer, rounded
@@ -78,6 +78,16 @@ class Plant:
                     f"{key} also counts the layers that synthesis leaves as they are, and those already come to "
                     f"{size:.6g}; raise it"
                 )
+
+    @cached_property
+    def sample(self) -> Stack | None:
+        """A stack in which the layer at each film's `kind` is of its material, or None if some film is not uniform."""
+        own = [Uniform(each, 1) for each in self.materials]
+        kept = {-1 - film.kind for film in self.given if film.kind < 0}
+        layers = (*own, *[each if i in kept else own[0] for i, each in enumerate(self.stack.layers)][::-1])
+        if self.stack.plates or not all(isinstance(layer, Uniform) for layer in layers):
+            return None
+        return replace(self.stack, layers=layers if kept else tuple(own))
 
     def warn_of_start(self) -> None:
         """Say where the search cannot start from the user's layers as they are."""
@@ -149,7 +159,7 @@ class FilmThicknesses(Synthesized):
         super().__init__(plant.stack, plant.rates[kinds], plant.fixed_optical)
         self._thinnest = plant.thinnest[kinds]
         self.low, self.high = self._thinnest * firm, plant.thickest[kinds]
-        self._few = plant.count(films) <= min(most_layers, plant.synthesis.max_layers)
+        self._few = self.count() <= min(most_layers, plant.synthesis.max_layers)
         parts, parameters = np.array(self.free, int), np.arange(len(kinds))
         if plant.stack.plates:
             parts = np.cumsum([0, *(coats_in(self._layer(film)) if film.kind < 0 else 1 for film in films)])[parts]
@@ -161,6 +171,14 @@ class FilmThicknesses(Synthesized):
     def totals(self) -> list[tuple[Array, float, float]]:
         physical = np.ones(len(self.free)), self.plant.fixed_thickness, self.plant.synthesis.max_thickness
         return [*super().totals(), physical]
+
+    def listed(self) -> Listed | None:
+        if not (sample := self.plant.sample) or not self.free:
+            return None
+        kinds = np.array([film.kind for film in self.films]) % len(sample.layers)
+        parameters = np.full(len(kinds), -1)
+        parameters[self.free] = np.arange(len(self.free))
+        return Listed(sample, kinds, np.array([layer.thickness for layer in sample.layers], float)[kinds], parameters)
 
     def with_thicknesses(self, x: Array) -> list[Film]:
         films = list(self.films)
@@ -195,7 +213,7 @@ class FilmThicknesses(Synthesized):
         return self._few and bool((x >= self._thinnest).all() and (x <= self.high).all()) and super().allows(x)
 
     def count(self) -> int:
-        return self.plant.count(self.films)
+        return self.plant.fixed_layers + len(self.free)
 
     def layers(self, x: Array) -> list[description.Layer]:
         given, describer = self.stack.description.layers, Describer(self.stack)

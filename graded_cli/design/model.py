@@ -105,13 +105,14 @@ class Model(DesignFunction):
             self._prepare(DesignPoint(self._varied, self._varied.start))
 
     @classmethod
-    def of(cls, parameters: Parameters, request: ColumnRequest) -> Model:
+    def of(cls, parameters: Parameters, request: ColumnRequest, amplitudes: Amplitudes | None = None) -> Model:
         """Return the model for parameters that need not be paths, and light that the caller has checked.
 
         This is the program's own way in. It goes on with `values_at`, `derivatives_at` and `runs`.
         """
         model = cls.__new__(cls)
         model._bind(parameters, request)
+        model._amplitudes, model._is_prepared = amplitudes, amplitudes is not None
         return model
 
     def _bind(self, parameters: Parameters, request: ColumnRequest) -> None:
@@ -247,6 +248,11 @@ class Model(DesignFunction):
                 quotients = zero_unless_finite(point.difference_quotient(change, index))
                 _put(derivatives, index, dict(zip(request.names, quotients)))
         return derivatives
+
+    def curvature_at(self, point: DesignPoint, pulls: Array, misses: Array) -> Array | None:
+        """Return `Amplitudes.curvature`, or None if the stack needs matrices."""
+        amplitudes = self._prepare(point)
+        return amplitudes.curvature(np.array([point.x]), pulls, misses) if amplitudes else None
 
     def _by_adjoint(self, point: DesignPoint, coatings_in: Callable[[Light], list[Coating]]) -> dict[str, Array]:
         request, size, response = self._request, len(point.x), partial(self._respond, point)

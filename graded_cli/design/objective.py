@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from graded_cli import limits
+from graded_cli.analysis.ensembles import takes_amplitudes
 from graded_cli.analysis.request import ColumnRequest
 from graded_cli.analysis.spectra import columns
 from graded_cli.design.model import Model
@@ -17,10 +20,14 @@ from graded_cli.design.reductions import Lowered, lowered, shape_of
 from graded_cli.design.targets import excess, spectrum_of
 from graded_cli.errors import located, warn
 from graded_cli.model.ensemble import Ensemble
+from graded_cli.model.layers import Uniform
 from graded_cli.model.parameters import Parameters
 from graded_cli.model.stack import Pick, Stack, Target
 from graded_cli.numerics.jet import Array
+from graded_cli.solver import backend
 from graded_cli.solver.absorption import check_absorption
+from graded_cli.solver.amplitudes import Palette
+from graded_cli.solver.quantities import POWERS
 from graded_cli.solver.solve import check_light
 
 _MOST_DERIVATIVES = 40_000_000
@@ -30,14 +37,46 @@ _KEPT_MODELS = 256  # a robust search goes back and forth among the copies of a 
 _Light = tuple[bytes, str, str, bool, tuple[Pick, ...] | None]  # what targets must share to be computed together
 
 
+_BY_REFLECTANCE = {"R": 1.0, "T": -1.0, "A": -1.0}  # how each changes with R
+_SHARE = 0.25  # of the R that a target allows, below which a miss adds no curvature worth its cost
+
+
+class _Points(NamedTuple):
+    """The points of all targets in one row."""
+
+    values: Array  # where each is among the requests' columns, laid end to end
+    waves: Array  # and among their waves
+    high: Array
+    low: Array
+    tolerances: Array
+    by_reflectance: Array
+    slight: Array  # the miss in tolerances, up to which no curvature is computed
+
+
 def _positions(among: Array, wanted: Array) -> Array | slice:
     """A slice if possible, as that copies nothing."""
     found = np.searchsorted(among, wanted)
     return slice(found[0], found[-1] + 1) if (np.diff(found) == 1).all() else found
 
 
-def _models_for(requests: Sequence[ColumnRequest], parameters: Parameters) -> list[Model]:
-    return [Model.of(parameters, request) for request in requests]
+def _models_for(
+    requests: Sequence[ColumnRequest], palettes: dict[int, tuple[Stack, Palette]], parameters: Parameters
+) -> list[Model]:
+    """`palettes` keeps for each request what all orders of the same materials share."""
+    listed, models = parameters.listed() if backend.compiled() else None, []
+    for number, request in enumerate(requests):
+        amplitudes = None
+        if listed and (number not in palettes or palettes[number][0] is not listed.sample):
+            palettes.pop(number, None)
+            if takes_amplitudes(sample := listed.sample, request):
+                materials = [cast(Uniform, layer).material for layer in sample.layers]
+                beyond = sample.ends(request.reverse)[1]
+                palettes[number] = sample, Palette(materials, beyond, request.whole_lights(sample))
+        if listed and number in palettes:
+            order = -1 if request.reverse else 1
+            amplitudes = palettes[number][1].amplitudes(*(each[::order].copy() for each in listed[1:]))
+        models.append(Model.of(parameters, request, amplitudes))
+    return models
 
 
 def _with_enough_rays(target: Target, stacks: Sequence[Stack], tolerance: float) -> Lowered:
@@ -66,6 +105,8 @@ class Objective:
     and for the `others`.
     """
 
+    knows_curvature = True  # unless a subclass has other residuals than the targets' own
+
     def __init__(self, stack: Stack, targets: Sequence[Target], tolerance: float, others: Sequence[Stack] = ()) -> None:
         self.targets, self.tolerance = targets, tolerance
         self._lowered: list[Lowered] = []
@@ -81,7 +122,7 @@ class Objective:
                 key = own.angles.tobytes(), side if own.angles.any() else "s", target.beam, target.reverse, picks
                 shared.setdefault(key, []).append((i, j))
         self._requests: list[ColumnRequest] = []
-        self._models = lru_cache(_KEPT_MODELS)(partial(_models_for, self._requests))
+        self._models = lru_cache(_KEPT_MODELS)(partial(_models_for, self._requests, {}))
         # For each side of each target: its request, and its wavelengths among that one's.
         self._parts: dict[tuple[int, int], tuple[int, Array | slice]] = {}
         self.points = 0  # computed for one stack
@@ -104,6 +145,25 @@ class Objective:
     def nominal(self) -> Objective:
         """That of the design alone, where this one is of many copies with errors."""
         return self
+
+    @cached_property
+    def _points(self) -> _Points | None:
+        """None unless every target is on a plain R, T, A or OD. A search spends most of its time on those."""
+        if not self._plain or any(own.column not in POWERS for own in self._lowered):
+            return None
+        values, waves, first_value, first_wave = [], [], 0, 0
+        for request in self._requests:
+            grid = np.arange(size := len(request.angles) * len(request.wavelengths)).reshape(len(request.angles), -1)
+            values.append({name: first_value + i * size + grid for i, name in enumerate(request.names)})
+            waves.append(dict.fromkeys(request.names, first_wave + grid))
+            first_value, first_wave = first_value + size * len(request.names), first_wave + size
+        rows = [
+            np.broadcast_arrays(*at, each.high, each.low, each.tolerance, _BY_REFLECTANCE.get(own.column, 0.0))
+            for each, own, *at in zip(self.targets, self._lowered, self._by_target(values), self._by_target(waves))
+        ]
+        at, wave, high, low, tolerances, signs = (np.concatenate(column, axis=None) for column in zip(*rows))
+        slight = _SHARE * np.maximum(np.where(signs > 0, high, 1 - low), 0) / tolerances
+        return _Points(at, wave, high, low, tolerances, signs, slight)
 
     def _by_target(self, results: Sequence[dict[str, Array]]) -> list[Array]:
         """Give each target its share of the requests' results. Axes before the angles and wavelengths are kept."""
@@ -133,6 +193,12 @@ class Objective:
 
     def excess(self, stack: Stack | DesignPoint) -> Array:
         """Return how many tolerances each value lies above its upper bound and below its lower one, as two rows."""
+        if isinstance(stack, DesignPoint) and (points := self._points):
+            found = [model.values_at(stack) for model in self._models(stack.parameters)]
+            columns = [each[name] for each, request in zip(found, self._requests) for name in request.names]
+            values = np.concatenate(columns, axis=None)[points.values]
+            if math.isfinite(values.sum()):
+                return np.array([values - points.high, points.low - values]) / points.tolerances
         return np.hstack([excess(*pair).reshape(2, -1) for pair in zip(self.targets, self.values(stack))])
 
     def derivatives(self, point: DesignPoint) -> list[Array]:
@@ -153,3 +219,20 @@ class Objective:
             points = derivatives.shape[1] * derivatives.shape[2]
             np.multiply(derivatives.reshape(-1, points), 1 / target.tolerance, out=found[:, first : first + size])
         return found.T
+
+    def curvature(self, point: DesignPoint, residuals: Array, weights: Array | float) -> Array | None:
+        """Return rows C, whose CᵀC is the chief part of Σ weight²·residual·∇²residual, or None if it is not known."""
+        if not self.knows_curvature or not (points := self._points):
+            return None
+        over = residuals * points.by_reflectance  # positive where less R is wanted
+        over *= over > points.slight
+        size = sum(len(request.angles) * len(request.wavelengths) for request in self._requests)
+        pulls = np.bincount(points.waves, over * weights**2 / points.tolerances, size)
+        misses, first = np.bincount(points.waves, over * points.tolerances, size), 0
+        rows: list[Array] = []
+        for model, request in zip(self._models(point.parameters), self._requests):
+            last = first + len(request.angles) * len(request.wavelengths)
+            if (own := model.curvature_at(point, pulls[first:last], misses[first:last])) is None:
+                return None
+            rows, first = [*rows, own], last
+        return rows[0] if len(rows) == 1 else np.concatenate(rows)

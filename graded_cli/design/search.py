@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -93,14 +95,19 @@ class Search:
         self.evaluations += 1
         trial = DesignPoint(parameters, x, rough=True)
         excess = self.objective.excess(trial)
-        beyond = excess.max(axis=0)
+        beyond = np.maximum(excess[0], excess[1])
         misses = np.maximum(beyond, 0)
         candidate = Candidate(
-            parameters, x.copy(), float(np.sqrt(misses @ misses / len(misses))), beyond, parameters.allows(x)
+            parameters, x.copy(), math.sqrt(misses @ misses / len(misses)), beyond, parameters.allows(x)
         )
-        if candidate.allowed and (self.best is None or self._rank(candidate) < self._rank(self.best)):
+        if candidate.allowed and (self.best is None or self._beats(candidate, self.best)):
             self.best = candidate
         return candidate, trial, excess
+
+    def _beats(self, candidate: Candidate, other: Candidate) -> bool:
+        if candidate.merit > other.merit and candidate.beyond.max() > 1:  # as most trials are
+            return False
+        return self._rank(candidate) < self._rank(other)
 
     def _rank(self, candidate: Candidate) -> tuple[bool, float, float]:
         """Where there are bounds, meeting every target comes first. Then the merit decides, and then the room left."""
@@ -129,15 +136,20 @@ class Search:
         It gives up if it is too slow to beat the `rival` cost.
         """
         kept: list[Candidate] = []
+        whole = not self.objective.bounded.any() and bool(np.all(weights == 1))  # every point always counts in full
 
         def measure(x: Array) -> Point:
             candidate, trial, excess = self.evaluate(parameters, x)
-            misses, active = self.residuals(excess, margins)
-            misses = misses * weights
+            unweighted, active = self.residuals(excess, margins)
+            misses = unweighted * weights
             cost = float(misses @ misses)
             if not kept or cost < kept[0].cost:
                 kept[:] = [candidate._replace(cost=cost)]
-            return Point(x, misses, cost, lambda: self._jacobian(trial) * (active * weights)[:, None])
+
+            def jacobian() -> Array:
+                return self._jacobian(trial) if whole else self._jacobian(trial) * (active * weights)[:, None]
+
+            return Point(x, misses, cost, jacobian, partial(self.objective.curvature, trial, unweighted, weights))
 
         def attempt(x: Array) -> Point | None:
             if self.satisfied:

@@ -51,6 +51,8 @@ class _Members(NamedTuple):
 class PerturbedDesigns(Objective):
     """The objective of `size` copies of a design, in pairs of opposite errors. `stack` has the plant's errors."""
 
+    knows_curvature = False
+
     def __init__(
         self,
         stack: Stack,

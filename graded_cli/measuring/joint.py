@@ -101,6 +101,8 @@ class JointFit(Objective):
     `stack` is any of the model's stacks. `bands` replace the lattices of the scans that have a bandwidth.
     """
 
+    knows_curvature = False
+
     def __init__(
         self,
         stack: Stack,

@@ -27,6 +27,15 @@ class Group(NamedTuple):
     width: int = 1
 
 
+class Listed(NamedTuple):
+    """The uniform layers of one coating as arrays, from which a spectrum is prepared without building a stack."""
+
+    sample: Stack  # has the same outer media, and one layer of each material that `kinds` counts
+    kinds: Array
+    thicknesses: Array
+    parameters: Array  # for each layer the one that is its thickness, or −1
+
+
 class Parameters(ABC):
     """Stacks as a function of bounded parameters."""
 
@@ -44,6 +53,10 @@ class Parameters(ABC):
     def parts(self, stack: Stack) -> Sequence[Sequence[Layer]]:
         """Return the layers that `groups` count, coating by coating. Plates are not among them."""
         return stack.coatings
+
+    def listed(self) -> Listed | None:
+        """Return the layers as arrays, where a search goes through many orders of the same few materials."""
+        return None
 
     def layer_parameters(self, stack: Stack) -> Array | None:
         """Return for each layer, with repeats written out, the parameter that is its thickness or −1.

@@ -17,7 +17,7 @@ from numpy.polynomial import polynomial
 
 from graded_cli.numerics.jet import Array
 from graded_cli.solver import lanes
-from graded_cli.solver.amplitudes import BLOCK, LONGEST, OF_R
+from graded_cli.solver.amplitudes import BLOCK, LONGEST, OF_R, OF_TURN
 from graded_cli.solver.film_arithmetic import OPTIONS
 from graded_cli.solver.kernels import cached
 from graded_cli.solver.lanes import filled, load, smaller, store
@@ -104,7 +104,7 @@ def _through_surface(f: Pair, b: Pair, rho: Pair) -> tuple[Pair, Pair]:
     )
 
 
-@cached(inspect.getsource(lanes), BLOCK, LONGEST, OF_R)
+@cached(inspect.getsource(lanes), BLOCK, LONGEST, OF_R, OF_TURN)
 def powers(
     table: Array, layers: Array, thicknesses: Array, x: Array, out: Array, kinds: Array, derivatives: Array
 ) -> bool:
@@ -146,9 +146,15 @@ def powers(
             store(out, (len(x) + design) * waves + block * BLOCK, smaller(T, 1.0))
             for k in range(len(kinds)):
                 # R or log T changes by Re(alpha·df + beta·db). Those two factors go from the front to the back.
-                of_T, twice = 0.0 if kinds[k] == OF_R else 1.0, 2.0 / entering
-                by_f, by_b, unit = twice * (R * (of_T - 1) - of_T), twice * (1 - of_T), T * kinds[k] + (1 - of_T)
+                of_T, twice = 0.0 if kinds[k] in (OF_R, OF_TURN) else 1.0, 2.0 / entering
+                by_f, by_b, unit = (
+                    twice * (R * (of_T - 1) - of_T),
+                    twice * (1 - of_T),
+                    T * (kinds[k] * of_T) + (1 - of_T),
+                )
                 alpha, beta = (by_f * f[0], 0.0 - by_f * f[1]), (by_b * b[0], 0.0 - by_b * b[1])
+                if kinds[k] == OF_TURN:
+                    alpha, beta = (alpha[1], 0.0 - alpha[0]), (beta[1], 0.0 - beta[0])
                 for j in range(count):
                     at, parameter = (block * rows + layers[j, 0]) * width, layers[j, 1]
                     alpha, beta = _through_surface(alpha, beta, _pair(table, at + 2 * BLOCK))

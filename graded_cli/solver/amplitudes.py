@@ -11,8 +11,8 @@ and one whose stop band is too deep for floating point, is left to the matrices.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,13 +21,14 @@ from graded_cli import workers
 from graded_cli.clock import checkpoint
 from graded_cli.model.layers import Uniform
 from graded_cli.model.materials.base import Material
-from graded_cli.numerics.jet import Array
+from graded_cli.numerics.jet import Array, Value
 from graded_cli.solver import backend
 from graded_cli.solver.light import Light
 
 BLOCK = 16  # waves that the kernel carries at once
 LONGEST = 1e6  # nm: any thickness from zero to this makes a stack
 OF_R, OF_T, OF_MINUS_T = 0.0, 1.0, -1.0  # the kinds of derivative
+OF_TURN = 2.0  # and 2R times that of the phase of r
 
 _ROW = 4 * BLOCK + 4  # four numbers for each wave, the greatest loss among them, and padding to a whole vector
 _MISMATCH = 300.0  # the greatest ratio of two layers' admittances, each of which costs that factor in rounding
@@ -38,36 +39,97 @@ _NOTHING, _NO_DERIVATIVES = np.empty(0), np.empty((0, 0, 0))
 
 
 class _Layer(NamedTuple):
-    """A layer of one material behind another, in one light."""
+    """A layer of one material behind another."""
 
-    rows: Array  # the table's, with shape (4, waves)
+    rows: Array  # the table's, with shape (blocks, _ROW)
     log_factor: Array  # of the square of what f and b share at its front
-    admittance: Array
 
 
-def _flat(values: Array | complex, light: Light) -> Array:
-    return np.broadcast_to(values, light.shape).ravel()
+def _in_blocks(rows: Array) -> Array:
+    """Return four numbers for each wave as rows of the kernel's table. The last wave fills up the last block."""
+    blocks = -(-rows.shape[1] // BLOCK)
+    rows = rows.take(np.arange(blocks * BLOCK), axis=1, mode="clip").reshape(4, blocks, BLOCK)
+    table = np.zeros((blocks, _ROW))
+    table[:, : 4 * BLOCK] = rows.transpose(1, 0, 2).reshape(blocks, -1)
+    table[:, 4 * BLOCK] = rows[1].max(axis=-1)
+    return table
 
 
-def _layer(material: Material, before: Material | None, light: Light) -> _Layer | None:
-    """Return None if amplitudes would not be exact there. The first layer has nothing `before` it."""
+class Palette:
+    """Some materials in one or two lights. It prepares any order of their layers, and works out each surface once."""
 
-    def wave(medium: Material) -> tuple[Array, Array]:
-        a, b = (np.asarray(each)[0] for each in light.coefficients_of([medium]))
-        q = np.sqrt(a * b + 0j)
-        q = np.where(q.imag > 0, -q, q)
-        return _flat(q * light.k, light), _flat(q / a, light)
+    def __init__(self, materials: Sequence[Material], beyond: Material, lights: Sequence[Light]) -> None:
+        self._materials, self._lights = materials, lights
+        self._entering = self._joined([light.incident_wave for light in lights])
+        self._leaving = e, h = self._joined([light.wave(beyond) for light in lights])
+        self._flux = np.maximum(np.real(e * np.conj(h)), 0) * 4 * np.real(self._entering[0] * self._entering[1])
+        self._waves: dict[int, Array] = {}
+        self._layers: dict[int, _Layer | None] = {}
+        # An evanescent layer decays, but takes no power.
+        self._absorbs = np.array(
+            [any(np.iscomplexobj(lights[0].index(part)) for part in (each, each.axial)) for each in materials]
+        )
 
-    with np.errstate(all="ignore"):
-        rate, admittance = wave(material)
-        e, h = (_flat(each, light) for each in light.incident_wave) if before is None else (1.0, wave(before)[1])
-        total = h + e * admittance
-        fresnel, contrast = (h - e * admittance) / total, np.abs(admittance if before is None else admittance / h)
-        factor = total if before is None else total / (2 * h)
-        if not ((np.abs(fresnel) < 30) & (contrast < _MISMATCH) & (contrast > 1 / _MISMATCH)).all():
+    def _joined(self, pairs: Sequence[Sequence[Value]]) -> Array:
+        """Return a pair of values for each light as two rows, in which the waves of all lights follow each other."""
+        joined = np.empty((2, len(pairs), *self._lights[0].shape), complex)
+        for side, pair in enumerate(pairs):
+            joined[0, side], joined[1, side] = pair
+        return joined.reshape(2, -1)
+
+    def _wave(self, kind: int) -> Array:
+        """Return the complex phase per nm in a material, and its admittance."""
+        if kind not in self._waves:
+            pairs = []
+            for light in self._lights:
+                a, b = (np.asarray(each)[0] for each in light.coefficients_of([self._materials[kind]]))
+                q = np.sqrt(a * b + 0j)
+                q = np.where(q.imag > 0, -q, q)
+                pairs.append((q * light.k, q / a))
+            self._waves[kind] = self._joined(pairs)
+        return self._waves[kind]
+
+    def _layer(self, kind: int, before: int) -> _Layer | None:
+        """Return None if amplitudes would not be exact there. The first layer has −1 `before` it."""
+        with np.errstate(all="ignore"):
+            rate, admittance = self._wave(kind)
+            e, h = self._entering if before < 0 else (1.0, self._wave(before)[1])
+            total = h + e * admittance
+            fresnel, contrast = (h - e * admittance) / total, np.abs(admittance if before < 0 else admittance / h)
+            factor = total if before < 0 else total / (2 * h)
+            if not ((np.abs(fresnel) < 30) & (contrast < _MISMATCH) & (contrast > 1 / _MISMATCH)).all():
+                return None
+        rows = np.array([rate.real / np.pi, np.abs(2 * rate.imag), fresnel.real, fresnel.imag])
+        return _Layer(_in_blocks(rows), 2 * np.log(np.abs(factor)))
+
+    def amplitudes(self, kinds: Array, thicknesses: Array, parameters: Array) -> Amplitudes | None:
+        """Prepare layers of the materials numbered `kinds`, as `Amplitudes.of` does."""
+        base = len(self._materials) + 1
+        pairs = kinds * base
+        pairs[1:] += kinds[:-1] + 1
+        used = np.unique(pairs)
+        if 4 * len(used) * len(self._flux) > _MOST_VALUES:
             return None
-    rows = np.array([rate.real / np.pi, np.abs(2 * rate.imag), fresnel.real, fresnel.imag])
-    return _Layer(rows, 2 * np.log(np.abs(factor)), admittance)
+        which, layers = used.searchsorted(pairs), []
+        for pair in used.tolist():
+            if pair not in self._layers:
+                self._layers[pair] = self._layer(pair // base, pair % base - 1)
+            if not (layer := self._layers[pair]):
+                return None
+            layers.append(layer)
+        e, h = self._leaving[0], self._leaving[1] / self._wave(int(kinds[-1]))[1]
+        f, b = (e + h) / 2, (e - h) / 2
+        log_factor = np.bincount(which) @ np.array([layer.log_factor for layer in layers])
+        if not ((np.abs(b) < 30 * np.abs(f)) & (np.abs(log_factor) < 200)).all():
+            return None
+        back, passing = b / f, self._flux / np.abs(f) ** 2 * np.exp(-log_factor)
+        outside = _in_blocks(np.array([back.real, back.imag, passing, 0 * passing]))
+        table = np.concatenate([*(layer.rows for layer in layers), outside], axis=1).reshape(len(outside), -1, _ROW)
+        listed = np.ones((len(kinds), 3), int)
+        listed[:, 0], listed[:, 1] = which, parameters
+        listed[np.unique(parameters, return_index=True)[1], 2] = 0
+        shape = len(self._lights), *self._lights[0].shape
+        return Amplitudes(table, listed, thicknesses, shape, not self._absorbs[kinds].any())
 
 
 class Amplitudes:
@@ -82,7 +144,7 @@ class Amplitudes:
     def __init__(self, table: Array, layers: Array, thicknesses: Array, shape: tuple[int, ...], clear: bool) -> None:
         self._prepared, self._clear = (table, layers, thicknesses), clear
         self._sides = shape[0]
-        self._waves, self._width = int(np.prod(shape)), len(table) * BLOCK
+        self._waves, self._width = math.prod(shape), len(table) * BLOCK
         self._size = int(layers[:, 1].max()) + 1
         self._together = max(1, min(_TASK // len(layers), _TASK // 8) // self._width)  # designs in one task
         self._kernel = backend.amplitude_kernel()
@@ -95,32 +157,12 @@ class Amplitudes:
 
         `parameters` has for each layer the entry of x that is its thickness, or −1. Every entry must be some layer's.
         """
-        materials = [layer.material for layer in layers]
-        kinds: dict[tuple[Material, Material | None], int] = {}
-        which = [kinds.setdefault(pair, len(kinds)) for pair in zip(materials, [None, *materials])]
-        if 4 * len(kinds) * len(lights) * lights[0].points > _MOST_VALUES:
+        numbers: dict[Material, int] = {}
+        kinds = np.array([numbers.setdefault(layer.material, len(numbers)) for layer in layers])
+        if 4 * len(numbers) * len(lights) * lights[0].points > _MOST_VALUES:
             return None
-        parts = [_rows(list(kinds), which, beyond, light) for light in lights]
-        if any(part is None for part in parts):
-            return None
-        rows = np.concatenate([part for part in parts if part is not None], axis=-1)
-        blocks = -(-rows.shape[-1] // BLOCK)
-        rows = rows[..., np.minimum(np.arange(blocks * BLOCK), rows.shape[-1] - 1)].reshape(-1, 4, blocks, BLOCK)
-        table = np.zeros((blocks, len(rows), _ROW))
-        table[..., : 4 * BLOCK] = rows.transpose(2, 0, 1, 3).reshape(blocks, len(rows), -1)
-        table[..., 4 * BLOCK] = rows[:, 1].max(axis=-1).T
-        repeated = np.ones(len(layers), int)
-        repeated[np.unique(parameters, return_index=True)[1]] = 0
-        listed = np.c_[which, parameters, repeated]
-        # An evanescent layer decays, but takes no power.
-        clear = not any(np.iscomplexobj(each) for pair in kinds for each in _indices(pair[0], lights[0]))
-        return cls(
-            table,
-            np.ascontiguousarray(listed),
-            np.array([layer.thickness for layer in layers]),
-            (len(lights), *lights[0].shape),
-            clear,
-        )
+        thicknesses = np.array([layer.thickness for layer in layers], float)
+        return Palette(list(numbers), beyond, lights).amplitudes(kinds, thicknesses, parameters)
 
     def columns(self, names: Sequence[str], x: Array) -> dict[str, Array] | None:
         """Return the columns for each row of x, as (designs, waves), or None if some row is left to the matrices."""
@@ -163,6 +205,27 @@ class Amplitudes:
             derivatives["OD"] = changes[-1] / (-np.log(10) * self._averaged(out[1]))
         return columns, {name: derivatives[name] for name in names}
 
+    def curvature(self, x: Array, pulls: Array, misses: Array) -> Array:
+        """Return rows C, whose CᵀC is the part of Σ pulls·∇²R that comes of R = |r|² alone: 2·Σ pulls·Re(∇r·∇r*).
+
+        A descent needs it where R is to vanish, as a change of r in any direction then raises R. So each wave counts
+        by the share of its R that it `misses` its target by.
+        """
+        if not pulls.any():
+            return np.empty((0, self._size))
+        table, layers, thicknesses = self._prepared
+        wanted = np.zeros((2, self._width))
+        wanted[:, : self._waves] = np.concatenate([[pulls / self._sides, misses]] * self._sides, axis=1)
+        blocks = np.flatnonzero(wanted[0].reshape(-1, BLOCK).any(axis=1))
+        pulls, misses = wanted.reshape(2, -1, BLOCK)[:, blocks].reshape(2, -1)
+        out, raw = np.empty((2, 1, len(pulls))), np.empty((2, self._size, len(pulls)))
+        if not self._kernel(table[blocks], layers, thicknesses, x, out, np.array([OF_R, OF_TURN]), raw):
+            return np.empty((0, self._size))
+        waves = np.flatnonzero(pulls)
+        R = np.maximum(out[0, 0, waves], 1e-30)
+        weights = pulls[waves] * np.minimum(misses[waves] / R, 1) / (2 * R)
+        return (raw.take(waves, 2) * np.sqrt(weights)).transpose(1, 0, 2).reshape(self._size, -1).T
+
     def _averaged(self, values: Array) -> Array:
         if self._sides == 1:
             return values[..., : self._waves]
@@ -180,25 +243,3 @@ class Amplitudes:
             else:
                 columns[name] = 0.0 - np.log10(both[1])
         return columns
-
-
-def _indices(material: Material, light: Light) -> list[Array]:
-    return [np.asarray(light.index(part)) for part in (material, material.axial)]
-
-
-def _rows(
-    kinds: list[tuple[Material, Material | None]], which: list[int], beyond: Material, light: Light
-) -> Array | None:
-    """Return the table of one light, with shape (kinds + 1, 4, waves)."""
-    found = [light.kept((*pair, _Layer), partial(_layer, *pair, light), 4) for pair in kinds]
-    layers = [layer for layer in found if layer]
-    if len(layers) < len(found):
-        return None
-    (e, h), (e_in, h_in) = ([_flat(each, light) for each in wave] for wave in (light.wave(beyond), light.incident_wave))
-    f, b = (e + h / layers[which[-1]].admittance) / 2, (e - h / layers[which[-1]].admittance) / 2
-    log_factor = np.bincount(which) @ np.array([layer.log_factor for layer in layers])
-    if not ((np.abs(b) < 30 * np.abs(f)) & (np.abs(log_factor) < 200)).all():
-        return None
-    flux = np.maximum(np.real(e * np.conj(h)), 0) * 4 * np.real(e_in * h_in)
-    outside = [(b / f).real, (b / f).imag, flux / np.abs(f) ** 2 * np.exp(-log_factor), 0 * flux]
-    return np.array([*(layer.rows for layer in layers), outside])

@@ -7,6 +7,10 @@ from scipy.optimize import LinearConstraint, minimize
 
 import graded_cli as graded
 from graded_cli.design.descent import Point, Region, descend
+from graded_cli.design.films import Film, FilmThicknesses, Plant
+from graded_cli.design.objective import Objective
+from graded_cli.design.point import DesignPoint
+from graded_cli.solver import backend
 from tests.support import stack_of, text_of
 
 PAIR = {"H": 2.35, "L": 1.45}
@@ -144,3 +148,50 @@ def test_a_miss_between_the_points_is_told():
     goals = [{"quantity": "R", "wavelengths": "500:625:125", "equals": 0.0426}]
     with pytest.warns(graded.StackWarning, match=r"between the target's points R is 0\.[23]"):
         graded.optimize(stack_of(thick, targets=goals))
+
+
+def test_the_curvature_is_that_of_the_slopes_of_r():
+    wavelengths, kinds = np.linspace(450, 650, 21), [0, 1, 2, 0, 1]
+    goals = [{"quantity": "R", "wavelengths": "450:650:10", "equals": 0, "tolerance": 0.02}]
+    materials = PAIR | {"M": {"n": 1.8, "k": 0.3}}
+    synthesis = {"method": "needle", "materials": list(materials), "max_layers": 9}
+    stack = stack_of(materials=materials, targets=goals, synthesis=synthesis).resolved
+    x = np.array([15.0, 40, 8, 110, 90])
+
+    def r(x):
+        admittance = np.full(len(wavelengths), stack.ends()[1].at(550, True), complex)
+        for n, thickness in zip(np.array([2.35, 1.45, 1.8 - 0.3j])[kinds][::-1], x[::-1]):
+            tangent = 1j * np.tan(2 * np.pi * n * thickness / wavelengths)
+            admittance = n * (admittance + n * tangent) / (n + admittance * tangent)
+        return (1 - admittance) / (1 + admittance)
+
+    parameters = FilmThicknesses(Plant(stack, wavelengths), list(map(Film, kinds, x)))
+    objective, point = Objective(stack, stack.targets, 1e-9), DesignPoint(parameters, x)
+    with backend.forced():
+        residuals = objective.excess(point)[0]
+        rows = objective.curvature(point, residuals, 1.0)
+    assert_allclose(residuals, np.abs(r(x)) ** 2 / 0.02, rtol=1e-10)
+    slopes = np.array([r(x + step) - r(x - step) for step in 1e-4 * np.eye(5)]) / 2e-4
+    assert_allclose(rows.T @ rows, 2 * (slopes * residuals / 0.02 @ slopes.conj().T).real, rtol=1e-6)
+
+
+@pytest.mark.parametrize("reverse", [False, True])
+def test_films_prepared_from_a_palette_give_the_values_of_their_stack(reverse):
+    materials = {"H": "Ta2O5", "L": 1.45, "M": {"n": 0.2, "k": 3}}
+    light = {"wavelengths": "450:650:25", "reverse": reverse}
+    goals = [
+        {"quantity": "R", "equals": 0, "angle": [0, 30]} | light,
+        {"quantity": "OD", "at_least": 1, "angle": 25, "polarization": "p"} | light,
+        {"quantity": "A", "at_most": 0.1, "angle": 25, "polarization": "p"} | light,
+    ]
+    synthesis = {"method": "needle", "materials": list(materials), "max_layers": 9}
+    stack = stack_of({"n": 1.7, "thickness": 60}, materials=materials, targets=goals, synthesis=synthesis).resolved
+    objective, random = Objective(stack, stack.targets, 1e-9), np.random.default_rng(0)
+    plant = Plant(stack, objective.wavelengths)
+    for _ in range(5):
+        films = list(map(Film, random.integers(3, size=6).tolist(), random.uniform(0, 60, 6)))
+        films.insert(random.integers(7), *plant.given)
+        parameters = FilmThicknesses(plant, films)
+        with backend.forced():
+            found = objective.excess(DesignPoint(parameters, parameters.start))
+        assert_allclose(found, objective.excess(parameters.build(parameters.start)), atol=1e-8)
