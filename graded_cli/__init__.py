@@ -55,6 +55,7 @@ if TYPE_CHECKING:
     from graded_cli.reading.scans import Scan as Scan
     from graded_cli.reading.spectra import read_scans as read_scans
     from graded_cli.reading.spectra import read_spectrum as read_spectrum
+    from graded_cli.resolving.conditions import in_condition as in_condition
     from graded_cli.resolving.describing import material_of as material_of
     from graded_cli.stackfile.exporting import export as export
     from graded_cli.stackfile.importing import import_stack as import_stack
@@ -97,12 +98,13 @@ _MODULES = {
     "reading.scans": "Scan",
     "reading.spectra": "read_scans read_spectrum",
     "description": (
-        "Back Darboux DarbouxHalfSpace DesignLight DiffuseInterface Errors Formula Fundamental HalfSpaceStep Layer "
-        "Material MaterialErrors MeasuredFile Medium Monitoring Oscillator Ramp Repeat Rugate Sech SechSpline "
-        "Stack Step Synthesis SystematicErrors Table TanhHalfSpace Target Tied Uniform Urbach "
+        "Back Condition Darboux DarbouxHalfSpace DesignLight DiffuseInterface Errors Formula Fundamental "
+        "HalfSpaceStep Layer Material MaterialErrors MeasuredFile Medium Monitoring Oscillator Ramp Repeat Rugate "
+        "Sech SechSpline Stack Step Synthesis SystematicErrors Table TanhHalfSpace Target Tied Uniform Urbach "
     ),
     "description.trees": "from_dict to_dict",
     "description.free_values": "free_values",
+    "resolving.conditions": "in_condition",
     "resolving.describing": "material_of",
     "stackfile.importing": "import_stack",
     "stackfile.loading": "dumps edit examples load load_all loads",

@@ -74,7 +74,9 @@ def count_waves(
 def count_target_waves(targets: Sequence[Target]) -> float:
     """Estimate how many waves it takes to judge one stack by these targets."""
     return sum(
-        count_waves([each.quantity], each.wavelengths, each.angles, each.polarization, each.cone) for each in targets
+        count_waves([each.quantity], each.wavelengths, each.angles, each.polarization, each.cone)
+        * (len(each.conditions) or 1)
+        for each in targets
     )
 
 

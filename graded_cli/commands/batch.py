@@ -30,6 +30,7 @@ from graded_cli.output.goals import Goal
 from graded_cli.output.progress import Progress, tell
 from graded_cli.output.sinks import Caption, Sink
 from graded_cli.reading import watched_files
+from graded_cli.resolving.conditions import in_condition
 from graded_cli.solver import backend
 from graded_cli.stackfile.document import Document
 from graded_cli.workers import in_order
@@ -46,6 +47,7 @@ class Batch:
     jobs: int
     lighting: Lighting
     outputs: Outputs
+    condition: str | None
 
 
 # The command gets those options as one argument, `batch`.
@@ -124,6 +126,21 @@ def _jobs(inputs: list[Input], sweeps: Mapping[str, Sequence[float | str]], coun
                 yield _Job(i, label, document, tuple(zip(sweeps, values)), count)
 
 
+def _in_conditions(compute: Compute, name: str, stack: Stack, lighting: Lighting) -> Iterator[Item]:
+    """Compute in one condition, or for `all` in each, whose name then leads its rows and notes."""
+    names = [each.name for each in stack.description.conditions] if name == "all" else []
+    if not names:
+        yield from compute(in_condition(stack, name), lighting)
+    for done, own in enumerate(names):
+        for item in compute(in_condition(stack, own), lighting):
+            if isinstance(item, dict):
+                yield {"condition": np.full(len(next(iter(item.values()))), own, object)} | item
+            elif isinstance(item, Note):
+                yield item._replace(text=f"{own}: {item.text}")
+            else:
+                yield (done + item) / len(names) if isinstance(item, float) else item
+
+
 def run(
     compute: Compute, batch: Batch, unread: Sequence[str] = (), x: tuple[str, ...] = (), backdrop: bool = False
 ) -> int:
@@ -133,6 +150,8 @@ def run(
     """
     given = click.get_current_context().params
     compute = partial(Captioner.of(given).run, compute)
+    if batch.condition is not None:
+        compute = partial(_in_conditions, compute, batch.condition)
     lighting, sets, outputs = batch.lighting, batch.sets, batch.outputs
     sweeps = {path: sweep_values(path, text, lighting.points) for path, text in batch.sweeps}
     if len(sweeps) < len(batch.sweeps):

@@ -10,6 +10,7 @@ from graded_cli.commands.lighting import Lighting
 from graded_cli.model.materials.caveats import Caveats
 from graded_cli.model.stack import Stack
 from graded_cli.output.sinks import Caption
+from graded_cli.resolving.describing import settings_of
 
 Item = TypeVar("Item")
 
@@ -22,6 +23,7 @@ class Captioner:
     by_targets: bool  # whether the stack's targets, if it has any, replace those
     columns: tuple[str, ...]
     phrases: tuple[str, ...]
+    in_all_conditions: bool
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> Captioner:
@@ -35,7 +37,13 @@ class Captioner:
         if "illuminant" in options:
             phrases.append(f"illuminant {options['illuminant']}, {options['observer']}° observer")
         columns = tuple(options.get("columns") or ())
-        return cls("angle" in options, bool(options.get("sensitivity")) and not columns, columns, tuple(phrases))
+        return cls(
+            "angle" in options,
+            bool(options.get("sensitivity")) and not columns,
+            columns,
+            tuple(phrases),
+            options.get("condition") == "all",
+        )
 
     def run(
         self, compute: Callable[[Stack, Lighting], Iterable[Item]], stack: Stack, lighting: Lighting
@@ -52,8 +60,14 @@ class Captioner:
             else:
                 yield item
         caveats.pass_on()
-        light = dict.fromkeys([*own, *self._direction(stack, lighting), *self.phrases])
+        light = dict.fromkeys([*own, *self._direction(stack, lighting), *self.phrases, *self._state(stack)])
         yield Caption(list(light), caveats.extrapolations())
+
+    def _state(self, stack: Stack) -> list[str]:
+        """Name the stack's condition, or else its temperature and scale. Several conditions label their own curves."""
+        if stack.condition:
+            return [] if self.in_all_conditions else [f"in the condition {stack.condition}"]
+        return [settings] if (settings := settings_of(stack.description)) else []
 
     def _direction(self, stack: Stack, lighting: Lighting) -> list[str]:
         """Name the angle, the polarisation and the side. Several angles or polarisations label their own curves."""

@@ -21,6 +21,7 @@ from graded_cli.model.stack import Stack
 from graded_cli.output.progress import Progress
 from graded_cli.reading.formats.drafts import SIDES, UNITS
 from graded_cli.reading.units import WAVELENGTH
+from graded_cli.resolving.conditions import in_condition
 from graded_cli.resolving.shapes import read_profile
 from graded_cli.stackfile import exporting
 from graded_cli.stackfile.importing import import_stack
@@ -124,6 +125,7 @@ class _Export:
     materials: list[str] | None
     name: str | None
     surface: int | None
+    condition: str | None
 
 
 @click.command()
@@ -133,6 +135,7 @@ class _Export:
 @click.option("--materials", type=options.Parsed("L,H", options.words), help="For two-material and recipe [the mix].")
 @click.option("--name", metavar="NAME", help="Of the coating in a Zemax file [the stack's name].")
 @options.surface
+@options.condition
 @options.tolerance(None, "Bound on the error in r and t [slices 1e-4, zemax 1e-3, two-material 1e-2].")
 @options.axis
 @options.direction
@@ -158,6 +161,7 @@ def export(
     A Zemax file takes several stacks.
     """
     stem, stacks = all_stacks(stack, sets, extrapolate)
+    stacks = stacks if asked.condition is None else [in_condition(each, asked.condition) for each in stacks]
     unused.edits(sets, {})
     if asked.to == "recipe":
         unused.options(

@@ -125,9 +125,11 @@ edits = combined(
     extrapolate,
 )
 one_stack = combined(click.argument("stack", required=False, type=PATH), edits)
+condition = click.option("--condition", metavar="NAME", help="Take the stack into this one of its conditions.")
 stacks = combined(
     click.argument("stacks", nargs=-1, type=PATH, metavar="[STACK]..."),
     edits,
+    click.option("--condition", metavar="NAME|all", help="Take the stack into one of its conditions, or into each."),
     click.option(
         "--sweep",
         "sweeps",

@@ -4,6 +4,7 @@ Several have a resolved counterpart of the same name in `model`. Other packages 
 `description.Stack`, `description.Uniform` and so on.
 """
 
+from graded_cli.description.conditions import Condition
 from graded_cli.description.entry import Entry
 from graded_cli.description.layers import (
     Darboux,
@@ -41,6 +42,7 @@ from graded_cli.description.stack import Back, DesignLight, Stack
 __all__ = [
     "AnyMaterial",
     "Back",
+    "Condition",
     "Darboux",
     "DarbouxHalfSpace",
     "DesignLight",

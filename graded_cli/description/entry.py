@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, Type
 
 from graded_cli.description import waves
 from graded_cli.description.kinds import TEXT, Kind, Number, Reading, Schema, item_kind
-from graded_cli.description.nodes import Node, Tied, folded, node_of
+from graded_cli.description.nodes import Node, Tied, key_for, node_of
 from graded_cli.errors import StackError, quoted, suggestion, warn
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.units import parse_number, reciprocal_of, unit_of
@@ -104,7 +104,7 @@ class Entry:
         A default or a derived thickness does count if `vary` frees it.
         """
         old, vary = self.origin, vars(self).get("vary")
-        freed = {folded(str(name)) for name in vary} if isinstance(vary, Mapping) else set()
+        freed = {key_for(str(name)) for name in vary} if isinstance(vary, Mapping) else set()
         stated = {
             name: value
             for name, declared in self._fields().items()
@@ -128,7 +128,7 @@ class Entry:
         """Return the mapping of these nodes, in the place, order and spelling that it had before."""
         if self.origin:
             before = self.origin.node
-            spelled = {written: folded(written) for written in before.value}
+            spelled = {written: key_for(written) for written in before.value}
             if self.kind and "type" in self.origin.nodes:
                 nodes["type"] = self.origin.nodes["type"]
             entries = {written: nodes.pop(name) for written, name in spelled.items() if name in nodes}
@@ -179,7 +179,7 @@ class Entry:
             raise node.error(f"{self.subject} must be a mapping; write key: value, with keys such as {some}")
         nodes: dict[str, Node] = {}
         for written, item in node.value.items():
-            name = written if written in kinds else folded(written)
+            name = written if written in kinds else key_for(written)
             if name not in kinds:
                 spaced = item.value is None and ":" in written
                 cure = "put a space after the colon" if spaced else suggestion(written, kinds)

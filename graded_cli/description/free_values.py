@@ -11,7 +11,7 @@ from graded_cli.description import waves
 from graded_cli.description.entry import Entry, Inner, in_unit
 from graded_cli.description.kinds import INDEX, FrozenMap, Kind, Number, item_kind
 from graded_cli.description.materials import Bounds, MaterialKind
-from graded_cli.description.nodes import Node, Tied, folded, number_text
+from graded_cli.description.nodes import Node, Tied, key_for, number_text
 from graded_cli.errors import StackError, option, quoted, suggestion
 from graded_cli.reading.units import parse_number, reciprocal_of, unit_of
 
@@ -65,7 +65,7 @@ def read_vary(
         raise vary.error("vary must be a mapping; write it as in {thickness: [20, 300]}")
     read = {}
     for written, bounds in vary.value.items():
-        key = folded(written)
+        key = key_for(written)
         if key not in kinds or key == "vary":
             raise bounds.key_error(f"unknown key {quoted(written)} to vary; {suggestion(written, kinds)}")
         if key not in nodes:
@@ -197,7 +197,7 @@ class Substitution:
         """Return the stack with these numbers, for one trial. It is not resolved yet, and cannot be written."""
         numbers = [value.checked(number) for value, number in zip(self._values, numbers)]
         trial = _put(stack, self._plan, numbers, lambda entry, changes, _: entry.with_unchecked(changes))
-        vars(trial).update(source=stack.source, extrapolate=stack.extrapolate)
+        vars(trial).update(source=stack.source, extrapolate=stack.extrapolate, trial=(stack, self._values, numbers))
         return trial
 
 

@@ -24,6 +24,7 @@ AnyMaterial: TypeAlias = "float | str | Material | Medium | Callable[[Array], ob
 Bounds: TypeAlias = "tuple[float, float] | tuple[Bounds, ...]"
 
 _NUMERIC = frozenset("0123456789+-.−")
+_PER_KELVIN = Number(low=-0.01, high=0.01)
 _ENERGY = Number(units.ENERGY, 0, 1e6)
 _POSITIVE_ENERGY = replace(_ENERGY, low=1e-9)
 
@@ -128,7 +129,7 @@ _ROWS = Many(Many(LOSS, 2, 3, shape="rows of [nm, n] or [nm, n, k]"), 2, shape="
 class Material(Varying):
     """A material of one of the manual's kinds: `Material(0.2, k=3.4)`, `Material(cauchy=[1.5, 0.004])`, and so on.
 
-    `dn`, `k` and `urbach` add to any of them.
+    `dn`, `k` and `urbach` add to any of them. `dn_dT` and `expansion` are per kelvin, from 20 °C.
     """
 
     subject = "a material"
@@ -161,6 +162,8 @@ class Material(Varying):
     mix: Key[tuple[AnyMaterial, AnyMaterial] | None] = key(MIX)
     fraction: Key[float | None] = key(kinds.SHARE)
     rule: Key[str | None] = key(kinds.RULE)
+    dn_dT: Key[float | None] = key(_PER_KELVIN)
+    expansion: Key[float | None] = key(_PER_KELVIN)
 
     def check(self) -> None:
         self.only_with("file", "unit", "columns", "name")

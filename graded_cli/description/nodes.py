@@ -93,6 +93,11 @@ def folded(word: str) -> str:
     return word.strip().lower().replace("-", "_")
 
 
+def key_for(word: str) -> str:
+    """Return the key that a word means. Just one has a capital."""
+    return "dn_dT" if (key := folded(word)) == "dn_dt" else key
+
+
 def number_text(number: float) -> str:
     """Write a number briefly, so that it reads back as the very same one."""
     return text if float(text := f"{number:.15g}") == number else repr(float(number))

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from graded_cli.description.entry import RIVALS, Entry
 from graded_cli.description.free_values import FreeValue, Steps, inside, value_at
-from graded_cli.description.nodes import Node, folded, node_of
+from graded_cli.description.nodes import Node, folded, key_for, node_of
 from graded_cli.description.stack import Stack
 from graded_cli.description.trees import tree_of
 from graded_cli.errors import RequestError, located, quoted, suggestion
@@ -26,7 +26,7 @@ def _named(node: Node, path: list[str]) -> Iterator[tuple[str, list[str]]]:
             yield from _named(layer, [*path, key, str(i)])
 
 
-def _steps(root: Node, path: str) -> list[str]:
+def steps_of(root: Node, path: str) -> list[str]:
     """Split a path into keys and numbers. It may begin with a layer's name."""
     steps = path.split(".")
     if folded(steps[0]) in Stack.kinds() and not (len(steps) > 1 and folded(steps[0]) in ("name", "angle")):
@@ -78,7 +78,7 @@ def _set(node: Node, steps: list[str], value: Node, exact: bool = False) -> Node
 
 def with_node(root: Node, path: str, value: Node) -> Node:
     """Return a tree in which only the value at this path differs, aliases or not. A node of None takes a key out."""
-    return _set(root, _steps(root, path), value)
+    return _set(root, steps_of(root, path), value)
 
 
 def _follow(stack: Stack, words: list[str]) -> tuple[Steps, object, bool]:
@@ -90,10 +90,10 @@ def _follow(stack: Stack, words: list[str]) -> tuple[Steps, object, bool]:
         parts = inside(value)
         if isinstance(value, Entry):
             known = value.kinds(value.origin.wave)
-            if folded(word) not in known:
+            if key_for(word) not in known:
                 raise RequestError(f"{value.subject} has no key {quoted(word)}; {suggestion(word, known)}")
-            steps.append(folded(word))
-            value, stated = getattr(value, folded(word), None), stated and folded(word) in parts
+            steps.append(key_for(word))
+            value, stated = getattr(value, key_for(word), None), stated and key_for(word) in parts
         elif isinstance(value, tuple) or word in parts:
             steps.append(_index(word, len(parts)) if isinstance(value, tuple) else word)
             value = parts[steps[-1]]
@@ -111,7 +111,7 @@ def values_at(stack: Stack, paths: Sequence[str]) -> tuple[Stack, list[FreeValue
     places = []
     for path in paths:
         with located("", f"the parameter {quoted(path)}"):
-            words = _steps(tree, path)
+            words = steps_of(tree, path)
             steps, value, stated = _follow(stack, words)
             if value is None:
                 raise RequestError("it has no value to start from; give it one in the stack")

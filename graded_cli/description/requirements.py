@@ -11,6 +11,7 @@ from pathlib import Path
 from graded_cli import limits
 from graded_cli.analysis import viewing, weights
 from graded_cli.description import kinds
+from graded_cli.description.conditions import Condition
 from graded_cli.description.entry import Entry, Inner, Key, entry, key, keyword_entry
 from graded_cli.description.kinds import LENGTH, POSITIVE_LENGTH, TEXT, ByName, Choice, Deviation, Many, Number, Reading
 from graded_cli.description.layers import Numbers
@@ -77,6 +78,10 @@ class Target(Entry):
     observer: Key[float] = key(Number(units.ANGLE), 2)
     layers: Key[Words | None] = key(Many(TEXT, 1, bare=True, shape="a material, a name or a number, or a list of them"))
     reverse: Key[bool] = key(kinds.FLAG, False)
+    conditions: Key[Words | None] = key(Many(TEXT, 1, bare=True, shape="a condition's name, or a list of them"))
+
+    def holds_in(self, condition: Condition) -> bool:
+        return self.conditions is None or condition.name in kinds.each(self.conditions)
 
     @property
     def is_color(self) -> bool:

@@ -12,6 +12,7 @@ from weakref import WeakValueDictionary
 
 from graded_cli import limits
 from graded_cli.description import kinds
+from graded_cli.description.conditions import SCALE, TEMPERATURE, Condition
 from graded_cli.description.entry import Entry, Inner, Key, entry, key
 from graded_cli.description.informing import inform_parts
 from graded_cli.description.kinds import ByName, Choice, FrozenMap, Many, Number, Reading
@@ -19,8 +20,9 @@ from graded_cli.description.layers import LAYER_LIST, Layer, is_half_space, refu
 from graded_cli.description.materials import MATERIAL, AnyMaterial
 from graded_cli.description.nodes import Node
 from graded_cli.description.requirements import Errors, MeasuredFile, Monitoring, Synthesis, Target, Words
-from graded_cli.errors import StackError, located
+from graded_cli.errors import StackError, located, quoted, suggestion
 from graded_cli.model import stack as resolved_stack
+from graded_cli.model.materials.thermal import ROOM
 from graded_cli.model.overview import layer_table
 from graded_cli.numerics.jet import Array
 from graded_cli.reading import units
@@ -103,6 +105,9 @@ class Stack(Entry, Displayed):
     monitoring: Key[Monitoring | None] = key(Inner(Monitoring))
     measurements: Key[tuple[MeasuredFile, ...]] = key(Many(Inner(MeasuredFile)), ())
     errors: Key[Errors | None] = key(Inner(Errors))
+    temperature: Key[float] = key(TEMPERATURE, ROOM)
+    scale: Key[float | Mapping[str, float]] = key(SCALE, 1.0)
+    conditions: Key[tuple[Condition, ...]] = key(Many(Inner(Condition), 0, 1000, shape="a list of up to 1,000"), ())
     extrapolate: bool = False
     source: Source = field(default_factory=Source, repr=False, compare=False)
 
@@ -137,6 +142,14 @@ class Stack(Entry, Displayed):
                 raise self.key_error(f"the half-space is the substrate, and has no end; take {name} out", name)
         elif self.substrate is None:
             raise self.error("the stack has no substrate; add one, as in substrate: 1.52")
+        names = [condition.name for condition in self.conditions]
+        for i, condition in enumerate(self.conditions):
+            if condition.name in names[:i]:
+                raise condition.error(f"two conditions are named {quoted(condition.name)}; rename one", "name")
+        for target in self.targets:
+            for name in (name for name in kinds.each(target.conditions) if name not in names):
+                cure = suggestion(name, names) if names else "list it under the stack's conditions"
+                raise target.error(f"there is no condition {quoted(name)}; {cure}", "conditions")
         count = sum(layer.count for layer in (*self.layers, *(self.back.layers if self.back else ())))
         with located(self.place("layers")):
             limits.check(count, limits.LAYERS, "layers", "use a repeat, or fewer periods (each is two layers)")
@@ -150,7 +163,7 @@ class Stack(Entry, Displayed):
 
     def _resolve(self) -> None:
         """Refuse a stack that cannot exist, and let its parts tell what has been worked out for them."""
-        inform_parts(self, self.resolved)
+        inform_parts(self, self.resolved.as_drawn)
 
     def __setstate__(self, state: dict[str, object]) -> None:
         super().__setstate__(state)

@@ -81,7 +81,7 @@ def to_dict(stack: Stack) -> dict[str, Any]:
             return value.written() if isinstance(value, Series) else value.as_posix()
         if isinstance(value, float):
             return value if steps in ties else float(value)
-        return value if isinstance(value, str | int) else plain(tabulated_material(value, stack), steps)
+        return value if isinstance(value, str | int | None) else plain(tabulated_material(value, stack), steps)
 
     return plain(stack, ())
 

@@ -25,6 +25,7 @@ _RENAMED = {
 }
 _LIGHT_ONLY = {"k", "mu", "mix", "rule", "file", "unit", "angle", "polarization", "wavelengths", "back", "synthesis"}
 _LIGHT_ONLY |= {"weight", "cone", "measurements", "index", "monitoring", "illuminant", "observer", "incoherent"}
+_LIGHT_ONLY |= {"temperature", "scale", "conditions"}
 
 
 def _light_path(seconds: float) -> float:

@@ -14,6 +14,7 @@ import numpy as np
 
 from graded_cli import description
 from graded_cli.clock import interruptible
+from graded_cli.design.conditions import objective_for
 from graded_cli.design.objective import Objective
 from graded_cli.design.search import Candidate, Search, Stop
 from graded_cli.errors import StackError
@@ -110,7 +111,7 @@ def _advance(stack: Stack, task: Task) -> Outcome:
     explorer, current = task.explorer(stack, search), None
     explorer.most_layers = min(explorer.most_layers, task.most_layers)
     design, costly = task.design, search.objective.nominal is not search.objective
-    nominal = _advance(stack, task._replace(objective=Objective)).last if design is None and costly else None
+    nominal = _advance(stack, task._replace(objective=objective_for)).last if design is None and costly else None
     design = nominal.design if nominal else design
     with suppress(Stop, StackError), interruptible(search.tick):
         design = explorer.fresh() if design is None else design
@@ -168,7 +169,7 @@ class Evolution:
     stack: Stack
     explorer: type[BasinHopping[Any]]
     jobs: int = 1
-    objective: Callable[..., Objective] = Objective
+    objective: Callable[..., Objective] = objective_for
     front: dict[int, Found] = field(default_factory=dict)  # the best for each number of layers
     _lines: dict[int, _Line] = field(default_factory=dict)
     _count: int = 0

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from graded_cli.design.between import finest, with_points
-from graded_cli.design.objective import Objective
+from graded_cli.design.conditions import objective_for
 from graded_cli.design.search import Candidate, Search
 from graded_cli.design.sweeps import Sweep, peaks_of, sweeps_of
 from graded_cli.design.targets import excess
@@ -43,9 +43,9 @@ def _between_angles(stack: Stack, target: Target, tolerance: float, above: float
     finer = finest(target) if target.angle_bands and target.is_bound else None
     if finer is None:
         return np.empty(0), np.empty(0)
-    beyond = excess(finer, Objective(stack, [finer], tolerance).values(stack)[0]).max(axis=0)
+    beyond = excess(finer, objective_for(stack, [finer], tolerance).values(stack)[0]).max(axis=0)
     peaks = peaks_of(beyond.max(axis=0), above)
-    return finer.wavelengths[peaks], finer.angles[beyond[:, peaks].argmax(axis=0)]
+    return finer.wavelengths[peaks], finer.angles[beyond[:, peaks].argmax(axis=0) % len(finer.angles)]
 
 
 class LeakClosing:
@@ -64,7 +64,7 @@ class LeakClosing:
             targets = self._sweep(search, search.best)
             if all(new is old for new, old in zip(targets, search.objective.targets)):
                 return
-            search.retarget(Objective(self._stack, targets, search.objective.tolerance, [stack]))
+            search.retarget(objective_for(self._stack, targets, search.objective.tolerance, [stack]))
             search.polish()
             if self._explore and kept_bounds and not search.keeps_bounds:
                 self._explore(search)

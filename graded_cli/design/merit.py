@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from graded_cli.design.conditions import objective_for
 from graded_cli.design.function import DesignFunction
-from graded_cli.design.objective import Objective
 from graded_cli.design.point import DesignPoint
 from graded_cli.design.targets import require_targets
 from graded_cli.design.verdicts import judge_at_points, merit
@@ -34,7 +34,7 @@ class Merit(DesignFunction):
         stack = stack.resolved
         require_targets(stack)
         super().__init__(stack, parameters, tolerance=tolerance)
-        self._objective = Objective(stack, stack.targets, tolerance)
+        self._objective = objective_for(stack, stack.targets, tolerance)
         self._count = len(self._objective.bounded)
 
     def __repr__(self) -> str:

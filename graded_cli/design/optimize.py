@@ -11,12 +11,12 @@ from graded_cli import description
 from graded_cli.analysis.work import check_work, count_target_waves, work_per_wave
 from graded_cli.description.free_values import free_values
 from graded_cli.design import rugates
+from graded_cli.design.conditions import objective_for
 from graded_cli.design.evolution import Evolution
 from graded_cli.design.films import Film, Plant
 from graded_cli.design.hopping import Hops
 from graded_cli.design.leaks import LeakClosing
 from graded_cli.design.needle import Needles
-from graded_cli.design.objective import Objective
 from graded_cli.design.rugate_starts import mix_of
 from graded_cli.design.search import Candidate, Search, time_to_search
 from graded_cli.design.targets import require_targets
@@ -92,7 +92,7 @@ def optimize(
     cure = "give the targets fewer wavelengths or angles"
     check_work(closing, cure)
     seconds = time_to_search(time_limit, closing, cure)
-    search = Search(Objective(stack, stack.targets, search_tolerance(stack, tolerance)), seed, seconds, tell)
+    search = Search(objective_for(stack, stack.targets, search_tolerance(stack, tolerance)), seed, seconds, tell)
     if method == "needle":
         Plant(stack, search.objective.wavelengths).warn_of_start()
     evolution = Evolution(stack, Needles if method else Hops, jobs)

@@ -39,6 +39,7 @@ class DesignPoint:
     def __init__(self, parameters: Parameters, x: Array, rough: bool = False) -> None:
         self.parameters, self.x, self.rough = parameters, x, rough
         self.responses: dict[Light, Response] = {}
+        self.in_conditions: dict[object, list[DesignPoint]] = {}  # by the objective that has those conditions
 
     @cached_property
     def stack(self) -> Stack:

@@ -59,8 +59,10 @@ def sides_of(target: Target) -> tuple[str, ...]:
 
 
 def shape_of(target: Target) -> tuple[int, int]:
-    """Of its points in the merit. A colour is one point at each angle."""
-    return len(target.angles), 1 if target.quantity == "color" else len(target.wavelengths)
+    """Of its points in the merit. A colour is one point at each angle, and each condition has rows of its own."""
+    return len(target.angles) * (len(target.conditions) or 1), 1 if target.quantity == "color" else len(
+        target.wavelengths
+    )
 
 
 def _rays(target: Target, count: int) -> tuple[Array, Step]:

@@ -23,6 +23,7 @@ from graded_cli.errors import StackWarning, warn
 from graded_cli.model.stack import Bands, Stack, Target
 from graded_cli.numerics.jet import Array
 from graded_cli.numerics.quadrature import Sample, rule
+from graded_cli.resolving.conditions import cases_of
 from graded_cli.solver.quantities import CYCLIC, has_beam
 
 _MOST_PANELS = 20_000  # of 24 wavelengths each, shared among a target's angles
@@ -117,6 +118,8 @@ def sweeps_of(stack: Stack, target: Target, tolerance: float, above: float = np.
 
     The highest top of all is exact, and so is every top that is higher than `above`.
     """
+    if target.conditions:
+        return [sweep for case in cases_of(stack, target) for sweep in sweeps_of(*case, tolerance, above)]
     bands = _ranges(stack, target)
     angles = np.unique(target.angles).tolist()
     coarse = [Sweep(angle, _curve(stack, target, angle, tolerance, band)) for angle in angles for band in bands]

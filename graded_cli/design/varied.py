@@ -100,9 +100,13 @@ class Varied(Parameters):
             else:
                 owned.setdefault(starts[number], []).append(i)
                 owners[i] = starts[number], described[number]
-        if len(owners) == len(self.variables) and all(
-            isinstance(layers[owners[i][0]], Uniform) and variable.places[0][-1] == "thickness"
-            for i, variable in enumerate(self.variables)
+        if (
+            self._stack.media.is_as_drawn
+            and len(owners) == len(self.variables)
+            and all(
+                isinstance(layers[owners[i][0]], Uniform) and variable.places[0][-1] == "thickness"
+                for i, variable in enumerate(self.variables)
+            )
         ):
             self.thicknesses = np.array([layer for layer, _ in owners.values()])
         self.split = frozenset(layer for layer, own in owned.items() if self._splits(owners[own[0]][1], own))
@@ -156,7 +160,7 @@ class Varied(Parameters):
             return parameters
 
         parameters = listed(self._description.layers, stack.layers, ("layers",))
-        return None if unmet else np.array(parameters)
+        return None if unmet or not stack.media.is_as_drawn else np.array(parameters)
 
     def scales(self) -> Array:
         """A film's thickness matters on the scale of a wavelength, however wide its bounds."""

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +13,10 @@ from graded_cli.design.between import finest, resampled
 from graded_cli.design.reductions import lowered, shape_of
 from graded_cli.design.sweeps import sweeps_of, values_at
 from graded_cli.design.targets import excess, meets, spectrum_of, wanted, where
-from graded_cli.errors import located, warn
+from graded_cli.errors import located, printable, quoted, warn
 from graded_cli.model.stack import AnyStack, Stack, Target
 from graded_cli.numerics.jet import Array
+from graded_cli.resolving.conditions import cases_of
 from graded_cli.results import Result
 from graded_cli.solver.solve import TOLERANCE
 
@@ -41,12 +43,26 @@ class Verdict(NamedTuple):
         return f"<Verdict {self}>"
 
     @property
+    def condition(self) -> str:
+        """The name of the condition that the worst value is in, or nothing if the stack has none."""
+        return self.target.judged_in
+
+    @property
+    def excess(self) -> float:
+        """The tolerances by which the worst value lies beyond what is asked. It is negative within a bound."""
+        own = (
+            resampled(self.target, np.array([self.wavelength]), self.target.angles)
+            if self.target.is_pointwise
+            else self.target
+        )
+        return float(excess(own, np.array([self.worst])).max())
+
+    @property
     def broken_between(self) -> float:
         """The tolerances by which a bound is broken, if its worst place lies between its points, or else 0."""
         if not (self.target.is_bound and self.target.is_pointwise) or self.wavelength in self.target.wavelengths:
             return 0.0
-        own = resampled(self.target, np.array([self.wavelength]), self.target.angles)
-        return max(float(excess(own, np.array([self.worst])).max()), 0.0)
+        return max(self.excess, 0.0)
 
     @property
     def finding(self) -> str:
@@ -57,7 +73,7 @@ class Verdict(NamedTuple):
         note = ", between its points" if self.broken_between else ""
         if note and self.met:
             note += f" and within the tolerance of {target.tolerance:g}"
-        return value + place + note
+        return value + place + note + (f", in the condition {printable(self.condition)}" if self.condition else "")
 
 
 class Verdicts(Result, list[Verdict]):
@@ -95,8 +111,23 @@ def _values(stack: Stack, target: Target, tolerance: float) -> Array:
     return steps._replace(steps=steps.steps[1:]).values(distance)
 
 
+def _in_worst_condition(
+    judge: Callable[[Stack, Target, float], Verdict], stack: Stack, target: Target, tolerance: float
+) -> Verdict:
+    """Judge a target in each of its conditions, and return the worst verdict with the misses of all."""
+    verdicts = []
+    for there, own in cases_of(stack, target):
+        with located("", f"in the condition {quoted(own.judged_in)}"):
+            verdicts.append(judge(there, own, tolerance))
+    worst = max(verdicts, key=lambda verdict: (not verdict.met, verdict.excess))
+    named = replace(target, judged_in=worst.target.judged_in)
+    return worst._replace(target=named, misses=np.concatenate([verdict.misses for verdict in verdicts]))
+
+
 def judge_at_points(stack: Stack, target: Target, tolerance: float) -> Verdict:
     """Return the verdict from the target's own points alone."""
+    if target.conditions:
+        return _in_worst_condition(judge_at_points, stack, target, tolerance)
     values = _values(stack, target, tolerance)
     beyond = excess(target, values).max(axis=0)
     angle, wavelength = np.unravel_index(beyond.argmax(), beyond.shape)
@@ -111,6 +142,8 @@ def judge_at_points(stack: Stack, target: Target, tolerance: float) -> Verdict:
 
 def judge(stack: Stack, target: Target, tolerance: float) -> Verdict:
     """Return the verdict from the target's points and, for a bound, from the whole of its ranges."""
+    if target.conditions:
+        return _in_worst_condition(judge, stack, target, tolerance)
     verdict = judge_at_points(stack, target, tolerance)
     sweeps = sweeps_of(stack, target, tolerance)
     if not sweeps:
@@ -174,4 +207,8 @@ def verdict_table(verdicts: Sequence[Verdict]) -> dict[str, Array]:
         "met": np.array(["true" if verdict.met else "false" for verdict in verdicts]),
         "value": np.array([verdict.worst for verdict in verdicts]),
         "wavelength_nm": np.array([verdict.wavelength for verdict in verdicts]),
-    }
+    } | (
+        {"condition": np.array([verdict.condition for verdict in verdicts], object)}
+        if any(verdict.condition for verdict in verdicts)
+        else {}
+    )

@@ -8,6 +8,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from graded_cli.design.conditions import objective_for
 from graded_cli.design.objective import Objective
 from graded_cli.design.point import DesignPoint
 from graded_cli.design.rugates import Spline
@@ -66,7 +67,7 @@ class PerturbedDesigns(Objective):
         super().__init__(stack, targets, tolerance, others)
         assert stack.errors
         self._plant, self._size, self._seed = stack.errors, size, seed
-        self._nominal = Objective(stack, targets, tolerance, others)
+        self._nominal = objective_for(stack, targets, tolerance, others)
         self.bounded = np.tile(self.bounded, size)
         self._members: WeakKeyDictionary[Parameters, _Members] = WeakKeyDictionary()
         self._last: tuple[DesignPoint, list[DesignPoint]] | None = None

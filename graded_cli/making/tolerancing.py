@@ -17,6 +17,7 @@ from graded_cli import limits
 from graded_cli.analysis.request import ColumnRequest
 from graded_cli.analysis.spectra import columns, numbers, wavelengths_for
 from graded_cli.analysis.work import PER_WAVE, check_work, count_target_waves, count_waves, part
+from graded_cli.design.conditions import objective_for
 from graded_cli.design.model import Model
 from graded_cli.design.objective import Objective
 from graded_cli.design.point import DesignPoint
@@ -232,7 +233,7 @@ class Tolerancing:
         if any(target.cone for target in targets):
             ensemble, _ = next(self._deposited(8, 1))
             others = [ensemble.member(run) for run in range(len(ensemble))]
-        return Objective(replace(self.stack.resolved, synthesis=None), targets, self.tolerance, others)
+        return objective_for(replace(self.stack.resolved, synthesis=None), targets, self.tolerance, others)
 
     def yields(self) -> tuple[float, list[float]]:
         """The share of the runs that meet every target, and the share for each."""

@@ -26,9 +26,9 @@ def _graded(
             yield from _graded(layer.layers, own.layers)
 
 
-def _stretched(layer: description.Layer, drawn: Graded, thickness: float) -> description.Layer:
+def _stretched(layer: description.Layer, drawn: Graded, thickness: float, growth: float) -> description.Layer:
     if isinstance(layer, description.Table):  # its depths may be in a file
-        return replace(fixed(layer), thickness=rounded(thickness))
+        return replace(fixed(layer), thickness=rounded(thickness / growth))
     factor = thickness / (drawn.thickness or 1)
     return replace(
         fixed(layer), **{key: np.multiply(layer.given[key], factor) for key in _LENGTHS if key in layer.given}
@@ -47,7 +47,7 @@ def as_made(design: Stack, made: Stack) -> description.Stack:
             return description.Repeat(list(map(described, layer.layers)), 1, name=layer.name)
         if isinstance(layer, Graded):
             assert layer.like
-            return _stretched(drawn[layer.like], layer.like, layer.thickness)
+            return _stretched(drawn[layer.like], layer.like, layer.thickness, describer.growth(layer))
         return describer.layer(layer)
 
     back = stack.back

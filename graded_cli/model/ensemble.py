@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
@@ -10,6 +11,7 @@ from typing import cast
 import numpy as np
 
 from graded_cli import limits
+from graded_cli.errors import RequestError
 from graded_cli.model.deposits import Deposit, Surface, deposits_of
 from graded_cli.model.layers import Graded, Layer, Repeat, Uniform, is_plate, opened, written_count
 from graded_cli.model.materials.base import Constant, Material, shifted
@@ -31,7 +33,7 @@ def altered(layer: Uniform | Graded, thickness: float, shift: float) -> Uniform 
     A graded layer is stretched as a whole, and keeps its steps of integration.
     """
     if isinstance(layer, Uniform):
-        return Uniform(shifted(layer.material, shift), thickness, name=layer.name, kind=layer.kind)
+        return Uniform(shifted(layer.material, shift), thickness, name=layer.name, kind=layer.kind, parts=layer.made_of)
     same = not layer.thickness or thickness == layer.thickness
     profile = layer.profile if same else layer.profile.stretched(thickness / layer.thickness)
     if shift and errs_in_fraction(layer):
@@ -62,7 +64,9 @@ class Coatings:
 
     def __init__(self, stack: Stack, correlation_length: float | None = None, by_fraction: bool = False) -> None:
         wholes = deposits_of(stack)
-        parts = _parts(wholes, correlation_length, by_fraction)
+        self._list(stack, wholes, _parts(wholes, correlation_length, by_fraction))
+
+    def _list(self, stack: Stack, wholes: list[Deposit], parts: dict[Layer, list[Graded]]) -> None:
         self.stack = stack
         self.places: list[Deposit] = []  # for each of the `layers`, the deposit that it is or is part of
         self.layers: list[Uniform | Graded] = []
@@ -91,6 +95,24 @@ class Coatings:
         for i, layer in enumerate(self.layers):
             found.setdefault(layer.material if isinstance(layer, Uniform) else layer, []).append(i)
         return {key: np.array(indices) for key, indices in found.items()}
+
+    def of(self, stack: Stack) -> Coatings:
+        """Return the coatings of a stack with as many layers, each cut into as many parts as it is here."""
+        wholes, old = deposits_of(stack), list(dict.fromkeys(self.places))
+        if len(wholes) != len(old):
+            raise RequestError("a condition changes the number of layers, so no run can be taken into it; drop it")
+        counts, other = {layer: part.stop - part.start for layer, part in self.cut}, copy(self)
+        parts: dict[Layer, list[Graded]] = {
+            new.layer: [
+                replace(new.layer, profile=part, like=None)
+                for part in sections(new.layer.profile, counts[before.layer])
+            ]
+            for before, new in zip(old, wholes)
+            if before.layer in counts and isinstance(new.layer, Graded)
+        }
+        vars(other).pop("alike", None)
+        other._list(stack, wholes, parts)
+        return other
 
     def made(self, thicknesses: Array, shifts: Array) -> Stack:
         """Return the stack with these thicknesses and shifts of index.
@@ -129,6 +151,12 @@ class Ensemble:
 
     def member(self, run: int) -> Stack:
         return self.coatings.made(self.thicknesses[run], self.shifts[run])
+
+    def of(self, stack: Stack) -> Ensemble:
+        """Return the same runs of the stack in another condition, where each layer errs by the same share."""
+        coatings, before = self.coatings.of(stack), self.coatings.thicknesses
+        factors = np.divide(coatings.thicknesses, before, out=np.ones_like(before), where=before > 0)
+        return Ensemble(coatings, self.thicknesses * factors + coatings.thicknesses * (before == 0), self.shifts)
 
     @cached_property
     def typical(self) -> Stack:

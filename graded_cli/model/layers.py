@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeAlias, TypeGuard
+from typing import TYPE_CHECKING, TypeAlias, TypeGuard
 
 from graded_cli import limits
 from graded_cli.errors import StackError
@@ -16,6 +16,9 @@ from graded_cli.model.materials.mixtures import Mix
 from graded_cli.model.profiles.base import Profile, Sample
 from graded_cli.model.profiles.solvable import Solvable
 from graded_cli.numerics.jet import Array, Numeric, Value
+
+if TYPE_CHECKING:
+    from graded_cli.description import AnyMaterial
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,7 @@ class Design:
 class _Listed:
     name: str = ""
     kind: str = "uniform"  # its type in the stack file
+    parts: tuple[AnyMaterial, ...] = ()  # its materials as the description has them, if it came from one
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +64,10 @@ class Uniform(_Listed):
     material: Material
     thickness: float
     incoherent: bool = False
+
+    @property
+    def made_of(self) -> tuple[AnyMaterial, ...]:
+        return self.parts or (self.material,)
 
     def optical_thickness(self, design: Design) -> float:
         return self.thickness * design.normal_index(self.material)
@@ -80,6 +88,11 @@ class Graded(_Listed):
     def solvable(self) -> bool:
         """Whether it has a closed form, in the light that it was drawn for."""
         return isinstance(self.profile, Solvable) and not self.mix and not self.offset
+
+    @property
+    def made_of(self) -> tuple[AnyMaterial, ...]:
+        """The two materials of its mix, or else those that give its nodes their index."""
+        return self.parts or ((self.mix.first, self.mix.second) if self.mix else ())
 
     @property
     def grid(self) -> Profile:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import TYPE_CHECKING, Protocol
@@ -29,6 +29,7 @@ from graded_cli.numerics.jet import Array, Numeric
 from graded_cli.reading.series import Series
 
 if TYPE_CHECKING:
+    from graded_cli.description import Condition
     from graded_cli.description import Stack as Description
     from graded_cli.resolving.media import Media
 
@@ -80,6 +81,8 @@ class Target:
     illuminant: str = "D65"  # of `color`, as is the observer's field in degrees
     observer: int = 2
     reverse: bool = False  # the light comes from the far side
+    conditions: tuple[Condition, ...] = ()  # that it holds in; with none, it holds for the stack as it is
+    judged_in: str = ""  # in a verdict: the name of the worst of those
     number: int = 0  # of the stack's target that it comes from
 
     @property
@@ -155,7 +158,8 @@ class Stack:
     monitoring: Monitoring | None = None
     # While synthesis moves the layers: the number that a layer has now, by the one that a target such as A2 gives it.
     renumbered: Mapping[int, int] = field(default_factory=dict)
-    _origin: tuple[Description, Media] | None = field(default=None, repr=False)
+    condition: str = ""  # the name of the one that it has been taken into
+    _media: Media | None = field(default=None, repr=False)
 
     @property
     def resolved(self) -> Stack:
@@ -164,14 +168,18 @@ class Stack:
     @property
     def description(self) -> Description:
         """What this stack was resolved from. A search's or a run's changed layers are not in that."""
-        assert self._origin
-        return self._origin[0]
+        return self.media.stack
 
     @property
     def media(self) -> Media:
         """The materials of that description."""
-        assert self._origin
-        return self._origin[1]
+        assert self._media
+        return self._media
+
+    @property
+    def as_drawn(self) -> Stack:
+        """The stack at room temperature and at a scale of 1, as its description has it."""
+        return replace(self.media.drawn, targets=self.targets) if self.media.drawn else self
 
     @property
     def listed(self) -> tuple[Layer | HalfSpace, ...]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from functools import cache, cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from graded_cli.description.materials import AnyMaterial
 from graded_cli.description.nodes import Tied
 from graded_cli.description.trees import tree_of
 from graded_cli.errors import StackError
-from graded_cli.model.layers import Graded, HalfSpace, Layer, Repeat, Uniform, distinct
+from graded_cli.model.layers import Graded, HalfSpace, Layer, Repeat, Uniform, distinct, is_plate
 from graded_cli.model.materials.base import Constant, Material, Shifted, Uniaxial
 from graded_cli.model.materials.mixtures import Mix, Mixture
 from graded_cli.model.materials.oscillators import Tailed
@@ -42,7 +43,7 @@ def rounded(number: float, digits: int = 12) -> float:
 
 class Describer:
     def __init__(self, stack: Stack) -> None:
-        media = stack.media
+        media = self._media = stack.media
         named = [(media.named(name), name) for name in media.definitions]
         known = [(material, value) for (value, _), material in media.resolved.items()]
         named += [(material, value) for material, value in known if isinstance(value, str)]
@@ -82,25 +83,40 @@ class Describer:
         rule = None if mix.rule == "bruggeman" else mix.rule
         return {"mix": [self.material(mix.first), self.material(mix.second)], "rule": rule}
 
+    def growth(self, layer: Uniform | Graded) -> float:
+        """Return the factor that the stack's scale and temperature give a thickness, which a description leaves out."""
+        if self._media.is_as_drawn or is_plate(layer):
+            return 1.0
+        return self._media.growth(
+            [self.material(part) if isinstance(part, Material) else part for part in layer.made_of]
+        )
+
     def layer(self, layer: Layer) -> description.Layer:
         if isinstance(layer, Repeat):
             return description.Repeat(list(map(self.layer, layer.layers)), layer.times, name=layer.name)
         assert isinstance(layer, Uniform)
-        material, thickness = self.material(layer.material), rounded(layer.thickness)
+        material, thickness = self.material(layer.material), rounded(layer.thickness / self.growth(layer))
         return description.Uniform(material, thickness, incoherent=layer.incoherent, name=layer.name)
 
 
-def _text(value: object) -> str:
-    """Write a material on one line, much as a stack file has it."""
+def on_one_line(value: object) -> str:
+    """Write a value on one line, much as a stack file has it."""
     if isinstance(value, description.Entry):
-        return _text(tree_of(value).plain())
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{key}: {_text(item)}" for key, item in value.items()) + "}"
-    if isinstance(value, list):
-        return "[" + ", ".join(map(_text, value)) + "]"
-    if isinstance(value, float | str):
-        return f"{value:.15g}" if isinstance(value, float) else value
+        return on_one_line(tree_of(value).plain())
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{key}: {on_one_line(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(on_one_line, value)) + "]"
+    if isinstance(value, float | str | Path):
+        return f"{value:.15g}" if isinstance(value, float) else str(value)
     return getattr(value, "name", "") or getattr(value, "__name__", "a function")
+
+
+def settings_of(entry: description.Stack | description.Condition) -> str:
+    """Say in a few words what a stack or a condition states of its temperature and scale, and what it sets."""
+    parts = [f"{entry.temperature:g} °C"] if "temperature" in entry.given else []
+    parts += [f"scale {on_one_line(entry.given['scale'])}"] if "scale" in entry.given else []
+    return ", ".join([*parts, *(f"{path} {on_one_line(value)}" for path, value in entry.given.get("set", {}).items())])
 
 
 def materials_column(stack: Stack) -> Array:
@@ -115,7 +131,7 @@ def materials_column(stack: Stack) -> Array:
 def material_names(stack: Stack, layers: Iterable[Layer | HalfSpace]) -> list[str]:
     """Say what each of these layers is made of. A repeat lists its materials, and a graded layer those of its mix."""
     describer = Describer(stack)
-    name = cache(lambda material: _text(describer.material(material)))
+    name = cache(lambda material: on_one_line(describer.material(material)))
 
     def cell(listed: Layer | HalfSpace) -> str:
         names = []

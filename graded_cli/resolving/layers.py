@@ -40,8 +40,9 @@ def _well_within(layer: Graded, mix: Mix) -> bool:
 class LayerResolver:
     """Resolves the layers of one stack. Layers that are described alike become one object, which is solved once."""
 
-    def __init__(self, media: Media, design: Design, has_quarter_wave: bool) -> None:
+    def __init__(self, media: Media, design: Design) -> None:
         self._media, self._design = media, design
+        has_quarter_wave = media.wave == "light" or media.stack.design.frequency is not None
         self._quarter_wave = design.wavelength / 4 if has_quarter_wave else None
         self._context = repr(design), media.reference  # what every layer depends on; text is quick to hash
         self._resolved: dict[description.Layer, Layer | HalfSpace] = {}
@@ -87,7 +88,9 @@ class LayerResolver:
         def film() -> Uniform:
             if self._quarter_wave is None:
                 raise StackError("quarter waves need a frequency; add design: {frequency: 1GHz}")
-            return Uniform(material, self._thickness(material, term.quarter_waves * self._quarter_wave))
+            return Uniform(
+                material, self._thickness(material, term.quarter_waves * self._quarter_wave), parts=(term.name,)
+            )
 
         return self._media.kept((term, self._context, material), film)
 
@@ -107,7 +110,7 @@ class LayerResolver:
             material = self._media.medium(layer.given["n"], (*each(layer.speed), None)[0])
         size, physical = size_of(layer, self._quarter_wave)
         thickness = float(size) if physical else self._thickness(material, size)
-        return Uniform(material, thickness, layer.incoherent, name=layer.name)
+        return Uniform(material, thickness, layer.incoherent, name=layer.name, parts=(layer.n,))
 
     def _graded(self, layer: description.Substantial) -> Graded | HalfSpace:
         law, values, mix = self._medium(layer)
@@ -117,7 +120,15 @@ class LayerResolver:
         built = profile_of(layer, Setting(law, values, self._media, self._quarter_wave))
         k = each(layer.k)[0] if len(each(layer.k)) == 1 else 0.0  # a list of them is in the profile
         pieces = [
-            Graded(profile, mix, self._design.wavelength, -1j * k, name=layer.name, kind=layer.kind)
+            Graded(
+                profile,
+                mix,
+                self._design.wavelength,
+                -1j * k,
+                name=layer.name,
+                kind=layer.kind,
+                parts=self._parts(layer, mix),
+            )
             for profile in ([built] if isinstance(built, Profile) else built)
         ]
         for piece in pieces:
@@ -127,6 +138,13 @@ class LayerResolver:
                 if mix:
                     mix.check_range(lowest, highest, wavelength=piece.wavelength)
         return HalfSpace(tuple(pieces), name=layer.name, kind=layer.kind) if deep else pieces[0]
+
+    def _parts(self, layer: description.Substantial, mix: Mix | None) -> tuple[description.AnyMaterial, ...]:
+        """Return the materials of a graded layer's mix, or else of its nodes unless those are all bare numbers."""
+        given = layer.given.get("mix") or each(layer.n)
+        if self._media.wave != "light" or not (mix or layer.materials_used):
+            return ()
+        return given if "mix" in layer.given else tuple({self._media.material(part): part for part in given}.values())
 
     def bulk(self, layer: description.Substantial) -> Material:
         """Return the bulk of a half-space. It stays the same object while only the grading above it changes."""

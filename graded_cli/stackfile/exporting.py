@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from graded_cli.analysis.spectra import numbers, wavelengths_for
 from graded_cli.description.kinds import Reading
 from graded_cli.description.materials import MATERIAL
 from graded_cli.description.nodes import node_of
-from graded_cli.errors import RequestError, located, option, suggestion, warn
+from graded_cli.errors import RequestError, located, option, quoted, suggestion, warn
 from graded_cli.making.equivalents import Lights, sliced, two_material
 from graded_cli.model.deposits import chosen_surface
 from graded_cli.model.materials.base import Material
@@ -21,6 +22,7 @@ from graded_cli.output import zemax
 from graded_cli.output.delimited import Delimited
 from graded_cli.output.recipe import recipe
 from graded_cli.reading.units import ANGLE
+from graded_cli.resolving.conditions import sets_layers
 from graded_cli.resolving.describing import Describer
 from graded_cli.stackfile.write import dump
 
@@ -110,10 +112,12 @@ def _one_coating(stack: Stack, surface: int) -> tuple[Stack, str]:
         return stack, ""
     alone, name = coated.in_chamber(), f"{stack.name} S{surface}".strip()
     dropped: dict[str, Any] = dict.fromkeys(
-        ("layers", "incident", "back", "targets", "synthesis", "monitoring", "measurements")
+        ("layers", "incident", "back", "targets", "synthesis", "monitoring", "measurements", "conditions")
     )
     bare = replace(stack.description, **dropped, substrate=Describer(stack).material(alone.substrate))
-    alone = replace(alone, back=None, name=name, targets=(), _origin=(bare, stack.media))
+    media = copy(stack.media)
+    media.stack = bare
+    alone = replace(alone, back=None, name=name, targets=(), _media=media)
     return alone, f"Only {coated}, in air and listed from the outside. "
 
 
@@ -175,6 +179,9 @@ def _lasting_targets(targets: Sequence[description.Target]) -> list[description.
 
 def _stack_file(stack: Stack, cut: Stack, note: str, folder: Path | None) -> str:
     describer, given = Describer(stack), stack.description
+    for condition in (each for each in given.conditions if sets_layers(stack, each)):
+        cause = f"the condition {quoted(condition.name)} sets a value of a layer, and an export renumbers those"
+        raise RequestError(cause, condition.place(), cure="export that condition alone, or take it out")
     back = replace(given.back, layers=list(map(describer.layer, cut.back.layers))) if given.back and cut.back else None
     exported = replace(
         given,

@@ -93,6 +93,7 @@ OPTIONS = {
     "edges --frequencies": "500THz:700THz",
     "gd --cone": "2 | -w 550 -c R",
     "gdd --cone": "2 | -w 550 -c R",
+    "--condition": "rim | --set 'conditions=[{name: rim, scale: 0.9}]'",
     "--correlation-length": "50",
     "--duration": "40",
     "--extrapolate": "| --set substrate={file:\\ index.csv,unit:\\ um}",
@@ -184,6 +185,7 @@ LAYERS = {
     "formula": "formula: HL",
 }
 MAPPINGS = {
+    "conditions": ["conditions=[{name: rim}]"],
     "back": ["back.thickness=1mm"],
     "measurements": ["measurements=[{file: scan.csv}]"],
     "oscillators": ["substrate={oscillators: [{type: tauc-lorentz, amplitude: 50, energy: 4, width: 1, gap: 2}]}"],
@@ -245,6 +247,16 @@ KEYS = {
     "incoherent": "false > true; ~thickness=1000",
     "interpolation": "linear > cubic",
     "material interpolation": "linear > smooth; ~n=null; ~database=main/Ag/Johnson",
+    "dn_dT": "0 > 1e-4; temperature=80",
+    "expansion": "0 > 1e-4; temperature=80; materials.H={n: 2}; layers=[{n: H, thickness: 99}]",
+    "temperature": "20 > 80; substrate=N-BK7",
+    "scale": "1 > 0.9",
+    "conditions": "null > [{name: rim, scale: 0.9}]; check",
+    "conditions name": "rim > edge; check",
+    "conditions scale": "0.8 > 0.9; check",
+    "conditions set": "{substrate: 1.6} > {substrate: 1.7}; check",
+    "conditions temperature": "20 > 80; substrate=N-BK7; check",
+    "targets conditions": "a > b; conditions=[{name: a}, {name: b, scale: 0.9}]; check",
     "dn": "0 > 0.1",
     "ordinary": "1.5 > 1.6; ~n=null; ~extraordinary=1.7",
     "extraordinary": "1.5 > 1.6; ~n=null; ~ordinary=1.7; polarization=p",
@@ -431,6 +443,8 @@ def test_a_key_has_an_effect(outcome, table, key, path, edits):
         values = "tauc-lorentz > gaussian"
     elif key == "type":
         values = f"{table} > {'ramp' if table == 'formula' else 'formula'}"
+    elif key == "expansion":  # A substrate has no thickness to expand.
+        path = "materials.H."
     before, after = (
         outcome(
             *command,

@@ -127,7 +127,7 @@ def numbers_in(thing):
         return thing
     cached = {
         "source",
-        "_origin",
+        "_media",
         "cells",
         *(name for kind in type(thing).__mro__ for name in vars(kind) if is_cached(kind, name)),
     }

@@ -6,7 +6,7 @@ import re
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import yaml
@@ -16,6 +16,7 @@ from graded_cli.errors import StackError, guess, option, quoted, suggestion
 from graded_cli.model.materials.dispersive import Dispersive
 from graded_cli.model.materials.formulas import Formula
 from graded_cli.model.materials.tabulated import Rows, Tabulated
+from graded_cli.model.materials.thermal import GlassCoefficients
 from graded_cli.numerics.jet import Array
 
 # Deposited films that cover the visible, where the database has them. A name never changes its page.
@@ -130,7 +131,28 @@ def _page(key: str, name: str, interpolation: str) -> Dispersive:
     k = loss and Tabulated(loss, interpolation, loss)
     reference = " ".join(re.sub(r"<[^>]*>", "", document.get("REFERENCES", "")).split())
     film = bool(re.search(r"(?i)\bfilms?\b|monolayer", f"{key} {document.get('COMMENTS', '')}"))
-    return Dispersive(name, curve, span, k, source=f"refractiveindex.info, {key}: {reference}", page=key, film=film)
+    return Dispersive(
+        name,
+        curve,
+        span,
+        k,
+        source=f"refractiveindex.info, {key}: {reference}",
+        page=key,
+        film=film,
+        thermal=_thermal(document),
+    )
+
+
+def _thermal(document: dict[str, Any]) -> GlassCoefficients | None:
+    """Return a maker's coefficients of Schott's formula, if the page has them."""
+    properties = document.get("PROPERTIES") or {}
+    laws = [each for each in properties.get("thermal_dispersion") or () if each.get("type") == "formula A"]
+    formula = tuple(map(float, laws[0]["coefficients"].split())) if laws else ()
+    if len(formula) != 6 or not any(formula):
+        return None
+    kelvin = float((document.get("CONDITIONS") or {}).get("temperature", 293))
+    expansions = [float(each["value"]) for each in properties.get("thermal_expansion") or () if "value" in each]
+    return GlassCoefficients(formula, round(kelvin - 273.15), expansions[0] if expansions else 0.0)
 
 
 def _file_of(key: str) -> Path:

@@ -11,6 +11,7 @@ from graded_cli.errors import StackError, option, warn
 from graded_cli.model.materials.base import Material
 from graded_cli.model.materials.caveats import Use, note_extrapolated
 from graded_cli.model.materials.tabulated import Tabulated
+from graded_cli.model.materials.thermal import GlassCoefficients
 from graded_cli.numerics import jet
 from graded_cli.numerics.jet import Array, Value
 
@@ -26,6 +27,7 @@ class Dispersive(Material):
     source: str = ""
     page: str = ""  # of the database
     film: bool = False  # that page was measured on a thin film
+    thermal: GlassCoefficients | None = None
 
     @property
     def smooth(self) -> bool:  # type: ignore[override]

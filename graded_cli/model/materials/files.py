@@ -12,6 +12,7 @@ from graded_cli.model.materials.dispersive import Dispersive
 from graded_cli.model.materials.formulas import Formula
 from graded_cli.model.materials.oscillators import Tailed, Urbach
 from graded_cli.model.materials.tabulated import Tabulated
+from graded_cli.model.materials.thermal import GlassCoefficients
 from graded_cli.reading.formats.contents import Coefficients
 from graded_cli.reading.formats.materials import read_material
 from graded_cli.reading.indices import Points, indices_in, with_n
@@ -23,7 +24,7 @@ _D_LINE = 587.5618  # nm
 def from_file(
     path: Path, unit: str | None, interpolation: str | None, columns: str | None, name: str | None
 ) -> Material:
-    blocks, formula, title, tail = read_material(path, name)
+    blocks, formula, title, tail, thermal = read_material(path, name)
     found = indices_in(blocks, str(path), unit, columns)
     for role, points in found.items():
         _check_repeats(points, role, path)
@@ -40,7 +41,14 @@ def from_file(
     if unit or columns or (interpolation and not k):
         given = "unit" if unit else "columns" if columns else "interpolation"
         raise StackError(f"the file gives n by a formula; leave {given} out", formula.place)
-    material = Dispersive(title, _formula(formula, title), formula.span, k, source=str(path))
+    material = Dispersive(
+        title,
+        _formula(formula, title),
+        formula.span,
+        k,
+        source=str(path),
+        thermal=GlassCoefficients(thermal[:6], *thermal[6:]) if thermal else None,
+    )
     if not tail or not tail.k:
         return material
     width = PHOTON_ENERGY / tail.steepness if tail.steepness else np.inf

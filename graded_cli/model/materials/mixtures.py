@@ -56,6 +56,7 @@ class Mix:
     first: Material
     second: Material
     rule: str = "bruggeman"
+    drawn: Mix | None = None  # if the materials have changed since: the mix whose n fixed a profile's fractions
 
     def __post_init__(self) -> None:
         if self.first.uniaxial or self.second.uniaxial:
@@ -72,6 +73,8 @@ class Mix:
         return self.index_of(self.first.index(wavelengths), self.second.index(wavelengths), fraction)
 
     def _real_index(self, wavelength: float) -> Callable[[Array], Array]:
+        if self.drawn:
+            return self.drawn._real_index(wavelength)
         a, b = (np.ravel(material.index(np.array([wavelength])))[0] ** 2 for material in (self.first, self.second))
         return lambda fraction: _index(RULES[self.rule](a, b, fraction)).real
 

@@ -37,6 +37,7 @@ from graded_cli.output.sheet.content import (
 )
 from graded_cli.output.sheet.materials import file_name
 from graded_cli.reading.units import wavelength_or_frequency
+from graded_cli.resolving.conditions import cases_of
 from graded_cli.solver.quantities import has_beam
 
 _CLOSE_UPS = 12
@@ -145,7 +146,8 @@ def _words(target: Target) -> str:
 
 def _close_up(stack: Stack, verdict: Verdict, shown: Shown, caption: str) -> list[Plot]:
     """Plot a target over its own bands and in its own light, with the narrow features that its verdict follows."""
-    target = verdict.target
+    stack, target = next(case for case in cases_of(stack, verdict.target) if case[1].judged_in == verdict.condition)
+    caption += f" (worst condition: {verdict.condition})" if verdict.condition else ""
     points = np.unique(target.wavelengths)
     bands = target.bands if target.bands is not None else tuple((band[0], band[-1]) for band in bands_of(points))
     inside, angles, gaps = joined_steps(points, bands), target.angles, np.empty(0)

@@ -27,6 +27,7 @@ from graded_cli.output.sheet.materials import Materials
 from graded_cli.output.sheet.pdf import pdf
 from graded_cli.output.sheet.performance import Shown
 from graded_cli.reading.units import ANGLE
+from graded_cli.resolving.describing import settings_of
 from graded_cli.solver.quantities import column_name
 from graded_cli.solver.solve import TOLERANCE, check_light
 
@@ -69,6 +70,18 @@ def sheet_of(stack: Stack, shown: Shown, title: str, without: Collection[str], r
         return _sheet(stack, shown, title, without, runs, seed, caveats)
 
 
+def _conditions(stack: Stack) -> list[tuple[str, str]]:
+    """Say what the sheet's curves are for, and which conditions its verdicts and yields cover."""
+    given = stack.description
+    facts = [("Condition", stack.condition)] if stack.condition else []
+    if own := settings_of(given):
+        facts.append(("Curves at", own))
+    if given.conditions:
+        named = [f"{each.name} ({own})" if (own := settings_of(each)) else each.name for each in given.conditions]
+        facts.append(("Targets hold in", "; ".join(named)))
+    return facts
+
+
 def _sheet(
     stack: Stack, shown: Shown, title: str, without: Collection[str], runs: int, seed: int, caveats: Caveats
 ) -> Sheet:
@@ -94,6 +107,7 @@ def _sheet(
     sections = [Section(headings[name], makers[name]()) for name in SECTIONS if name not in without]
 
     facts: list[tuple[str, str | Mark]] = [*structure.facts(stack, materials, "layers" not in without)]
+    facts += _conditions(stack)
     facts.append(("Range", shown.span))
     facts.append(("Light", shown.light) if stack.wave == "light" else ("Wave", stack.wave.capitalize()))
     if shown.bandwidth and not {"spectra", "edges"} <= set(without):

@@ -40,6 +40,7 @@ class Contents(NamedTuple):
     formula: Coefficients | None = None
     title: str = ""
     tail: Tail | None = None  # beside a formula
+    thermal: tuple[float, ...] = ()  # the six coefficients of Schott's formula, its temperature in °C, and α per kelvin
 
 
 def name_option() -> str:

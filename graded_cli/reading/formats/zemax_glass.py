@@ -50,7 +50,8 @@ def read(text: str, name: str, wanted: str | None) -> Contents:
         raise StackError(f"dispersion formula {quoted(code)} is not known; those from 1 to 13 are", place)
     number, count, terms = _FORMULAS[code]
     values: list[float] = []
-    span = (0.0, math.inf)
+    thermal: list[float] = []
+    span, expansion = (0.0, math.inf), 0.0
     losses: dict[float, tuple[float, int]] = {}
     for at, (tag, *cells) in records:
         here = f"{name}:{at}"
@@ -60,6 +61,10 @@ def read(text: str, name: str, wanted: str | None) -> Contents:
             values = numbers_in(cells, here)
         elif _NO_DATA in CellReader().row(cells[:3]):
             continue
+        elif tag == "TD" and len(cells) >= 6:
+            thermal = [*CellReader().row(cells[:7]), 20.0][:7]
+        elif tag == "ED" and cells:
+            expansion = 1e-6 * CellReader().row(cells[:1])[0]
         elif tag == "LD":
             span = span_of(cells[:2], here)
         elif tag == "IT" and len(cells) >= 3:
@@ -74,7 +79,13 @@ def read(text: str, name: str, wanted: str | None) -> Contents:
     n_d = numbers_in(head[4:5], place)[0] if len(head) > 4 else 0
     formula = Coefficients(number, tuple(terms(values)), span, place, n_d if n_d > 1 else None)
     rows, lines = [(um, k) for um, (k, _) in losses.items()], [at for _, at in losses.values()]
-    return Contents([block_of(["um", "k"], rows, lines)] if rows else [], formula, head[1])
+    return Contents(
+        [block_of(["um", "k"], rows, lines)] if rows else [],
+        formula,
+        head[1],
+        None,
+        (*thermal, expansion) if any(thermal[:5]) and math.isfinite(sum(thermal) + expansion) else (),
+    )
 
 
 def _glass(text: str, name: str, wanted: str | None) -> list[Record]:
