@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, TypeAlias, TypeGuard
 
+import numpy as np
+
 from graded_cli import limits
 from graded_cli.errors import StackError
 from graded_cli.model.materials.base import Material
@@ -19,6 +21,10 @@ from graded_cli.numerics.jet import Array, Numeric, Value
 
 if TYPE_CHECKING:
     from graded_cli.description import AnyMaterial
+
+
+def _outside_band(error: StackError) -> StackError:
+    return StackError(f"{error.cause}, the design wavelength; set design: {{wavelength: ...}} within your band")
 
 
 @dataclass(frozen=True)
@@ -35,9 +41,14 @@ class Design:
         try:
             return material.at(self.wavelength, self.extrapolate)
         except StackError as error:
-            raise StackError(
-                f"{error.cause}, the design wavelength; set design: {{wavelength: ...}} within your band"
-            ) from None
+            raise _outside_band(error) from None
+
+    def check(self, material: Material) -> None:
+        """Refuse a material that is not known at the design wavelength."""
+        try:
+            material.check(np.array([self.wavelength]), self.extrapolate)
+        except StackError as error:
+            raise _outside_band(error) from None
 
     def q(self, material: Material) -> complex:
         square = self.index(material) ** 2

@@ -27,6 +27,16 @@ def to_coefficients(count: int) -> Array:
     return matrix
 
 
+def polynomials(x: Array, count: int, factor: Array | float = 1.0) -> Array:
+    """Return the first `count` of Chebyshev's polynomials at x, times a factor, along a new first axis."""
+    values, twice = np.empty((count + 1, *x.shape)), 2 * x
+    values[0], values[1] = factor, factor * x
+    for n in range(2, count):
+        np.multiply(twice, values[n - 1], out=values[n])
+        values[n] -= values[n - 2]
+    return values[:count]
+
+
 @cache
 def _barycentric(count: int) -> Array:
     return (-1.0) ** np.arange(count) * np.sin(_angles(count))

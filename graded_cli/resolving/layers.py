@@ -173,7 +173,7 @@ class LayerResolver:
             first, second = (list(indices) * 2)[:2]
             mix = Mix(first, second, rule or "bruggeman")
         for part in (mix.first, mix.second) if mix else ():
-            self._design.index(part)  # refuses one that is not known there
+            self._design.check(part)
         mu = each(layer.mu) or [part.mu for part in indices] or [1.0]
         if not layer.mu and len(set(mu)) > 1 and (len(given) > 2 or isinstance(layer, description.Rugate)):
             raise StackError("the nodes differ in mu, which can only run linearly; give mu: [front, back] beside n")

@@ -17,7 +17,8 @@ from numpy.polynomial import polynomial
 
 from graded_cli.numerics.jet import Array
 from graded_cli.solver import lanes
-from graded_cli.solver.amplitudes import BLOCK, LONGEST, OF_R, OF_TURN
+from graded_cli.solver.amplitudes import LONGEST, OF_R, OF_TURN
+from graded_cli.solver.backend import BLOCK
 from graded_cli.solver.film_arithmetic import OPTIONS
 from graded_cli.solver.kernels import cached
 from graded_cli.solver.lanes import filled, load, smaller, store

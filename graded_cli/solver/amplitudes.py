@@ -23,9 +23,9 @@ from graded_cli.model.layers import Uniform
 from graded_cli.model.materials.base import Material
 from graded_cli.numerics.jet import Array, Value
 from graded_cli.solver import backend
+from graded_cli.solver.backend import BLOCK
 from graded_cli.solver.light import Light
 
-BLOCK = 16  # waves that the kernel carries at once
 LONGEST = 1e6  # nm: any thickness from zero to this makes a stack
 OF_R, OF_T, OF_MINUS_T = 0.0, 1.0, -1.0  # the kinds of derivative
 OF_TURN = 2.0  # and 2R times that of the phase of r

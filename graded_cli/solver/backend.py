@@ -19,6 +19,7 @@ from graded_cli.clock import clock
 from graded_cli.errors import RequestError, quoted
 
 LANES = 64  # waves that a kernel works on at once
+BLOCK = 16  # waves in one number of the type `lanes`
 _WORTH_LOADING = 10_000_000  # films times waves
 
 
@@ -73,6 +74,14 @@ def kernels() -> ModuleType:
     finally:
         clock.resume()
     return compiling.kernels
+
+
+def graded_kernels() -> ModuleType:
+    """Return the module of the kernels for thin films and for bands."""
+    kernels()  # loads Numba, off the clock
+    from graded_cli.solver import graded_kernels
+
+    return graded_kernels
 
 
 @cache

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 from itertools import groupby, islice
 from typing import Any, TypeAlias
 
@@ -22,6 +22,8 @@ from graded_cli.solver.segments import Segments
 # Matrices in one array: enough to hide NumPy's overhead, and few enough for the cache.
 BLOCK = 16384
 _TABLE = 500_000  # rows times waves that go to a kernel at once
+_STEPS_TOGETHER = 4  # at a density of one, in a factor of `_Steps`: at most ten radians
+_KEPT_FACTORS = 100_000  # matrices, about, that one light keeps of its layers at one density
 _SKELETON_FROM = 250  # uniform layers, which then cost more than its stand-ins
 
 
@@ -45,8 +47,36 @@ class _Power:
         return power(product_of(elements(self.repeat.layers, self.whole, self.density), light), self.repeat.times)
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class _Steps:
+    """The films of a graded layer, for the kernels. They are made only if their factors are not known from before."""
+
+    layer: Graded
+    whole: Light
+    density: int
+    count: int
+
+    def __len__(self) -> int:
+        return self.count
+
+    def __getitem__(self, part: slice) -> Films:
+        return self.films[part]
+
+    @cached_property
+    def films(self) -> Films:
+        return Films.joined(list(integrator.steps(self.layer, self.whole, self.density)))
+
+    def factors(self, light: Light) -> Matrix:
+        known = light.of_layers.setdefault(self.layer, {})
+        if (found := known.get(self.density)) is None:
+            found = self.films.products(light, _STEPS_TOGETHER * self.films.together)
+            if found.shape[0] * light.points * len(light.of_layers) <= _KEPT_FACTORS:
+                known[self.density] = found
+        return found
+
+
 # Consecutive parts of a product, all of one kind. Each can be sliced, and gives `factors` whose product is its own.
-Elements: TypeAlias = Films | Segments | _Power
+Elements: TypeAlias = Films | Segments | _Power | _Steps
 
 
 def _unwrapped(layers: Iterable[Layer]) -> Iterator[Layer]:
@@ -57,8 +87,8 @@ def _unwrapped(layers: Iterable[Layer]) -> Iterator[Layer]:
             yield layer
 
 
-def elements(layers: Iterable[Layer], light: Light, density: int) -> Iterator[Elements]:
-    """Neighbours of one kind go into one array."""
+def elements(layers: Iterable[Layer], light: Light, density: int, lazy: bool = False) -> Iterator[Elements]:
+    """Neighbours of one kind go into one array. If `lazy`, a graded layer that fits into a block stays `_Steps`."""
 
     def kind(layer: Layer) -> int | type:
         if isinstance(layer, Graded) and is_exact(layer, light):
@@ -74,7 +104,11 @@ def elements(layers: Iterable[Layer], light: Light, density: int) -> Iterator[El
                 yield from (_Power(layer, light, density) for layer in batch)
             elif key is Graded:
                 for layer in batch:
-                    yield from integrator.steps(layer, light, density)
+                    count = integrator.FILMS * int(integrator.step_counts(layer, light, density).sum()) if lazy else 0
+                    if 0 < count <= BLOCK:
+                        yield _Steps(layer, light, density, count)
+                    else:
+                        yield from integrator.steps(layer, light, density)
             else:
                 yield Segments.of([layer.profile for layer in batch])
 
@@ -160,7 +194,11 @@ def transfer(layers: Sequence[Layer], light: Light, density: int) -> Matrix:
     if light.smooth and light.tolerance and not backend.compiled():
         few = nodes.kept("few nodes", lambda: interpolation.Chebyshev(nodes, interpolation.FEW_NODES))
     size = BLOCK if backend.compiled() else max(64, BLOCK // (few.nodes if few else nodes).points)
-    for block in _blocks(elements(layers, light, density), size):
+    for block in _blocks(elements(layers, light, density, lazy=backend.compiled()), size):
+        if any(isinstance(run, _Steps) for run in block):
+            if band.extend(_evaluate(block, nodes)):
+                continue
+            block = [run.films if isinstance(run, _Steps) else run for run in block]  # which make shorter groups
         if not band.extend(_by_few_nodes(block, few, nodes) if few else _evaluate(block, nodes)):
             band.append(product_of(block, light))
     return band.result(lambda wavelengths: product_of(elements(layers, light, density), light.at(wavelengths)))

@@ -7,7 +7,7 @@ import logging
 from numba.core import event
 
 from graded_cli.clock import clock
-from graded_cli.solver import amplitude_kernel, film_arithmetic
+from graded_cli.solver import amplitude_kernel, film_arithmetic, graded_kernels
 from graded_cli.solver import kernels as kernels
 
 
@@ -16,7 +16,8 @@ class FirstCompilation(event.Listener):  # type: ignore[misc]
 
     def on_start(self, started: event.Event) -> None:
         dispatcher = started.data["dispatcher"]
-        if dispatcher not in (kernels.products, kernels.derivatives, amplitude_kernel.powers):
+        on_lanes = amplitude_kernel.powers, graded_kernels.thin_products, graded_kernels.spread_products
+        if dispatcher not in (kernels.products, kernels.derivatives, *on_lanes):
             return
         if not self.told:
             self.told = True
@@ -24,7 +25,7 @@ class FirstCompilation(event.Listener):  # type: ignore[misc]
             kept = "this is done once" if kernels.products.stats.cache_path else cure
             message = f"graded: compiling the kernels for this processor, for some seconds; {kept}"
             logging.getLogger("graded").warning(message)
-        if dispatcher is not amplitude_kernel.powers:
+        if dispatcher not in on_lanes:
             film_arithmetic.compile_helpers()
 
     def on_end(self, ended: event.Event) -> None:

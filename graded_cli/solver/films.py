@@ -15,7 +15,7 @@ from graded_cli.numerics import jet
 from graded_cli.numerics.entire import cos_sinc
 from graded_cli.numerics.jet import Array, Jet, Value
 from graded_cli.solver import backend
-from graded_cli.solver.backend import LANES
+from graded_cli.solver.backend import BLOCK, LANES
 from graded_cli.solver.light import Light
 from graded_cli.solver.matrix import Matrix, assemble
 from graded_cli.solver.media import Medium, rows_of, table
@@ -134,9 +134,29 @@ class Films:
 
         return light.kept((self.media, "packed"), pack, 2 * self.rows[2])
 
+    def _thin_products(self, light: Light, size: int) -> Matrix | None:
+        """Return the products by the kernel for the integrator's films, unless that declines."""
+
+        def pack() -> tuple[Array, bool, bool]:
+            a, b = (np.broadcast_to(part * light.k, (rows, *light.shape)) for part in table(self.media, light))
+            values = np.stack([a, b], axis=1).reshape(rows, 2, -1)
+            return in_lanes(values, BLOCK), values.dtype.kind != "c", bool((a == a[0]).all())
+
+        first, count, rows = self.rows
+        packed, real, one_a = light.kept((self.media, "thin"), pack, 2 * rows)
+        entries, weights = (
+            np.empty((4, -(-len(self) // size), light.points), complex),
+            np.ascontiguousarray(self.weights),
+        )
+        if not backend.graded_kernels().thin_products(packed, real, one_a, first, count, weights, size, entries):
+            return None
+        return Matrix((entries.real.copy() if real else entries).reshape(2, 2, -1, *light.shape))
+
     def products(self, light: Light, size: int, weights: Array | None = None) -> Matrix:
         """By the kernel: the product of every `size` films. Other `weights` may go through the films several times."""
         checkpoint()
+        if self.together > 1 and weights is None and not light.order and (found := self._thin_products(light, size)):
+            return found
         kernels, packed, (first, count, _) = backend.kernels(), self.packed(light), self.rows
         weights = np.ascontiguousarray(self.weights if weights is None else weights)
         shape = len(weights) // len(self) * -(-len(self) // size), light.shape[0] * light.shape[1]
@@ -149,18 +169,18 @@ class Films:
         )
 
 
-def workspace(registers: int) -> Array:
+def workspace(registers: int, lanes: int = LANES) -> Array:
     """It starts on a cache line, so that no vector lies across two."""
-    memory = np.empty(registers * 2 * LANES + 8)
+    memory = np.empty(registers * 2 * lanes + 8)
     start = -memory.ctypes.data // 8 % 8
-    return memory[start : start + registers * 2 * LANES].reshape(registers, -1)
+    return memory[start : start + registers * 2 * lanes].reshape(registers, -1)
 
 
-def in_lanes(values: Array) -> Array:
+def in_lanes(values: Array, lanes: int = LANES) -> Array:
     """Blocks of the last axis as registers, with the blocks first. The last wave fills what is left."""
     *shape, waves = values.shape
-    blocks = -(-waves // LANES)
-    padded = values[..., np.minimum(np.arange(blocks * LANES), waves - 1)].reshape(-1, blocks, LANES).swapaxes(0, 1)
-    registers = workspace(padded.size // LANES).reshape(blocks, -1, 2 * LANES)
-    registers[..., :LANES], registers[..., LANES:] = padded.real, padded.imag
-    return registers.reshape(blocks, *shape, 2 * LANES)
+    blocks = -(-waves // lanes)
+    padded = values[..., np.minimum(np.arange(blocks * lanes), waves - 1)].reshape(-1, blocks, lanes).swapaxes(0, 1)
+    registers = workspace(padded.size // lanes, lanes).reshape(blocks, -1, 2 * lanes)
+    registers[..., :lanes], registers[..., lanes:] = padded.real, padded.imag
+    return registers.reshape(blocks, *shape, 2 * lanes)

@@ -51,28 +51,41 @@ def films_between(layer: Graded, cell: Array, start: Array, stop: Array, light: 
     """Five for each of these steps, which lie in the cells of the layer's `grid`."""
     width = (stop - start)[:, None]
     sample = layer.profile.sample(layer.grid.cells.piece[cell, None], start[:, None] + width * _POINTS)
-    shares = _WEIGHTS * (sample.rate * width)[:, None]  # (steps, films, points)
-    mu = np.broadcast_to(sample.mu, sample.n.shape)
+    depths, mu = sample.rate * width, np.broadcast_to(sample.mu, sample.n.shape)
     medium: media.Medium | None
     if not layer.mix:
         index = layer.index(sample.n, sample.k, light.wavelengths)
         medium = media.Clear(np.iscomplexobj(index))
-        weights = medium.weights(index, mu)
-    elif not layer.profile.lossy and not np.ptp(mu) and (medium := media.blend_of(layer, float(mu[0, 0]), light)):
+        weights = ((_WEIGHTS * depths[:, None]) @ medium.weights(index, mu)).reshape(-1, medium.rows)
+    elif (
+        not layer.profile.lossy and not np.ptp(sample.mu) and (medium := media.blend_of(layer, float(mu[0, 0]), light))
+    ):
         middle, half = media.span_of(layer.mix, layer.wavelength) or (0, 1)
-        weights = chebyshev.weights((sample.n - middle) / half, chebyshev.nodes(medium.rows))
+        terms = chebyshev.polynomials((sample.n - middle) / half, medium.rows, depths).reshape(-1, len(_POINTS))
+        weights = (terms @ _WEIGHTS.T).reshape(medium.rows, -1).T @ chebyshev.to_coefficients(medium.rows)
     else:  # every point is a row of its own, in media of sixteen steps
         parts = np.broadcast_arrays(layer.composition(sample), layer.offset - 1j * sample.k, mu)
         each = [[part[i : i + 16].ravel() for part in parts] for i in range(0, len(cell), 16)]
         which, within = np.divmod(np.arange(len(cell)).repeat(FILMS), 16)
         found = tuple(media.Variants(layer.mix, fractions, offsets, mus, 4) for fractions, offsets, mus in each)
-        return Films(found, which, 4 * within, shares.reshape(-1, 4), FILMS * density)
-    return Films.made_of(medium, (shares @ weights).reshape(-1, medium.rows), FILMS * density)
+        return Films(found, which, 4 * within, (_WEIGHTS * depths[:, None]).reshape(-1, 4), FILMS * density)
+    return Films.made_of(medium, weights, FILMS * density)
 
 
 def step_counts(layer: Graded, light: Light, density: int) -> Array:
     """Steps in each cell of the profile: `density` for each few radians of phase, and more where n changes fast."""
     layer = layer.like or layer
+    known = light.of_layers.setdefault(layer, {})
+    if "steps" not in known:
+        known["steps"] = _fewest_steps(layer, light)
+    counts = density * known["steps"]
+    if counts.sum() > limits.INTEGRATION_STEPS:
+        cure = f"raise {option('--tolerance')}, or use the design angle, where solvable layers need no steps"
+        limits.check(counts.sum(), limits.INTEGRATION_STEPS, "integration steps", cure)
+    return counts.astype(int)
+
+
+def _fewest_steps(layer: Graded, light: Light) -> Array:
     cells = layer.profile.cells
     largest = cells.high + abs(layer.offset)
     if layer.mix:
@@ -82,10 +95,7 @@ def step_counts(layer: Graded, light: Light, density: int) -> Array:
         rise = (ends / (span[0] + np.array([-1, 1]) * span[1])).max() if span else np.inf
         largest = np.maximum(largest, np.minimum(largest * rise, ends.max()))
     phase = np.diff(cells.z) * largest * (2 * np.pi / light.wavelengths.min())
-    counts = density * np.ceil(np.maximum(phase / _PHASE, 2 * np.log(cells.high / cells.low)) + 1e-9)
-    cure = f"raise {option('--tolerance')}, or use the design angle, where solvable layers need no steps"
-    limits.check(counts.sum(), limits.INTEGRATION_STEPS, "integration steps", cure)
-    return counts.astype(int)
+    return np.ceil(np.maximum(phase / _PHASE, 2 * np.log(cells.high / cells.low)) + 1e-9)
 
 
 def steps(layer: Graded, light: Light, density: int) -> Iterator[Films]:

@@ -14,8 +14,11 @@ import numpy as np
 
 from graded_cli.numerics import chebyshev, jet
 from graded_cli.numerics.jet import Array, Value
+from graded_cli.solver import backend
+from graded_cli.solver.backend import BLOCK
+from graded_cli.solver.films import in_lanes
 from graded_cli.solver.light import Light
-from graded_cli.solver.matrix import Matrix, choose, identity, levels, multiply
+from graded_cli.solver.matrix import Matrix, choose, identity, in_range, levels, multiply
 
 _NODES = 48
 FEW_NODES = 16  # for a few radians of phase
@@ -38,6 +41,13 @@ class Basis(Protocol):
     @property
     def nodes(self) -> Light: ...
 
+    @property
+    def functions_in_lanes(self) -> tuple[Array, bool]:
+        """The functions that it sums, as the kernel takes them, and whether they are real."""
+
+    def coefficients(self, values: Array) -> Array:
+        """Return the coefficients of those functions, with a row for each series of values at the nodes."""
+
     def spread(self, values: Array) -> Array:
         """From the nodes, along the last axis, to all wavelengths."""
 
@@ -57,6 +67,13 @@ class Chebyshev:
     @cached_property
     def _weights(self) -> Array:
         return chebyshev.weights(self._k, 1 / self.nodes.wavelengths).T
+
+    @cached_property
+    def functions_in_lanes(self) -> tuple[Array, bool]:
+        return in_lanes(self._weights, BLOCK), True
+
+    def coefficients(self, values: Array) -> Array:
+        return values.reshape(-1, self._count)
 
     def spread(self, values: Array) -> Array:
         if values.dtype.kind == "c":
@@ -89,7 +106,8 @@ class Band:
         self._product: Matrix | None = None
         # Squared relative errors: of the groups alone, as the running product now amplifies them, and at its worst.
         self._plain = 0.0
-        self._amplified = self._worst = self._size = np.zeros(())
+        self._amplified = self._worst = np.zeros(())
+        self._size: Array | None = None  # of the product, where it is known
 
     def extend(self, elements: Matrix) -> bool:
         """Multiply by elements given at the nodes, in the largest groups that interpolate well, if any do."""
@@ -97,6 +115,12 @@ class Band:
         if found is None:
             return False
         groups, error = found
+        if backend.compiled() and not self._light.order:
+            entries = jet.value(groups.entries)
+            batch = max(1, int(100 / np.log10(4 * np.abs(entries).max() + 2)))  # whose product cannot overflow
+            for first in range(0, groups.shape[0], batch):
+                self._extend_by_kernel(entries[:, :, first : first + batch], error)
+            return True
         batch = max(1, _SPREAD // self._light.points)
         for first in range(0, groups.shape[0], batch):
             spread = Matrix(jet.linear(self._spread, groups.entries[:, :, first : first + batch]))
@@ -104,12 +128,32 @@ class Band:
                 self.append(spread.take(np.s_[i : i + 1]), error)
         return True
 
+    def _extend_by_kernel(self, groups: Array, error: float) -> None:
+        (functions, real), (angles, wavelengths) = self._basis.functions_in_lanes, self._light.shape
+        coefficients = np.ascontiguousarray(self._basis.coefficients(groups), complex).reshape(
+            4, groups.shape[2], angles, -1
+        )
+        before, scale = self._product or (np.eye(2).reshape(2, 2, 1, 1, 1), None)
+        entries, errors = (
+            np.empty((2, 2, 1, angles, wavelengths), complex),
+            np.zeros((2, 1, angles, len(functions) * BLOCK)),
+        )
+        entries[:], errors[0, ..., :wavelengths], errors[1, ..., :wavelengths] = before, self._amplified, self._worst
+        product = entries.reshape(4, angles, -1)
+        backend.graded_kernels().spread_products(coefficients, functions, real, error, product, *errors[:, 0])
+        lossless = np.result_type(groups, before).kind != "c"
+        self._product, self._size = in_range(entries.real.copy() if lossless else entries, scale), None
+        self._amplified, self._worst = errors[..., :wavelengths]
+        self._plain += groups.shape[2] * error**2
+
     def _spread(self, entries: Array) -> Array:
         """Each group's entries lie together in memory."""
         return np.moveaxis(self._basis.spread(np.moveaxis(entries, 2, 0)), 0, 2)
 
     def append(self, matrix: Matrix, error: float = 0.0) -> None:
         """Multiply by one element given at every wavelength."""
+        if self._size is None:
+            self._size = self._product.size() if self._product else np.zeros(())
         self._product = matrix if self._product is None else multiply(self._product, matrix)
         # Where the product shrinks it has a resonance, which amplifies earlier errors by the fall of its squared norm.
         size = self._product.size()

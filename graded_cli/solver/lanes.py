@@ -14,7 +14,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, overload, register_model
 
-from graded_cli.solver.amplitudes import BLOCK
+from graded_cli.solver.backend import BLOCK
 
 _VECTOR = ir.VectorType(ir.DoubleType(), BLOCK)
 _FUSING = ("contract",)  # a product and a sum may become one instruction

@@ -6,10 +6,12 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from graded_cli.errors import RequestError
+from graded_cli.model.layers import Graded
 from graded_cli.model.materials.base import Material
 from graded_cli.numerics import jet
 from graded_cli.numerics.jet import Array, Jet, Value
@@ -35,6 +37,8 @@ class Light:
     interpolates: bool = True
     reverse: bool = False  # it comes from the stack's far side, whose medium is then `incident`
     skeletons: dict[Hashable, Any] = field(default_factory=dict, init=False)
+    # What depends on this light and one graded layer alone. It lasts as long as some stack has that layer.
+    of_layers: WeakKeyDictionary[Graded, dict[Hashable, Any]] = field(default_factory=WeakKeyDictionary, init=False)
     _kept: dict[Hashable, tuple[Any, int]] = field(default_factory=dict, init=False)
 
     @property

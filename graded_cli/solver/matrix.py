@@ -74,12 +74,16 @@ def _times(a: Array, b: Array) -> Array:
 
 
 def multiply(a: Matrix, b: Matrix) -> Matrix:
-    entries = jet.bilinear(_times, a.entries, b.entries)
-    values = jet.value(entries)
-    if a.scale is None and b.scale is None and abs(np.vdot(values, values)) < 1e60:
+    return in_range(jet.bilinear(_times, a.entries, b.entries), a.scale, b.scale)
+
+
+def in_range(entries: Value, *scales: Array | None) -> Matrix:
+    """Return the matrix with these entries and the sum of these scales. Large entries go into its scale."""
+    values, given = jet.value(entries), [scale for scale in scales if scale is not None]
+    if not given and abs(np.vdot(values, values)) < 1e60:
         return Matrix(entries)
     norm = np.sqrt(squared_norm(values))
-    return Matrix(entries * (1 / norm), np.log(norm) + sum(m.scale for m in (a, b) if m.scale is not None))
+    return Matrix(entries * (1 / norm), np.log(norm) + sum(given))
 
 
 def concatenate(matrices: Sequence[Matrix]) -> Matrix:

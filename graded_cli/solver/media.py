@@ -12,7 +12,7 @@ import numpy as np
 
 from graded_cli.model.layers import Graded
 from graded_cli.model.materials.base import Material
-from graded_cli.model.materials.mixtures import Mix
+from graded_cli.model.materials.mixtures import Mix, indices_along
 from graded_cli.numerics import chebyshev, jet
 from graded_cli.numerics.jet import Array, Value
 from graded_cli.solver.light import Light
@@ -118,7 +118,7 @@ def shifts_of(material: Material, reach: float, light: Light) -> Variants | None
 @lru_cache(64)
 def span_of(mix: Mix, wavelength: float) -> tuple[float, float] | None:
     """The middle and half the range of the mix's n, if that runs steadily with the fraction."""
-    n = np.ravel((mix.drawn or mix).index(np.array([wavelength]), np.linspace(0, 1, 129)).real)
+    n = indices_along(mix.drawn or mix, wavelength)
     return ((n[-1] + n[0]) / 2, (n[-1] - n[0]) / 2) if (np.diff(n) * (n[-1] - n[0]) > 1e-12).all() else None
 
 

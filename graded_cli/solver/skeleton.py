@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -19,14 +19,16 @@ from graded_cli.numerics import jet
 from graded_cli.numerics.jet import Array, Value
 from graded_cli.reading.units import LIGHT_SPEED
 from graded_cli.solver import backend, integrator
-from graded_cli.solver.films import Films
+from graded_cli.solver.films import Films, in_lanes
 from graded_cli.solver.interpolation import allowed_errors
 from graded_cli.solver.light import Light
 
 _STAND_INS = 24
 _SPARES = 4
 _MOST_SOURCES = 8  # dispersive materials and mixes: each needs dimensions of its own
-_PHASE = 18.0  # by which the thickest stand-in changes over the band
+# By so much the phase of the thickest stand-in changes over the band. Longer groups need more nodes, and fewer of them
+# have to be spread. The kernels are quicker at the nodes than NumPy is.
+_PHASE, _COMPILED_PHASE = 18.0, 26.0
 _MOST_PHASE = 60.0  # of a stand-in, whose rounding grows with it
 
 
@@ -38,17 +40,21 @@ class Skeleton:
     _at_spares: Array
     _delay: float  # in fs: about that of all the layers, beside whose powers the errors of derivatives count
 
-    def _coefficients(self, values: Array) -> Array:
+    @cached_property
+    def functions_in_lanes(self) -> tuple[Array, bool]:
+        return in_lanes(self._functions, backend.BLOCK), self._functions.dtype.kind != "c"
+
+    def coefficients(self, values: Array) -> Array:
         return values.reshape(-1, values.shape[-1])[:, :-_SPARES] @ self._inverse
 
     def spread(self, values: Array) -> Array:
-        spread = (self._coefficients(values) @ self._functions).reshape(*values.shape[:-1], -1)
+        spread = (self.coefficients(values) @ self._functions).reshape(*values.shape[:-1], -1)
         return spread if values.dtype.kind == "c" else spread.real
 
     def error(self, entries: Value) -> float:
         errors = []
         for order, term in enumerate(jet.terms(entries)):
-            miss = self._coefficients(term) @ self._at_spares - term[..., -_SPARES:].reshape(-1, _SPARES)
+            miss = self.coefficients(term) @ self._at_spares - term[..., -_SPARES:].reshape(-1, _SPARES)
             size = np.abs(term).max()
             errors.append((2 * np.abs(miss).max() + 1e-15 * size) / (max(size, self._delay**order) if order else 1))
         return float(max(errors))
@@ -64,7 +70,7 @@ def skeleton_for(layers: Sequence[Layer], light: Light) -> Skeleton | None:
     if len(sources) > _MOST_SOURCES:
         return None
     thickness = sum(layer.thickness for layer in layers)
-    key = (*sources, round(np.log2(thickness + 1e-9)))
+    key = (*sources, backend.compiled(), round(np.log2(thickness + 1e-9)))
     if key not in light.skeletons:
         light.skeletons[key] = _skeleton(
             _stand_ins(_samples(plain, light), thickness, light), light, max(thickness / LIGHT_SPEED, 1)
@@ -106,7 +112,7 @@ def _stand_ins(samples: Films, thickest: float, light: Light) -> Array:
     a, b = map(jet.value, samples.coefficients(sparse))
     phases = np.sqrt(a * b + 0j) * (2 * np.pi / sparse.wavelengths)
     rate = max(
-        np.ptp(np.abs(phases), axis=-1).max() / _PHASE,
+        np.ptp(np.abs(phases), axis=-1).max() / (_COMPILED_PHASE if backend.compiled() else _PHASE),
         np.abs(phases.imag).max() / 2,
         np.abs(phases).max() / _MOST_PHASE,
     )

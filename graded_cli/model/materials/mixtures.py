@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -80,7 +81,7 @@ class Mix:
 
     def check_range(self, low: float, high: float, *, wavelength: float) -> None:
         """Refuse a range of n unless exactly one fraction gives each of its values."""
-        n = self._real_index(wavelength)(np.linspace(0, 1, 129))
+        n = indices_along(self, wavelength)
         if low < n.min() - 1e-9 or high > n.max() + 1e-9:
             raise StackError(
                 f"the profile reaches n = {low if low < n.min() - 1e-9 else high:.6g}, but at {wavelength:g} nm the "
@@ -111,3 +112,9 @@ class Mixture(Derived):
 
     def index(self, wavelengths: Value) -> Value:
         return self.mix.index(wavelengths, self.fraction)
+
+
+@lru_cache(64)
+def indices_along(mix: Mix, wavelength: float) -> Array:
+    """Return Re N at even steps of the fraction from 0 to 1."""
+    return np.ravel(mix.index(np.array([wavelength]), np.linspace(0, 1, 129)).real)

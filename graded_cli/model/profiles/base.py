@@ -51,6 +51,10 @@ def _gauss() -> tuple[Array, Array, Array]:
     return (points + 1) / 2, weights / weights.sum(), (2 * _ORDER) ** 0.5 * (vectors[-2:] * vectors[0]).T
 
 
+def edges_of(widths: Array) -> Array:
+    return np.concatenate([[0], np.cumsum(widths)])
+
+
 class Profile(ABC):
     """Smooth pieces, each with a coordinate t from 0 to 1."""
 
@@ -93,14 +97,14 @@ class Profile(ABC):
             split = (rough > _RESOLVED) & (width > 1e-12) & (len(piece) < most)
             found.append(np.array([piece, start, start + width, *measures])[:, ~split])
             width /= 2
-            piece, start = np.tile(piece[split], 2), np.r_[start[split], start[split] + width]
+            piece, start = np.concatenate([piece[split]] * 2), np.concatenate([start[split], start[split] + width])
         rows = np.hstack(found)
         piece, start, stop, z, xi, low, high = rows[:, np.lexsort((rows[1], rows[0]))]
-        return Cells(piece.astype(int), start, stop, np.r_[0, np.cumsum(z)], np.r_[0, np.cumsum(xi)], low, high)
+        return Cells(piece.astype(int), start, stop, edges_of(z), edges_of(xi), low, high)
 
     def _measure(self, piece: Array, start: Array, width: float) -> Array:
         points, weights, tail = _gauss()
-        sample = self.sample(piece[:, None], start[:, None] + width * np.r_[points, 0, 1])
+        sample = self.sample(piece[:, None], start[:, None] + width * np.append(points, (0, 1)))
         n, rate, optical_rate = (part[:, :-2] for part in (sample.n, sample.rate, sample.optical_rate))
         rough = [np.abs(f @ tail).max(axis=1) / (f.max(axis=1) + 1e-300) for f in (n, rate, optical_rate)]
         depths = width * (rate @ weights), width * (optical_rate @ weights)

@@ -40,5 +40,7 @@ def rugate_nodes(
 
 def rugate_widths(wavelengths: Array, periods: int) -> Array:
     """Each segment is a quarter of the wavelength at its middle."""
+    if len(wavelengths) == 1:
+        return np.full(2 * periods, wavelengths[0] / 4)
     middles = (np.arange(2 * periods) + 0.5) / (2 * periods)
     return MonotoneCurve(np.linspace(0, 1, len(wavelengths)), wavelengths)(middles) / 4

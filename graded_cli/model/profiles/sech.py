@@ -6,20 +6,24 @@ The unknowns are V(0) and V′(0), not the paper's ξc and γ, which run off to 
 
 from __future__ import annotations
 
+from functools import cache
 from math import factorial
+from typing import NamedTuple
 
 import numpy as np
 
 from graded_cli.errors import StackError
 from graded_cli.model.profiles.laws import Law
 from graded_cli.model.profiles.solvable import Ends, Solvable
-from graded_cli.numerics import jet
+from graded_cli.numerics import chebyshev, jet
 from graded_cli.numerics.entire import cos_sinc
 from graded_cli.numerics.jet import Array
 
 _ENDS = np.array([[-0.5], [0.5]])
 _EXCESS = [1 / factorial(2 * m + 3) for m in range(9)]  # (sinh √v/√v − 1)/v
 _BLOCK = 4096
+_MISS = 4e-15  # of the slopes, which rounding leaves
+_FLAT_RISE, _FLAT_NODES = 0.5, 36  # the reach of `_flat_series` in ln s, and its length
 
 
 def _shape(potential: Array, gradient: Array) -> tuple[Array, Array]:
@@ -32,29 +36,41 @@ def _shape(potential: Array, gradient: Array) -> tuple[Array, Array]:
 
 
 def _seed(g: Array, square: Array, y: Array) -> tuple[Array, Array, Array]:
-    """w, w′/w and the integral of w² from 0."""
+    """w, sinh(Δy)/Δ and the integral of w² from 0."""
     v = square * y * y
     cosh, sinhc, _ = cos_sinc(-v)
     sinh = y * sinhc  # over Δ
     w = cosh + g * sinh
-    excess = np.where(v < 0.25, jet.horner(_EXCESS, 4 * v), (sinhc * cosh - 1) / np.maximum(4 * v, 1))
+    excess = jet.horner(_EXCESS, 4 * v)
+    if (large := v >= 0.25).any():
+        excess = np.where(large, (sinhc * cosh - 1) / np.maximum(4 * v, 1), excess)
     integral = (y + sinh * cosh) / 2 + g * (sinh * sinh + 2 * g * y * y * y * excess)
-    return w, (square * sinh + g * cosh) / w, integral
+    return w, sinh, integral
 
 
-def _fit(unknowns: Array, s: Array) -> tuple[Array, Array, Array]:
-    """The logarithmic slopes at both ends, w′/w there, and b."""
+class _Fit(NamedTuple):
+    slopes: Array  # logarithmic, at both ends
+    sigma: Array  # w′/w there
+    g: Array
+    square: Array  # Δ²
+    b: Array
+    middle: Array  # s₀w₀
+
+
+def _fit(unknowns: Array, s: Array) -> _Fit:
     g, square = _shape(unknowns[..., :1, :], unknowns[..., 1:, :])
-    w, sigma, integral = _seed(g, square, _ENDS)
-    b = np.diff(s * w, axis=-2) / np.diff(integral, axis=-2)
-    return b * w / s - sigma, sigma, b
+    w, sinh, integral = _seed(g, square, _ENDS)
+    sigma = g + (square - g * g) * sinh / w
+    sw, front, back = s * w, np.s_[..., :1, :], np.s_[..., 1:, :]
+    b = (sw[back] - sw[front]) / (integral[back] - integral[front])
+    return _Fit(b * w / s - sigma, sigma, g, square, b, sw[front] - b * integral[front])
 
 
 def _newton(s: Array, wanted: Array, unknowns: Array) -> Array:
     def trial(unknowns: Array) -> tuple[Array, Array]:
         """The miss, and Newton's step from a Jacobian by differences."""
         h = 1e-7 * (1 + np.abs(unknowns))
-        misses = _fit(unknowns + np.array([[0, 0], [1, 0], [0, 1]])[:, :, None] * h, s)[0] - wanted
+        misses = _fit(unknowns + np.array([[0, 0], [1, 0], [0, 1]])[:, :, None] * h, s).slopes - wanted
         (a, c), (b, d) = (misses[1:] - misses[0]) / h[:, None]
         e, f = misses[0]
         return np.hypot(e, f), np.array([b * f - d * e, c * e - a * f]) / (a * d - b * c)
@@ -63,11 +79,11 @@ def _newton(s: Array, wanted: Array, unknowns: Array) -> Array:
     with np.errstate(all="ignore"):  # a trial that overflows is halved like any other bad one
         miss, step = trial(unknowns)
         for _ in range(80):
-            if (miss <= 4e-15 * size).all():
+            if (miss <= _MISS * size).all():
                 break
             new_miss, new_step = trial(unknowns + step)
             better = new_miss < miss
-            settled = ((miss <= 4e-15 * size) | ((new_miss > miss / 2) & (miss < 1e-12 * size))).all()
+            settled = ((miss <= _MISS * size) | ((new_miss > miss / 2) & (miss < 1e-12 * size))).all()
             unknowns, miss = np.where(better, unknowns + step, unknowns), np.where(better, new_miss, miss)
             step = np.where(better, new_step, step / 2)
             if settled:
@@ -77,19 +93,39 @@ def _newton(s: Array, wanted: Array, unknowns: Array) -> Array:
     return unknowns
 
 
+@cache
+def _flat_series() -> Array:
+    """Return the Chebyshev coefficients of the unknowns between flat ends.
+
+    They depend on the rise of ln s alone, and are smooth in its cube root.
+    """
+    s = np.exp(np.outer([-0.5, 0.5], _FLAT_RISE * chebyshev.nodes(_FLAT_NODES) ** 3))
+    return _newton(s, 0 * s, 0 * s) @ chebyshev.to_coefficients(_FLAT_NODES).T
+
+
+def _first_guess(s: Array, slopes: Array) -> Array:
+    """Return unknowns to start from. For the segments of a rugate they are right to rounding."""
+    rise = np.log(s[1] / s[0]) / _FLAT_RISE
+    known = (np.abs(rise) <= 1) & (rise != 0) & ~slopes.any(axis=0)
+    if not known.any():
+        return np.zeros_like(s)
+    return _flat_series() @ chebyshev.polynomials(np.cbrt(rise * known), _FLAT_NODES, 1.0 * known)
+
+
 class Sech(Solvable):
     """Segments through the nodes `s`, with d ln s/dt at the front and back of each in `slopes`."""
 
     def __init__(self, law: Law, form: str, lengths: Array, s: Array, slopes: Array, near: Sech | None = None) -> None:
         super().__init__(law, form, lengths)
         self._s = np.array([s[:-1], s[1:]])
-        start = np.zeros_like(self._s) if near is None else near._unknowns
-        blocks = [np.s_[:, i : i + _BLOCK] for i in range(0, len(lengths), _BLOCK)]
-        self._unknowns: Array = np.hstack([_newton(self._s[b], slopes[b], start[b]) for b in blocks])
-        self._slopes, self._sigma, (self._b,) = _fit(self._unknowns, self._s)
-        self._g, self._square = _shape(*self._unknowns)
-        w, _, integral = _seed(self._g, self._square, _ENDS[0])
-        self._middle = self._s[0] * w - self._b * integral
+        unknowns = _first_guess(self._s, slopes) if near is None else near._unknowns
+        fit = None if slopes.any() else _fit(unknowns, self._s)
+        if fit is None or not np.hypot(*fit.slopes).max() <= _MISS:
+            blocks = [np.s_[:, i : i + _BLOCK] for i in range(0, len(lengths), _BLOCK)]
+            unknowns = np.hstack([_newton(self._s[b], slopes[b], unknowns[b]) for b in blocks])
+            fit = _fit(unknowns, self._s)
+        self._unknowns: Array = unknowns
+        self._slopes, self._sigma, (self._g,), (self._square,), (self._b,), (self._middle,) = fit
 
     @property
     def potentials(self) -> Array:

@@ -9,11 +9,11 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from graded_cli.model.profiles.base import Profile, Sample
+from graded_cli.model.profiles.base import Profile, Sample, edges_of
 from graded_cli.model.profiles.laws import Law
 from graded_cli.numerics import jet
 from graded_cli.numerics.jet import Array, Jet, Value
@@ -55,7 +55,7 @@ class Solvable(Profile):
 
     def __init__(self, law: Law, form: str, lengths: Array) -> None:
         self.law, self.form, self.lengths = law, form, lengths
-        self._edges = np.r_[0, np.cumsum(lengths)] / lengths.sum()
+        self._edges = edges_of(lengths) / lengths.sum()
 
     @abstractmethod
     def s(self, piece: Array, t: Array) -> Array: ...
@@ -66,6 +66,14 @@ class Solvable(Profile):
     @property
     def optical_thickness(self) -> float:
         return float(self.lengths.sum())
+
+    def stretched(self, factor: Array | float) -> Self:
+        other = super().stretched(factor)
+        if cells := self.__dict__.get("cells"):  # they are slow to find, and only their depths change
+            factors = np.broadcast_to(factor, self.lengths.shape)[cells.piece]
+            z, xi = (edges_of(np.diff(depths) * factors) for depths in (cells.z, cells.xi))
+            other.__dict__["cells"] = cells._replace(z=z, xi=xi)
+        return other
 
     def sample(self, piece: Array, t: Array) -> Sample:
         x = self._edges[piece] * (1 - t) + self._edges[piece + 1] * t
