@@ -22,6 +22,7 @@ def pytest_sessionstart(session):
         with backend.forced():
             stack = graded.load(graded.examples()["broadband-ar"])
             graded.Tolerancing(stack).sensitivity(["R"], [550])
+            graded.spectrum(graded.load(graded.examples()["rugate-sio2-ta2o5"]))
 
 
 @pytest.fixture

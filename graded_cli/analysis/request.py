@@ -13,12 +13,13 @@ from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.numerics.quadrature import Sample
 from graded_cli.solver.adjoint import SEEDED
-from graded_cli.solver.light import Light
+from graded_cli.solver.light import KEPT_VALUES, Light
 from graded_cli.solver.quantities import CYCLIC, absorber, columns_of, derivative_order, sides_of
 from graded_cli.solver.response import Response
 from graded_cli.solver.solve import TOLERANCE, blocks, light_on, respond, solve
 
 _KEPT_POINTS = 100_000
+_SHARING_POINTS = 8192  # the lights of a larger grid, which are all kept, have less room each
 
 
 class Tile(NamedTuple):
@@ -84,10 +85,13 @@ class ColumnRequest:
         # A tile that held the request would make a cycle, and keep its lights until the next collection.
         wavelengths, angles, tolerance = self.wavelengths, self.angles, self.tolerance
         order, reverse = derivative_order(self.names), self.reverse
+        points = len(wavelengths) * len(angles)
+        room = KEPT_VALUES // (1 + points // _SHARING_POINTS if points <= _KEPT_POINTS else 1)
 
         def light(rows: Array, part: slice, lights: dict[str, Light], side: str) -> Light:
             if side not in lights:
-                lights[side] = light_on(stack, wavelengths[part], angles[rows], side, order, tolerance, reverse)
+                made = light_on(stack, wavelengths[part], angles[rows], side, order, tolerance, reverse)
+                lights[side] = replace(made, room=room)
             return lights[side]
 
         for rows, part in blocks(stack, len(self.wavelengths), self.angles):

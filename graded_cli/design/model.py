@@ -1,7 +1,8 @@
 """`Model`: a stack on a fixed grid of light, as a function of numbers. Searches, fits and yield studies all run on it.
 
 Whatever does not depend on the numbers is kept. The request holds the lights, and with them the materials' indices
-and the skeletons. The model holds the films, where only their thicknesses vary, and the density of integration steps.
+and the skeletons, and the factors of graded layers. The model holds the films, where only their thicknesses vary, and
+the density of integration steps for the trials of a search.
 """
 
 from __future__ import annotations
@@ -42,7 +43,7 @@ from graded_cli.solver.variation import Misfit
 _FINE, _ROUGH = 1e-7, 3e-4
 _USES = 10  # of one density of steps in a search, before it is checked again
 _KEPT_RESPONSES = 64  # at one point, from its values for its derivatives
-_ENSEMBLE_LAYERS = 2_000_000  # designs times layers, of the part of a batch that is held at once
+_ENSEMBLE_NUMBERS = 2_000_000  # thicknesses and results, of the part of a batch that is held at once
 
 
 class Model(DesignFunction):
@@ -197,9 +198,10 @@ class Model(DesignFunction):
 
     def _batch_of_thicknesses(self, x: Array) -> dict[str, Array]:
         """Compute designs that differ in thicknesses alone as the runs of ensembles."""
-        list(self._points(x, doubtful_only=True))
+        for _ in self._points(x, doubtful_only=True):
+            pass
         coatings, columns = self._deposited, self._empty(len(x))
-        size = max(1, _ENSEMBLE_LAYERS // len(coatings.layers))
+        size = max(1, _ENSEMBLE_NUMBERS // (len(coatings.layers) + len(columns) * prod(self._shape)))
         for rows in (slice(first, first + size) for first in range(0, len(x), size)):
             thicknesses = np.tile(coatings.thicknesses, (len(x[rows]), 1))
             thicknesses[:, np.array(coatings.starts)[self._varied.thicknesses]] = x[rows]

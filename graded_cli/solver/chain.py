@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from itertools import groupby, islice
 from typing import Any, TypeAlias
 
@@ -13,6 +13,7 @@ import numpy as np
 from graded_cli.clock import checkpoint
 from graded_cli.model.layers import Graded, Layer, Repeat, Uniform
 from graded_cli.numerics import jet
+from graded_cli.numerics.jet import Array
 from graded_cli.solver import backend, integrator, interpolation
 from graded_cli.solver.films import Films
 from graded_cli.solver.light import Light
@@ -23,7 +24,6 @@ from graded_cli.solver.segments import Segments
 BLOCK = 16384
 _TABLE = 500_000  # rows times waves that go to a kernel at once
 _STEPS_TOGETHER = 4  # at a density of one, in a factor of `_Steps`: at most ten radians
-_KEPT_FACTORS = 100_000  # matrices, about, that one light keeps of its layers at one density
 _SKELETON_FROM = 250  # uniform layers, which then cost more than its stand-ins
 
 
@@ -67,11 +67,19 @@ class _Steps:
         return Films.joined(list(integrator.steps(self.layer, self.whole, self.density)))
 
     def factors(self, light: Light) -> Matrix:
-        known = light.of_layers.setdefault(self.layer, {})
-        if (found := known.get(self.density)) is None:
-            found = self.films.products(light, _STEPS_TOGETHER * self.films.together)
-            if found.shape[0] * light.points * len(light.of_layers) <= _KEPT_FACTORS:
-                known[self.density] = found
+        size = _STEPS_TOGETHER * integrator.FILMS * self.density
+        return self._kept("factors", light, lambda: self.films.products(light, size))
+
+    def product(self, light: Light) -> Matrix:
+        return self._kept("product", light, lambda: product_of([self.films], light))
+
+    def _kept(self, what: str, light: Light, make: Callable[[], Matrix]) -> Matrix:
+        known, key = light.of_layers.setdefault(self.layer, {}), (what, self.density)
+        if (found := known.get(key)) is None:
+            found = make()
+            values = 4 * found.shape[0] * light.points
+            if values * len(light.of_layers) * (len(known) + 1) <= light.room:  # as if all others were as large
+                known[key] = found
         return found
 
 
@@ -135,8 +143,12 @@ def _evaluate(runs: Iterable[Elements], light: Light) -> Matrix:
 
 def _partial_products(runs: Iterable[Elements], light: Light) -> Iterator[Matrix]:
     alike: Any
-    for compiled, alike in groupby(runs, lambda run: isinstance(run, Films) and backend.compiled()):
-        if not compiled:
+    by_kernel = (Films, _Steps) if backend.compiled() else ()
+    for kind, alike in groupby(runs, lambda run: isinstance(run, by_kernel) and type(run)):
+        if kind is _Steps:
+            yield from (run.product(light) for run in alike)
+            continue
+        if not kind:
             yield from (product(_evaluate(block, light)) for block in _blocks(alike, max(2, BLOCK // light.points)))
             continue
         for block in _blocks(alike, BLOCK):
@@ -152,7 +164,7 @@ def product_of(runs: Iterable[Elements], light: Light) -> Matrix:
 
 
 def direct(layers: Sequence[Layer], light: Light, density: int) -> Matrix:
-    return product_of(elements(layers, light, density), light)
+    return product_of(elements(layers, light, density, lazy=backend.compiled()), light)
 
 
 def _basis(layers: Sequence[Layer], light: Light) -> interpolation.Basis | None:
@@ -182,6 +194,10 @@ def _by_few_nodes(block: Sequence[Elements], few: interpolation.Chebyshev, nodes
     return _evaluate(block, nodes)
 
 
+def _product_at(block: Sequence[Elements], light: Light, wavelengths: Array) -> Matrix:
+    return product_of(block, light.at(wavelengths))
+
+
 def transfer(layers: Sequence[Layer], light: Light, density: int) -> Matrix:
     """The matrix of these layers, by interpolation where that is both faster and as good."""
     checkpoint()
@@ -195,10 +211,11 @@ def transfer(layers: Sequence[Layer], light: Light, density: int) -> Matrix:
         few = nodes.kept("few nodes", lambda: interpolation.Chebyshev(nodes, interpolation.FEW_NODES))
     size = BLOCK if backend.compiled() else max(64, BLOCK // (few.nodes if few else nodes).points)
     for block in _blocks(elements(layers, light, density, lazy=backend.compiled()), size):
-        if any(isinstance(run, _Steps) for run in block):
-            if band.extend(_evaluate(block, nodes)):
-                continue
-            block = [run.films if isinstance(run, _Steps) else run for run in block]  # which make shorter groups
-        if not band.extend(_by_few_nodes(block, few, nodes) if few else _evaluate(block, nodes)):
+        exact = partial(_product_at, block, light)
+        if band.extend(_by_few_nodes(block, few, nodes) if few else _evaluate(block, nodes), exact):
+            continue
+        # The films themselves make shorter groups than `_Steps` do.
+        films = [run.films if isinstance(run, _Steps) else run for run in block]
+        if not (any(isinstance(run, _Steps) for run in block) and band.extend(_evaluate(films, nodes), exact)):
             band.append(product_of(block, light))
     return band.result(lambda wavelengths: product_of(elements(layers, light, density), light.at(wavelengths)))

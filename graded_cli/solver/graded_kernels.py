@@ -127,7 +127,7 @@ def thin_products(
                 m10 = _plus_product(m10, below, m11)
             greatest = _greatest(zero - least, room[:BLOCK])
             if greatest > _REACH[terms]:
-                terms = np.searchsorted(_REACH, greatest)
+                terms = int(np.searchsorted(_REACH, greatest))
                 if terms == _TERMS:
                     return False
                 continue
@@ -165,7 +165,7 @@ def _read(array: Array, entry: int, element: int, block: int, room: Array) -> Pa
 def spread_products(
     coefficients: Array, functions: Array, real: bool, error: float, product: Array, amplified: Array, worst: Array
 ) -> None:
-    """Multiply a running `product` by groups, and carry its errors along as `Band.append` does.
+    """Multiply a running `product` by groups, and carry its errors along as `Band` does.
 
     `coefficients` has shape (4, groups, angles, functions), and `product` (4, angles, wavelengths). `functions` has
     shape (blocks, functions, 2·BLOCK), and may be `real`. The errors have a row for each angle, of whole blocks.

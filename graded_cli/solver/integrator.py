@@ -28,6 +28,7 @@ _BLOCK = 4096
 _PHASE = 2.5  # of the longest step. At π the errors of all steps would add in phase.
 # Richardson's estimate is taken this many times over, as coarse steps are not yet asymptotic.
 _SAFETY = 3.0
+_MANY_STEPS = 1000
 
 
 def _scheme() -> tuple[Array, Array]:
@@ -105,13 +106,15 @@ def steps(layer: Graded, light: Light, density: int) -> Iterator[Films]:
 
 
 def converge(
-    compute: Callable[[int], Result], distance: Callable[[Result, Result], float], tolerance: float
+    compute: Callable[[int], Result], distance: Callable[[Result, Result], float], tolerance: float, steps: int = 0
 ) -> tuple[Result, int]:
     """Raise the density of steps until Richardson's estimate of the error is within tolerance.
 
-    The error is that of the whole result, so resonances that amplify it get more steps.
+    The error is that of the whole result, so resonances that amplify it get more steps. A stack of many `steps`
+    at a density of one seldom meets it at the first try, so it starts with the cheapest estimate.
     """
-    coarse, fine = (1, 2) if tolerance > 3e-8 else (2, 5)
+    tight = tolerance <= 3e-8
+    coarse, fine = (2, 5) if tight and steps <= _MANY_STEPS else (1, 2)
     previous, best, stalled = compute(coarse), np.inf, 0
     while True:
         result = compute(fine)
@@ -127,4 +130,5 @@ def converge(
                 f"the integration reaches an error of {best:.0e}, not {tolerance:g}; raise {option('--tolerance')}"
             )
         growth = min(max(1.03 * (error / tolerance) ** (1 / 6), 1.5), 8) if np.isfinite(error) else 8
-        previous, coarse, fine = result, fine, ceil(fine * growth)
+        following = 5 if tight and fine == 2 and not change < 0.01 else ceil(fine * growth)
+        previous, coarse, fine = result, fine, following

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -97,76 +97,99 @@ def largest_groups(elements: Matrix, basis: Basis, allowed: float) -> tuple[Matr
     return None
 
 
+class _Running(NamedTuple):
+    """A product so far, the logarithm of its squared norm, and its squared relative errors."""
+
+    product: Matrix | None
+    size: Array
+    amplified: Array  # as the product now amplifies them
+    worst: Array  # the most that it has done so
+
+    def times(self, matrix: Matrix, error: float = 0.0) -> _Running:
+        product = matrix if self.product is None else multiply(self.product, matrix)
+        size = product.size()
+        amplified = self.amplified_at(size) + error**2
+        return _Running(product, size, amplified, np.maximum(self.worst, amplified))
+
+    def amplified_at(self, size: Array) -> Array:
+        """Where the product shrinks it has a resonance, which amplifies errors by the fall of its squared norm."""
+        return np.minimum(self.amplified * np.exp(np.minimum(2 * (self.size - size), 99)), 1)
+
+
 class Band:
     """A running product on the light's wavelengths, with an estimate of what interpolation has cost it."""
 
     def __init__(self, light: Light, basis: Basis) -> None:
         self._light, self._basis = light, basis
-        self._group_error, self._total_error = allowed_errors(light)
-        self._product: Matrix | None = None
-        # Squared relative errors: of the groups alone, as the running product now amplifies them, and at its worst.
-        self._plain = 0.0
-        self._amplified = self._worst = np.zeros(())
-        self._size: Array | None = None  # of the product, where it is known
+        self._group_error, total = allowed_errors(light)
+        self._allowed = total**2  # less the squared errors of the groups alone
+        self._now = _Running(None, *np.zeros((3, 1, *light.shape)))
 
-    def extend(self, elements: Matrix) -> bool:
-        """Multiply by elements given at the nodes, in the largest groups that interpolate well, if any do."""
+    def extend(self, elements: Matrix, direct: Callable[[Array], Matrix]) -> bool:
+        """Multiply by elements given at the nodes, in the largest groups that interpolate well, if any do.
+
+        `direct` gives their product at any wavelengths, for those at which they hold a resonance.
+        """
         found = largest_groups(elements, self._basis, self._group_error)
         if found is None:
             return False
         groups, error = found
+        self._allowed -= groups.shape[0] * error**2
         if backend.compiled() and not self._light.order:
             entries = jet.value(groups.entries)
             batch = max(1, int(100 / np.log10(4 * np.abs(entries).max() + 2)))  # whose product cannot overflow
             for first in range(0, groups.shape[0], batch):
-                self._extend_by_kernel(entries[:, :, first : first + batch], error)
+                self._now = self._by_kernel(entries[:, :, first : first + batch], error)
             return True
+        before, least = self._now, self._now.size
         batch = max(1, _SPREAD // self._light.points)
         for first in range(0, groups.shape[0], batch):
             spread = Matrix(jet.linear(self._spread, groups.entries[:, :, first : first + batch]))
             for i in range(spread.shape[0]):
-                self.append(spread.take(np.s_[i : i + 1]), error)
+                self._now = self._now.times(spread.take(np.s_[i : i + 1]), error)
+                least = np.minimum(least, self._now.size)
+        # Only these elements need be done again for such a wavelength, unless earlier errors put it in doubt too.
+        inherited = np.maximum(before.worst, before.amplified_at(least))
+        if (again := self._in_doubt(self._now.worst) & ~self._in_doubt(inherited)).any():
+            mended = before.times(self._at(again, direct))._replace(worst=inherited)
+            assert mended.product and self._now.product
+            errors = (np.where(again, *pair) for pair in zip(mended[1:], self._now[1:]))
+            self._now = _Running(choose(again, mended.product, self._now.product), *errors)
         return True
 
-    def _extend_by_kernel(self, groups: Array, error: float) -> None:
+    def _by_kernel(self, groups: Array, error: float) -> _Running:
         (functions, real), (angles, wavelengths) = self._basis.functions_in_lanes, self._light.shape
-        coefficients = np.ascontiguousarray(self._basis.coefficients(groups), complex).reshape(
-            4, groups.shape[2], angles, -1
-        )
-        before, scale = self._product or (np.eye(2).reshape(2, 2, 1, 1, 1), None)
-        entries, errors = (
-            np.empty((2, 2, 1, angles, wavelengths), complex),
-            np.zeros((2, 1, angles, len(functions) * BLOCK)),
-        )
-        entries[:], errors[0, ..., :wavelengths], errors[1, ..., :wavelengths] = before, self._amplified, self._worst
-        product = entries.reshape(4, angles, -1)
-        backend.graded_kernels().spread_products(coefficients, functions, real, error, product, *errors[:, 0])
-        lossless = np.result_type(groups, before).kind != "c"
-        self._product, self._size = in_range(entries.real.copy() if lossless else entries, scale), None
-        self._amplified, self._worst = errors[..., :wavelengths]
-        self._plain += groups.shape[2] * error**2
+        coefficients = np.ascontiguousarray(self._basis.coefficients(groups), complex)
+        coefficients = coefficients.reshape(4, groups.shape[2], angles, -1)
+        before, scale = self._now.product or (np.eye(2).reshape(2, 2, 1, 1, 1), None)
+        entries = np.empty((2, 2, 1, angles, wavelengths), complex)
+        padded = np.zeros((2, angles, len(functions) * BLOCK))
+        amplified, worst = padded[:, None, :, :wavelengths]
+        entries[:], amplified[:], worst[:] = before, self._now.amplified, self._now.worst
+        spread_products = backend.graded_kernels().spread_products
+        spread_products(coefficients, functions, real, error, entries.reshape(4, angles, -1), *padded)
+        lossless = np.result_type(groups, jet.value(before)).kind != "c"
+        product = in_range(entries.real.copy() if lossless else entries, scale)
+        return _Running(product, product.size(), amplified, worst)
 
     def _spread(self, entries: Array) -> Array:
         """Each group's entries lie together in memory."""
         return np.moveaxis(self._basis.spread(np.moveaxis(entries, 2, 0)), 0, 2)
 
-    def append(self, matrix: Matrix, error: float = 0.0) -> None:
+    def append(self, matrix: Matrix) -> None:
         """Multiply by one element given at every wavelength."""
-        if self._size is None:
-            self._size = self._product.size() if self._product else np.zeros(())
-        self._product = matrix if self._product is None else multiply(self._product, matrix)
-        # Where the product shrinks it has a resonance, which amplifies earlier errors by the fall of its squared norm.
-        size = self._product.size()
-        self._plain += error**2
-        self._amplified = np.minimum(self._amplified * np.exp(np.minimum(2 * (self._size - size), 99)), 1) + error**2
-        self._worst, self._size = np.maximum(self._worst, self._amplified), size
+        self._now = self._now.times(matrix)
+
+    def _in_doubt(self, errors: Array) -> Array:
+        return errors.max(axis=(0, 1)) > self._allowed
+
+    def _at(self, wanted: Array, direct: Callable[[Array], Matrix]) -> Matrix:
+        """Return a matrix for all wavelengths, which is right at the wanted ones."""
+        return direct(self._light.wavelengths[wanted]).take(Ellipsis, np.cumsum(wanted) - 1)
 
     def result(self, direct: Callable[[Array], Matrix]) -> Matrix:
         """The product. Wavelengths at which it is in doubt are left to `direct`."""
-        if self._product is None:
+        product, doubtful = self._now.product, self._in_doubt(self._now.worst)
+        if product is None:
             return identity(self._light.shape)
-        doubtful = self._worst.max(axis=(0, 1)) > self._total_error**2 - self._plain
-        if not doubtful.any():
-            return self._product
-        mended = direct(self._light.wavelengths[doubtful]).take(Ellipsis, np.cumsum(doubtful) - 1)
-        return choose(doubtful, mended, self._product)
+        return choose(doubtful, self._at(doubtful, direct), product) if doubtful.any() else product

@@ -19,7 +19,7 @@ from graded_cli.reading.units import LIGHT_SPEED
 
 Result = TypeVar("Result")
 
-_KEPT_VALUES = 2_000_000
+KEPT_VALUES = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +36,7 @@ class Light:
     tolerance: float = 0.0  # to which graded layers are integrated
     interpolates: bool = True
     reverse: bool = False  # it comes from the stack's far side, whose medium is then `incident`
+    room: int = KEPT_VALUES  # for the values that it keeps
     skeletons: dict[Hashable, Any] = field(default_factory=dict, init=False)
     # What depends on this light and one graded layer alone. It lasts as long as some stack has that layer.
     of_layers: WeakKeyDictionary[Graded, dict[Hashable, Any]] = field(default_factory=WeakKeyDictionary, init=False)
@@ -72,7 +73,7 @@ class Light:
         if found is None:
             found = make(), rows
             held = list(self._kept.values())
-            if len(held) > 200 or (rows + sum(size for _, size in held)) * self.points > _KEPT_VALUES:
+            if len(held) > 200 or (rows + sum(size for _, size in held)) * self.points > self.room:
                 self._kept.clear()
             self._kept[key] = found
         return found[0]

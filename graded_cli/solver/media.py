@@ -118,7 +118,7 @@ def shifts_of(material: Material, reach: float, light: Light) -> Variants | None
 @lru_cache(64)
 def span_of(mix: Mix, wavelength: float) -> tuple[float, float] | None:
     """The middle and half the range of the mix's n, if that runs steadily with the fraction."""
-    n = indices_along(mix.drawn or mix, wavelength)
+    n = indices_along(mix, wavelength)
     return ((n[-1] + n[0]) / 2, (n[-1] - n[0]) / 2) if (np.diff(n) * (n[-1] - n[0]) > 1e-12).all() else None
 
 

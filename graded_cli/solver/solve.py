@@ -128,13 +128,20 @@ def to_tolerance(
 ) -> tuple[Result, int]:
     """Return a result, and the density of integration steps that it took."""
     with backend.chosen_for(0 if backend.compiled() else film_work(stack, light)):
-        return integrator.converge(compute, distance, tolerance) if integrates(stack, light) else (compute(1), 1)
+        if not integrates(stack, light):
+            return compute(1), 1
+        return integrator.converge(compute, distance, tolerance, _steps(stack, light))
+
+
+def _steps(stack: Stack, light: Light) -> int:
+    """Count the integrator's steps at a density of one."""
+    integrated = (layer for layer in stack.graded_layers if not is_exact(layer, light))
+    return sum(int(integrator.step_counts(layer, light, 1).sum()) for layer in integrated)
 
 
 def film_work(stack: Stack, light: Light) -> float:
     """Estimate how many films times waves NumPy would multiply to solve the stack in this light."""
-    integrated = [layer for layer in stack.graded_layers if not is_exact(layer, light)]
-    steps = sum(int(integrator.step_counts(layer, light, 1).sum()) for layer in integrated)
+    steps = _steps(stack, light)
     films = max(len(stack.deep_layers), len(stack.distinct_layers)) + _DENSITIES * integrator.FILMS * steps
     wavelengths = len(light.wavelengths)
     share = _NODES / min(wavelengths, _POINTS) if interpolation.suits(light) else 1

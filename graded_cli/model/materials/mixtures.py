@@ -117,4 +117,4 @@ class Mixture(Derived):
 @lru_cache(64)
 def indices_along(mix: Mix, wavelength: float) -> Array:
     """Return Re N at even steps of the fraction from 0 to 1."""
-    return np.ravel(mix.index(np.array([wavelength]), np.linspace(0, 1, 129)).real)
+    return mix._real_index(wavelength)(np.linspace(0, 1, 129))
