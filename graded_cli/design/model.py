@@ -316,7 +316,7 @@ class Model(DesignFunction):
         def laid(closed: bool) -> list[Coating]:
             own = light.kept(("adjoint", closed, error), lambda: replace(light, on_design=closed, tolerance=error))
             density = self._density(point, own, error) if integrates(point.stack, own) else 1
-            return coatings_at(point, light if closed == light.on_design else own, density)
+            return coatings_at(point, own, density)
 
         if light.on_design and any(layer.solvable for layer in point.stack.graded_layers):
             with suppress(Misfit):

@@ -11,6 +11,7 @@ import zlib
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from numba import njit
 
 from graded_cli.numerics.jet import Array
@@ -135,6 +136,33 @@ def _by_coefficients(w: Array, row: int, column: int, kind: int, terms: int) -> 
     _times(w, _GB, _A, common, 1.0, True, mixed, terms)
 
 
+@_typed("void(W, W, f8[:, :, :, :, ::1], i8, i8, i8, i8, i8)")
+def _by_weights(w: Array, out: Array, table: Array, block: int, first: int, count: int, kind: int, terms: int) -> None:
+    """The last term of the derivatives of Re(row·M·column) by a film's weights, from those by A and B."""
+    for j in range(count):
+        for n in range(terms):
+            row, by_a, by_b = first + j, _GA + terms - 1 - n, _GB + terms - 1 - n
+            if kind == _NEITHER:
+                for i in range(LANES):
+                    total = table[block, row, n, 0, i] * w[by_a, i] + table[block, row, n, 1, i] * w[by_b, i]
+                    out[j, i] = total + (out[j, i] if n else 0.0)
+                continue
+            for i in range(LANES):
+                k = LANES + i
+                total = table[block, row, n, 0, i] * w[by_a, i] - table[block, row, n, 0, k] * w[by_a, k]
+                total += table[block, row, n, 1, i] * w[by_b, i] - table[block, row, n, 1, k] * w[by_b, k]
+                out[j, i] = total + (out[j, i] if n else 0.0)
+
+
+@_typed("void(W, W, W, i8, i8)")
+def _against_weights(w: Array, by_weights: Array, amounts: Array, change: int, count: int) -> None:
+    """The last term of Re(row·dM·column), for a change of a film's weights."""
+    for j in range(count):
+        amount = amounts[change, j]
+        for i in range(LANES):
+            w[_SS, i] = amount * by_weights[j, i] + (w[_SS, i] if j else 0.0)
+
+
 @_typed("void(W, f8[:, :, :, :, ::1], i8, i8, f8, i8, i8)")
 def _by_thickness(w: Array, table: Array, block: int, medium: int, amount: float, row: int, column: int) -> None:
     """The commonest change in one loop: Re(B·q·e − A·p·h) for a thin film of one medium, without jets."""
@@ -226,6 +254,7 @@ def derivatives(
     terms, films = (ends.shape[1] - 1) // 4, len(first)
     kind = _NEITHER if real else _BOTH
     stride = (len(w) - SCRATCH) // (films + 1)  # the column, its scale and growth, and if there is room the matrix
+    by_weights = np.empty((amounts.shape[1], LANES))
     kept = inserted and stride >= 5 * terms + 2
     for block in range(table.shape[0]):
         here, scaled = SCRATCH + films * stride, False
@@ -279,6 +308,7 @@ def derivatives(
                 for i in range(LANES if scaled else 0):
                     growth = w[_GROWTH, i] if doublings > 4 and not inserted else 0.0
                     w[_FACTOR, i] = math.exp(w[_SCALE, i] + w[column + 2 * terms, i] + growth)
+            known = -1  # the first row of the medium that `by_weights` is for, which a film's changes mostly share
             while change < len(changes) and changes[change, 0] == film:
                 if inserted and terms == 1:
                     _by_thickness(w, table, block, changes[change, 2], amounts[change, 0], row, here)
@@ -286,10 +316,10 @@ def derivatives(
                     _interpolate(w, matrices, changes[change, 2], spread[block], terms)
                     _against_entries(w, amounts[change, 0], terms)
                 else:
-                    _combine(w, table, block, changes[change, 2], changes[change, 3], amounts, change, kind, terms)
-                    for n in range(terms):
-                        _term(w, _SS, _A + n, _GA + terms - 1 - n, 1.0, n > 0, kind)
-                        _term(w, _SS, _B + n, _GB + terms - 1 - n, 1.0, True, kind)
+                    if changes[change, 2] != known:
+                        known = changes[change, 2]
+                        _by_weights(w, by_weights, table, block, known, changes[change, 3], kind, terms)
+                    _against_weights(w, by_weights, amounts, change, changes[change, 3])
                 parameter = changes[change, 1]
                 for i in range(LANES):
                     out[parameter, block, i] += w[_SS, i] * (w[_FACTOR, i] if scaled else 1.0)
