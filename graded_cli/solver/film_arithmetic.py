@@ -91,8 +91,35 @@ def _term(w: Array, out: int, x: int, y: int, factor: float, add: bool, kind: in
             w[out, LANES + i] = a * d + ((w[out, LANES + i] if add else 0.0) + b * c)
 
 
+@_typed("c16(f8[::1], i8, i8)")
+def _lane(jet: Array, term: int, i: int) -> complex:
+    return complex(jet[2 * term * LANES + i], jet[(2 * term + 1) * LANES + i])
+
+
+@_typed("void(W, i8, i8, i8, f8, b1)")
+def _three_terms(w: Array, out: int, x: int, y: int, factor: float, add: bool) -> None:
+    """The product of two complex jets of a GDD in one loop, which loads each register once."""
+    flat = w.reshape(-1)
+    first, second, result = flat[x * 2 * LANES :], flat[y * 2 * LANES :], flat[out * 2 * LANES :]
+    for i in range(0 if add else 6 * LANES):
+        result[i] = 0.0
+    for i in range(LANES):
+        a0, a1, a2 = _lane(first, 0, i), _lane(first, 1, i), _lane(first, 2, i)
+        b0, b1, b2 = _lane(second, 0, i), _lane(second, 1, i), _lane(second, 2, i)
+        c0, c1, c2 = a0 * b0, a0 * b1 + a1 * b0, a0 * b2 + a1 * b1 + a2 * b0
+        result[i] += factor * c0.real
+        result[LANES + i] += factor * c0.imag
+        result[2 * LANES + i] += factor * c1.real
+        result[3 * LANES + i] += factor * c1.imag
+        result[4 * LANES + i] += factor * c2.real
+        result[5 * LANES + i] += factor * c2.imag
+
+
 @_typed("void(W, i8, i8, i8, f8, b1, i8, i8)")
 def _times(w: Array, out: int, x: int, y: int, factor: float, add: bool, kind: int, terms: int) -> None:
+    if terms == 3 and kind == _BOTH:
+        _three_terms(w, out, x, y, factor, add)
+        return
     for n in range(terms):
         for m in range(n + 1):
             _term(w, out + n, x + m, y + n - m, factor, add or m > 0, kind)
