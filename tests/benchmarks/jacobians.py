@@ -44,7 +44,8 @@ for title, stack in {
         mirror, {"layers.1.vary": "{n: [1, 3], optical_thickness: [1, 2000]}"}
     ),
 }.items():
-    model, objective, times = Varied(stack.resolved), Objective(stack.resolved, stack.resolved.targets, 1e-8), []
+    stack = getattr(stack, "resolved", stack)  # the release has one form only
+    model, objective, times = Varied(stack), Objective(stack, stack.targets, 1e-8), []
     search = Search(objective, 0, 1e9, None)
     while len(times) < 12 or sum(times[1:]) < 1:
         x = model.start * np.random.uniform(0.999, 1, len(model.start))
