@@ -27,7 +27,7 @@ _STAND_INS = 24
 _SPARES = 4
 _MOST_SOURCES = 8  # dispersive materials and mixes: each needs dimensions of its own
 # By so much the phase of the thickest stand-in changes over the band. Longer groups need more nodes, and fewer of them
-# have to be spread. The kernels are quicker at the nodes than NumPy is.
+# have to be spread. Without jets, the kernels are much quicker at the nodes than NumPy is.
 _PHASE, _COMPILED_PHASE = 18.0, 26.0
 _MOST_PHASE = 60.0  # of a stand-in, whose rounding grows with it
 
@@ -112,7 +112,7 @@ def _stand_ins(samples: Films, thickest: float, light: Light) -> Array:
     a, b = map(jet.value, samples.coefficients(sparse))
     phases = np.sqrt(a * b + 0j) * (2 * np.pi / sparse.wavelengths)
     rate = max(
-        np.ptp(np.abs(phases), axis=-1).max() / (_COMPILED_PHASE if backend.compiled() else _PHASE),
+        np.ptp(np.abs(phases), axis=-1).max() / (_COMPILED_PHASE if backend.compiled() and not light.order else _PHASE),
         np.abs(phases.imag).max() / 2,
         np.abs(phases).max() / _MOST_PHASE,
     )
