@@ -42,6 +42,9 @@ if TYPE_CHECKING:
     from graded_cli.measuring.characterizing import characterize as characterize
     from graded_cli.measuring.diagnosing import Diagnosis as Diagnosis
     from graded_cli.measuring.diagnosing import diagnose as diagnose
+    from graded_cli.measuring.each import SampleResults as SampleResults
+    from graded_cli.measuring.each import characterize_each as characterize_each
+    from graded_cli.measuring.each import fit_each as fit_each
     from graded_cli.measuring.fitting import Fitted as Fitted
     from graded_cli.measuring.fitting import fit as fit
     from graded_cli.measuring.fitting import fit_scans as fit_scans
@@ -72,6 +75,7 @@ if TYPE_CHECKING:
 _MODULES = {
     "model.overview": "layer_table profile",
     "measuring.fitting": "Fitted fit fit_scans",
+    "measuring.each": "SampleResults characterize_each fit_each",
     "measuring.diagnosing": "Diagnosis diagnose",
     "measuring.instrument": "Measurement",
     "measuring.listed": "measurements_of",

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import click
 
 from graded_cli.commands import options
+from graded_cli.commands.each import Each, each_sample
 from graded_cli.commands.inputs import piped
 from graded_cli.commands.measured import Selection, selecting, shown_name
 from graded_cli.commands.outputs import Outputs, command_line, finish
 from graded_cli.errors import RequestError, StackError
 from graded_cli.measuring import characterizing
+from graded_cli.measuring.each import characterize_each
 from graded_cli.output.fits import portrait
 from graded_cli.output.progress import Progress, tell
 from graded_cli.reading.spectra import one_sample
@@ -73,6 +76,7 @@ def _report(found: characterizing.Characterized) -> list[str]:
 )
 @selecting
 @options.extrapolate
+@each_sample
 @options.files("A .yaml file for the stack, a figure, or a table of n and k. Repeatable.")
 @options.bundled(outputs=Outputs)
 def characterize(
@@ -82,6 +86,7 @@ def characterize(
     slab: float | None,
     selection: Selection,
     extrapolate: bool,
+    many: Each,
     outputs: Outputs,
 ) -> None:
     """Find n, k, thickness and depth profile of one unknown film.
@@ -89,6 +94,7 @@ def characterize(
     \b
       graded characterize T.csv R.csv --substrate fused-silica -o film.png
       graded characterize vase.dat --substrate Si --thickness 20:200 > film.yaml
+      graded characterize map.txt --substrate Si --each -o map.csv -o map.png
 
     It prints a stack in which the film is the material `film`. How each model did goes to standard error.
     """
@@ -98,11 +104,20 @@ def characterize(
     if len(set(data)) < len(data):
         raise RequestError("a file is given twice; give each once")
     stem = "stdin" if data[0] == "-" else Path(data[0]).stem
+    # Every option of the search belongs here, so that one sample and many get the same.
+    asked: dict[str, Any] = {
+        "thickness": thickness or characterizing.THICKNESS,
+        "slab": slab,
+        "extrapolate": extrapolate,
+    }
+    if many.is_asked():
+        solve = partial(characterize_each, selection.samples(data), substrate, **asked)
+        many.run(solve, outputs, stem, list(map(shown_name, data)), keep=[substrate])
+        return
     scans = [scan for file in data for scan in one_sample(selection.read(file), shown_name(file))]
     with outputs.open(stem, "stack and table", keep=[*data, substrate]) as (send, sinks):
         with Progress("characterizing"):
-            bounds = thickness or characterizing.THICKNESS
-            found = characterizing.characterize(scans, substrate, bounds, slab, extrapolate=extrapolate)
+            found = characterizing.characterize(scans, substrate, **asked)
         tell("\n".join(_report(found)))
         for sink in sinks:
             sink.titles = [f"{', '.join(Path(shown_name(file)).name for file in data)}: {found.model}"]

@@ -11,12 +11,14 @@ import click
 import numpy as np
 
 from graded_cli.commands import options
+from graded_cli.commands.each import Each, each_sample
 from graded_cli.commands.inputs import StackArgument
 from graded_cli.commands.lighting import AXES
 from graded_cli.commands.measured import Selection, selecting, shown_name
 from graded_cli.commands.optimize import ENDINGS, Searching, searching
 from graded_cli.commands.outputs import Outputs, command_line, finish
 from graded_cli.errors import RequestError, located, quoted, warn
+from graded_cli.measuring.each import fit_each
 from graded_cli.measuring.fitting import Fitted, fit_scans
 from graded_cli.measuring.instrument import FEWEST, Measurement
 from graded_cli.measuring.joint import ScanFit
@@ -97,22 +99,25 @@ def _table(found: Fitted, files: list[str]) -> Block:
     return table
 
 
-def _measurements(stack: Stack, data: tuple[str, ...], selection: Selection, reverse: bool) -> list[Measurement]:
+def _measurements(
+    stack: Stack, data: tuple[str, ...], selection: Selection, reverse: bool, each: bool
+) -> list[Measurement]:
     listed = stack.description.measurements
     if data:
         if listed:
             warn("the stack's measurements are passed over, as data files are given; leave those out to use them")
-        read = [(shown_name(file), selection.read(file)) for file in data]
-        return [
-            Measurement(scan, file=name, reverse=reverse) for name, scans in read for scan in one_sample(scans, name)
-        ]
+        if each:
+            read = selection.samples(data)
+        else:
+            read = {shown_name(file): one_sample(selection.read(file), shown_name(file)) for file in data}
+        return [Measurement(scan, file=name, reverse=reverse) for name, scans in read.items() for scan in scans]
     if not listed:
         raise RequestError("there are no data; name a file after the stack, or list some under measurements")
     for name, value in (vars(selection) | {"reverse": reverse}).items():
         if value:
             key = "values" if name == "scale" else name
             raise RequestError(f"--{name} is for data on the command line; use --set measurements.1.{key}=VALUE")
-    return measurements_of(stack)
+    return measurements_of(stack, each=each)
 
 
 @dataclass(frozen=True)
@@ -124,8 +129,8 @@ class Measured:
     selection: Selection
     reverse: bool
 
-    def read(self) -> tuple[str, Stack, list[Measurement]]:
-        """Return the stack file's stem, the stack and its scans."""
+    def read(self, each: bool = False) -> tuple[str, Stack, list[Measurement]]:
+        """Return the stack file's stem, the stack and its scans: those of one sample, or of `each`."""
         if [self.source.stack, *self.data].count("-") > 1:
             raise RequestError("standard input can be read once only; give - once")
         for i, file in enumerate(self.data):
@@ -137,7 +142,7 @@ class Measured:
         if stack.wave != "light":
             cure = "use targets and optimize"
             raise RequestError(f"scans are optical spectra, not those of this {stack.wave} stack; {cure}")
-        return stem, stack, _measurements(stack, self.data, self.selection, self.reverse)
+        return stem, stack, _measurements(stack, self.data, self.selection, self.reverse, each)
 
 
 def scan_names(files: list[str], fits: list[ScanFit]) -> list[str]:
@@ -151,9 +156,16 @@ def scan_names(files: list[str], fits: list[ScanFit]) -> list[str]:
 @options.reverse
 @options.edits
 @searching
+@each_sample
+@click.option(
+    "--shared",
+    multiple=True,
+    metavar="PATH",
+    help="As --each, with the free values under PATH common to all. Repeatable.",
+)
 @options.files("A .yaml file for the stack, or a table or figure of data, model and residual. Repeatable.")
 @options.bundled(source=StackArgument, measured=Measured, outputs=Outputs)
-def fit(measured: Measured, search: Searching, outputs: Outputs) -> None:
+def fit(measured: Measured, search: Searching, many: Each, shared: tuple[str, ...], outputs: Outputs) -> None:
     """Fit the values marked `vary` to measured scans.
 
     The scans are those of DATA, or else the stack's `measurements`.
@@ -162,10 +174,16 @@ def fit(measured: Measured, search: Searching, outputs: Outputs) -> None:
       graded fit film.yaml scan.csv -o fit.png
       graded fit film.yaml scan.txt --quantity R -w 400:900 -o fitted.yaml
       graded fit film.yaml T.csv R.csv vase.dat
+      graded fit film.yaml map.txt --each --shared materials.film -o map.png
 
     The fitted stack is printed. Each value and its standard error go to standard error.
     """
-    stem, start, scans = measured.read()
+    each_asked = many.is_asked(implied=bool(shared))
+    stem, start, scans = measured.read(each_asked)
+    if each_asked:
+        solve = partial(fit_each, start, scans, shared, search.seed, search.time_limit, search.tolerance)
+        many.run(solve, outputs, stem, [each.file for each in scans])
+        return
     files = [Path(each.file).name for each in scans]
     with outputs.open(stem, "stack and table", keep=[each.file for each in scans]) as (send, sinks):
         with located(start.description.source.name), MeritProgress("fitting", "RMS") as progress:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import click
@@ -9,11 +10,12 @@ import click
 from graded_cli import limits
 from graded_cli.commands import options
 from graded_cli.commands.inputs import STDIN, standard_input
+from graded_cli.errors import StackError, warn
 from graded_cli.measuring.listed import column_names
 from graded_cli.reading.headings import SCALES
 from graded_cli.reading.scans import Scan
 from graded_cli.reading.series import Series
-from graded_cli.reading.spectra import read_scans
+from graded_cli.reading.spectra import each_sample, empty_scan, read_scans
 from graded_cli.reading.units import AXIS_UNITS, WAVELENGTH
 
 
@@ -36,9 +38,24 @@ class Selection:
     angle: Series | None
     polarization: tuple[str, ...] | None
 
-    def read(self, file: str) -> list[Scan]:
+    def read(self, file: str, keep_empty: bool = False) -> list[Scan]:
         piped = standard_input(limits.DATA_BYTES, "data file") if file == "-" else None
-        return read_scans(shown_name(file), data=piped, **vars(self))
+        return read_scans(shown_name(file), data=piped, keep_empty=keep_empty, **vars(self))
+
+    def samples(self, files: Sequence[str]) -> dict[str, list[Scan]]:
+        """Read the scans of every sample in each file. A file that cannot be read does not lose the others."""
+        scans, errors = {}, []
+        for file, name in zip(files, map(shown_name, files)):
+            try:
+                scans[name] = each_sample(self.read(file, keep_empty=True), name)
+            except StackError as error:
+                scans[name] = [empty_scan()]
+                errors.append(error)
+        if len(errors) == len(files):
+            raise errors[0]
+        for unread in errors:
+            warn(str(unread))
+        return scans
 
 
 # The command gets these as one argument, `selection`.

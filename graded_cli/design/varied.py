@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import accumulate
 
 import numpy as np
@@ -61,11 +61,12 @@ def default_paths(stack: Stack) -> list[str] | None:
 
 
 class Varied(Parameters):
-    """`paths` are as for `--set`. Without them, the parameters are the `vary` values."""
+    """`paths` are as for `--set`. Without them, the parameters are the `vary` values, less those that are `held`."""
 
-    def __init__(self, stack: Stack, paths: Sequence[str] | None = None) -> None:
+    def __init__(self, stack: Stack, paths: Sequence[str] | None = None, held: Collection[str] = ()) -> None:
         own = stack.description
         self._description, self.variables = (own, _marked(own)) if paths is None else values_at(own, paths)
+        self.variables = [each for each in self.variables if each.path not in held]
         if not self.variables:
             raise StackError(
                 "nothing is free to vary; add vary to a layer or a material, as in vary: {thickness: [20, 300]}"

@@ -14,8 +14,8 @@ from graded_cli import description
 from graded_cli.design.optimize import TIME_LIMIT
 from graded_cli.design.point import DesignPoint
 from graded_cli.design.search import Candidate, Report, Search
-from graded_cli.design.varied import Varied
-from graded_cli.errors import RequestError, StackError, warn
+from graded_cli.design.varied import Varied, is_thickness
+from graded_cli.errors import RequestError, StackError, option, warn
 from graded_cli.measuring.instrument import Measurement, scatter
 from graded_cli.measuring.joint import JointFit, ScanFit, Summary, joint_of, warn_if_folded
 from graded_cli.model.stack import AnyStack
@@ -98,7 +98,51 @@ def fit_scans(
     passed, and the RMS residual.
     """
     stack = stack.resolved
-    model, joint = Varied(stack), joint_of(stack, scans, tolerance)
+    return _fitted(Varied(stack), joint_of(stack, scans, tolerance), seed, time_limit, report)
+
+
+@dataclass(frozen=True)
+class StackFitter:
+    """Fits one stack to sample after sample. The free values at the paths in `held` are fixed at those numbers."""
+
+    stack: description.Stack
+    seed: int
+    time_limit: float
+    tolerance: float
+    held: dict[str, float] = field(default_factory=dict)
+
+    def model(self) -> Varied:
+        whole = Varied(self.stack.resolved)
+        if not self.held:
+            return whole
+        values = np.array([self.held.get(path, start) for path, start in zip(whole.names, whole.start)])
+        return Varied(whole.described(values).resolved, held=self.held)
+
+    def __call__(self, scans: Sequence[Measurement], like: Fitted | None) -> Fitted:
+        """Fit one sample. If a similar one is given, only its valley and the other interference orders are tried."""
+        model, joint = self.model(), joint_of(self.stack.resolved, scans, self.tolerance)
+        near = np.array([like.values[path] for path in model.names]) if like else None
+        found = _fitted(model, joint, self.seed, self.time_limit, None, near)
+        if found.ending == "interrupted":
+            raise KeyboardInterrupt
+        if found.ending != "finished":
+            warn(f"the search was stopped before its end; raise {option('--time-limit')}")
+        for path, rival in found.rivals.items():
+            warn(f"the data do not determine {path}, as {rival:.5g} fits as well; narrow its bounds")
+        if found.at_bound:
+            warn(f"{', '.join(found.at_bound)} ended at a bound; widen the bounds if that is not meant")
+        return found
+
+
+def _fitted(
+    model: Varied,
+    joint: JointFit,
+    seed: int,
+    time_limit: float,
+    report: Callable[[float, float], None] | None,
+    near: Array | None = None,
+) -> Fitted:
+    """Search all of the bounds, or else the interference orders of the values `near`, and refine the best."""
     count = len(model.start) + sum(low < high for each in joint.measurements for low, high in (each.scale, each.offset))
     if len(joint.noise) <= count:
         raise StackError(f"{len(joint.noise)} points cannot fix {count} values; give more data, or vary fewer")
@@ -110,7 +154,8 @@ def fit_scans(
 
     some = joint.thinned(_SURVEY_POINTS, seed)
     survey, sampler = Search(some, seed, 0.9 * time_limit, watch(some)), _Sampler(model, some)
-    ending = survey.run((partial(_survey, model, sampler, _floor(joint)), 1))
+    stage = partial(_survey, model, sampler, _floor(joint)) if near is None else partial(_follow, model, sampler, near)
+    ending = survey.run((stage, 1))
     assert survey.best
     finish = _Finish(model, joint, survey.best.x)
     if ending != "interrupted":
@@ -151,6 +196,7 @@ def _orders(model: Varied, joint: JointFit) -> Array:
     curves = [(fit.scan.quantity, fit.model, fit.noise) for fit in fits]
     means = {kind: np.concatenate([y for own, y, _ in curves if own == kind]).mean() for kind, _, _ in curves}
     swing = max(float(np.std(np.concatenate([(y - means[kind]) / noise for kind, y, noise in curves]))), 1e-6)
+    swing = swing if len(joint.noise) > len(means) else np.inf  # one point of each quantity shows no fringes
     by_slope = np.sqrt(np.mean(jacobian**2, axis=0)) * (model.high - model.low) / (2 * np.pi * swing)
     thickness = np.array([variable.path.endswith("thickness") for variable in model.variables])
     return np.maximum(by_slope, thickness * 4 * (model.high - model.low) / joint.wavelengths[0])
@@ -215,19 +261,35 @@ def _survey(model: Varied, sampler: _Sampler, floor: float, search: Search) -> N
         stale = 0 if best.merit < 0.99 * before else stale + 1
 
 
+def _follow(model: Varied, sampler: _Sampler, near: Array, search: Search) -> None:
+    """Refine a similar sample's values, and try them with each thickness in every other interference order."""
+    start = search.evaluate(model, near)[0]
+    sampler.found.append(search.refine(model, near, 60, 1e-6))
+    orders = _orders(model, sampler.joint) * [is_thickness(variable) for variable in model.variables]
+    _scan_orders(model, sampler, search, start, orders, 2)
+
+
 def _neighbouring_orders(model: Varied, sampler: _Sampler, search: Search, best: Candidate, orders: Array) -> Candidate:
-    """Scan each parameter alone across its bounds, and refine from the dips, until none is deeper."""
+    """Scan the orders again and again, until none is better."""
     while True:
         before = best.merit
-        for i in np.flatnonzero(orders > 0.5):
-            points = np.tile(best.x, (int(min(10 * orders[i], 4000)) + 3, 1))
-            points[:, i] = np.linspace(model.low[i], model.high[i], len(points))
-            scores = sampler.scores(search, points)
-            padded = np.pad(scores, ((0, 0), (1, 1)), constant_values=np.inf)
-            dips = (scores <= padded[:, :-2]) & (scores < padded[:, 2:])
-            best = sampler.refined(search, best, points, np.where(dips, scores, np.inf), 4)
+        best = _scan_orders(model, sampler, search, best, orders, 4)
         if best.merit >= 0.99 * before:
             return best
+
+
+def _scan_orders(
+    model: Varied, sampler: _Sampler, search: Search, best: Candidate, orders: Array, count: int
+) -> Candidate:
+    """Scan each parameter alone across its bounds, and refine from the `count` deepest dips by each score."""
+    for i in np.flatnonzero(orders > 0.5):
+        points = np.tile(best.x, (int(min(10 * orders[i], 4000)) + 3, 1))
+        points[:, i] = np.linspace(model.low[i], model.high[i], len(points))
+        scores = sampler.scores(search, points)
+        padded = np.pad(scores, ((0, 0), (1, 1)), constant_values=np.inf)
+        dips = (scores <= padded[:, :-2]) & (scores < padded[:, 2:])
+        best = sampler.refined(search, best, points, np.where(dips, scores, np.inf), count)
+    return best
 
 
 class _Finish:

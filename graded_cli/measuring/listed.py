@@ -11,7 +11,7 @@ from graded_cli.description.kinds import each
 from graded_cli.errors import StackError, located, options_as
 from graded_cli.measuring.instrument import Bounds, Measurement
 from graded_cli.model.stack import AnyStack
-from graded_cli.reading.spectra import one_sample, read_scans
+from graded_cli.reading.spectra import each_sample, one_sample, read_scans
 from graded_cli.solver.quantities import column_name
 
 _SELECTING = ("scan", "angle", "polarization", "wavelengths", "unit", "sheet", "columns", "sample")
@@ -22,21 +22,22 @@ def column_names(text: str) -> list[str]:
     return [column_name(word.strip()) for word in text.split(",")]
 
 
-def measurements_of(stack: AnyStack) -> list[Measurement]:
-    """Read every scan of the stack's `measurements`, for `fit_scans`."""
-    return [scan for entry in stack.resolved.description.measurements for scan in _read(entry)]
+def measurements_of(stack: AnyStack, *, each: bool = False) -> list[Measurement]:
+    """Read every scan of the stack's `measurements`, for `fit_scans`, or with `each` for `fit_each`."""
+    return [scan for entry in stack.resolved.description.measurements for scan in _read(entry, each)]
 
 
 def _bounds(given: float | tuple[float, ...]) -> Bounds:
     return each(given)[0], each(given)[-1]
 
 
-def _read(entry: description.MeasuredFile) -> list[Measurement]:
+def _read(entry: description.MeasuredFile, many: bool) -> list[Measurement]:
     try:
         quantity = None if entry.quantity is None else column_names(entry.quantity)
         chosen = {key: entry.given[key] for key in _SELECTING if key in entry.given}
         with options_as("key"):
-            scans = one_sample(read_scans(entry.file, quantity=quantity, scale=entry.values, **chosen), str(entry.file))
+            scans = read_scans(entry.file, quantity=quantity, scale=entry.values, keep_empty=many, **chosen)
+            scans = (each_sample if many else one_sample)(scans, str(entry.file))
     except StackError as error:
         raise entry.error(str(error)) from None
     if entry.noise:

@@ -83,6 +83,7 @@ class Map(NamedTuple):
     x: Array
     y: Array
     values: Array
+    sites: Array | None = None  # x and y of the points that were measured, if the map is one of a surface
 
 
 @dataclass
@@ -96,6 +97,7 @@ class Panel:
     along: str = ""  # the label of its own abscissa, in a figure whose panels share none
     band_label: str = "5th to 95th percentile"
     title: str = ""
+    counted: bool = False  # its abscissa takes only whole numbers
 
 
 class Chart(NamedTuple):

@@ -99,9 +99,10 @@ def lay_out(figure: Figure, chart: Chart) -> Axes:
     """Size an empty figure for a chart, draw the chart in it, and return the first axes."""
     count = len(chart.panels)
     apart = any(panel.along for panel in chart.panels)
-    wide = 2 if count > 3 and (chart.panels[0].map or apart) else 1
+    surface = chart.panels[0].map is not None and chart.panels[0].map.sites is not None  # drawn to scale
+    wide = 2 if count > (1 if surface else 3) and (chart.panels[0].map or apart) else 1
     high = -(-count // wide)
-    figure.set_size_inches(3.2 + 3.6 * wide, 2.2 + 1.7 * high)
+    figure.set_size_inches(3.2 + 3.6 * wide, 0.8 + 3.6 * high if surface else 2.2 + 1.7 * high)
     figure.set_layout_engine("constrained")
     every = list(figure.subplots(high, wide, sharex=not apart, squeeze=False).flat)
     draw_chart(chart, every)
@@ -119,6 +120,8 @@ def draw_chart(chart: Chart, every: Sequence[Axes]) -> None:
         axes.set_xlabel(panel.along or chart.label)
         if panel.title:
             axes.set_title(textwrap.fill(printable(panel.title), 60, max_lines=2), fontsize=8.5)
+        if panel.counted:
+            axes.locator_params("x", integer=True)
         if chart.log:
             log_abscissa(axes)
     if chart.backdrop:
@@ -210,9 +213,12 @@ def _draw_goal(axes: Axes, goal: Goal, color: str) -> list[Line2D]:
 
 def _draw_map(axes: Axes, panel: Panel) -> None:
     assert panel.map
-    x, y, values = panel.map
+    x, y, values, sites = panel.map
     norm = "log" if panel.log else None
     mesh = axes.pcolormesh(x, y, np.ma.masked_invalid(values), shading="nearest", norm=norm, rasterized=True)
+    if sites is not None:
+        axes.plot(*sites.T, ".", color="0.5", markersize=min(3, 30 / len(sites) ** 0.5))
+        axes.set_aspect("equal")
     bar = axes.figure.colorbar(mesh, ax=axes, label=panel.map_label, pad=0.02)
     if panel.log:
         _plain_log_ticks(bar.ax.yaxis)

@@ -20,6 +20,7 @@ from graded_cli.errors import RequestError, StackError, printable
 from graded_cli.making.robust import Robust
 from graded_cli.measuring.characterizing import Characterized
 from graded_cli.measuring.diagnosing import Diagnosis
+from graded_cli.measuring.each import SampleResults
 from graded_cli.measuring.fitting import Fitted
 from graded_cli.measuring.joint import ScanFit
 from graded_cli.model.overview import profile
@@ -27,6 +28,7 @@ from graded_cli.numerics.jet import Array
 from graded_cli.output.charts import Chart, Curve, View, chart
 from graded_cli.output.figures import draw_chart, drawing, lay_out
 from graded_cli.output.fits import diagnosis_chart, fit_chart, portrait
+from graded_cli.output.samples import samples_chart
 from graded_cli.output.sheet import performance, structure
 from graded_cli.output.sheet.content import Part, Plots
 from graded_cli.results import Displayed
@@ -51,6 +53,8 @@ def chart_of(result: Displayed) -> Chart:
             return diagnosis_chart(result, _scan_names(result.scans), figure=True)
         case Characterized():
             return portrait(result)
+        case SampleResults():
+            return samples_chart(result.columns, result.shared)
         case Optimized():
             return _targets_chart(result)
         case Robust():

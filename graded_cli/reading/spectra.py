@@ -16,6 +16,7 @@ from graded_cli.numerics.jet import Array
 from graded_cli.reading.formats.measured import File
 from graded_cli.reading.headings import SCALES
 from graded_cli.reading.meanings import ELLIPSOMETRIC
+from graded_cli.reading.samples import Sample
 from graded_cli.reading.scans import Scan, ScanColumn, columns_in, name_the_columns, scans_of
 from graded_cli.reading.series import Series
 from graded_cli.reading.text import read_file
@@ -48,6 +49,7 @@ def read_scans(
     columns: Sequence[str] | None = None,
     sample: int | None = None,
     data: bytes | None = None,
+    keep_empty: bool = False,
 ) -> list[Scan]:
     """The scans of a file, or of `data` under that name, as `graded data` lists them.
 
@@ -55,6 +57,7 @@ def read_scans(
     `scan` is a name or a number, `wavelengths` a range to keep, and `columns` a heading for each column of numbers.
     Absorbance becomes T, unless OD is asked for. `quantity` may be a list. `sample` picks one site of a map or one time
     of a run, counted from 1. Without it each scan of such a file has its own `sample`, and fits refuse to pool them.
+    With `keep_empty`, a sample that has no values gets one scan without points, and so keeps its row in `fit_each`.
     """
     name = str(path)
     sides = [polarization] if isinstance(polarization, str) else list(polarization or ())
@@ -84,7 +87,18 @@ def read_scans(
         scans = _polarized(scans, sides, name)
     if scale and all(each.quantity in ELLIPSOMETRIC for each in scans):
         raise RequestError("Ψ and Δ are angles, and have no scale", name, cure=f"leave {option('--scale')} out")
-    return scans if wavelengths is None else _within(scans, *_series(wavelengths, LENGTH).extremes, name)
+    if wavelengths is not None:
+        scans = _within(scans, *_series(wavelengths, LENGTH).extremes, name)
+    if keep_empty and not sample:
+        splits = {id(column.split): column.split for column, _ in chosen if column.split and column.split.labelled}
+        missing = {each for split in splits.values() for each in split.samples} - {each.sample for each in scans}
+        scans += [empty_scan(each) for each in sorted(missing)]
+    return scans
+
+
+def empty_scan(sample: Sample | None = None) -> Scan:
+    """Return a scan without points, which stands for a sample that has no values."""
+    return Scan("", None, None, None, np.zeros(0), np.zeros(0), sample=sample)
 
 
 def read_curves(path: Path) -> list[Scan]:
@@ -166,7 +180,7 @@ def check_one_sample(scans: Sequence[Scan], name: str = "") -> None:
         raise RequestError(
             f"the data are of {len(samples)} sites or times ({some}), which cannot be taken as one sample",
             name,
-            cure=f"pick one with {how}",
+            cure=f"pick one with {how}, or fit them all with {option('--each', 'fit_each or characterize_each')}",
         )
 
 
@@ -291,6 +305,14 @@ def one_sample(scans: Sequence[Scan], name: str, only_first: bool = False) -> li
             f"pick another with {option('--scan')} or {option('--quantity')}"
         )
     return kept
+
+
+def each_sample(scans: Sequence[Scan], name: str) -> list[Scan]:
+    """Return the scans that `one_sample` takes of each site or time."""
+    samples: dict[Sample | None, list[Scan]] = {}
+    for scan in scans:
+        samples.setdefault(scan.sample, []).append(scan)
+    return [scan for own in samples.values() for scan in (one_sample(own, name) if len(own[0].values) else own)]
 
 
 def read_spectrum(
