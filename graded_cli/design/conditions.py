@@ -80,7 +80,7 @@ class ConditionsObjective(Objective):
         self.wavelengths = np.unique(np.concatenate([each.wavelengths for each in objectives]))
         self._designs: dict[Parameters, list[_InCondition]] = {}
 
-    def _points(self, point: DesignPoint) -> list[DesignPoint]:
+    def _points_in(self, point: DesignPoint) -> list[DesignPoint]:
         if (points := point.in_conditions.get(self)) is None:
             if (designs := self._designs.get(point.parameters)) is None:
                 designs = [_InCondition(point, condition) for condition in self._objectives]
@@ -94,7 +94,7 @@ class ConditionsObjective(Objective):
 
     def _each(self, design: Stack | DesignPoint) -> Sequence[Stack | DesignPoint]:
         return (
-            self._points(design)
+            self._points_in(design)
             if isinstance(design, DesignPoint)
             else [converted(design, each) for each in self._objectives]
         )
@@ -116,10 +116,22 @@ class ConditionsObjective(Objective):
         ]
 
     def jacobian(self, point: DesignPoint) -> Array:
-        pairs = zip(self._objectives.values(), self._points(point))
+        pairs = zip(self._objectives.values(), self._points_in(point))
         return np.vstack([each.jacobian(own) * cast(_InCondition, own.parameters).factors for each, own in pairs])[
             self._order
         ]
+
+    def curvature(self, point: DesignPoint, residuals: Array, weights: Array | float) -> Array | None:
+        by_condition = np.empty((2, len(self._order)))
+        by_condition[:, self._order] = np.broadcast_arrays(residuals, weights)
+        rows, first = [], 0
+        for objective, own in zip(self._objectives.values(), self._points_in(point)):
+            last = first + len(objective.bounded)
+            if (found := objective.curvature(own, *by_condition[:, first:last])) is None:
+                return None
+            rows.append(found * cast(_InCondition, own.parameters).factors)
+            first = last
+        return np.concatenate(rows)
 
     def runs(self, errors: Parameters, ensemble: Ensemble) -> list[Array]:
         """Each run is one part, which keeps its errors in every condition."""

@@ -47,6 +47,8 @@ def has_beam(name: str) -> bool:
 
 def column_name(text: str) -> str:
     """The column that a user means, in any letter case. r and t are no columns, as they could be amplitudes."""
+    if not isinstance(text, str):
+        raise RequestError(f"a column is named by a word, not by {text!r}; give one such as R")
     name = {column.lower(): column for column in COLUMNS}.get(text.lower().replace("-", "_"), text.upper())
     if (name not in COLUMNS and not absorber(name)) or text in ("r", "t"):
         longer = [column for column in COLUMNS if column.startswith(text.lower() + "_")]
