@@ -47,11 +47,18 @@ searching = options.combined(options.seed, time_limit, options.tolerance(), opti
 @searching
 @click.option("-j", "--jobs", type=click.IntRange(1), metavar="N", help="Cores to use, up to 8 [all].")
 @click.option("--front", metavar="FILE", help="Also write the best design for each number of layers, as one file.")
-@click.option("--robust", is_flag=True, help="Seek the highest yield under the stack's errors.")
+@click.option("--robust", is_flag=True, help="Seek the highest yield under the stack's errors and monitoring.")
+@click.option("--no-monitoring", is_flag=True, help="With --robust, cut by thickness alone.")
 @options.files("The stack file to write, in place of standard output.")
 @options.bundled(source=StackArgument, outputs=Outputs)
 def optimize(
-    source: StackArgument, search: Searching, jobs: int | None, front: str | None, robust: bool, outputs: Outputs
+    source: StackArgument,
+    search: Searching,
+    jobs: int | None,
+    front: str | None,
+    robust: bool,
+    no_monitoring: bool,
+    outputs: Outputs,
 ) -> None:
     """Refine a stack toward its targets, or synthesize one.
 
@@ -67,6 +74,8 @@ def optimize(
     unused.edits(source.sets, {})
     if (jobs or 1) > 1 and problem.synthesis and problem.synthesis.method == "rugate":
         warn("--jobs has no effect, as rugate synthesis runs on one core; leave it out")
+    if not (robust and problem.monitoring):
+        unused.options("without --robust and a monitoring block; leave it out", "no_monitoring")
     if front and robust:
         raise RequestError("the front is one of nominal designs; give --front or --robust")
     fronts = Outputs([front or "-"])
@@ -76,9 +85,11 @@ def optimize(
         with located(problem.description.source.name), MeritProgress() as progress:
             limits, jobs, yields = (search.seed, search.time_limit, search.tolerance), jobs or cores(), []
             if robust:
-                both = optimize_robust(problem, *limits, watch=progress.watch, jobs=jobs)
+                both = optimize_robust(problem, *limits, watch=progress.watch, jobs=jobs, monitoring=not no_monitoring)
                 found = both.design
                 yields = [_yield("this design", both.outcome), _yield("the nominal design", both.nominal_outcome)]
+                if problem.monitoring and not no_monitoring:
+                    yields.append(f"{problem.monitoring.method} monitoring cut the layers in those runs")
                 yields += both.obstacles
             else:
                 found = optimizer.optimize(problem, *limits, watch=progress.watch, jobs=jobs, front=bool(front))

@@ -12,7 +12,9 @@ from graded_cli.design.conditions import objective_for
 from graded_cli.design.objective import Objective
 from graded_cli.design.point import DesignPoint
 from graded_cli.design.rugates import Spline
+from graded_cli.making.deposition import deposit
 from graded_cli.making.errors import Errors
+from graded_cli.making.monitoring import Plan
 from graded_cli.model.layers import Graded
 from graded_cli.model.parameters import Group, Parameters
 from graded_cli.model.plant import PlantErrors
@@ -25,8 +27,8 @@ _INSIDE = 0.45  # of a tolerance, by which each member aims within a bound: fres
 class _MadeOnce(Parameters):
     """A design as it comes out with one draw of errors. Those of thicknesses that are parameters are left out."""
 
-    def __init__(self, parameters: Parameters, plant: PlantErrors, deviates: Array, cut: bool) -> None:
-        self._parameters, self._plant, self._deviates = parameters, plant, deviates
+    def __init__(self, parameters: Parameters, plant: PlantErrors, deviates: Array, miscuts: Array, cut: bool) -> None:
+        self._parameters, self._plant, self._deviates, self._miscuts = parameters, plant, deviates, miscuts
         self.low, self.high, self.thicknesses = parameters.low, parameters.high, parameters.thicknesses
         self.groups = [Group(np.array([i])) for i in range(len(parameters.low))] if cut else parameters.groups
         self.split = frozenset() if cut else parameters.split
@@ -37,6 +39,8 @@ class _MadeOnce(Parameters):
     def build(self, x: Array) -> Stack:
         errors = Errors(self._parameters.build(x), self._plant)
         made = errors.ensemble(np.resize(self._deviates, (1, errors.size)))
+        if self._miscuts.any() and self._miscuts.size == made.thicknesses.size:
+            made.thicknesses[:] = np.maximum(made.thicknesses + self._miscuts, 0)
         if self.thicknesses is not None:
             made.thicknesses[0, np.array(errors.coatings.starts)[self.thicknesses]] = x
         return made.member(0)
@@ -50,7 +54,11 @@ class _Members(NamedTuple):
 
 
 class PerturbedDesigns(Objective):
-    """The objective of `size` copies of a design, in pairs of opposite errors. `stack` has the plant's errors."""
+    """The objective of `size` copies of a design, in pairs of opposite errors. `stack` has the plant's errors.
+
+    If the copies are `monitored`, each is grown under the stack's monitor once, where a set of parameters is first met.
+    It keeps those errors of its cuts, and so their compensation, while the search moves the design.
+    """
 
     knows_curvature = False
 
@@ -63,10 +71,12 @@ class PerturbedDesigns(Objective):
         *,
         size: int,
         seed: int,
+        monitored: bool = False,
     ) -> None:
         super().__init__(stack, targets, tolerance, others)
         assert stack.errors
         self._plant, self._size, self._seed = stack.errors, size, seed
+        self._monitored = monitored
         self._nominal = objective_for(stack, targets, tolerance, others)
         self.bounded = np.tile(self.bounded, size)
         self._members: WeakKeyDictionary[Parameters, _Members] = WeakKeyDictionary()
@@ -85,6 +95,14 @@ class PerturbedDesigns(Objective):
         deviates[:, acting] = left @ right * max(draws.shape) ** 0.5
         return np.r_[deviates, -deviates]
 
+    def _miscuts(self, errors: Errors, deviates: Array) -> Array:
+        """Return the nm by which the monitor moves the cut of each layer in each copy."""
+        drawn = errors.ensemble(deviates)
+        if not self._monitored:
+            return np.zeros_like(drawn.thicknesses)
+        grown, _ = deposit(Plan(errors.coatings), drawn, np.random.default_rng([self._seed, 1]))
+        return grown.thicknesses - drawn.thicknesses
+
     def _members_of(self, parameters: Parameters, x: Array) -> _Members:
         stack = parameters.build(x)
         if not len(x):
@@ -95,7 +113,8 @@ class PerturbedDesigns(Objective):
             assert isinstance(stack.layers[0], Graded)
             shifts, stretches = _along_spline(stack.layers[0], errors, deviates)
             return _Members([], lambda x: np.c_[shifts, stretches * x[shifts.shape[1] :]])
-        made = [_MadeOnce(parameters, self._plant, row, bool(errors.coatings.cut)) for row in deviates]
+        miscuts = self._miscuts(errors, deviates)
+        made = [_MadeOnce(parameters, self._plant, *rows, bool(errors.coatings.cut)) for rows in zip(deviates, miscuts)]
         if parameters.thicknesses is None:
             return _Members(made, lambda x: np.zeros((self._size, len(x))))
         columns = np.array(errors.coatings.starts)[parameters.thicknesses]
@@ -107,7 +126,7 @@ class PerturbedDesigns(Objective):
 
         def moved(x: Array) -> Array:
             random, systematic = np.hypot(sizes[0], sizes[1] * x)
-            return np.maximum(own * random + common * systematic, -x)
+            return np.maximum(own * random + common * systematic + miscuts[:, columns], -x)
 
         only = len(columns) == len(errors.layers) and not (errors.random[1].any() or errors.systematic[1].any())
         return _Members([] if only else made, moved)

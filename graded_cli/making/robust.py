@@ -60,8 +60,12 @@ def optimize_robust(
     *,
     watch: Callable[[float, float, int], None] | None = None,
     jobs: int = 1,
+    monitoring: bool = True,
 ) -> Robust:
-    """As `optimize`, under the stack's `errors`. After the nominal design, `watch` gets the cloud's merit."""
+    """Optimize as `optimize` does, under the stack's `errors` and, unless `monitoring` is off, its monitor.
+
+    After the nominal design, `watch` gets the merit of the designs with errors.
+    """
     stack = stack.resolved
     if not stack.errors or not stack.errors.sized:
         raise StackError("a robust design needs the plant's errors; add some, as in errors: {thickness: 1%}")
@@ -79,7 +83,8 @@ def optimize_robust(
     if graded and not stack.errors.correlation_length:
         warn("a graded layer errs as a whole here, which flatters it; give errors a correlation_length")
     size, runs = (16, 300) if graded else (48, 2000)
-    cloud = partial(PerturbedDesigns, size=size, seed=seed)
+    perturbed = partial(PerturbedDesigns, monitored=monitoring and bool(stack.monitoring))
+    cloud = partial(perturbed, size=size, seed=seed)
     evolution = Evolution(start, Needles if method else Hops, jobs, cloud)
 
     def report(share: float, best: Candidate) -> None:
@@ -96,7 +101,7 @@ def optimize_robust(
         if method != "rugate":
             starts += map(evolution.explorer(start, search).parameters_of, evolution.leaders(4)[1:])
         for parameters, x in starts:
-            search.best, search.objective = None, PerturbedDesigns(*aims, size=3 * size, seed=seed + 1)
+            search.best, search.objective = None, perturbed(*aims, size=3 * size, seed=seed + 1)
             try:
                 search.refine(parameters, x, 30, 1e-3)
             finally:
@@ -109,7 +114,7 @@ def optimize_robust(
             return
         evolution.explore(search)
         if search.satisfied:
-            evolution.objective = partial(PerturbedDesigns, size=3 * size, seed=seed + 4)
+            evolution.objective = partial(perturbed, size=3 * size, seed=seed + 4)
             search.retarget(evolution.objective(*aims))
             evolution.explore(search)
 
@@ -118,7 +123,7 @@ def optimize_robust(
     designs = [each.parameters.finished(each.x) for each in finalists or filter(None, [search.best])]
 
     def study(design: Stack, draws: int) -> Tolerancing:
-        return Tolerancing(design, runs=runs, seed=seed + draws, tolerance=tolerance, monitoring=False)
+        return Tolerancing(design, runs=runs, seed=seed + draws, tolerance=tolerance, monitoring=monitoring)
 
     def rank(design: Stack) -> tuple[int, float]:
         found = study(design, 2).outcome()
