@@ -14,13 +14,14 @@ from graded_cli.commands import options
 from graded_cli.commands import unused_options as unused
 from graded_cli.commands.inputs import STDIN, all_stacks, standard_input
 from graded_cli.commands.lighting import Lighting
-from graded_cli.commands.outputs import Outputs, command_line
+from graded_cli.commands.outputs import Outputs, command_line, finish
 from graded_cli.design import splining
-from graded_cli.errors import RequestError, located
+from graded_cli.errors import RequestError, located, quoted
 from graded_cli.model.stack import Stack
 from graded_cli.output.progress import Progress
+from graded_cli.output.rates import Pace
 from graded_cli.reading.formats.drafts import SIDES, UNITS
-from graded_cli.reading.units import WAVELENGTH
+from graded_cli.reading.units import RATE, WAVELENGTH, parse_number
 from graded_cli.resolving.conditions import in_condition
 from graded_cli.resolving.shapes import read_profile
 from graded_cli.stackfile import exporting
@@ -126,13 +127,28 @@ class _Export:
     name: str | None
     surface: int | None
     condition: str | None
+    rate: Sequence[str]
+    step: float | None
+
+    def order(self) -> exporting.Order:
+        given: dict[str, float] = {}
+        for text in self.rate:
+            name, _, value = text.rpartition("=")
+            if name.strip() in given:
+                raise RequestError(f"--rate gives {quoted(name) if name else 'the total'} twice; keep one")
+            with located("--rate"):
+                given[name.strip()] = parse_number(value, RATE)
+        pace = Pace(given.pop("", None), given, self.step)
+        return exporting.Order(self.to, self.tolerance, self.materials or (), self.name, self.surface, pace)
 
 
 @click.command()
 @click.argument("stack", nargs=-1, type=options.PATH)
 @options.edits
 @click.option("--to", type=click.Choice(list(exporting.FORMS)), required=True, help="The form to write.")
-@click.option("--materials", type=options.Parsed("L,H", options.words), help="For two-material and recipe [the mix].")
+@click.option("--materials", type=options.Parsed("L,H", options.words), help="The two sources [the stack's mix].")
+@click.option("--rate", multiple=True, metavar="[NAME=]NM_PER_S", help="The total rate, or a material's highest.")
+@click.option("--step", type=options.number("seconds", positive=True), help="Between the rows of rates [1].")
 @click.option("--name", metavar="NAME", help="Of the coating in a Zemax file [the stack's name].")
 @options.surface
 @options.condition
@@ -149,27 +165,38 @@ def export(
     lighting: Lighting,
     outputs: Outputs,
 ) -> None:
-    """Write slices, a Zemax coating, a recipe, or two materials.
+    """Write a coating for the plant, or for another program.
 
     \b
+      graded export design.yaml --to layers -o layers.csv
+      graded export rugate.yaml --to rates --rate 0.5 --rate Ta2O5=0.3 --step 2 -o rates.csv
       graded export design.yaml --to recipe > recipe.csv
       graded export design.yaml --to slices --tolerance 1e-5
       graded export design.yaml --to two-material --materials SiO2,Ta2O5
       graded export front.yaml rear.yaml --to zemax -o coating.dat
 
     The tolerance holds for the stack's own light, or for that of -w, -a and -p.
-    A Zemax file takes several stacks.
+    A Zemax file takes several stacks. A recipe is the index against depth, with two rows for each uniform layer;
+    --to layers has one.
     """
     stem, stacks = all_stacks(stack, sets, extrapolate)
     stacks = stacks if asked.condition is None else [in_condition(each, asked.condition) for each in stacks]
     unused.edits(sets, {})
-    if asked.to == "recipe":
-        unused.options(
-            "on a recipe, which is exact and at the design wavelength; leave it out", "tolerance", *unused.LIGHT
-        )
+    order = asked.order()
+    if order.to in exporting.TABLES:
+        exact = f"on a {exporting.TABLES[order.to]}, which is exact and at the design wavelength; leave it out"
+        unused.options(exact, "tolerance", *unused.LIGHT)
     else:
         axes = [lighting.wavelengths or lighting.frequencies or each.frequencies or each.wavelengths for each in stacks]
         unused.points(axes, [lighting.angle or each.angles for each in stacks])
+    if order.to in ("layers", "rates"):
+        with outputs.open(stem, keep=stack) as (_, sinks):
+            table = exporting.export_table(stacks, order)
+            for sink in sinks:
+                sink.titles, sink.x = [stacks[0].name or stem], ("time_s",)
+                sink.add(table)
+            finish(sinks)
+        return
 
     def lit(stack: Stack) -> tuple[Stack, exporting.AskedLight]:
         with located(stack.description.source.name):
@@ -177,15 +204,7 @@ def export(
 
     def text(folder: Path | None) -> str:
         with Progress():
-            return exporting.export_each(
-                list(map(lit, stacks)),
-                asked.to,
-                asked.tolerance,
-                asked.materials or (),
-                folder,
-                asked.name,
-                asked.surface,
-            )
+            return exporting.export_text(list(map(lit, stacks)), order, folder)
 
     with outputs.open(stem, "text", keep=stack) as (send, _):
         send(text)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
 
@@ -20,6 +21,9 @@ from graded_cli.numerics.jet import Array, Numeric
 from graded_cli.solver.quantities import AMPLITUDES, sides_of
 
 _MOST_SLICES = 150_000  # which fill a stack file to about its limit
+# Bounds for two materials, and whether each is on R and T alone. Thin layers do not disperse quite as a mixture does,
+# so through a thick coating the phase of t drifts far beyond any bound that R and T can keep.
+_USUAL_BOUNDS = [(1e-2, False), (1e-2, True), (3e-2, True), (1e-1, True)]
 # Wavelengths, angles and polarisations.
 Lights = tuple[Array, Array, Sequence[str]]
 Cutter = Callable[[Uniform | Graded, float], list[Uniform]]
@@ -112,28 +116,37 @@ def _cut(stack: Stack, cutter: Cutter, density: float) -> Stack:
     return replace(stack, layers=every(stack.deep_layers), half_space=None, back=back)
 
 
-def response(stack: Stack, lights: Lights, tolerance: float) -> Array:
-    """r and t, or through a plate the powers."""
+def response(stack: Stack, lights: Lights, tolerance: float, powers: bool = False) -> Array:
+    """Return r and t, or R and T if `powers` are asked for or there is a plate."""
+    powers = powers or bool(stack.plates)
     wavelengths, angles, polarizations = lights
     sides = {side for word in polarizations for side in sides_of(word, not angles.any())}
-    names = ("R", "T") if stack.plates else AMPLITUDES
+    names = ("R", "T") if powers else AMPLITUDES
     whole = replace(stack, layers=stack.deep_layers, half_space=None)
     found = np.array(
         [list(columns(whole, names, wavelengths, angles, side, tolerance).values()) for side in sorted(sides)]
     )
-    return found if stack.plates else found[:, ::2] + 1j * found[:, 1::2]
+    return found if powers else found[:, ::2] + 1j * found[:, 1::2]
 
 
-def _within(stack: Stack, cutter: Cutter, lights: Lights, tolerance: float, cure: str) -> tuple[Stack, float]:
-    exact = response(stack, lights, max(tolerance / 100, 1e-11))
+class _OutOfReach(StackError):
+    """Finer layers no longer lower the error."""
+
+
+def _within(
+    stack: Stack, cutter: Cutter, lights: Lights, tolerance: float, cure: str, powers: bool = False
+) -> tuple[Stack, float]:
+    exact = response(stack, lights, max(tolerance / 100, 1e-11), powers)
     density, best = 2.0, np.inf
     while True:
         cut = _cut(stack, cutter, density)
-        error = float(np.abs(response(cut, lights, tolerance) - exact).max())
+        error = float(np.abs(response(cut, lights, tolerance, powers) - exact).max())
         if error <= 0.98 * tolerance:
             return cut, error
         if error > 0.9 * best and density > 40:
-            raise StackError(f"the error stays at {min(best, error):.1e}, above the tolerance of {tolerance:g}; {cure}")
+            raise _OutOfReach(
+                f"the error stays at {min(best, error):.1e}, above the tolerance of {tolerance:g}; {cure}"
+            )
         best = min(best, error)
         density *= min(max(1.03 * (error / tolerance) ** 0.5, 1.15), 2 if error > 0.1 else 6)
 
@@ -160,8 +173,13 @@ def material_pair(stack: Stack, given: Sequence[Material] = ()) -> tuple[Materia
     return pair[0], pair[1]
 
 
-def two_material(stack: Stack, lights: Lights, tolerance: float, given: Sequence[Material] = ()) -> tuple[Stack, float]:
-    """The stack as thin layers of two materials. Without a mix, those have the profile's extreme indices."""
+def two_material(
+    stack: Stack, lights: Lights, tolerance: float | None, given: Sequence[Material] = ()
+) -> tuple[Stack, float, bool]:
+    """Return the stack as thin layers of two materials, its error, and whether that is of R and T alone.
+
+    Without a mix, the two have the profile's extreme indices. Without a tolerance, the closest usual one is taken.
+    """
     pair = material_pair(stack, given)
     if pair is None:
         ends = [end for layer in stack.graded_layers for end in layer.profile.extremes()]
@@ -175,4 +193,9 @@ def two_material(stack: Stack, lights: Lights, tolerance: float, given: Sequence
         "thin layers disperse as a mix with rule: linear-permittivity does, and differ from any mix for p light "
         f"at an angle; design with that mix, narrow {option('-w')}, or raise {option('--tolerance')}"
     )
-    return _within(stack, partial(_pairs, stack, pair, lights[0].min()), lights, tolerance, cure)
+    cutter = partial(_pairs, stack, pair, lights[0].min())
+    *first, last = [(tolerance, False)] if tolerance else _USUAL_BOUNDS
+    for bound, powers in first:
+        with suppress(_OutOfReach):
+            return *_within(stack, cutter, lights, bound, cure, powers), powers
+    return *_within(stack, cutter, lights, last[0], cure, last[1]), last[1]

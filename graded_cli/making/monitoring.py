@@ -76,7 +76,7 @@ class Plan:
         return plan_single(growth, layer.thickness, quarters, noise, method)
 
     @cached_property
-    def _traces(self) -> list[tuple[Array, Array]]:
+    def traces(self) -> list[tuple[Array, Array]]:
         """The thicknesses and the signal of each layer, at its own wavelength."""
         counts = np.array([max(8, np.ceil(_SAMPLES * cut.thickness / cut.quarter - 1e-6)) for cut in self.cuts])
         limits.check(counts.sum(), _MOST_SAMPLES, "points of the signal", "monitor a thinner coating")
@@ -92,7 +92,7 @@ class Plan:
 
     def signal(self) -> dict[str, Array]:
         identities, blocks, total = self._identities(), [], 0.0
-        for i, (cut, (depths, signal)) in enumerate(zip(self.cuts, self._traces)):
+        for i, (cut, (depths, signal)) in enumerate(zip(self.cuts, self.traces)):
             wavelength = np.full(len(depths), self.chamber.light.wavelengths[cut.wavelength])
             block = {name: values[i : i + 1].repeat(len(depths)) for name, values in identities.items()}
             blocks.append(block | {"deposited_nm": total + depths, "wavelength_nm": wavelength, "signal": signal})
@@ -105,9 +105,9 @@ class Plan:
             "material": np.array([self._material(layer, describer) for layer in self.layers], object),
             "thickness_nm": np.array([cut.thickness for cut in cuts]),
             "wavelength_nm": self.chamber.light.wavelengths[[cut.wavelength for cut in cuts]],
-            "start": np.array([signal[0] for _, signal in self._traces]),
-            "turning_points": np.array([_turning_points(cut, *trace) for cut, trace in zip(cuts, self._traces)]),
-            "stop": np.array([signal[-1] for _, signal in self._traces]),
+            "start": np.array([signal[0] for _, signal in self.traces]),
+            "turning_points": np.array([_turning_points(cut, *trace) for cut, trace in zip(cuts, self.traces)]),
+            "stop": np.array([signal[-1] for _, signal in self.traces]),
             "stop_share": np.round([cut.share for cut in cuts], 12) + 0.0,
             "error_nm": self.settings.noise * np.array([cut.error for cut in cuts]),
         }

@@ -48,6 +48,8 @@ _LABELS = {
     "bloch_phase_rad": "Bloch phase (rad)",
     "decay": "Decay per cell (Np)",
     "residual": "Residual",
+    "time_s": "Time (s)",
+    "depth_from_substrate_nm": "Deposited (nm)",
     "deposited_nm": "Deposited (nm)",
     "signal": "Signal",
 }
@@ -56,6 +58,7 @@ _PANELS = {
     r"[RTA]\d*": "Fraction of power",
     r"[rt]_(re|im)": "Amplitude",
     r"incident|outgoing": "Intensity / incident peak",
+    r"rate_.*": "Rate (nm/s)",
     r"measured|model": "Measured and fitted",
 }
 

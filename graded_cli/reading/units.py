@@ -50,6 +50,7 @@ DURATION = Dimension("a duration", "10 (fs) or 1.5ps", {"fs": 0, "ps": 3, "ns": 
 DISPERSION = Dimension("a GDD", "200 (fs2)", {"fs2": 0, "fs^2": 0, "ps2": 6, "ps^2": 6})
 SPEED = Dimension("a speed", "343 (m/s)", {"m/s": 0, "km/s": 3})
 IMPEDANCE = Dimension("an impedance", "50ohm or 1.48MRayl", {"ohm": 0, "Ω": 0, "kohm": 3, "Rayl": 0, "MRayl": 6})
+RATE = Dimension("a rate", "0.5 (nm/s) or 5A/s", {"nm/s": 0, "A/s": -1, "Å/s": -1})
 FRACTION = Dimension("a number", "0.3 or 30%", {"%": -2})
 
 

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from copy import copy
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -19,18 +19,52 @@ from graded_cli.model.deposits import chosen_surface
 from graded_cli.model.materials.base import Material
 from graded_cli.model.stack import AnyStack, Stack
 from graded_cli.output import zemax
-from graded_cli.output.delimited import Delimited
-from graded_cli.output.recipe import recipe
+from graded_cli.output.delimited import Block, Delimited
+from graded_cli.output.rates import Pace, rates
+from graded_cli.output.recipe import layer_rows, recipe
+from graded_cli.output.sources import Sources
 from graded_cli.reading.units import ANGLE
 from graded_cli.resolving.conditions import sets_layers
 from graded_cli.resolving.describing import Describer
 from graded_cli.stackfile.write import dump
 
-# Each form, with its default tolerance in r and t.
-FORMS = {"slices": 1e-4, "zemax": 1e-3, "recipe": 0.0, "two-material": 1e-2}
+_TOLERANCES = {"slices": 1e-4, "zemax": 1e-3}  # the defaults, in r and t
+TABLES = {"recipe": "recipe", "layers": "table of layers", "rates": "table of rates"}  # with their names in messages
+FORMS = (*_TOLERANCES, "two-material", *TABLES)
 _THINNEST = 0.3  # nm: one layer of atoms
 # Wavelengths, angles and polarisations as a caller gives them. None stands for those of the stack.
 AskedLight = tuple[Any, Any, Sequence[str] | None]
+
+
+@dataclass(frozen=True)
+class Order:
+    """The form that is asked for, and its settings, which are as in `export`."""
+
+    to: str
+    tolerance: float | None = None
+    materials: Sequence[Any] = ()
+    name: str | None = None
+    surface: int | None = None
+    pace: Pace = field(default_factory=Pace)
+
+    def __post_init__(self) -> None:
+        if self.to not in FORMS:
+            raise RequestError(f"unknown form {self.to!r}; {suggestion(self.to, FORMS)}")
+
+    def check(self, stacks: int) -> None:
+        """Refuse what cannot serve so many stacks, and warn of settings that the form has no use for."""
+        if not stacks:
+            raise RequestError("the list of stacks is empty; give at least one")
+        if stacks > 1 and self.to != "zemax":
+            raise RequestError(f"only a Zemax file holds several stacks; for {self.to}, export one at a time")
+        if self.name is not None and self.to != "zemax":
+            warn(f"the name has no effect on {self.to}, as it names a Zemax coating; leave it out")
+        elif self.name is not None:
+            if stacks > 1:
+                raise RequestError(f"one name cannot serve {stacks} stacks; give each stack a name in its file")
+            zemax.check_name(str(self.name))
+        if self.to != "rates" and self.pace != Pace():
+            warn(f"{option('--rate')} and {option('--step')} have no effect on {self.to}; they are for rates")
 
 
 def export(
@@ -45,12 +79,16 @@ def export(
     folder: Path | None = None,
     name: str | None = None,
     surface: int | None = None,
+    rate: float | None = None,
+    highest_rates: Mapping[str, float] | None = None,
+    step: float | None = None,
 ) -> str:
     """Write a stack in another form, as `graded export` does. The tolerance holds for this light, or the stack's own.
 
     `materials` are two names or indices. `folder` is where the text will be saved, for the names of data files.
     A Zemax file takes a list of stacks too, or a `name` for the coating of one. `surface` picks one coating of a
-    component, counted from 1 at the front.
+    component, counted from 1 at the front. A table of rates takes the total `rate` and any material's `highest_rates`
+    in nm/s, and has a row for each `step` of time, which is 1 s unless it is given.
     """
     stacks = list(stack) if isinstance(stack, list | tuple) else [stack]
     lit = []
@@ -58,39 +96,33 @@ def export(
         if not isinstance(each, Stack | description.Stack):
             raise RequestError(f"export takes a stack or a list of them, not {type(each).__name__}; get one from load")
         lit.append((each.resolved, (wavelengths, angle, polarizations)))
-    return export_each(lit, to, tolerance, materials, folder, name, surface)
+    order = Order(to, tolerance, materials, name, surface, Pace(rate, dict(highest_rates or {}), step))
+    return export_text(lit, order, folder)
 
 
-def export_each(
-    lit: Sequence[tuple[Stack, AskedLight]],
-    to: str,
-    tolerance: float | None,
-    materials: Sequence[Any],
-    folder: Path | None,
-    name: str | None,
-    surface: int | None,
-) -> str:
-    """Do the work of `export`, for stacks that each come with their own light."""
-    if to not in FORMS:
-        raise RequestError(f"unknown form {to!r}; {suggestion(to, FORMS)}")
-    if not lit:
-        raise RequestError("the list of stacks is empty; give at least one")
-    if len(lit) > 1 and to != "zemax":
-        raise RequestError(f"only a Zemax file holds several stacks; for {to}, export one at a time")
-    if name is not None and to != "zemax":
-        warn(f"the name has no effect on {to}, as it names a Zemax coating; leave it out")
-    elif name is not None:
-        if len(lit) > 1:
-            raise RequestError(f"one name cannot serve {len(lit)} stacks; give each stack a name in its file")
-        zemax.check_name(str(name))
+def export_table(stacks: Sequence[Stack], order: Order) -> Block:
+    """Return the columns of one of the `TABLES`."""
+    order.check(len(stacks))
+    (stack,) = stacks
+    with located(stack.description.source.name):
+        sources = Sources(stack, _checked_pair(stack, order.to, order.materials), order.surface, TABLES[order.to])
+        if order.to == "rates":
+            return rates(sources, order.pace)
+        return recipe(sources) if order.to == "recipe" else layer_rows(sources)
+
+
+def export_text(lit: Sequence[tuple[Stack, AskedLight]], order: Order, folder: Path | None) -> str:
+    """Return CSV, a stack file or a Zemax file, for stacks that each come with their own light."""
+    if order.to in TABLES:
+        parts: list[str] = []
+        Delimited(parts.append, ",").add(export_table([stack for stack, _ in lit], order))
+        return "".join(parts)
+    order.check(len(lit))
+    to, surface = order.to, order.surface
     coatings = []
     for number, (stack, (wavelengths, angle, polarizations)) in enumerate(lit, 1):
         with located(stack.description.source.name, f"stack {number}" if len(lit) > 1 else ""):
-            pair = _checked_pair(stack, to, materials)
-            if to == "recipe":
-                parts: list[str] = []
-                Delimited(parts.append, ",").add(recipe(stack, pair, surface))
-                return "".join(parts)
+            pair = _checked_pair(stack, to, order.materials)
             subject = ""
             if surface is not None:
                 stack, subject = _one_coating(stack, surface)
@@ -99,10 +131,10 @@ def export_each(
             if stack.half_space and (any(layer.offset or layer.mix for layer in stack.half_space.layers)):
                 warn("what the half-space absorbs counts as T in the original, and as A in its slices; R is the same")
             if to != "zemax":
-                return _uniform_stack(stack, to, lights, tolerance or FORMS[to], pair, folder, subject)
-            coating = zemax.coating(stack, lights, tolerance or FORMS[to])
+                return _uniform_stack(stack, to, lights, order.tolerance, pair, folder, subject)
+            coating = zemax.coating(stack, lights, order.tolerance or _TOLERANCES[to])
             coatings.append((coating, subject + _error_note(stack, lights, coating.error)))
-    return zemax.text(coatings, None if name is None else str(name))
+    return zemax.text(coatings, None if order.name is None else str(order.name))
 
 
 def _one_coating(stack: Stack, surface: int) -> tuple[Stack, str]:
@@ -128,7 +160,7 @@ def _checked_pair(stack: Stack, to: str, materials: Sequence[Any]) -> list[Mater
     with located(option("--materials")):
         pair = [stack.media.material(MATERIAL.read(node_of(name), "materials", Reading())) for name in materials]
     if pair and to in ("slices", "zemax"):
-        use = "it is for two-material and recipe"
+        use = "it is for two-material, recipe and rates"
         warn(f"{option('--materials')} has no effect on {to}, whose layers keep their own; {use}")
     elif any(part.dispersive for part in pair) and not all(layer.mix for layer in stack.graded_layers):
         warn(
@@ -139,24 +171,35 @@ def _checked_pair(stack: Stack, to: str, materials: Sequence[Any]) -> list[Mater
 
 
 def _uniform_stack(
-    stack: Stack, to: str, lights: Lights, tolerance: float, pair: Sequence[Material], folder: Path | None, subject: str
+    stack: Stack,
+    to: str,
+    lights: Lights,
+    tolerance: float | None,
+    pair: Sequence[Material],
+    folder: Path | None,
+    subject: str,
 ) -> str:
     """Write the stack file of `slices` or `two-material`."""
     if to == "slices":
-        cut, error = sliced(stack, lights, tolerance)
+        cut, error, powers = *sliced(stack, lights, tolerance or _TOLERANCES[to]), False
     else:
-        cut, error = two_material(stack, lights, tolerance, pair)
+        cut, error, powers = two_material(stack, lights, tolerance, pair)
+        if powers:
+            warn(
+                f"thin layers keep R and T within {error:.1e} here, but not r and t within 0.01; they disperse as a "
+                "mix with rule: linear-permittivity does, and differ from any mix for p light at an angle"
+            )
         if slivers := sum(0 < layer.thickness < _THINNEST for layer in cut.distinct_layers):
             warn(
                 f"{slivers} layers are thinner than {_THINNEST} nm; "
                 "materials beyond the profile's range give thicker ones"
             )
-    return _stack_file(stack, cut, subject + _error_note(stack, lights, error), folder)
+    return _stack_file(stack, cut, subject + _error_note(stack, lights, error, powers), folder)
 
 
-def _error_note(stack: Stack, lights: Lights, error: float) -> str:
+def _error_note(stack: Stack, lights: Lights, error: float, powers: bool = False) -> str:
     wavelengths, angles, _ = lights
-    kept = "R and T" if stack.plates else "r" if stack.half_space else "r and t"
+    kept = "R and T" if powers or stack.plates else "r" if stack.half_space else "r and t"
     return (
         f"Uniform layers within {error:.1e} of the original in {kept}, "
         f"from {wavelengths.min():g} to {wavelengths.max():g} nm and {angles.min():g} to {angles.max():g} degrees."

@@ -67,6 +67,11 @@ class Plots(NamedTuple):
     """One across the page, or two side by side."""
 
     plots: Sequence[Plot]
+    narrow: bool = False  # whether one alone takes only half the width too
+
+    @property
+    def is_wide(self) -> bool:
+        return len(self.plots) == 1 and not self.narrow
 
 
 Part: TypeAlias = str | SheetTable | Plots
@@ -82,6 +87,7 @@ class Sheet(NamedTuple):
     facts: Sequence[tuple[str, str | Mark]]
     sections: Sequence[Section]
     footer: str
+    kind: str = "Data sheet"
 
 
 def counted(count: int, noun: str) -> str:

@@ -131,16 +131,16 @@ def _part(part: Part) -> Iterator[str]:
             alt = _text(f"{plot.panel.map_label or plot.panel.label} against {plot.along}")
             yield f"<figure><figcaption>{_text(plot.caption)}</figcaption><picture>"
             source = _image(plot, plots.NARROW)
-            if len(part.plots) == 1:  # shrunk to a phone, a wide plot could not be read
+            if part.is_wide:  # shrunk to a phone, a wide plot could not be read
                 yield f'<source media="screen and (max-width: 600px)" srcset="{source}">'
                 source = _image(plot, plots.WIDE)
             yield f'<img alt="{alt}" src="{source}"></picture></figure>'
-        yield "</div>"
+        yield "<div></div>" * (len(part.plots) == 1 and part.narrow) + "</div>"
 
 
 def html(sheet: Sheet) -> bytes:
     lines = [_HEAD, f"<title>{_text(sheet.title)}</title>", f"<style>{_CSS}</style>", "</head>\n<body>\n<header>"]
-    lines += ["<p>Data sheet</p>", f'<h1 dir="auto">{_text(sheet.title)}</h1>', "<dl>"]
+    lines += [f"<p>{sheet.kind}</p>", f'<h1 dir="auto">{_text(sheet.title)}</h1>', "<dl>"]
     lines += [f"<div><dt>{_text(name)}</dt><dd>{_cell(value)}</dd></div>" for name, value in sheet.facts]
     lines.append("</dl>\n</header>\n<main>")
     with drawing_alike(plots.STYLE):

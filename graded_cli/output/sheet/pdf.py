@@ -158,7 +158,7 @@ class _Layout:
         return [head, *strips, _Strip(7)]
 
     def _plots(self, row: Plots) -> list[_Strip]:
-        width, strip = plots.WIDE if len(row.plots) == 1 else plots.NARROW, _Strip(0)
+        width, strip = plots.WIDE if row.is_wide else plots.NARROW, _Strip(0)
         for plot, x in zip(row.plots, (0.0, _WIDTH - width)):
             lines = self._lettering.lines(plot.caption, width, _SIZE)[:_MOST_LINES]
             strip.words += _set(lines, x, 2, _SIZE, False, MUTED)
@@ -172,7 +172,7 @@ class _Layout:
         return self._table(part) if isinstance(part, SheetTable) else self._plots(part)
 
     def strips(self, sheet: Sheet) -> Iterator[_Strip]:
-        yield _Strip(24, _set(["DATA SHEET"], 0, 11, 8, True, ACCENT), [_Box(0, 0, _WIDTH, 3.5, ACCENT)])
+        yield _Strip(24, _set([sheet.kind.upper()], 0, 11, 8, True, ACCENT), [_Box(0, 0, _WIDTH, 3.5, ACCENT)])
         yield from self._paragraph(sheet.title, 17 if len(sheet.title) < 100 else 12, True, INK)
         yield from self._facts(sheet.facts)
         for heading, parts in sheet.sections:

@@ -28,6 +28,7 @@ _ROLES = {
     "k": r"k(\b|\d{3})|extinction",
     "label": r"layer|name|film|no\b|nr\b|n[°º]|#|schicht",
 }
+EXPORTED = ["position", "material", "thickness_nm", "optical_thickness_nm", "qwot"]  # counted from the substrate
 _SIZES = ("thickness", "qwot", "fwot", "optical_thickness")
 _MEDIA = {
     "substrate": re.compile(r"(?i)substrate?|sub|(exit|emergent)( medium)?"),
@@ -106,6 +107,8 @@ class _Table:
         for column, (heading, role) in enumerate(zip(layout.headings, layout.roles)):
             cells = [row[column] for _, row in self.rows if column < len(row) and row[column]]
             if role == "n" and heading.lower() == "index" and _counts(list(filter(looks_numeric, cells))):
+                role = "label"
+            if heading == "position" and _counts(cells):
                 role = "label"
             if role in self.columns and role != "label":
                 both = listing([layout.headings[self.columns[role]], heading])
@@ -241,7 +244,7 @@ def read(rows: Sequence[Row], name: str, choices: Choices) -> Draft:
     first = next((side for side, _ in media.values()), None)
     if first and choices.first not in (None, first):
         raise StackError(f"the table's own rows put the {first} side first; leave {option('--first')} out", name)
-    first = first or choices.first
+    first = first or choices.first or ("substrate" if table.headings == EXPORTED else None)
     for text in table.above:
         if not first and (stated := _STATED_ORDER.search(text)):
             first = "substrate" if any(stated.groups()) else "incident"
