@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property, partial
+from itertools import pairwise
 from pathlib import Path
 from typing import TypeAlias
 
@@ -101,6 +102,9 @@ class Oscillator(Varying):
     plasma_energy: Key[float | None] = key(_ENERGY)
     amplitude: Key[float | None] = key(LOSS)
     gap: Key[float | None] = key(_ENERGY)
+    transition: Key[float | None] = key(_ENERGY)
+    energies: Key[tuple[float, ...] | None] = key(Many(_POSITIVE_ENERGY, 2, 200, shape="2 to 200 rising energies"))
+    amplitudes: Key[tuple[float, ...] | None] = key(Many(LOSS, 2, 200, shape="a number for each of the energies"))
 
     def check(self) -> None:
         own = OSCILLATORS[self.type].keys
@@ -108,6 +112,14 @@ class Oscillator(Varying):
             if name not in (*own, "type", "vary"):
                 raise self.key_error(f"a {self.type} oscillator has no {name}; give {', '.join(own)}", name)
         self.require(*own)
+        energies, amplitudes = self.energies or (), self.amplitudes or ()
+        if len(energies) != len(amplitudes):
+            counts = f"{len(energies)} energies and {len(amplitudes)} amplitudes"
+            raise self.error(f"the spline has {counts}; give one amplitude for each energy", "amplitudes")
+        if any(higher < 1.002 * lower for lower, higher in pairwise(energies)):  # closer knots would cost digits
+            raise self.error("each of a spline's energies must be 0.2% or more above the last; mend them", "energies")
+        if "energies" in (self.vary or {}):
+            raise self.key_error("a spline's energies are fixed; vary its amplitudes", "vary")
 
 
 @keyword_entry

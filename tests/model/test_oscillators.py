@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.integrate import quad
+from scipy.interpolate import BSpline
 
 import graded_cli as graded
-from graded_cli.model.materials.oscillators import gaussian, tauc_lorentz
+from graded_cli.model.materials.oscillators import cody_lorentz, gaussian, spline, tauc_lorentz
 from graded_cli.numerics.jet import Jet
 from graded_cli.resolving.describing import Describer
 from graded_cli.solver import interpolation
@@ -22,6 +23,8 @@ MATERIALS = {
     "drude": {"epsilon": 5, "oscillators": [{"type": "drude", "plasma_energy": 1.7, "width": "90meV"}]},
     "gaussian": {"epsilon": 4, "oscillators": [{"type": "gaussian", "amplitude": 0.3, "energy": 2.4, "width": 0.2}]},
     "tauc-lorentz": {"epsilon": 1.8, "oscillators": [EDGE]},
+    "cody-lorentz": {"oscillators": [EDGE | {"type": "cody-lorentz", "transition": 1.1}]},
+    "spline": {"epsilon": 3, "oscillators": [{"type": "spline", "energies": [2.2, 3.3, 5], "amplitudes": [0.2, 1, 4]}]},
     "urbach": {"n": 2.1, "urbach": TAIL},
 }
 
@@ -58,6 +61,63 @@ def test_tauc_lorentz_is_its_integral(energy, width, gap):
     real, imaginary = tauc_lorentz(energies, 90, energy, width, gap)
     assert_allclose(imaginary, [*map(loss, energies)], rtol=1e-13)
     assert_allclose(real, [kramers_kronig(loss, e, (gap, energy, 20)) for e in energies], rtol=1e-10, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("energy", "width", "gap", "transition"),
+    [
+        (3.6, 2.4, 1.65, 1.1),
+        (2, 4, 1, 1),  # the line's two poles meet
+        (2, 4 + 1e-5, 1, 1),
+        (5, 6, 4, 3),  # one of them meets that of the edge
+        (2, 30, 1, 0.2),
+        (3, 0.05, 2, 5),
+        (3, 1, 0, 1),
+    ],
+)
+def test_cody_lorentz_is_its_integral(energy, width, gap, transition):
+    def loss(x):
+        edge = max(x - gap, 0) ** 2
+        return edge / (edge + transition**2) * 80 * energy * width * x / ((x * x - energy**2) ** 2 + (width * x) ** 2)
+
+    energies = np.array([1e-3, 0.7, energy, gap or 1, 6.5])
+    real, imaginary = cody_lorentz(energies, 80, energy, width, gap, transition)
+    assert_allclose(imaginary, [*map(loss, energies)], rtol=1e-13)
+    assert_allclose(real, [kramers_kronig(loss, e, (gap, energy, 20)) for e in energies], rtol=1e-8)
+
+
+def test_the_index_of_a_cody_lorentz_film():
+    term = {"type": "cody-lorentz", "amplitude": 80, "energy": 3.6, "width": 2.4, "gap": 1.65, "transition": 1.1}
+    material = stack_of(substrate={"oscillators": [term]}).resolved.substrate
+    index = material.index(np.array([400.0, 600, 900]))
+    assert_allclose(index, [4.79872 - 2.12772j, 4.35725 - 0.20520j, 3.68656], atol=1e-5)
+
+
+def test_a_spline_is_its_integral():
+    centres, amplitudes = [1, 1.3, 2, 2.1, 3.5], [0.5, 0, 2, 3, 1]
+    knots = [0.4, 0.7, *centres, 4.9, 6.3]
+    elements = [BSpline.basis_element(knots[i : i + 5], extrapolate=False) for i in range(5)]
+
+    def loss(x):
+        return np.nan_to_num([element(x) for element in elements]) @ amplitudes
+
+    energies = np.array([0.2, 1.3, 2.4, 6.3, 9])
+    real, imaginary = spline(energies, centres, amplitudes)
+    assert_allclose(imaginary, [*map(loss, energies)], atol=1e-12)
+    assert_allclose(real, [kramers_kronig(loss, e, knots) for e in energies], rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"amplitudes": [1, 2, 3]}, "2 energies and 3 amplitudes"),
+        ({"energies": [3, 2]}, "above the last"),
+        ({"vary": {"energies": [1, 4]}}, "energies are fixed"),
+    ],
+)
+def test_a_spline_that_cannot_be_is_refused(keys, message):
+    with pytest.raises(graded.StackError, match=message):
+        graded.Oscillator("spline", **{"energies": [2, 3], "amplitudes": [1, 2]} | keys)
 
 
 def test_a_gaussian_is_its_integral():

@@ -6,6 +6,7 @@ import cmath
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from graded_cli.reading.units import PHOTON_ENERGY
 Term = Callable[[Value], tuple[Value, Value]]  # from photon energies to ε₁ and ε₂
 
 _NARROWEST = 1e-9  # eV: stands for a width of zero where a formula divides by it
+_KEPT_ENERGIES = 5000  # at which a spline's basis is remembered
 _LEAST_INDEX, _MOST_INDEX = 1e-6, 1e6  # as for an index that is typed
 
 
@@ -77,6 +79,81 @@ def _pole_sums(energy: float, width: float, gap: float) -> tuple[float, float]:
     return alpha.imag, -beta.imag
 
 
+def cody_lorentz(
+    e: Value, amplitude: float, energy: float, width: float, gap: float, transition: float
+) -> tuple[Value, Value]:
+    """Return ε₁ and ε₂ of a Lorentz line that is cut off at the gap by (E − gap)²/((E − gap)² + transition²).
+
+    Above the gap ε₂ is a rational function h. So the Kramers–Kronig integral is −(2/π)·Σ residue·ln(gap − x), over
+    the poles of x·h(x)/(x² − E²). Those are ±E, and three conjugate pairs.
+    """
+    width, transition = max(width, _NARROWEST), max(transition, _NARROWEST)
+    square, weight = e * e, amplitude * energy * width
+    line = weight * e / (((e - energy) * (e + energy)) ** 2 + width**2 * square)
+    rising, mirrored = ((x * x) / (x * x + transition**2) for x in (e - gap, e + gap))
+    above = jet.value(e) > gap
+    distance = jet.where(above, e - gap, gap - e) + 1e-15  # keeps the logarithm finite at the gap, where `rising` is 0
+    real = (line / 2) * (rising * jet.log(distance) - mirrored * jet.log(e + gap))
+    for pole, factor in _cody_poles(energy, width, gap, transition):
+        real = real + jet.real((2 * weight * factor) / ((pole - e) * (pole + e)))
+    return (-2 / math.pi) * real, (line * rising) * above
+
+
+def _cody_poles(energy: float, width: float, gap: float, transition: float) -> list[tuple[complex, complex]]:
+    """Return the poles of x·h(x)/(A·E₀·Γ) above the real axis, each with its residue times ln(gap − pole).
+
+    Where two poles meet, their residues cancel. The mean of a slightly narrower and wider line then stands in.
+    """
+
+    def upper(width: float) -> list[complex]:
+        first = 0.5j * width + cmath.sqrt((energy - width / 2) * (energy + width / 2))
+        return [first, -(energy**2) / first, complex(gap, transition)]
+
+    meet = abs(width - 2 * energy) < 1e-6 * width or abs(upper(width)[0] - upper(width)[2]) < 1e-6 * width
+    widths, terms = [width * (1 - 1e-5), width * (1 + 1e-5)] if meet else [width], []
+    for poles in map(upper, widths):
+        for i, pole in enumerate(poles):
+            others = [*poles[:i], *poles[i + 1 :], *(each.conjugate() for each in poles)]
+            residue = (pole * (pole - gap)) ** 2 / math.prod(pole - other for other in others)
+            terms.append((pole, residue * cmath.log(gap - pole) / len(widths)))
+    return terms
+
+
+def spline(e: Value, energies: Sequence[float], amplitudes: Sequence[float]) -> tuple[Value, Value]:
+    """Return ε₁ and ε₂ of a sum of cubic B-splines, of which one is centred on each of the rising `energies`."""
+    if isinstance(e, np.ndarray) and e.size <= _KEPT_ENERGIES:  # a fit asks again and again, with other amplitudes
+        basis = _kept_basis(e.astype(float).tobytes(), e.shape, tuple(energies))
+    else:
+        basis = spline_basis(e, energies)
+    real, loss = (jet.linear(lambda each: each @ np.array(amplitudes), part) for part in basis)
+    return real, loss
+
+
+@lru_cache(16)
+def _kept_basis(e: bytes, shape: tuple[int, ...], energies: tuple[float, ...]) -> tuple[Value, Value]:
+    return spline_basis(np.frombuffer(e).reshape(shape), energies)
+
+
+def spline_basis(e: Value, energies: Sequence[float]) -> tuple[Value, Value]:
+    """Return ε₁ and ε₂ of each B-spline of `spline`, along a new last axis.
+
+    A B-spline is a fourth divided difference of (t − E)³ over its knots t, taken where t > E. Its Kramers–Kronig
+    integral is the same difference of ((t − E)³·ln|t − E| + (t + E)³·ln(t + E))/π.
+    """
+    below, beyond = min(energies[1] - energies[0], energies[0] / 2), energies[-1] - energies[-2]
+    knots = np.r_[energies[0] - below * np.array([2, 1]), energies, energies[-1] + beyond * np.array([1, 2])]
+    differences = np.eye(len(knots))
+    for order in (1, 2, 3):
+        differences = np.diff(differences) / (knots[order:] - knots[:-order])
+    differences = np.diff(differences)
+    e = jet.linear(lambda each: np.asarray(each)[..., None], e)
+    ahead, behind, at = knots - e, knots + e, jet.value(e)
+    cube, distance = ahead * ahead * ahead, jet.where(knots > at, ahead, -ahead) + 1e-15
+    logarithms = cube * jet.log(distance) + behind * behind * behind * jet.log(behind)
+    real, loss = (jet.linear(lambda each: each @ differences, part) for part in (logarithms, cube * (knots > at)))
+    return real / math.pi, loss * ((knots[:-4] < at) & (jet.value(loss) > 0))
+
+
 class Oscillator(NamedTuple):
     term: Callable[..., tuple[Value, Value]]
     keys: tuple[str, ...]  # its arguments after the photon energy
@@ -87,6 +164,8 @@ OSCILLATORS = {
     "drude": Oscillator(drude, ("plasma_energy", "width")),
     "gaussian": Oscillator(gaussian, ("amplitude", "energy", "width")),
     "tauc-lorentz": Oscillator(tauc_lorentz, ("amplitude", "energy", "width", "gap")),
+    "cody-lorentz": Oscillator(cody_lorentz, ("amplitude", "energy", "width", "gap", "transition")),
+    "spline": Oscillator(spline, ("energies", "amplitudes")),
 }
 
 
