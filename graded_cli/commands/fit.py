@@ -20,7 +20,7 @@ from graded_cli.commands.outputs import Outputs, command_line, finish
 from graded_cli.errors import RequestError, located, quoted, warn
 from graded_cli.measuring.each import fit_each
 from graded_cli.measuring.fitting import Fitted, fit_scans
-from graded_cli.measuring.instrument import FEWEST, Measurement
+from graded_cli.measuring.instrument import FEWEST, Measurement, marked
 from graded_cli.measuring.joint import ScanFit
 from graded_cli.measuring.listed import measurements_of
 from graded_cli.model.stack import Stack
@@ -154,6 +154,8 @@ def scan_names(files: list[str], fits: list[ScanFit]) -> list[str]:
 @click.argument("data", type=options.PATH, nargs=-1)
 @selecting
 @options.reverse
+@options.relative
+@options.uncalibrated
 @options.edits
 @searching
 @each_sample
@@ -165,7 +167,15 @@ def scan_names(files: list[str], fits: list[ScanFit]) -> list[str]:
 )
 @options.files("A .yaml file for the stack, or a table or figure of data, model and residual. Repeatable.")
 @options.bundled(source=StackArgument, measured=Measured, outputs=Outputs)
-def fit(measured: Measured, search: Searching, many: Each, shared: tuple[str, ...], outputs: Outputs) -> None:
+def fit(
+    measured: Measured,
+    relative: bool,
+    uncalibrated: bool,
+    search: Searching,
+    many: Each,
+    shared: tuple[str, ...],
+    outputs: Outputs,
+) -> None:
     """Fit the values marked `vary` to measured scans.
 
     The scans are those of DATA, or else the stack's `measurements`.
@@ -180,6 +190,7 @@ def fit(measured: Measured, search: Searching, many: Each, shared: tuple[str, ..
     """
     each_asked = many.is_asked(implied=bool(shared))
     stem, start, scans = measured.read(each_asked)
+    scans = marked(scans, relative, uncalibrated)
     if each_asked:
         solve = partial(fit_each, start, scans, shared, search.seed, search.time_limit, search.tolerance)
         many.run(solve, outputs, stem, [each.file for each in scans])

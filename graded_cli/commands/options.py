@@ -189,6 +189,10 @@ bandwidth = click.option(
     help="Average over a Gaussian band of wavelengths with this full width at half maximum.",
 )
 reverse = click.option("--reverse", is_flag=True, help="Light from the far side, with the angle measured there.")
+relative = click.option("--relative", is_flag=True, help="The powers were divided by those of the bare substrate.")
+uncalibrated = click.option(
+    "--uncalibrated", is_flag=True, help="The powers are in arbitrary units, on a smooth unknown baseline."
+)
 surface = click.option(
     "--surface",
     type=click.IntRange(1),

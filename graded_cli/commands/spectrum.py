@@ -32,7 +32,7 @@ class _Asked:
 _options = options.combined(
     options.light,
     options.columns(
-        "Any of R T A OD r_re r_im t_re t_im phase_deg gd_fs gdd_fs2 tod_fs3 psi_deg delta_deg, "
+        "Any of R T A OD r_re r_im t_re t_im phase_deg gd_fs gdd_fs2 tod_fs3 psi_deg delta_deg depolarization, "
         "and A1 A2 ... for the absorption in each layer."
     ),
     options.beam,

@@ -185,6 +185,8 @@ class MeasuredFile(Entry):
     bandwidth: Key[float] = key(LENGTH, 0.0)
     scale: Key[Numbers] = key(Many(Number(units.FRACTION, 1e-6, 1e6), 1, 2, bare=True, shape=_FACTOR), 1.0)
     offset: Key[Numbers] = key(Many(Number(units.FRACTION, -1e6, 1e6), 1, 2, bare=True, shape=_FACTOR), 0.0)
+    relative: Key[bool] = key(kinds.FLAG, False)
+    uncalibrated: Key[bool] = key(kinds.FLAG, False)
 
 
 @keyword_entry

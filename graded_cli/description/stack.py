@@ -17,7 +17,7 @@ from graded_cli.description.entry import Entry, Inner, Key, entry, key
 from graded_cli.description.informing import inform_parts
 from graded_cli.description.kinds import ByName, Choice, FrozenMap, Many, Number, Reading
 from graded_cli.description.layers import LAYER_LIST, Layer, is_half_space, refuse_half_spaces
-from graded_cli.description.materials import MATERIAL, AnyMaterial
+from graded_cli.description.materials import MATERIAL, AnyMaterial, Varying
 from graded_cli.description.nodes import Node
 from graded_cli.description.requirements import Errors, MeasuredFile, Monitoring, Synthesis, Target, Words
 from graded_cli.errors import StackError, located, quoted, suggestion
@@ -45,8 +45,11 @@ class DesignLight(Entry):
 
 
 @entry
-class Back(Entry):
-    """Gives the substrate a `thickness`, with the medium `exit` behind it. Its `layers` are listed from it outward."""
+class Back(Varying):
+    """Gives the substrate a `thickness`, with the medium `exit` behind it. Its `layers` are listed from it outward.
+
+    `collected` is the share of the light that the far face reflects which reaches the detector.
+    """
 
     subject = "back"
 
@@ -54,6 +57,7 @@ class Back(Entry):
     _: KW_ONLY
     exit: Key[AnyMaterial] = key(MATERIAL, 1.0)
     layers: Key[tuple[Layer, ...]] = key(LAYER_LIST, ())
+    collected: Key[float] = key(kinds.SHARE, 1.0)
 
     def check(self) -> None:
         refuse_half_spaces(self.layers)

@@ -64,7 +64,7 @@ class DesignPoint:
         variants = []
         for group in self.parameters.groups if self.parameters.thicknesses is None else ():
             (stack,), steps = self._stepped(group.parameters, [1])
-            if _surroundings(stack) == _surroundings(self.stack):
+            if surroundings(stack) == surroundings(self.stack):
                 variants.append(Variant(group, stack, steps))
         return variants
 
@@ -87,6 +87,7 @@ class DesignPoint:
             return sum(weight * each for weight, each in zip(weights.values(), changes)) / (_LONG * step[index])
 
 
-def _surroundings(stack: Stack) -> tuple[object, ...]:
+def surroundings(stack: Stack) -> tuple[object, ...]:
     """Return all that the light meets, except the coatings."""
-    return stack.ends(), stack.half_space, [(plate.material, plate.thickness) for plate in stack.plates]
+    plates = [(plate.material, plate.thickness) for plate in stack.plates]
+    return stack.ends(), stack.half_space, plates, stack.back and stack.back.collected

@@ -24,7 +24,7 @@ from graded_cli.model.stack import Bands, Stack, Target
 from graded_cli.numerics.jet import Array
 from graded_cli.numerics.quadrature import Sample, rule
 from graded_cli.resolving.conditions import cases_of
-from graded_cli.solver.quantities import CYCLIC, has_beam
+from graded_cli.solver.quantities import CYCLIC, ELLIPSOMETRIC, has_beam
 
 _MOST_PANELS = 20_000  # of 24 wavelengths each, shared among a target's angles
 _FEWEST_PANELS = 1000  # that each angle may use in any case
@@ -69,7 +69,7 @@ def _sample(stack: Stack, target: Target, angle: float, tolerance: float, wavele
     # A reflected phase also turns sharply at the zeros of r, which log|t|² does not show.
     names = [name, "R"] if has_beam(name) and target.beam == "reflected" else [name]
     light = wavelengths, np.array([angle])
-    sides = ("s", "p") if name in ("psi_deg", "delta_deg") else sides_of(target)
+    sides = ("s", "p") if name in ELLIPSOMETRIC else sides_of(target)
     requests = (ColumnRequest(names, *light, side, target.beam, tolerance, reverse=target.reverse) for side in sides)
     samples = [guided(stack, request, target.cone) for request in requests]
     guide = np.sum([each.guide + np.log(each.values[1:] + 1e-14).sum(axis=0) for each in samples], axis=0)

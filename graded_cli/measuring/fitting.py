@@ -143,7 +143,7 @@ def _fitted(
     near: Array | None = None,
 ) -> Fitted:
     """Search all of the bounds, or else the interference orders of the values `near`, and refine the best."""
-    count = len(model.start) + sum(low < high for each in joint.measurements for low, high in (each.scale, each.offset))
+    count = len(model.start) + joint.unknowns
     if len(joint.noise) <= count:
         raise StackError(f"{len(joint.noise)} points cannot fix {count} values; give more data, or vary fewer")
 

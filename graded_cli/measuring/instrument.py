@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from graded_cli import limits
 from graded_cli.analysis.bandwidth import Band, averaged, check_bandwidth, mean
 from graded_cli.analysis.request import ColumnRequest
-from graded_cli.errors import StackError
+from graded_cli.errors import RequestError, StackError, option, warn
+from graded_cli.model.layers import Layer, is_plate, opened
 from graded_cli.model.stack import Stack
-from graded_cli.numerics.jet import Array
+from graded_cli.numerics import jet
+from graded_cli.numerics.jet import Array, Jet
 from graded_cli.reading.scans import Scan
 from graded_cli.solver.quantities import CYCLIC, ELLIPSOMETRIC, is_power
 from graded_cli.solver.solve import TOLERANCE
@@ -22,13 +26,15 @@ Bounds = tuple[float, float]
 FEWEST = 8  # points from which noise can be estimated
 _TYPICAL = {"psi_deg": 0.02, "delta_deg": 0.05}  # noise, which is 0.001 for any other quantity
 _MOST_SAMPLES = 50_000_000
+_MARKS = {"relative": ("R", "T", "OD"), "uncalibrated": ("R", "T")}  # the quantities that can be so
 
 
 @dataclass(frozen=True, eq=False)
 class Measurement:
     """A scan that reads scale·(the spectrum, blurred) + offset. Each of the two is fitted between its bounds.
 
-    `bandwidth` is the full width at half maximum of a Gaussian, in nm.
+    `bandwidth` is the full width at half maximum of a Gaussian, in nm. A `relative` scan was divided by that of the
+    bare substrate. An `uncalibrated` one is in arbitrary units: its scale and offset are smooth curves, without bounds.
     """
 
     scan: Scan
@@ -37,6 +43,8 @@ class Measurement:
     offset: Bounds = (0.0, 0.0)
     file: str = ""  # for reports
     reverse: bool = False  # the sample was lit from its far side
+    relative: bool = False
+    uncalibrated: bool = False
 
     def __post_init__(self) -> None:
         check_bandwidth(self.bandwidth, self.scan.wavelengths)
@@ -45,12 +53,50 @@ class Measurement:
                 raise StackError(f"{key} cannot run from {low:g} to {high:g}; write [lowest, highest]")
         if self.scan.quantity in CYCLIC and self.scale != (1, 1):
             raise StackError(f"{self.scan.quantity} lies on a circle, and has no scale; use offset")
+        for key, quantities in _MARKS.items():
+            if getattr(self, key) and self.scan.quantity not in quantities:
+                raise RequestError(
+                    f"{option('--' + key)} is for scans of {' or '.join(quantities)}, not of {self.scan.quantity}; "
+                    "leave it out"
+                )
+        if self.uncalibrated and (self.scale, self.offset) != ((1, 1), (0, 0)):
+            raise StackError("an uncalibrated scan finds its own scale and offset; leave those out")
 
     def at(self, points: Array, noise: Array) -> Measurement:
         """Some of the points, with this noise."""
         scan = self.scan
         some = replace(scan, wavelengths=scan.wavelengths[points], values=scan.values[points], noise=noise[points])
         return replace(self, scan=some)
+
+
+def marked(
+    scans: Sequence[Scan | Measurement], relative: bool = False, uncalibrated: bool = False
+) -> list[Measurement]:
+    """Return the scans with their powers marked as relative or uncalibrated. Scans of Ψ and Δ among them stay."""
+    scans = given = [each if isinstance(each, Measurement) else Measurement(each) for each in scans]
+    if uncalibrated and any((each.scale, each.offset) != ((1, 1), (0, 0)) for each in given if _takes(each)):
+        warn("an uncalibrated scan finds its own scale and offset, so those that are given are passed over")
+    some = any(map(_takes, given))  # if there is none, the first is refused
+    if relative:
+        scans = [replace(each, relative=True) if _takes(each) or not some else each for each in scans]
+    if uncalibrated:
+        free = partial(replace, uncalibrated=True, scale=(1.0, 1.0), offset=(0.0, 0.0))
+        scans = [free(each) if _takes(each) or not some else each for each in scans]
+    return list(scans)
+
+
+def _takes(each: Measurement) -> bool:
+    return each.scan.quantity not in ELLIPSOMETRIC
+
+
+def bare(stack: Stack) -> Stack:
+    """Return the stack without its coatings. Its plates stay."""
+
+    def plates(layers: Sequence[Layer]) -> tuple[Layer, ...]:
+        return tuple(layer for layer in opened(layers) if is_plate(layer))
+
+    back = stack.back and replace(stack.back, layers=plates(stack.back.layers))
+    return replace(stack, layers=plates(stack.layers), half_space=None, back=back)
 
 
 def band_of(each: Measurement, stack: Stack | None = None, tolerance: float = TOLERANCE) -> Band | None:
@@ -97,9 +143,11 @@ def noise_of(scan: Scan, residuals: Array | None = None) -> tuple[Array, bool]:
 class Blur:
     """A scan's quantity within a bandwidth, from `columns` at the `wavelengths` of a band."""
 
-    def __init__(self, scan: Scan, band: Band) -> None:
+    def __init__(self, scan: Scan, band: Band, plates: bool = False) -> None:
         self._quantity = quantity = scan.quantity or ""
         self.columns = ["R", "psi_deg", "delta_deg"] if quantity in ELLIPSOMETRIC else [quantity]
+        if quantity == "depolarization" or (plates and quantity in ELLIPSOMETRIC):
+            self.columns.append("depolarization")
         self.wavelengths = band.nodes
         centres, self._order = np.unique(scan.wavelengths, return_inverse=True)
         near = np.searchsorted(band.nodes, centres + band.reach) - np.searchsorted(band.nodes, centres - band.reach)
@@ -112,7 +160,7 @@ class Blur:
     def __call__(self, values: list[Array], derivatives: list[Array] | None = None) -> Array:
         """The blurred values, or given the columns' derivatives, theirs. The last axis is the wavelengths."""
         if self._quantity in ELLIPSOMETRIC:
-            return self._ellipsometric(values, derivatives)
+            return (self._ellipsometric if len(values) == 3 else self._depolarized)(values, derivatives)
         if self._quantity == "OD":  # it is T that is averaged
             power = 10.0 ** -np.minimum(values[0], 300)
             return (
@@ -137,6 +185,20 @@ class Blur:
         if self._quantity == "psi_deg":
             return np.degrees(np.abs(z) * (n * dlog.real - dn) / (2 * (n**2 + np.abs(z) ** 2)))
         return np.degrees(dlog.imag)
+
+    def _depolarized(self, values: list[Array], derivatives: list[Array] | None) -> Array:
+        """Add up light that is partly depolarised, so that C² + S² = sin² 2Ψ − depolarization. Ψ comes from N alone."""
+        power, psi, delta, lost = map(Jet, zip(values, derivatives)) if derivatives else values
+        cos = jet.real(jet.exp(psi * (1j * np.pi / 90)))
+        square = 1 - cos * cos - lost
+        product = jet.sqrt(jet.where(jet.value(square) > 0, square, 1e-300)) * jet.exp(delta * (1j * np.pi / 180))
+        whole, n, z = (jet.linear(self._mean, each) for each in (power, power * cos, power * product))
+        if self._quantity == "depolarization":
+            column = 1 - (n * n + jet.real(z * jet.linear(np.conj, z))) / (whole * whole)
+        else:
+            turn = z if self._quantity == "delta_deg" else jet.sqrt(whole + n) + 1j * jet.sqrt(whole - n)
+            column = jet.linear(np.imag, jet.log(turn)) * np.degrees(1)
+        return column.terms[1] if derivatives else column
 
 
 def calibration(each: Measurement, curve: Array, noise: Array) -> tuple[float, float]:

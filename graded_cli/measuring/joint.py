@@ -15,13 +15,15 @@ import numpy as np
 
 from graded_cli.analysis.bandwidth import Band
 from graded_cli.analysis.fringes import check_fringes
+from graded_cli.analysis.request import ColumnRequest
 from graded_cli.design.objective import Objective
-from graded_cli.design.point import DesignPoint
+from graded_cli.design.point import DesignPoint, surroundings
 from graded_cli.design.reductions import finite, wrapped
 from graded_cli.design.search import Candidate, Search
 from graded_cli.design.targets import DARK
 from graded_cli.errors import RequestError, StackError, option, warn
-from graded_cli.measuring.instrument import Blur, Measurement, band_of, calibration, folded, noise_of
+from graded_cli.measuring.baseline import Baseline
+from graded_cli.measuring.instrument import Blur, Measurement, band_of, bare, calibration, folded, noise_of
 from graded_cli.model.parameters import Parameters
 from graded_cli.model.stack import Stack, Target
 from graded_cli.numerics.jet import Array
@@ -51,7 +53,10 @@ def lit(scan: Scan, stack: Stack) -> Scan:
 
 
 class ScanFit(NamedTuple):
-    """`model` is what the instrument would read, on the data's turn for Δ. `residuals` are measured − model."""
+    """`model` is what the instrument would read, on the data's turn for Δ. `residuals` are measured − model.
+
+    For an uncalibrated scan, `scale` and `offset` are the means of their curves.
+    """
 
     scan: Scan
     model: Array
@@ -109,6 +114,7 @@ class JointFit(Objective):
         scans: Sequence[Scan | Measurement],
         tolerance: float = TOLERANCE,
         bands: Sequence[Band | None] = (),
+        baselines: Sequence[Baseline | None] = (),
     ) -> None:
         given = [each if isinstance(each, Measurement) else Measurement(each) for each in scans]
         check_one_sample([each.scan for each in given])
@@ -120,7 +126,12 @@ class JointFit(Objective):
         self.scans, self._bands, self._stack = [each.scan for each in self.measurements], bands, stack
         self.noises, self.stated = zip(*map(noise_of, self.scans))
         bands = bands or [band_of(each) for each in self.measurements]
-        self._blurs = [Blur(scan, band) if band else None for scan, band in zip(self.scans, bands)]
+        self._blurs = [Blur(scan, band, bool(stack.plates)) if band else None for scan, band in zip(self.scans, bands)]
+        self._baselines = baselines or [
+            Baseline(each.scan) if each.uncalibrated else None for each in self.measurements
+        ]
+        self._references: dict[int, ColumnRequest] = {}  # for the bare substrate, by the number of a relative scan
+        self._bare: tuple[object, dict[int, Array]] = None, {}
         targets: list[Target] = []
         self._own: list[slice] = []  # each scan's targets
         for scan, blur, each in zip(self.scans, self._blurs, self.measurements):
@@ -128,12 +139,26 @@ class JointFit(Objective):
             angles = np.array([scan.angle], float)
             check_columns(stack, names, angles, scan.polarization or "unpolarized", "reflected")
             side = "unpolarized" if scan.quantity in ELLIPSOMETRIC else scan.polarization or "unpolarized"
+            if each.relative:
+                request = ColumnRequest(names, at, angles, side, tolerance=tolerance, reverse=each.reverse)
+                self._references[len(self._own)] = request
             self._own.append(slice(len(targets), len(targets) + len(names)))
             targets += [Target(name, at, angles, side, 0.0, 0.0, 1.0, reverse=each.reverse) for name in names]
         super().__init__(stack, targets, tolerance)
         self.noise = np.concatenate(self.noises)
         self.bounded = np.zeros(len(self.noise), bool)
         self.starts = np.cumsum([0, *map(len, self.noises[:-1])])
+        if any(reference.min() < 1e-12 for reference in self._of_bare(stack).values()):
+            raise RequestError(
+                "the bare substrate gives no light to divide a relative scan by; "
+                f"check the substrate and the wavelengths, or leave {option('--relative')} out"
+            )
+
+    @property
+    def unknowns(self) -> int:
+        """The number of scales, offsets and terms of baselines that each trial solves for."""
+        free = sum(low < high for each in self.measurements for low, high in (each.scale, each.offset))
+        return free + sum(baseline.size for baseline in self._baselines if baseline)
 
     def thinned(self, count: int, seed: int) -> JointFit:
         """About so many points, at random: an even part could alias the fringes. A short scan keeps more of its own."""
@@ -143,7 +168,8 @@ class JointFit(Objective):
         for each, noise in zip(self.measurements, self.noises):
             share = max(count * len(noise) // len(self.noise), count // (2 * len(self.scans)), 3)
             kept.append(each.at(np.sort(random.permutation(len(noise))[:share]), noise))
-        return JointFit(self._stack, kept, self.tolerance, self._bands)
+        baselines = [whole and Baseline(each.scan, whole) for each, whole in zip(kept, self._baselines)]
+        return JointFit(self._stack, kept, self.tolerance, self._bands, baselines)
 
     def settled(self, stack: Stack) -> JointFit:
         """For a stack that fits: noise estimated from its residuals, and bands that follow it where a lattice errs."""
@@ -163,38 +189,81 @@ class JointFit(Objective):
     def _columns(self, stack: Stack | DesignPoint) -> list[Array]:
         return [finite(each[0]) for each in self.values(stack)]
 
-    def _curves(self, columns: list[Array]) -> list[Array]:
-        return [blur(columns[own]) if blur else columns[own][0] for blur, own in zip(self._blurs, self._own)]
+    def _of_bare(self, stack: Stack | DesignPoint) -> dict[int, Array]:
+        """Return the power that the bare substrate gives, for each relative scan by its number."""
+        if not self._references:
+            return {}
+        uncoated = bare(stack.stack if isinstance(stack, DesignPoint) else stack)
+        key, powers = self._bare
+        if key != surroundings(uncoated):
+            powers = {}
+            for i, request in self._references.items():
+                (column,), blur = request.columns(uncoated).values(), self._blurs[i]
+                curve = blur([column[0]]) if blur else column[0]
+                powers[i] = 10.0**-curve if self.scans[i].quantity == "OD" else curve
+            self._bare = surroundings(uncoated), powers
+        return powers
+
+    def _curves(self, stack: Stack | DesignPoint, columns: list[Array]) -> list[Array]:
+        curves = [blur(columns[own]) if blur else columns[own][0] for blur, own in zip(self._blurs, self._own)]
+        for i, power in self._of_bare(stack).items():
+            power = np.maximum(power, 1e-30)
+            curves[i] = curves[i] + np.log10(power) if self.scans[i].quantity == "OD" else curves[i] / power
+        return curves
+
+    def _rates(self, point: DesignPoint, columns: list[Array], curves: list[Array]) -> list[Array]:
+        """Return the derivatives of the curves, with a first axis of parameters."""
+        plain = [each[:, 0] for each in self.derivatives(point)]
+        rates = [blur(columns[own], plain[own]) if blur else plain[own][0] for blur, own in zip(self._blurs, self._own)]
+        for i, power in self._of_bare(point).items():
+            power, by_log = np.maximum(power, 1e-30), np.zeros_like(rates[i])
+
+            def change(stack: Stack, i: int = i, power: Array = power) -> Array:
+                return self._of_bare(stack)[i] / power - 1
+
+            for index in point.outer_parameters():
+                by_log[index] = point.difference_quotient(change, index)
+            dense = self.scans[i].quantity == "OD"
+            rates[i] = rates[i] + by_log / np.log(10) if dense else rates[i] / power - by_log * curves[i]
+        return rates
 
     def _fits(self, curves: list[Array]) -> list[ScanFit]:
         fits = []
-        for each, curve, noise, stated in zip(self.measurements, curves, self.noises, self.stated):
+        for i, (each, curve, noise, stated) in enumerate(zip(self.measurements, curves, self.noises, self.stated)):
             scan, dark = each.scan, np.isnan(curve)
             curve = folded(curve) if scan.folded else curve
-            scale, offset = calibration(each, np.where(dark, scan.values, curve), noise)
+            known, baseline = np.where(dark, scan.values, curve), self._baselines[i]
+            scale, offset = baseline.solved(known, noise)[:2] if baseline else calibration(each, known, noise)
             residuals = wrapped(scan.quantity or "", scan.values - (scale * curve + offset))
             residuals = np.where(dark, DARK * noise, residuals)
-            fits.append(ScanFit(scan, scan.values - residuals, residuals, noise, stated, scale, offset, each.reverse))
+            levels = float(np.mean(scale)), float(np.mean(offset))
+            fits.append(ScanFit(scan, scan.values - residuals, residuals, noise, stated, *levels, each.reverse))
         return fits
 
     def fits(self, stack: Stack | DesignPoint) -> list[ScanFit]:
-        return self._fits(self._curves(self._columns(stack)))
+        return self._fits(self._curves(stack, self._columns(stack)))
 
     def excess(self, stack: Stack | DesignPoint) -> Array:
         below = np.concatenate([fit.residuals for fit in self.fits(stack)]) / self.noise
         return np.array([-below, below])
 
     def _linear(self, point: DesignPoint) -> list[tuple[ScanFit, Array, dict[str, Array]]]:
-        """For each scan the derivatives over the noise: by the parameters, and by its scale and offset if free."""
-        columns, derivatives = self._columns(point), [each[:, 0] for each in self.derivatives(point)]
-        curves, found = self._curves(columns), []
-        for each, fit, curve, blur, own in zip(self.measurements, self._fits(curves), curves, self._blurs, self._own):
-            rates = blur(columns[own], derivatives[own]) if blur else derivatives[own][0]
+        """For each scan the derivatives over the noise: by the parameters, and by its scale and offset if free.
+
+        What an uncalibrated scan's baseline would take up is left out of the former.
+        """
+        columns, found = self._columns(point), []
+        curves = self._curves(point, columns)
+        parts = self._fits(curves), curves, self._rates(point, columns, curves), self._baselines
+        for each, fit, curve, rates, baseline in zip(self.measurements, *parts):
             if each.scan.folded:
                 rates = np.where(curve % 360 > 180, -rates, rates)
             shapes = {"scale": np.nan_to_num(curve) / fit.noise, "offset": 1 / fit.noise}
             free = {key: shape for key, shape in shapes.items() if np.ptp(getattr(each, key))}
-            found.append((fit, np.nan_to_num(rates * (fit.scale / fit.noise), posinf=0, neginf=0).T, free))
+            smooth = baseline and baseline.solved(np.nan_to_num(curve), fit.noise)
+            weights = (smooth.scale if smooth else fit.scale) / fit.noise
+            derivatives = np.nan_to_num(rates * weights, posinf=0, neginf=0).T
+            found.append((fit, smooth.without(derivatives) if smooth else derivatives, free))
         return found
 
     def jacobian(self, point: DesignPoint) -> Array:
@@ -222,8 +291,8 @@ class JointFit(Objective):
             jacobian[self.starts[i] :][: len(self.noises[i]), column] = parts[i][2][key]
         own = [(getattr(fits[i], key), *getattr(self.measurements[i], key)) for i, key in calibrations]
         values, low, high = np.vstack([np.transpose([x, model.low, model.high]), *own]).T
-        span, freedom = high - low, len(self.noise) - len(values)
-        padded = np.pad(jacobian * span, ((0, max(-freedom, 0)), (0, 0)))
+        span, freedom = high - low, len(self.noise) - len(x) - self.unknowns
+        padded = np.pad(jacobian * span, ((0, max(len(values) - len(self.noise), 0)), (0, 0)))
         left, singular, directions = np.linalg.svd(padded, full_matrices=False)
         # Differences are good to seven digits, so a direction weaker than that is not determined at all.
         blind = singular <= 1e-7 * singular[0]
@@ -240,6 +309,7 @@ class JointFit(Objective):
     def _spread(self, fits: list[ScanFit], basis: Array) -> Array:
         """For each point, the true noise over the one that weighted it. Short scans share a figure with their kind."""
         freedom = np.add.reduceat(1 - (basis**2).sum(axis=1), self.starts)
+        freedom -= [baseline.size if baseline else 0 for baseline in self._baselines]
         chi2, stated = np.array([fit.chi2 for fit in fits]), np.array(self.stated)
         ratios = chi2 / np.maximum(freedom, 1e-9)
         for kind in (stated, ~stated):

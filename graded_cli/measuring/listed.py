@@ -9,7 +9,7 @@ import numpy as np
 from graded_cli import description
 from graded_cli.description.kinds import each
 from graded_cli.errors import StackError, located, options_as
-from graded_cli.measuring.instrument import Bounds, Measurement
+from graded_cli.measuring.instrument import Bounds, Measurement, marked
 from graded_cli.model.stack import AnyStack
 from graded_cli.reading.spectra import each_sample, one_sample, read_scans
 from graded_cli.solver.quantities import column_name
@@ -44,4 +44,6 @@ def _read(entry: description.MeasuredFile, many: bool) -> list[Measurement]:
         scans = [replace(scan, noise=np.full(len(scan.values), entry.noise)) for scan in scans]
     instrument = entry.bandwidth, _bounds(entry.scale), _bounds(entry.offset)
     with located(entry.place()):
-        return [Measurement(scan, *instrument, file=str(entry.file), reverse=entry.reverse) for scan in scans]
+        read = [Measurement(scan, *instrument, file=str(entry.file), reverse=entry.reverse) for scan in scans]
+        with options_as("key"):
+            return marked(read, entry.relative, entry.uncalibrated)

@@ -49,6 +49,7 @@ class Back:
     thickness: float
     exit: Material
     layers: tuple[Layer, ...] = ()
+    collected: float = 1.0  # the share of the reflected light that has crossed the plate which counts in R, Ψ and Δ
 
 
 @dataclass(frozen=True, eq=False)

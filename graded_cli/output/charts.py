@@ -37,6 +37,7 @@ _LABELS = {
     "tod_s3": "TOD (s³)",
     "psi_deg": "Ψ (°)",
     "delta_deg": "Δ (°)",
+    "depolarization": "Depolarisation",
     "n": "Refractive index",
     "k": "Extinction coefficient",
     "admittance": "Admittance",

@@ -233,7 +233,7 @@ class Media:
 
     def back(self, back: description.Back, layers: tuple[Layer, ...]) -> Back:
         with located(back.place("exit")):
-            return Back(back.thickness, self.material(back.exit, "exit"), layers)
+            return Back(back.thickness, self.material(back.exit, "exit"), layers, back.collected)
 
     def _built(self, material: description.Material, path: str, name: str) -> Material:
         if material.dn_dT is None:

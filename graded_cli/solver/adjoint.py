@@ -18,12 +18,13 @@ from graded_cli.numerics import jet
 from graded_cli.numerics.jet import Array, Jet, Value
 from graded_cli.solver import backend
 from graded_cli.solver.backend import LANES
+from graded_cli.solver.coherence import beam_of, pair_of
 from graded_cli.solver.films import Films, workspace
 from graded_cli.solver.light import Light
-from graded_cli.solver.quantities import AMPLITUDES, ELLIPSOMETRIC, PHASES, POWERS, ellipsometric_pair, sides_of
+from graded_cli.solver.quantities import AMPLITUDES, PHASES, POWERS, ellipsometric_pair, sides_of
 from graded_cli.solver.response import Face, Response
 
-SEEDED = frozenset({*POWERS, *AMPLITUDES, *PHASES, *ELLIPSOMETRIC})  # the columns that `seeds_of` knows
+SEEDED = frozenset({*POWERS, *AMPLITUDES, *PHASES, "psi_deg", "delta_deg"})  # the columns that `seeds_of` knows
 
 
 class Seed(NamedTuple):
@@ -48,12 +49,36 @@ def _of_logarithm(response: Response, beam: str, factor: Array | complex, order:
     return Seed(response.face, 0.0, factor, order)
 
 
+def _of_collected(response: Response, by_R: Array | float) -> Iterator[Seed]:
+    for share, part in response.collected:
+        yield from _of_powers(part, share * by_R, 0.0)
+
+
+def _of_passes(s: Response, p: Response, name: str, beam: str) -> Iterator[tuple[str, Seed]]:
+    """Yield the seeds of Ψ or Δ for a stack with plates."""
+    whole, reflected = beam_of(s, p, beam), beam == "reflected"
+    if name == "psi_deg":
+        by_log = np.degrees(np.sqrt(whole.s * whole.p) / (whole.s + whole.p) / 2)
+        for side, response, factor, power in (("p", p, by_log, whole.p), ("s", s, -by_log, whole.s)):
+            seeds = _of_collected(response, factor / power) if reflected else _of_powers(response, 0.0, factor)
+            yield from ((side, seed) for seed in seeds)
+        return
+    turn = -1j * np.degrees(1)  # Δ changes by Re(turn·d log product)
+    for (share, own_s), (_, own_p) in zip(s.collected, p.collected) if reflected else [((1.0, s), (1.0, p))]:
+        factors = (-share * turn / whole.product, 0.0) if reflected else (0.0, turn)
+        for pair, by_product, by_log_product in pair_of(own_s, own_p).factors(*factors):
+            yield "p", Seed(pair.p, by_product * np.conj(jet.value(pair.s.r)), by_log_product)
+            yield "s", Seed(pair.s, np.conj(by_product * jet.value(pair.p.r)), np.conj(by_log_product))
+
+
 def seeds_of(
     respond: Callable[[str], Response], name: str, polarization: str, beam: str, normal: bool
 ) -> Iterator[tuple[str, Seed]]:
     """Yield the seeds of a column, each with its polarisation. This is the counterpart of `columns_of`."""
     sides = sides_of(polarization, normal)
-    if name in POWERS:
+    if name == "R":
+        yield from ((side, seed) for side in sides for seed in _of_collected(respond(side), 1 / len(sides)))
+    elif name in POWERS:
         for side in sides:
             response, share = respond(side), 1 / len(sides)
             if name == "OD":
@@ -61,7 +86,7 @@ def seeds_of(
                 weights = 0.0, -np.exp(response.log_T - whole) / log(10)
             else:
                 share *= -1 if name == "A" else 1
-                weights = 0.0 if name == "T" else share, 0.0 if name == "R" else share * response.T
+                weights = 0.0 if name == "T" else share, share * response.T
             yield from ((side, seed) for seed in _of_powers(response, *weights))
     elif name in AMPLITUDES:
         response, part = respond(sides), 1.0 if name.endswith("re") else -1j
@@ -71,6 +96,8 @@ def seeds_of(
         order, unit = PHASES[name]
         factor = 1j * factorial(order) * unit if order else -1j * np.degrees(1)
         yield sides, _of_logarithm(respond(sides), beam, factor, order)
+    elif not normal and respond("s").slabs:
+        yield from _of_passes(respond("s"), respond("p"), name, beam)
     elif not normal:
         s, p = map(np.abs, ellipsometric_pair(respond, beam, normal))
         factor = np.degrees(1) * (1 / (s / p + p / s) if name == "psi_deg" else np.where(np.isnan(s), 0, -1j))

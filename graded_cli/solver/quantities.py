@@ -14,6 +14,7 @@ from graded_cli.model.layers import plates_in
 from graded_cli.model.stack import BEAMS, POLARIZATIONS, Stack
 from graded_cli.numerics import jet
 from graded_cli.numerics.jet import Array
+from graded_cli.solver.coherence import Beam, beam_of
 from graded_cli.solver.response import Response
 
 POWERS = ("R", "T", "A", "OD")
@@ -24,7 +25,7 @@ PHASES = {"phase_deg": (0, 1.0), "gd_fs": (1, 1.0), "gdd_fs2": (2, 1.0), "tod_fs
     "gdd_s2": (2, 1e-30),
     "tod_s3": (3, 1e-45),
 }
-ELLIPSOMETRIC = ("psi_deg", "delta_deg")
+ELLIPSOMETRIC = ("psi_deg", "delta_deg", "depolarization")
 CYCLIC = ("phase_deg", "delta_deg")
 COLUMNS = (*POWERS, *AMPLITUDES, *PHASES, *ELLIPSOMETRIC)
 # Below this r is rounding error, and has no phase.
@@ -82,8 +83,9 @@ def check_columns(
             raise RequestError(f"there is no {name}, as the stack lists {len(stack.listed)} layers; see graded check")
         if is_power(name):
             continue
-        check_coherent(stack, f"leaves no phase for {use or name}")
-        if name in ELLIPSOMETRIC and beam == "transmitted" and stack.substrate.uniaxial and angles.any():
+        if name not in ELLIPSOMETRIC:
+            check_coherent(stack, f"leaves no phase for {use or name}")
+        elif beam == "transmitted" and stack.ends()[1].uniaxial and angles.any():
             raise RequestError(
                 f"s and p light part in a uniaxial substrate, so its beam has no {name}; make the crystal a layer"
             )
@@ -113,6 +115,22 @@ def ellipsometric_pair(respond: Callable[[str], Response], beam: str, normal: bo
         return np.exp(log_s - larger), np.exp(log_p - larger)
 
 
+def _of_passes(name: str, beam: Beam, zero: float) -> Array:
+    """Return an ellipsometric column of a beam in which the passes through plates add. A power of `zero` is none."""
+    s, p, product = beam
+    with np.errstate(all="ignore"):
+        if name == "delta_deg":
+            return _delta(product, np.minimum(s, p) > zero)
+        if name == "psi_deg":
+            return np.where(s + p > zero, np.degrees(np.arctan2(np.sqrt(p), np.sqrt(s))), np.nan)
+        return np.where(s + p > zero, np.maximum(4 * (s * p - np.abs(product) ** 2) / (s + p) ** 2, 0), np.nan)
+
+
+def _delta(product: Array, lit: Array) -> Array:
+    delta = np.degrees(np.angle(product)) % 360
+    return np.where(lit, np.where(delta > 360 - 1e-12, 0, delta), np.nan)
+
+
 def columns_of(
     respond: Callable[[str], Response], names: Sequence[str], polarization: str, beam: str, normal: bool
 ) -> dict[str, Array]:
@@ -129,13 +147,17 @@ def columns_of(
             terms = jet.terms(jet.log(amplitude), derivative_order(names) + 1)
         return [np.where(absent | ~np.isfinite(term), np.nan, term.imag) for term in terms]
 
+    @cache
+    def passes() -> Beam:
+        return beam_of(respond("s"), respond("s" if normal else "p"), beam)
+
     def column(name: str) -> Array:
         if name == "OD":
             log_T = np.logaddexp.reduce([respond(side).log_T for side in sides], axis=0) - log(len(sides))
             return 0.0 - log_T / log(10)
         if is_power(name):
-            number = absorber(name)
-            each = [respond(side).absorbed[number] if number else getattr(respond(side), name) for side in sides]
+            number, own = absorber(name), "collected_R" if name == "R" else name
+            each = [respond(side).absorbed[number] if number else getattr(respond(side), own) for side in sides]
             return each[0] if len(each) == 1 else (each[0] + each[1]) / 2
         if name in AMPLITUDES:
             amplitude = jet.value(respond(sides).r) if name[0] == "r" else respond(sides).t
@@ -148,11 +170,13 @@ def columns_of(
                 if order
                 else np.degrees(np.where(term == -np.pi, np.pi, term))
             )
+        if respond("s").slabs:
+            return _of_passes(name, passes(), _ZERO**2 if beam == "reflected" else 0)
         s, p = ellipsometric_pair(respond, beam, normal)
+        if name == "depolarization":
+            return np.where(np.abs(s) + np.abs(p) > _ZERO, 0.0, np.nan)
         if name == "psi_deg":
             return np.where(np.abs(s) + np.abs(p) > _ZERO, np.degrees(np.arctan2(np.abs(p), np.abs(s))), np.nan)
-        delta = np.degrees(np.angle(p * np.conj(s))) % 360
-        lit = np.minimum(np.abs(s), np.abs(p)) > (_ZERO if beam == "reflected" else 0)
-        return np.where(lit, np.where(delta > 360 - 1e-12, 0, delta), np.nan)
+        return _delta(p * np.conj(s), np.minimum(np.abs(s), np.abs(p)) > (_ZERO if beam == "reflected" else 0))
 
     return {name: column(name) for name in names}

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graded_cli.model.layers import Uniform
+from graded_cli.model.layers import Uniform, plates_in
 from graded_cli.model.materials.base import Material
 from graded_cli.model.stack import Stack
 from graded_cli.numerics import jet
@@ -91,6 +91,24 @@ class Response:
     slabs: Sequence[Slab] = ()  # as the light meets them
     # The whole electric field of the leaving wave over that of the entering one, for an `amplitude` of 1.
     whole: Callable[[], Array | complex] | None = None
+    # If the detector misses a share of the light from the back: that share, and the response without such light.
+    missed: tuple[float, Response] | None = None
+
+    @property
+    def collected(self) -> list[tuple[float, Response]]:
+        """The responses whose reflected powers, in these shares, reach the detector."""
+        return [(1 - self.missed[0], self), self.missed] if self.missed else [(1.0, self)]
+
+    @property
+    def collected_R(self) -> Array:
+        return self.R + self.missed[0] * (self.missed[1].R - self.R) if self.missed else self.R
+
+    @property
+    def first(self) -> Face | Slab:
+        """What the light meets, with all that lies behind it."""
+        first = self.slabs[0] if self.slabs else self.face
+        assert first
+        return first
 
     @property
     def guide(self) -> Array:
@@ -176,17 +194,32 @@ def response_of(stack: Stack, light: Light, matrices: Sequence[Matrix], half_spa
     met = [matrices[i].reversed() if turned else matrices[i] for i in numbers]
     waves = [outside, *(Wave(*light.wave(plate.material)) for plate in plates), surface]
     faces = [Face(waves[i], met[i], waves[i + 1], number, turned) for i, number in enumerate(numbers)]
-    slabs: list[Slab] = []
-    whole: Face | Slab = faces[-1]
-    for i, log_pass in reversed(list(enumerate(_passes(plates, light)))):
-        outward = Face(waves[i + 1], met[i].reversed(), waves[i], numbers[i], not turned)
-        slabs.append(whole := Slab(faces[i], outward, log_pass, whole, gauge))
+    passes = _passes(plates, light)
+    outward = [Face(waves[i + 1], met[i].reversed(), waves[i], numbers[i], not turned) for i in range(len(plates))]
+
+    def slabs_before(last: int, leaving: Wave) -> list[Slab]:
+        slabs: list[Slab] = []
+        for i in reversed(range(last)):
+            slabs.append(Slab(faces[i], outward[i], *passes[i], slabs[-1] if slabs else faces[last], leaving))
+        return slabs[::-1]
+
+    slabs = slabs_before(len(plates), gauge)
+    whole = slabs[0] if slabs else faces[0]
     R = np.minimum(whole.reflectance, 1)
     log_T = np.minimum(whole.log_power + (logarithm(gauge.flux / outside.flux) + 2 * gauge.scale), 0)
     lossless = all(map(is_real, matrices)) and all(is_clear(plate, light) for plate in plates)
-    if slabs:
-        return Response(R, log_T, lossless, slabs=slabs[::-1])
-    return Response(R, log_T, lossless, faces[0], surface, whole=partial(_whole_field, beyond, light))
+    whole_field = partial(_whole_field, beyond, light)
+    if not slabs:
+        return Response(R, log_T, lossless, faces[0], surface, whole=whole_field)
+    response = Response(R, log_T, lossless, slabs=slabs, whole=whole_field)
+    if stack.back and stack.back.collected < 1:
+        substrate = len(stack.plates) - 1 - sum(map(plates_in, stack.back.layers))
+        last = len(plates) - 1 - substrate if turned else substrate  # the face in front of it
+        before = slabs_before(last, waves[last + 1])
+        near = np.minimum((before[0] if before else faces[0]).reflectance, 1)
+        without = Response(near, np.full_like(near, -np.inf), False, None if before else faces[0], slabs=before)
+        response.missed = 1 - stack.back.collected, without
+    return response
 
 
 def _whole_field(beyond: Material, light: Light) -> Array | complex:
@@ -196,13 +229,17 @@ def _whole_field(beyond: Material, light: Light) -> Array | complex:
     return jet.value(light.incident_index / light.index(beyond)) * beyond.mu / light.incident.mu
 
 
-def _passes(plates: Sequence[Uniform], light: Light) -> list[Array]:
-    """The logarithm of the power that one pass through each leaves. It is −∞ from the first that stops the light."""
+def _passes(plates: Sequence[Uniform], light: Light) -> list[tuple[Array, Array]]:
+    """Return the logarithm of the power that one pass through each leaves, and the phase of that pass.
+
+    The logarithm is −∞ from the first plate that stops the light.
+    """
     found, runs = [], np.array(True)
     for plate in plates:
         q = jet.value(light.q(plate.material))
         runs = runs & (np.real(q) > -np.imag(q))  # an evanescent wave crosses no plate
-        found.append(np.where(runs, 2 * jet.value(light.k) * np.imag(q) * plate.thickness, -np.inf))
+        k = jet.value(light.k)
+        found.append((np.where(runs, 2 * k * np.imag(q) * plate.thickness, -np.inf), k * np.real(q) * plate.thickness))
     return found
 
 
@@ -213,8 +250,10 @@ class Slab:
     `gauge` is the wave that leaves the last face.
     """
 
-    def __init__(self, inward: Face, outward: Face, log_pass: Array, far: Face | Slab, gauge: Wave) -> None:
-        self.inward, self.outward, self.far = inward, outward, far
+    def __init__(
+        self, inward: Face, outward: Face, log_pass: Array, phase: Array, far: Face | Slab, gauge: Wave
+    ) -> None:
+        self.inward, self.outward, self.far, self.log_pass, self.phase = inward, outward, far, log_pass, phase
         runs = log_pass > -np.inf
         with np.errstate(invalid="ignore"):
             log_flux = logarithm(inward.leaving.flux)

@@ -105,6 +105,8 @@ OPTIONS = {
     "color --frequencies": "380THz:790THz:41THz | !",
     "color --wavelengths": "380:780:50",
     "--gaps": "",
+    "--relative": "",
+    "--uncalibrated": "",
     "--illuminant": "A",
     "--incident": "1.3",
     "import --design-wavelength": "600",
@@ -200,6 +202,7 @@ ANY_LAYER = "n: [1.5, 2], thickness: 99"
 NEEDLE = "synthesis={method: needle, materials: [1.4, 2.1], max_optical_thickness: 300}; layers=null; optimize"
 RUGATE = "synthesis={method: rugate, n: [1.5, 2], max_optical_thickness: 300}; layers=null; optimize"
 COLOR = "~quantity=color; ~at_most=null; ~equals=[20, 0, 0]; check"
+SPLINE_OSCILLATOR = "substrate={oscillators: [{type: spline, energies: [2, 3], amplitudes: [1, 1]}]}"
 FIT = "fit stack.yaml --time-limit 1e-9"
 # "[table] key": "one value > another; other.key=value; the command, if it is not spectrum". ~ is the key's own mapping.
 KEYS = {
@@ -222,6 +225,9 @@ KEYS = {
     "epsilon": "2 > [2, 0.5]; ~n=null",
     "oscillators": "null > [{type: drude, plasma_energy: 1, width: 0.1}]; ~n=null; ~epsilon=2",
     "oscillators amplitude": "50 > 60",
+    "oscillators amplitudes": f"[1, 2] > [2, 1]; {SPLINE_OSCILLATOR}",
+    "oscillators energies": f"[2, 3] > [2, 4]; {SPLINE_OSCILLATOR}",
+    "oscillators transition": "1 > 2; substrate.oscillators.1.type=cody-lorentz",
     "oscillators energy": "4 > 5",
     "oscillators gap": "1 > 2",
     "oscillators plasma_energy": "1 > 2; substrate={oscillators: [{type: drude, width: 0.1}]}",
@@ -276,6 +282,8 @@ KEYS = {
     "measurements columns": f"[nm, R, T] > [nm, T, R]; {FIT}",
     "measurements file": f"scan.csv > sides.csv; {FIT}",
     "measurements noise": f"0.01 > 0.02; {FIT}",
+    "measurements relative": f"false > true; {FIT}",
+    "measurements uncalibrated": f"false > true; {FIT}; refused",
     "measurements offset": f"0 > 0.01; {FIT}",
     "measurements polarization": f"s > p; {FIT}",
     "measurements quantity": f"R > T; {FIT}",
@@ -348,6 +356,8 @@ KEYS = {
     "targets wavelengths": "500 > 600; check",
     "table": "[[400, 1.5], [700, 1.6]] > [[400, 1.5], [700, 1.7]]; ~n=null",
     "thickness": "50 > 60",
+    "back collected": "1 > 0.5",
+    "back vary": "{collected: [0, 1]} > {collected: [0.9, 1]}; ~collected=0.5; targets.1.at_most=0; optimize; refused",
     "back thickness": "1mm > 2mm; substrate={n: 1.5, k: 1e-5}",
     "times": "2 > 3",
     "tolerance": "0.01 > 0.1; ~at_most=0; optimize",
