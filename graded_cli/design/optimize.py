@@ -96,7 +96,7 @@ def optimize(
     if method == "needle":
         Plant(stack, search.objective.wavelengths).warn_of_start()
     evolution = Evolution(stack, Needles if method else Hops, jobs)
-    explore = partial(rugates.explore, stack) if method == "rugate" else evolution.explore
+    explore = partial(rugates.explore, stack, jobs=jobs) if method == "rugate" else evolution.explore
     leaks = LeakClosing(stack, None if method == "rugate" else evolution.explore)
     last = 0.9 if search.objective.bounded.any() else 0.98
     stages = [(explore, 0.5), (evolution.trade, last)] if front else [(explore, last)]

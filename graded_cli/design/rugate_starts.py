@@ -68,7 +68,7 @@ class Starts:
             return Plan(depth, depth / 2, 1.4 * second - 0.7 if random else 0.3, 2 * np.pi * turn)
         # An echo of the surface ripples the GDD by the square of its delay, so the mirror lies close behind that.
         span = abs(self._chirp) * float(np.ptp(2 * np.pi / self._wavelengths))
-        front, back = mirror * (0.3 + second), mirror * (0.7 + third)
+        front, back = mirror * (0.1 + 1.2 * second), mirror * (1 + 1.2 * third)
         depth = min(front + span + back, self._deepest)
         return Plan(depth, (front + span / 2) * depth / (front + span + back), 0, 2 * np.pi * turn)
 
@@ -117,3 +117,14 @@ class Starts:
         high = np.sin(np.angle(wave)) > np.cos(duty)
         high[0] = False
         return np.diff(np.r_[0, xi[np.flatnonzero(np.diff(high))] + xi[1] / 2, plan.depth])
+
+    def tail(self, depth: float) -> Array:
+        """Return optical thicknesses, as `square` does, that fill up to this depth and act like the substrate.
+
+        Their own stop band lies below the targets. A search can make any weak echo of them, and such echoes of the
+        light that a mirror lets through take the last ripples out of its GDD.
+        """
+        period = 0.38 * self._wavelengths[0]
+        substrate = np.clip(self._stack.design.index(self._stack.substrate).real, *self._range)
+        share = np.log(substrate / self._range[0]) / self._contrast
+        return np.tile([period * (1 - share), period * share], max(int(depth / period), 0))

@@ -110,7 +110,7 @@ def optimize_robust(
     def explore(search: Search) -> None:
         """A cloud that is met whole is too small to show how to do better."""
         if method == "rugate":
-            rugates.explore(start, search)
+            rugates.explore(start, search, jobs, cloud)
             return
         evolution.explore(search)
         if search.satisfied:
