@@ -125,6 +125,6 @@ class Starts:
         light that a mirror lets through take the last ripples out of its GDD.
         """
         period = 0.38 * self._wavelengths[0]
-        substrate = np.clip(self._stack.design.index(self._stack.substrate).real, *self._range)
+        substrate = np.clip(self._stack.design.index(self._stack.substrate).real, self._range[0], self._range[1])
         share = np.log(substrate / self._range[0]) / self._contrast
         return np.tile([period * (1 - share), period * share], max(int(depth / period), 0))

@@ -1,6 +1,5 @@
 name: Dispersive mirror of SiO2 and Nb2O5
 # One co-sputtered profile in air. The targets leave room to keep R ≥ 0.99 and −50 ± 5 fs² between their points.
-# The design takes two runs: the specification with --time-limit 180, then its result with more points near 950 nm.
 substrate: SiO2
 wavelengths: [700:800:0.5, 801:950:1]
 design: {wavelength: 800}

@@ -25,6 +25,9 @@ ROWS = {
     "cissoid": ("cissoid", {}, 300, 0.267, 0.0139),
     "germanium-ar": ("germanium-ar", {}, 15, 0.698, 0.698),
     "long-pass": ("long-pass", {}, 15, 0, 0),
+    "dispersive-mirror": ("dispersive-mirror", {}, 90, 0, 0),
+    "dispersive-mirror, red": ("dispersive-mirror", {"wavelengths": "620:780:2"}, 90, 0, 0),
+    "dispersive-mirror, infrared": ("dispersive-mirror", {"wavelengths": "1000:1400:2"}, 90, 0, 0),
     "dual-notch": ("dual-notch", {}, 60, 0, 0),
 }
 

@@ -106,3 +106,22 @@ def test_a_search_goes_on_from_the_nodes_of_its_result():
     synthesis = {"method": "rugate", "n": [1.5, 2.2], "max_thickness": 900}
     stack = stack_of(layer, targets=[MIRROR | {"at_least": 0.01}], synthesis=synthesis)
     assert_allclose(*(graded.spectrum(each, 550).r for each in (graded.optimize(stack).stack, stack)), atol=1e-8)
+
+
+def test_the_cores_do_not_change_a_rugate():
+    # No profile this thin meets the target, so smooth and square starts are tried until they gain nothing.
+    target = MIRROR | {"wavelengths": 550}
+    stack = stack_of(targets=[target], synthesis={"method": "rugate", "n": [1.5, 2.2], "max_optical_thickness": 300})
+    one, three = (graded.optimize(stack, 1, 600, jobs=jobs) for jobs in (1, 3))
+    assert one.ending == three.ending == "finished" and one.merit > 0
+    assert graded.dumps(one.stack) == graded.dumps(three.stack)
+
+
+@pytest.mark.parametrize("substrate", [1.5, 1.7, 2.2])
+def test_a_tail_hardly_reflects_in_the_substrate(substrate):
+    synthesis = {"method": "rugate", "n": [1.5, 2.2], "max_thickness": 9000}
+    stack = stack_of(substrate=substrate, targets=[MIRROR], synthesis=synthesis)
+    lengths = Starts(stack.resolved, np.array([540.0, 560]), 9000).tail(5000)
+    layers = [{"n": n, "thickness": length / n} for n, length in zip([1.5, 2.2] * len(lengths), lengths.tolist())]
+    assert 4700 < lengths.sum() <= 5000
+    assert graded.spectrum(stack_of(*layers, incident=substrate, substrate=substrate), "540:800:2").R.max() < 0.15
