@@ -124,7 +124,8 @@ class Starts:
         Their own stop band lies below the targets. A search can make any weak echo of them, and such echoes of the
         light that a mirror lets through take the last ripples out of its GDD.
         """
-        period = 0.38 * self._wavelengths[0]
         substrate = np.clip(self._stack.design.index(self._stack.substrate).real, self._range[0], self._range[1])
         share = np.log(substrate / self._range[0]) / self._contrast
+        # Films of both indices act as their mean only if they are thin.
+        period = 0.38 * self._wavelengths[0] / (1 + 2 * np.sin(np.pi * share))
         return np.tile([period * (1 - share), period * share], max(int(depth / period), 0))

@@ -124,4 +124,4 @@ def test_a_tail_hardly_reflects_in_the_substrate(substrate):
     lengths = Starts(stack.resolved, np.array([540.0, 560]), 9000).tail(5000)
     layers = [{"n": n, "thickness": length / n} for n, length in zip([1.5, 2.2] * len(lengths), lengths.tolist())]
     assert 4700 < lengths.sum() <= 5000
-    assert graded.spectrum(stack_of(*layers, incident=substrate, substrate=substrate), "540:800:2").R.max() < 0.15
+    assert graded.spectrum(stack_of(*layers, incident=substrate, substrate=substrate), "540:800:2").R.max() < 0.01
