@@ -25,11 +25,11 @@ def main():
     peer, name = min(
         (seconds(lambda s=s: [s(WAVELENGTHS) for _ in range(100)], 3), name) for name, s in solvers.items()
     )
-    print("| Broadband monitoring: 40 layers, 200 wavelengths | One run (ms) | 100 spectra (ms) | Gain | Target |")
-    print("|---|---|---|---|---|")
+    print("| Broadband monitoring: 40 layers, 200 wavelengths | One run (ms) | 100 spectra (ms) | Gain |")
+    print("|---|---|---|---|")
     for title, runs, count in (("A single run", 1, 7), ("A study of 100 runs", 100, 2)):
         own = seconds(lambda runs=runs: graded.Tolerancing(stack, "0.5nm", runs=runs).lost(), count) / runs
-        print(f"| {title} | {own * 1e3:.3g} | {peer * 1e3:.3g} ({name}) | {peer / own:.3g} | 1 |")
+        print(f"| {title} | {own * 1e3:.3g} | {peer * 1e3:.3g} ({name}) | {peer / own:.3g} |")
 
 
 if __name__ == "__main__":

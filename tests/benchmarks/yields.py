@@ -66,9 +66,9 @@ def main():
     seconds, spectra = timed[best]
     bands = graded.Tolerancing(coating(2.15, 1.47), runs=RUNS).bands(["R"], WAVELENGTHS, ANGLE, "unpolarized")
     apart = np.abs(bands["R_p50"] - np.percentile(spectra, 50, axis=0, method="nearest")).max()
-    print("| Yield study | graded (ms) | Peer (ms) | Gain | Target | R differs by |\n|---|---|---|---|---|---|")
+    print("| Yield study | graded (ms) | Peer (ms) | Gain | R differs by |\n|---|---|---|---|---|")
     title = "61 tabulated layers: 500 runs, 401 wavelengths, unpolarized at 45°"
-    print(f"| {title} | {own * 1e3:.3g} | {seconds * 1e3:.0f} ({best}) | {seconds / own:.3g} | 8 | {apart:.0e} |")
+    print(f"| {title} | {own * 1e3:.3g} | {seconds * 1e3:.0f} ({best}) | {seconds / own:.3g} | {apart:.0e} |")
 
 
 if __name__ == "__main__":
