@@ -12,6 +12,7 @@ import numpy as np
 
 from graded_cli import description
 from graded_cli.clock import clock
+from graded_cli.design.conditions import objective_for
 from graded_cli.design.evolution import Worker
 from graded_cli.design.objective import Objective
 from graded_cli.design.rugate_nodes import Nodes, at_edges, at_extremes, extended, loosened
@@ -142,11 +143,15 @@ class _Square(Synthesized):
         return [describer.layer(layer) for layer in self.build(x).layers]
 
 
-def explore(stack: Stack, search: Search, jobs: int = 1, objective: Callable[..., Objective] = Objective) -> None:
+def explore(stack: Stack, search: Search, jobs: int = 1, objective: Callable[..., Objective] = objective_for) -> None:
     """Search from the stack's own profile, if it has layers, and from others. Each makes its `objective` anew."""
     assert stack.synthesis
     if stack.half_space:
         raise StackError("rugate synthesis replaces the layers; give a substrate in place of the half-space")
+    if not stack.media.is_as_drawn:
+        raise StackError(
+            "rugate synthesis draws its profile at 20 °C and unscaled; give temperature or scale in a condition"
+        )
     mix = mix_of(stack)
     if mix:
         for part in (mix.first, mix.second):

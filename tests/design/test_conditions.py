@@ -231,3 +231,16 @@ def test_the_commands_take_one_condition_or_all(cli):
 def test_a_bad_condition_is_explained(cli, keys, message):
     run = cli("check", stack=f"substrate: 1.5\nlayers: [{{n: 2, qwot: 1}}]\n{keys}")
     assert run.status == 1 and run.err.startswith("stack.yaml:") and message in run.err
+
+
+def test_a_rugate_is_synthesized_for_every_condition():
+    problem = """
+    substrate: 1.52
+    incident: 1.52
+    synthesis: {method: rugate, n: [1.4, 2.2], max_optical_thickness: 3um}
+    targets: [{quantity: R, wavelengths: 550, at_least: 0.9}]
+    """.replace("\n    ", "\n")
+    found = graded.optimize(graded.loads(problem + "conditions: [{name: a, scale: 0.9}, {name: b, scale: 1.1}]"))
+    assert all(graded.spectrum(found.stack, [550 / scale]).R >= 0.9 - 1e-6 for scale in (0.9, 1.1))
+    with pytest.raises(graded.StackError, match="in a condition"):
+        graded.optimize(graded.loads(problem + "scale: 0.9"))
