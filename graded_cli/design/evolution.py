@@ -36,6 +36,7 @@ _FRESH_ROBUST = 0.75
 _GAIN = 0.002  # in the logarithm of the cost, that counts as one
 # A task is set when the one this many before it has ended, whatever the cores. More cores than that stay idle.
 _AHEAD = 8
+_ASTRAY = 1.2  # times the least cost of its line, past which a walk is given up
 _ALONE = 2  # tasks that are done before processes are started, as a small search needs no more
 
 
@@ -43,6 +44,7 @@ class BasinHopping(ABC, Generic[Design]):
     """A kind of search. Its *designs* are plain data, which can go to another process."""
 
     evaluations = 250  # in one task
+    heat = 0.0  # the greatest temperature of Metropolis's rule, in the logarithm of the cost
 
     def __init__(self, stack: Stack, search: Search) -> None:
         self.stack, self.search, self.random = stack, search, search.random
@@ -102,13 +104,14 @@ class Outcome(NamedTuple):
     last: Found | None  # of least cost
     best: Found | None  # by the rank of the search
     front: dict[int, Found]
+    end: Found | None  # where its walk has come to
 
 
 def _advance(stack: Stack, task: Task) -> Outcome:
     """Everything is made anew, so that the result owes nothing to what this process did before."""
     search = Search(task.objective(stack, task.targets, task.tolerance), task.seed, math.inf, None)
     search.until = task.deadline
-    explorer, current = task.explorer(stack, search), None
+    explorer, current, least = task.explorer(stack, search), None, None
     explorer.most_layers = min(explorer.most_layers, task.most_layers)
     design, costly = task.design, search.objective.nominal is not search.objective
     nominal = _advance(stack, task._replace(objective=objective_for)).last if design is None and costly else None
@@ -121,13 +124,16 @@ def _advance(stack: Stack, task: Task) -> Outcome:
         # A nominal design is only judged here. If its line is promising, a later task refines it.
         current = search.refine(*explorer.parameters_of(design), 0, 0) if nominal else explorer.settle(design)
         evaluations = 0 if nominal else explorer.evaluations / (5 if costly else 1)
+        least, heat = current, explorer.heat * 30 ** -search.random.random() if explorer.heat else 0.0
         while search.evaluations < evaluations and not search.satisfied:
             search.evaluations += 1
+            rival = current.cost * math.exp(search.random.exponential(heat)) if heat else current.cost
             with suppress(StackError):  # the hop makes no stack
-                found = explorer.settle(explorer.hop(current, task.mate), current.cost)
-                current = found if found.allowed and found.cost < current.cost else current
-    last = explorer.found(current) if current and current.allowed else None
-    return Outcome(last, search.best and explorer.found(search.best), explorer.front)
+                found = explorer.settle(explorer.hop(current, task.mate), rival)
+                if found.allowed and found.cost < rival:
+                    current, least = found, found if found.cost < least.cost else least
+    last, end = (explorer.found(each) if each and each.allowed else None for each in (least, current))
+    return Outcome(last, search.best and explorer.found(search.best), explorer.front, end)
 
 
 @dataclass
@@ -156,6 +162,7 @@ class _Line:
     pace: float = 0.5  # at which the logarithm of its cost has lately fallen, in a task
     stale: int = 0
     busy: int = 0
+    walk: Found | None = None  # a somewhat worse design, from which its next task goes on
 
     @property
     def promise(self) -> float:
@@ -219,25 +226,28 @@ class Evolution:
             line.busy += 1
             others = sorted(order[1:], key=lambda number: lines[number].found.cost)
             mate = lines[others[int(len(others) * search.random.random() ** 3)]].found.design if others else None
-            return self._task(search, line.found.design, mate=mate, line=order[0])
+            start, line.walk = line.walk or line.found, None
+            return self._task(search, start.design, mate=mate, line=order[0])
 
         with closing(self._outcomes(propose)) as results:
             for task, outcome in results:
                 self._take(search, own, outcome)
-                self._record(task.line, outcome.last)
+                self._record(task.line, outcome.last, outcome.end)
                 if outcome.last and outcome.last.cost < record * (1 - _GAIN):
                     record, gained = outcome.last.cost, self._count
                 patience = own.patience(own.design_of(search.best)) if search.best else 100
                 if search.satisfied or self._count - gained > patience + (gained - began):
                     return
 
-    def _record(self, number: int, found: Found | None) -> None:
+    def _record(self, number: int, found: Found | None, end: Found | None) -> None:
         lines, line = self._lines, self._lines.get(number)
         if line:
             gain = max(math.log((line.found.cost + 1e-300) / (found.cost + 1e-300)), 0) if found else 0
             line.pace, line.busy = (line.pace + min(gain, 1)) / 2, max(line.busy - 1, 0)
             line.stale = line.stale + 1 if gain < _GAIN else line.stale // 2 if gain < 20 * _GAIN else 0
             line.found = found if found and gain else line.found
+            if self.explorer.heat and end and end.cost < _ASTRAY * line.found.cost:
+                line.walk = end
         elif found and not any(abs(other.found.cost - found.cost) < 1e-4 * found.cost for other in lines.values()):
             lines[number] = _Line(found)
             if len(lines) > _LINES:

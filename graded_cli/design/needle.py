@@ -13,16 +13,20 @@ from graded_cli.design.search import Candidate, Search
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 
-_PROBES = 500  # needles that are tried at once
+_PROBES = 400  # needles that are tried at once
+_KINDS = 3  # materials that are tried inside the films at once. Between films, all are.
 
 
 class Needles(BasinHopping[list[Film]]):
+    heat = 0.1
+
     def __init__(self, stack: Stack, search: Search) -> None:
         super().__init__(stack, search)
         self.plant = plant = Plant(stack, search.objective.wavelengths)
         self.most_layers = plant.synthesis.max_layers
         quarter = plant.fullness([Film(0, plant.quarters[0])])
         self.evaluations = int(np.clip(25 * min(self.most_layers, 2 / (quarter or 1e-9)), 50, 250))
+        self.evaluations = max(self.evaluations, int(min(10 * self.most_layers, 20 / (quarter or 1e-9), 500)))
         # Slices of a film would err on their own, so needles are probed in the design without errors.
         nominal = search.objective.nominal
         self._nominal = search if nominal is search.objective else Search(nominal, 0, np.inf, None)
@@ -109,15 +113,19 @@ class Needles(BasinHopping[list[Film]]):
     def _probed(self, films: list[Film]) -> list[Film]:
         """The films in slices, with an empty film of every other material between those."""
         plant, kinds = self.plant, range(len(self.plant.materials))
+        empty = [Film(kind) for kind in kinds]
         quarters = [film.thickness / plant.quarters[film.kind] if film.kind >= 0 else 0 for film in films]
-        spacing = max(0.12 * plant.wavelengths[0] / plant.wavelength, sum(quarters) * (len(kinds) - 1) / _PROBES)
+        spacing = max(
+            0.12 * plant.wavelengths[0] / plant.wavelength, sum(quarters) * min(len(kinds) - 1, _KINDS) / _PROBES
+        )
         first, last = plant.margins[0], len(films) - plant.margins[1]
-        probed = films[:first]
+        probed, chosen = films[:first], self.random.permutation(len(kinds))[:_KINDS].tolist()
         for film, size in zip(films[first:last], quarters[first:last]):
             slices = 1 + int(size / spacing + self.random.random())
-            others = [Film(kind) for kind in kinds if kind != film.kind]
-            probed += [*others, Film(film.kind, film.thickness / slices, film.name)] * slices
-        return probed + [Film(kind) for kind in kinds] + films[last:]
+            part = Film(film.kind, film.thickness / slices, film.name)
+            probed += [*(empty[kind] for kind in kinds if kind != film.kind), part]
+            probed += [*(empty[kind] for kind in chosen if kind != film.kind), part] * (slices - 1)
+        return probed + empty + films[last:]
 
     def _best_needles(self, current: Candidate) -> tuple[FilmThicknesses, list[tuple[int, float]]]:
         """Empty films, and thicknesses for the best of them. Each is judged by its gain when all others give way."""
@@ -135,7 +143,9 @@ class Needles(BasinHopping[list[Film]]):
         giving = np.linalg.solve(normal, coupling)
         pull = -(residuals @ new)
         stiffness = (new * new).sum(axis=0) - (coupling * giving).sum(axis=0) + damping * 0.1
-        gains, ranked = np.where(pull > 0, pull**2 / stiffness, 0), []
+        # A needle that would best be thinner than is allowed gains the less, the more it is so.
+        least = (self.plant.thinnest[parameters.kinds] / parameters.scales())[empty]
+        gains, ranked = np.where(pull > 0, pull * pull / stiffness * np.minimum(pull / stiffness / least, 1), 0), []
         for kind in range(len(self.plant.materials)):
             some = np.flatnonzero(parameters.kinds[empty] == kind)
             padded = np.r_[0, gains[some], 0]
@@ -146,7 +156,7 @@ class Needles(BasinHopping[list[Film]]):
         return parameters, [(parameters.free[empty[i]], float(sizes[i])) for i in best]
 
     def _needle(self, current: Candidate, mate: list[Film] | None) -> list[Film]:
-        if not self._needles or self._needles[0] is not current:
+        if not self._needles or self._needles[0] is not current or not self._needles[2]:
             self._needles = current, *self._best_needles(current)
         _, probed, best = self._needles
         if not best:

@@ -10,6 +10,8 @@ from graded_cli.design.films import Film, Plant
 from graded_cli.model.stack import Target
 from graded_cli.numerics.jet import Array
 
+_THICKEST = 5  # quarter waves to a layer. Where layers are few, sharp features need thick ones.
+
 
 def alternating(plant: Plant, count: int, random: np.random.Generator) -> list[int]:
     """Two materials in turn: mostly the clear ones of the highest and the lowest index."""
@@ -37,7 +39,7 @@ def start(plant: Plant, targets: Sequence[Target], most_layers: float, random: n
     """A mirror chirped over what should be reflected, or films of random phase, or a few thick ones."""
     pair = alternating(plant, 2, random)
     taken = plant.fullness([Film(kind, plant.quarters[kind] / 2) for kind in pair])  # by one quarter wave
-    quarters = min(1 / taken if taken else np.inf, 1.3 * most_layers, 400)
+    quarters = min(1 / taken if taken else np.inf, _THICKEST * most_layers, 400)
     wavelengths, sines = _reflected(targets)
     way = random.choice(3, p=[0.6, 0.25, 0.15] if len(wavelengths) else [0, 0.7, 0.3])
     if way == 0:
@@ -53,7 +55,8 @@ def start(plant: Plant, targets: Sequence[Target], most_layers: float, random: n
         sizes = wavelengths[picks] / 4 / np.maximum(np.abs(np.sqrt(plant.indices[kinds] ** 2 - invariant**2)), 0.1)
     else:
         whole = quarters * random.uniform(0.2, 1)
-        count = int(np.clip(whole / random.uniform(0.5, 2) if way == 1 else random.integers(1, 4), 1, most_layers))
+        count = whole / random.uniform(0.5, 2) if way == 1 else random.integers(1, 4)
+        count = int(np.clip(count, 1, max(most_layers * random.uniform(0.6, 1), 1)))
         kinds = np.resize(pair, count)
         scatter = random.uniform(0, 0.8) * random.uniform(-1, 1, count)
         sizes = whole / count * plant.quarters[kinds] * (1 + scatter)
