@@ -29,7 +29,7 @@ _JOBS = {
         "spline": "convert",
         "schema": "catalogue",
     },
-    "Design and make": {"optimize": "optimize", "tolerance": "tolerance", "monitor": "monitor"},
+    "Design and make": {"view": "view", "optimize": "optimize", "tolerance": "tolerance", "monitor": "monitor"},
     "Measure": {"data": "data", "fit": "fit", "characterize": "characterize", "diagnose": "diagnose"},
     "Exchange": {"import": "convert", "export": "convert", "report": "report"},
 }

@@ -16,7 +16,7 @@ from graded_cli.stackfile.emit import Emitter, shared_in
 from graded_cli.stackfile.splice import spliced
 
 # What a search puts on top: the command, its result, and a line for each target, fitted value, scan, pair or verdict.
-_HEADER = re.compile(
+SEARCH_HEADER = re.compile(
     r"^# graded (optimize|fit|diagnose)\b.*\n# (merit|RMS|reduced χ²) .*\n"
     r"(# (met: |MISSED: |.* = \S+ (±|\(the data)|reduced χ² |scan \d+, .*: RMS |the data cannot tell "
     r"|yield of |cause: |no fault: |no verdict, |nothing explains ).*\n)*\n?",
@@ -45,7 +45,7 @@ def dump(stack: Stack, comment: str = "", folder: Path | None = None) -> str:
         root.compact = False
         text = Emitter(shared_in(root)).document(root)
     elif header or text != source.text:  # an earlier run's figures no longer hold
-        text = _HEADER.sub("", text)
+        text = SEARCH_HEADER.sub("", text)
     text = header + ("\n" if header and text.startswith("#") else "") + text
     return text.replace("\n", source.newline) if folder else text
 

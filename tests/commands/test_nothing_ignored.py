@@ -411,7 +411,8 @@ def outcome(cli, monkeypatch, counted_clock):
 
 
 def every_option():
-    for name in COMMANDS:
+    """`view` runs until Ctrl-C, so tests/view/test_command.py tries its options."""
+    for name in (name for name in COMMANDS if name != "view"):
         for parameter in graded.get_command(click.Context(graded), name).params:
             if isinstance(parameter, click.Option):
                 yield name, max(parameter.opts, key=len)
