@@ -16,7 +16,7 @@ from graded_cli.design.point import DesignPoint
 from graded_cli.design.search import Candidate, Report, Search
 from graded_cli.design.varied import Varied, is_thickness
 from graded_cli.errors import RequestError, StackError, option, warn
-from graded_cli.measuring.instrument import Measurement, scatter
+from graded_cli.measuring.instrument import FEWEST, Measurement, scatter
 from graded_cli.measuring.joint import JointFit, ScanFit, Summary, joint_of, warn_if_folded
 from graded_cli.model.stack import AnyStack
 from graded_cli.numerics.jet import Array
@@ -144,7 +144,7 @@ def _fitted(
 ) -> Fitted:
     """Search all of the bounds, or else the interference orders of the values `near`, and refine the best."""
     count = len(model.start) + joint.unknowns
-    if len(joint.noise) <= count:
+    if len(joint.noise) < count:
         raise StackError(f"{len(joint.noise)} points cannot fix {count} values; give more data, or vary fewer")
 
     def watch(own: JointFit) -> Report | None:
@@ -155,12 +155,14 @@ def _fitted(
     some = joint.thinned(_SURVEY_POINTS, seed)
     survey, sampler = Search(some, seed, 0.9 * time_limit, watch(some)), _Sampler(model, some)
     stage = partial(_survey, model, sampler, _floor(joint)) if near is None else partial(_follow, model, sampler, near)
+    few = len(joint.wavelengths) < FEWEST  # then several roots may fit exactly, so the first must not end the search
+    survey.enough = -1 if few else survey.enough
     ending = survey.run((stage, 1))
     assert survey.best
     finish = _Finish(model, joint, survey.best.x)
     if ending != "interrupted":
         final = Search(joint, seed, max(0.1 * time_limit, 1), watch(joint))
-        final.enough = 1e-13
+        final.enough = -1 if few else 1e-13
         last = final.run((partial(finish.run, sampler.found), 1))
         if last != "finished":
             ending, finish.x = last, final.best.x if final.best else finish.x
@@ -172,15 +174,24 @@ def _fitted(
 
 def _floor(joint: JointFit) -> float:
     """The merit of a perfect model. Noise that is stated too high must not end the survey early."""
+    if len(joint.wavelengths) < FEWEST:  # the scans show no scatter of their own
+        return 1.0
     seen = [np.minimum(scatter(scan, scan.values) / noise, 1) for scan, noise in zip(joint.scans, joint.noises)]
     return float(np.sqrt(np.mean(np.concatenate(seen) ** 2)))
 
 
 def _warn_of_misfit(found: Fitted) -> None:
+    if len(found.model) == len(found.values) and found.reduced_chi2 > _AS_GOOD:
+        warn(
+            "no values within the bounds give these points, so the errors mean nothing; check the bounds and the angle"
+        )
+        return
     for number, each in enumerate(found.scans, 1):
         noise = max(scatter(each.scan, each.residuals), each.stated * float(np.sqrt(np.mean(each.noise**2))))
         if noise and each.rms > 3 * noise + 1e-6 and (each.stated or len(each.noise) > 10):
             cure = "check back, the angle, the bounds and the materials"
+            if each.scale != 1 and each.scan.quantity in ("R", "T"):
+                cure += f", or give {option('--uncalibrated')} if the baseline is not flat"
             which = f" of scan {number}" * (len(found.scans) > 1)
             warn(
                 f"the residual{which} is far above the noise of {noise:.2g}, so the errors are too small to trust; "
@@ -197,6 +208,9 @@ def _orders(model: Varied, joint: JointFit) -> Array:
     means = {kind: np.concatenate([y for own, y, _ in curves if own == kind]).mean() for kind, _, _ in curves}
     swing = max(float(np.std(np.concatenate([(y - means[kind]) / noise for kind, y, noise in curves]))), 1e-6)
     swing = swing if len(joint.noise) > len(means) else np.inf  # one point of each quantity shows no fringes
+    if len(joint.wavelengths) < FEWEST:  # too few to show how far a fringe swings
+        usual = [(10 if str(kind).endswith("_deg") else 0.1) / noise for kind, _, noise in curves]
+        swing = max(swing, float(np.sqrt(np.mean(np.concatenate(usual) ** 2))))
     by_slope = np.sqrt(np.mean(jacobian**2, axis=0)) * (model.high - model.low) / (2 * np.pi * swing)
     thickness = np.array([variable.path.endswith("thickness") for variable in model.variables])
     return np.maximum(by_slope, thickness * 4 * (model.high - model.low) / joint.wavelengths[0])
@@ -250,11 +264,11 @@ def _survey(model: Varied, sampler: _Sampler, floor: float, search: Search) -> N
     if count > 512:  # a glance first, so that a run that is cut short has more than raw samples to show
         points = search.random.uniform(model.low, model.high, (128, len(orders)))
         best = sampler.refined(search, best, points, sampler.scores(search, points), 3)
-    stale = 0
+    stale, refined = 0, _REFINED if len(sampler.joint.wavelengths) >= FEWEST or len(orders) > 2 else 4
     while stale < 2:
         before = best.merit
         points = model.low + sequence.random(2 ** int(np.ceil(np.log2(count)))) * (model.high - model.low)
-        best = sampler.refined(search, best, points, sampler.scores(search, points), _REFINED)
+        best = sampler.refined(search, best, points, sampler.scores(search, points), refined)
         best = _neighbouring_orders(model, sampler, search, best, orders)
         if best.merit < 1.2 * floor + 1e-6:  # nothing can fit better
             return

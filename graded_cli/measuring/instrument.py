@@ -62,10 +62,10 @@ class Measurement:
         if self.uncalibrated and (self.scale, self.offset) != ((1, 1), (0, 0)):
             raise StackError("an uncalibrated scan finds its own scale and offset; leave those out")
 
-    def at(self, points: Array, noise: Array) -> Measurement:
+    def at(self, points: Array, noise: Array | None) -> Measurement:
         """Some of the points, with this noise."""
-        scan = self.scan
-        some = replace(scan, wavelengths=scan.wavelengths[points], values=scan.values[points], noise=noise[points])
+        scan, noise = self.scan, None if noise is None else noise[points]
+        some = replace(scan, wavelengths=scan.wavelengths[points], values=scan.values[points], noise=noise)
         return replace(self, scan=some)
 
 
