@@ -13,7 +13,7 @@ from graded_cli import limits
 from graded_cli.description.nodes import Node, node_of, share
 from graded_cli.description.stack import Source, Stack
 from graded_cli.errors import RequestError, StackError, located, option, printable, quoted, suggestion, warn
-from graded_cli.model.materials.database import COMMON_NAMES, SHORT_NAMES, catalogue
+from graded_cli.model.materials.database import COMMON_NAMES, catalogue, page_named
 from graded_cli.model.materials.lookup import as_written
 from graded_cli.model.materials.mixtures import RULES, Mix
 from graded_cli.model.profiles import sampled
@@ -111,7 +111,7 @@ class _Writer:
         with located(option):
             written = as_written(value, (self._wavelength, self._wavelength), True)
         hidden = isinstance(written, str) and written.casefold() in self._spellings
-        return ({"database": SHORT_NAMES[written]} if written in SHORT_NAMES else 1) if hidden else written
+        return ({"database": page} if (page := page_named(written)) else 1) if hidden else written
 
     def _known(self, name: str) -> str | None:
         """As the stack file spells it."""

@@ -47,6 +47,21 @@ SHORT_NAMES = {
     "water": "main/H2O/Hale",
 }
 COMMON_NAMES = (*SHORT_NAMES, "air", "vacuum")
+# What people call a material, where the catalogue does not, by the start of its pages' keys.
+_EVERYDAY_WORDS = {
+    "glass/soda-lime/": "float glass, window glass, microscope slide",
+    "specs/SCHOTT-misc/BOROFLOAT33": "borosilicate glass 3.3, as Pyrex is",
+    "specs/SCHOTT-misc/DURAN": "borosilicate glass 3.3, as Pyrex is",
+    "organic/poly_methyl_methacrylate/": "acrylic, Plexiglas, Perspex",
+    "main/Al2O3/": "alumina",
+    "main/TiO2/": "titania",
+    "main/Ta2O5/": "tantala",
+    "main/Nb2O5/": "niobia",
+    "main/HfO2/": "hafnia",
+    "main/ZrO2/": "zirconia",
+    "main/Y2O3/": "yttria",
+}
+_NO_GLASS_MAKERS = ("CRYSTRAN", "Cargille")  # of crystals and liquids
 
 _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _ENTRY = re.compile(r"\n *(?:- )?(SHELF|BOOK|PAGE|name|data): *(.*)")
@@ -86,6 +101,29 @@ def catalogue() -> dict[str, Page]:
         else:
             level, keys[field], titles[field] = field, text, text
     return pages
+
+
+@cache
+def glasses() -> dict[str, list[str]]:
+    """Return the pages of each glass in the makers' catalogues, by its name. Some names have several makers."""
+    found: dict[str, list[str]] = {}
+    for key in catalogue():
+        shelf, book, name = key.split("/", 2)
+        if shelf == "specs" and not book.startswith(_NO_GLASS_MAKERS) and name[0].isalpha():
+            found.setdefault(name, []).append(key)
+    return found
+
+
+def page_named(name: str) -> str | None:
+    """Return the page that a short name or the name of a glass stands for. A name that makers share is refused."""
+    if name in COMMON_NAMES:
+        return SHORT_NAMES.get(name)
+    pages = glasses().get(name, [])
+    if len(pages) > 1:
+        raise StackError(
+            f"several makers have a glass {quoted(name)}, and their data differ; write {' or '.join(pages)}"
+        )
+    return pages[0] if pages else None
 
 
 def _own_path(book: str, page: str, listed: str) -> str:
@@ -186,6 +224,7 @@ def search(text: str, wavelengths: ArrayLike | None = None) -> list[tuple[str, f
     found = []
     for key, page in catalogue().items():
         description = re.sub(r"<[^>]*>", "", f"{page.book}; {page.title}")
+        description += "".join(f"; {words}" for start, words in _EVERYDAY_WORDS.items() if key.startswith(start))
         if not all(word in f"{key} {description}".lower() for word in text.lower().split()):
             continue
         try:
@@ -197,7 +236,9 @@ def search(text: str, wavelengths: ArrayLike | None = None) -> list[tuple[str, f
         ):
             found.append((key, low, high, description))
     # A search for "Si" should begin with silicon, not with everything that contains those letters.
-    return sorted(found, key=lambda row: row[0].split("/")[1].lower() != text.strip().lower())
+    wanted = text.strip().lower()
+    whole = re.compile(rf"\b{re.escape(wanted)}\b")
+    return sorted(found, key=lambda row: (row[0].split("/")[1].lower() != wanted, not whole.search(row[3].lower())))
 
 
 def _another_page() -> str:

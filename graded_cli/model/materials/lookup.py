@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from graded_cli.errors import StackError, guess, option, quoted, warn
 from graded_cli.model.materials.base import Constant, Material
-from graded_cli.model.materials.database import COMMON_NAMES, SHORT_NAMES, database_material
+from graded_cli.model.materials.database import COMMON_NAMES, database_material, glasses, page_named
 from graded_cli.model.materials.tabulated import INTERPOLATIONS
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.headings import COLUMNS
@@ -21,15 +21,17 @@ _EXTENSIONS = (".csv", ".tsv", ".txt", ".dat", ".nk", ".xlsx", ".asc", ".mat", "
 
 
 def material_named(name: str, others: Iterable[str] = ()) -> Material:
-    """A short name or a page of the database. `others` are the stack's own names, to suggest."""
+    """A short name, the name of a glass, or a page of the database. `others` are the stack's own names, to suggest."""
     if name.count("/") == 2 and not name.lower().endswith(_EXTENSIONS):
         return database_material(name)
+    if page := page_named(name):
+        return database_material(page, name=name)
     if name not in COMMON_NAMES:
-        hint = guess(name, [*others, *COMMON_NAMES])
+        hint = guess(name, [*others, *COMMON_NAMES, *(glasses() if any(map(str.isdigit, name)) else ())])
         hint = hint or f"define it under materials; {option('graded material --search', 'graded.search')} finds data"
         cure = f"write {{file: {name}}}" if name.lower().endswith(_EXTENSIONS) else hint
         raise StackError(f"unknown material {quoted(name)}; {cure}")
-    return database_material(SHORT_NAMES[name], name=name) if name in SHORT_NAMES else Constant(1.0)
+    return Constant(1.0)
 
 
 def look_up(
@@ -56,8 +58,8 @@ def look_up(
     if unit:
         warn("the unit has no effect, as it is that of a file's first column; leave it out")
     if isinstance(material, str):
-        if "/" in material or material in SHORT_NAMES:
-            return database_material(SHORT_NAMES.get(material, material), interpolation, material)
+        if page := material if "/" in material else page_named(material):
+            return database_material(page, interpolation, material)
         material = material_named(material)
     if interpolation:
         raise StackError("interpolation goes with a file or a table of the database; name one, or leave it out")
