@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
+from itertools import chain
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,12 +22,13 @@ from graded_cli.numerics.jet import Array
 from graded_cli.reading.units import LENGTH
 from graded_cli.results import Columns
 from graded_cli.solver import integrator
+from graded_cli.solver.chain import direct
 from graded_cli.solver.films import uniform
 from graded_cli.solver.interior import as_met, onward
 from graded_cli.solver.light import Light
 from graded_cli.solver.matrix import multiply
-from graded_cli.solver.quantities import check_coherent, check_columns, sides_of
-from graded_cli.solver.response import Face, Wave, squared
+from graded_cli.solver.quantities import check_columns, sides_of
+from graded_cli.solver.response import Face, Response, Slab, Wave, logarithm, response_of, squared
 from graded_cli.solver.solve import TOLERANCE, check_light, light_on
 
 _POINTS = 65536  # depths times waves in one block
@@ -41,7 +44,10 @@ def field(
     *,
     reverse: bool = False,
 ) -> Columns:
-    """The columns of `graded field`: |E|² over the incident |E|², at physical depths in nm or along the stack."""
+    """The columns of `graded field`: |E|² over the incident |E|², at physical depths in nm or along the stack.
+
+    The passes through a plate add as powers. With a `back`, the depth runs on through the substrate and its back.
+    """
     stack = stack.resolved
     depths = None if at is None else numbers(at, LENGTH)
     found = field_blocks(stack, depths, np.array([wavelength], float), angle, polarization, tolerance, reverse)
@@ -58,11 +64,11 @@ def field_blocks(
     reverse: bool = False,
 ) -> Iterator[tuple[slice, dict[str, Array]]]:
     """Columns of shape (wavelengths, depths), each block with its slice of the wavelengths."""
-    check_coherent(stack, "leaves no single field")
     angles = np.array([angle], float)
     check_light(stack, wavelengths, angles, tolerance, reverse=reverse)
     check_columns(stack, [], angles, polarization, "reflected")
     note_ordinary(stack)
+    stack = _with_plates_listed(stack)
     sides = sides_of(polarization, normal=not angle)
     if at is None:  # 16 points to a fringe
         at = np.concatenate([block["z_nm"] for block in profile_blocks(stack, None, False, wavelengths.min() / 32)])
@@ -83,6 +89,25 @@ def field_blocks(
                 np.mean(each, axis=0)[:, 0].T,
             )
             yield part, dict(zip((*words(stack)[::2], "intensity"), values))
+
+
+def _with_plates_listed(stack: Stack) -> Stack:
+    """Return the same component with each plate as a listed layer, be it in a repeat or the substrate."""
+    if not stack.plates:
+        return stack
+    behind = chain.from_iterable((plate, *coating) for plate, coating in zip(stack.plates, stack.coatings[1:]))
+    return replace(stack, layers=(*stack.coatings[0], *behind), substrate=stack.ends()[1], back=None)
+
+
+def _coatings(stack: Stack) -> list[tuple[Layer, ...]]:
+    """Return the coherent layers between the plates, with those of a half-space."""
+    return [*stack.coatings[:-1], (*stack.coatings[-1], *(stack.half_space.layers if stack.half_space else ()))]
+
+
+def surfaces(stack: Stack) -> Array:
+    """Return the depths at which each coating begins and ends. A plate lies between each pair and the next."""
+    sizes = [edges(coating)[-1] for coating in _coatings(stack)]
+    return np.cumsum([*zip([0.0, *(plate.thickness for plate in stack.plates)], sizes)])
 
 
 def _distance(a: Array, b: Array) -> float:
@@ -135,22 +160,64 @@ def intensity_at(stack: Stack, depths: Array, light: Light, density: int) -> Arr
 
 
 def _intensity(stack: Stack, depths: Array, light: Light, permittivity: Array, density: int) -> Array:
-    layers, last = stack.deep_layers, stack.ends(light.reverse)[1]
-    whole = as_met(layers, light, density)
-    incident, leaving = Wave(*light.incident_wave), Wave(*light.wave(last))
-    log_power = Face(incident, whole, leaving).log_power
-    before, inside, beyond = _regions(stack, depths)[:: -1 if light.reverse else 1]
+    """Sum the light that each coating gets from either side, and the light that runs each way in each plate."""
+    coatings, bounds = _coatings(stack), surfaces(stack)
+    response = response_of(stack, light, [direct(coating, light, density) for coating in coatings])
+    # Region 0 is in front of the stack. Then coatings and plates take turns, and the last region is behind it.
+    region, result = layer_numbers(bounds, depths), np.zeros((len(depths), *light.shape))
+    for face, log_arriving in response.arrivals():
+        number = face.coating
+        front, back = (number == 0) & (region == 0), (number == len(stack.plates)) & (region == len(bounds))
+        parts = front, region == 2 * number + 1, back
+        for where, wave in _waves(stack, face, depths - bounds[2 * number], parts, light, density):
+            with np.errstate(invalid="ignore"):  # where nothing arrives, the face's waves need not exist
+                power = np.exp(log_arriving + face.log_power + 2 * wave.scale)
+                result[where] += np.where(log_arriving > -np.inf, strength(light, wave, permittivity[where]) * power, 0)
+    for slab, log_arriving in _lit_slabs(response):
+        number = slab.inward.coating - light.reverse
+        if (where := region == 2 * number + 2).any():
+            entered = np.abs(depths[where] - bounds[2 * number + 1 + light.reverse])[:, None, None]
+            power = _power_in(stack.plates[number], slab, entered, light) * np.exp(log_arriving)
+            result[where] = strength(light, slab.inward.leaving, permittivity[where]) * power
+    return result / strength(light, Wave(*light.incident_wave), light.incident_index**2 / light.incident.mu)
+
+
+def _waves(
+    stack: Stack, face: Face, depths: Array, parts: Sequence[Array], light: Light, density: int
+) -> Iterator[tuple[Array, Wave]]:
+    """Yield the depths of each part, with the fields there for a unit wave that leaves the face.
+
+    The `parts` pick the depths in front of the stack, within its coating, and behind the stack.
+    """
+    layers = _coatings(stack)[face.coating]
+    returning = face.turned != light.reverse
+    before, inside, beyond = parts[:: -1 if face.turned else 1]
     away = np.maximum(-depths, depths - edges(layers)[-1])[:, None, None]  # from the layers
-    result = np.empty((len(depths), *light.shape))
-
-    def fill(where: Array, wave: Wave) -> None:
-        result[where] = strength(light, wave, permittivity[where]) * np.exp(log_power + 2 * wave.scale)
-
-    if before.any():
-        a, b = light.coefficients(light.incident_index, light.incident.mu)
-        fill(before, leaving.carried(multiply(uniform(a, b, away[before], light.k), whole)))
     if inside.any():
-        fill(inside, leaving.carried(onward(layers, depths[inside], light, density)))
+        own = replace(light, reverse=face.turned) if returning else light
+        yield inside, face.leaving.carried(onward(layers, depths[inside], own, density))
+    if before.any():  # only the incident light comes from outside
+        a, b = light.coefficients(light.incident_index, light.incident.mu)
+        yield (
+            before,
+            face.leaving.carried(multiply(uniform(a, b, away[before], light.k), as_met(layers, light, density))),
+        )
     if beyond.any():
-        fill(beyond, leaving._replace(scale=np.imag(light.q(last)) * light.k * away[beyond]))
-    return result / strength(light, incident, light.incident_index**2 / light.incident.mu)
+        # Light that returns to the incident medium does not decay there, as its k is ignored.
+        q = 0.0 if returning else light.q(stack.ends(light.reverse)[1])
+        yield beyond, face.leaving._replace(scale=np.imag(q) * light.k * away[beyond])
+
+
+def _lit_slabs(response: Response) -> Iterator[tuple[Slab, Array | float]]:
+    """Pair each slab with the logarithm of the power that arrives at its coating."""
+    return zip(response.slabs, (log_power for _, log_power in response.arrivals()[::2]))
+
+
+def _power_in(plate: Uniform, slab: Slab, entered: Array, light: Light) -> Array:
+    """Return the power of all passes both ways, this far into a plate, for a unit wave that arrives at its coating."""
+    decay = 2 * np.imag(light.q(plate.material)) * light.k
+    # An evanescent wave makes no passes, so its reflections need not exist.
+    turned_back = np.nan_to_num(slab.outward.reflectance), np.nan_to_num(slab.far.reflectance)
+    forward = np.logaddexp(slab.inward.log_power, slab.log_returned + logarithm(turned_back[0]))
+    backward = slab.log_crossed + logarithm(turned_back[1])
+    return np.exp(forward + decay * entered) + np.exp(backward + decay * (plate.thickness - entered))

@@ -9,7 +9,7 @@ from functools import partial
 import click
 import numpy as np
 
-from graded_cli.analysis.field import field_blocks
+from graded_cli.analysis.field import field_blocks, surfaces
 from graded_cli.commands import options
 from graded_cli.commands import unused_options as unused
 from graded_cli.commands.batch import Batch, Item, Note, batched, run
@@ -90,6 +90,10 @@ def _field(at: str | None, stack: Stack, lighting: Lighting) -> Iterator[Item]:
     if len(values) == 1:
         yield Caption([f"at {values[0]:g} {'nm' if name == AXES[0] else 'Hz'}"])
     yield size_note(stack)
+    if stack.plates and not at:
+        spans = [f"{a:.10g}:{b:.10g}" for a, b in surfaces(stack).reshape(-1, 2) if b > a]
+        if spans:
+            yield Note(f"the plates dwarf the coatings; see one with --at {' or '.join(spans[:4])}")
 
 
 @click.command()
@@ -106,6 +110,6 @@ def field(at: str | None, batch: Batch) -> int:
       graded field mirror.yaml -w 532
       graded field mirror.yaml -w 532 -a 45 -p s,p -o field.png
 
-    Without -w, it is taken at the design wavelength.
+    Without -w, it is taken at the design wavelength. The passes through a plate add as powers.
     """
     return run(partial(_field, at), batch, x=_DEPTHS, backdrop=True)

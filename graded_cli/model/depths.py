@@ -16,6 +16,7 @@ from graded_cli.numerics.jet import Array, Numeric
 COLUMNS = ("z_nm", "xi_nm", "n", "k", "admittance", "layer")
 _BLOCK = 8192
 _SLACK = 1e-14  # keeps a depth such as 0.1 + 0.2 on its surface
+_IN_A_PLATE = 100  # intervals
 _SETTLED = 1e-4  # of a half-space's whole range of index
 
 # Rows are arrays of shape (5, points): z, ξ, n, k and the admittance.
@@ -130,6 +131,8 @@ def _counts(layer: Graded, spacing: float) -> Array:
 
 
 def _intervals(layer: Uniform, design: Design, spacing: float) -> float:
+    if layer.incoherent and spacing < np.inf:  # a plate has no fringes to follow
+        return _IN_A_PLATE
     return max(1, np.ceil(layer.thickness * abs(design.index(layer.material)) / spacing))
 
 

@@ -193,7 +193,7 @@ def _color(asked: description.Target, target: Target, stack: Stack) -> Target:
 
 
 def _peak_field(asked: description.Target, target: Target, stack: Stack) -> Target:
-    check_coherent(stack, "leaves no single field")
+    check_coherent(stack, "cannot go with a target on peak_field")
     if not stack.listed and not stack.synthesis:
         raise StackError("peak_field is taken within the layers, and there are none; add some")
     asked.warn_if_given("on peak_field", "beam")

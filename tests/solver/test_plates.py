@@ -157,7 +157,7 @@ def test_fine_fringes_name_the_cure():
     ("line", "stack", "words"),
     [
         ("gdd", "layers: [{n: 1.5, thickness: 1mm, incoherent: yes}]", "incoherent layer 1 leaves no phase"),
-        ("field", "layers: [{n: 1.5, thickness: 1mm, incoherent: yes}]", "no single field"),
+        ("check", "back: {thickness: 1mm}\ntargets: [{quantity: peak_field, at_most: 1}]", "take `back` out"),
         ("bands", "layers: [{n: 1.5, thickness: 1mm, incoherent: yes}]", "no Bloch waves"),
         ("check", "layers: [{type: ramp, n: [1.5, 2], thickness: 1mm, incoherent: yes}]", "only a uniform layer"),
         ("check", "layers: [{n: 1.5, thickness: 1mm, incoherent: maybe}]", "write true or false"),
