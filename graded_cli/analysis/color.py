@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from graded_cli.analysis.cone import guided
+from graded_cli.analysis.cone import guided, half_angle_of
 from graded_cli.analysis.request import ColumnRequest
 from graded_cli.analysis.spectra import columns, numbers
 from graded_cli.analysis.viewing import WAVELENGTHS as WAVELENGTHS
@@ -88,7 +88,7 @@ def color(
     tolerance: float = TOLERANCE,
     *,
     beam: str = "reflected",
-    cone: float = 0.0,
+    cone: float | str = 0.0,
     wavelengths: ArrayLike | None = None,
     illuminant: str = "D65",
     observer: int = 2,
@@ -104,6 +104,7 @@ def color(
     weights = tristimulus_weights(illuminant, observer)
     grid = WAVELENGTHS if wavelengths is None else np.unique(wavelengths)
     check_visible(stack, grid, option("-w"))
+    cone = half_angle_of(stack, cone, reverse)
     name = "R" if beam == "reflected" else "T"
     found = columns(stack, [name], grid, angle, polarization, tolerance, beam=beam, cone=cone, reverse=reverse)
     xyz = np.array([np.interp(WAVELENGTHS, grid, row) for row in np.atleast_2d(found[name])]) @ weights

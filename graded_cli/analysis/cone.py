@@ -2,21 +2,51 @@
 
 from __future__ import annotations
 
+import math
+import re
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from graded_cli.analysis.request import ColumnRequest
-from graded_cli.errors import RequestError, warn
+from graded_cli.errors import RequestError, StackError, quoted, warn
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.numerics.quadrature import Sample, judging_logs, resolve
+from graded_cli.reading.units import ANGLE, is_number, parse_number
 from graded_cli.solver import backend
 from graded_cli.solver.quantities import is_power
 
 _MOST_PANELS = 512  # for each wavelength
 SAMPLINGS = 50  # about how often a quadrature or a root finder asks for more wavelengths
+
+
+def aperture_of(text: str) -> float | None:
+    """Return the numerical aperture in a text such as NA0.25 or f/2, which is 1/(2·2). Other text gives None."""
+    found = re.fullmatch(r"(?is)\s*(?:(na)\s*=?|[fƒ]\s*/?#?)(.*)", text)
+    if not found:
+        return None
+    if not is_number(found[2]) or not (number := parse_number(found[2])) > 0:
+        raise StackError(f"{quoted(text)} is no cone; give a half-angle in degrees, or one such as f/2 or NA0.25")
+    return number if found[1] else 1 / (2 * number)
+
+
+def parse_cone(text: str) -> float | str:
+    """Return a half-angle in degrees. An aperture stays text, since its angle depends on the stack."""
+    return text.strip() if aperture_of(text) else parse_number(text, ANGLE._replace(example="10, f/2 or NA0.25"))
+
+
+def half_angle_of(stack: Stack, cone: float | str, reverse: bool = False) -> float:
+    """Return a cone's half-angle in degrees, in the medium that the light comes from, at the design wavelength."""
+    if not isinstance(cone, str):
+        return cone
+    if not (aperture := aperture_of(cone)):
+        return float(parse_cone(cone))
+    index = stack.design.index(stack.ends(reverse)[0]).real
+    if aperture > index:
+        raise RequestError(f"{cone} is wider than any cone in a medium of index {index:.4g}; give a narrower one")
+    return math.degrees(math.asin(aperture / index))
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from numpy.polynomial import polynomial
 from numpy.typing import ArrayLike
 
 from graded_cli.analysis.bandwidth import averaged, check_average, fine_grid
-from graded_cli.analysis.cone import SAMPLINGS, cone_average, guided
+from graded_cli.analysis.cone import SAMPLINGS, cone_average, guided, half_angle_of
 from graded_cli.analysis.request import ColumnRequest
 from graded_cli.analysis.spectra import numbers, wavelengths_for
 from graded_cli.errors import RequestError, StackError, option, quoted
@@ -204,7 +204,7 @@ def edges(
     *,
     column: str = "T",
     level: float | str = 0.5,
-    cone: float = 0.0,
+    cone: float | str = 0.0,
     bandwidth: float = 0.0,
     reverse: bool = False,
 ) -> Edges:
@@ -223,6 +223,7 @@ def edges(
     if not isinstance(level, str) and not 0 < level < (_OPAQUE if name == "OD" else 1):
         cure = "give one above 0" if name == "OD" else "give a fraction between 0 and 1, or a percentage as in 50%"
         raise RequestError(f"{name} cannot cross the level {level:g}; {cure}")
+    cone = half_angle_of(stack, cone, reverse)
     ends = np.array([wavelengths.min(), wavelengths.max()])
     curve = _curve(
         stack, ColumnRequest([name], ends, angles, polarization, tolerance=tolerance, reverse=reverse), cone, bandwidth

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from graded_cli import limits
 from graded_cli.analysis.bandwidth import band_average
-from graded_cli.analysis.cone import cone_average
+from graded_cli.analysis.cone import cone_average, half_angle_of
 from graded_cli.analysis.fringes import check_fringes
 from graded_cli.analysis.request import ColumnRequest
 from graded_cli.analysis.work import check_work, count_waves, work_per_wave
@@ -79,15 +79,15 @@ def columns(
     tolerance: float = TOLERANCE,
     *,
     beam: str = "reflected",
-    cone: float = 0.0,
+    cone: float | str = 0.0,
     bandwidth: float = 0.0,
     reverse: bool = False,
 ) -> Columns:
     """Any columns of `graded spectrum`, with shape (wavelengths,), or (angles, wavelengths) for several angles.
 
     A phase or delay that does not exist, because the beam is dark, is NaN. Powers may be averaged over a `cone` of
-    that half-angle in degrees, and over a Gaussian `bandwidth` of that full width at half maximum in nm.
-    `reverse` light comes from the far side.
+    that half-angle in degrees, or of "f/2" or "NA0.25", and over a Gaussian `bandwidth` of that full width at half
+    maximum in nm. `reverse` light comes from the far side.
     """
     stack = stack.resolved
     names = [column_name(name) for name in (names.split(",") if isinstance(names, str) else names)]
@@ -95,6 +95,7 @@ def columns(
     limits.check(len(wavelengths) * len(angles), limits.ROWS, "rows", "ask for fewer wavelengths or angles")
     check_light(stack, wavelengths, angles, tolerance, reverse=reverse)
     check_columns(stack, names, angles, polarization, beam)
+    cone = half_angle_of(stack, cone, reverse)
     waves = count_waves(names, wavelengths, angles, polarization, cone, bandwidth)
     check_work(waves * work_per_wave(stack), less_light(cone, bandwidth))
     if not bandwidth:  # which follows fringes of any width

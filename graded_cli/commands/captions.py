@@ -30,8 +30,8 @@ class Captioner:
         phrases = []
         if options.get("beam") == "transmitted":
             phrases.append("transmitted beam")
-        if options.get("cone"):
-            phrases.append(f"averaged over a cone of half-angle {options['cone']:g}°")
+        if cone := options.get("cone"):
+            phrases.append(f"averaged over a cone of {cone if isinstance(cone, str) else f'half-angle {cone:g}°'}")
         if options.get("bandwidth"):
             phrases.append(f"averaged over a bandwidth of {options['bandwidth']:g} nm")
         if "illuminant" in options:

@@ -45,7 +45,7 @@ def _rows(see: Callable[..., Block], beam: str, stack: Stack, lighting: Lighting
 @options.stacks
 @options.listing
 @batched
-def color(beam: str, cone: float, illuminant: str, observer: int, batch: Batch) -> int:
+def color(beam: str, cone: float | str, illuminant: str, observer: int, batch: Batch) -> int:
     """The colour as CIE XYZ, CIELAB and sRGB. Y = 100 for white.
 
     \b

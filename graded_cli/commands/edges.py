@@ -60,7 +60,7 @@ def _rows(
 @options.listing
 @batched
 def edges(
-    columns: list[str] | None, level: float | str, bands: bool, cone: float, bandwidth: float, batch: Batch
+    columns: list[str] | None, level: float | str, bands: bool, cone: float | str, bandwidth: float, batch: Batch
 ) -> int:
     """Cut-on wavelengths, and the centres and widths of bands.
 

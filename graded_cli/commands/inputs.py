@@ -133,6 +133,18 @@ def all_stacks(paths: Sequence[str], sets: Sequence[tuple[str, str]], extrapolat
     return inputs[0].stem, stacks
 
 
+def _swept_errors(path: str, part: str, points: int) -> list[str]:
+    """Return the values of one part of a sweep of errors. A share keeps its unit, since a bare number is an amount."""
+    unit = next((units.unit_of(end).lower() for end in part.split(":") if units.is_share(end)), "")
+    if not unit:
+        return [f"{value:.15g}" for value in sweep_values(path, part, points)]
+    try:
+        shares = Series.parse(part, units.FRACTION).values(points)
+    except StackError as error:
+        raise RequestError(error.message, f"--sweep {path}") from None
+    return [f"{share * 10 ** -units.FRACTION.units[unit]:.12g}{unit}" for share in shares]
+
+
 def sweep_values(path: str, text: str, points: int = POINTS) -> Sequence[float | str]:
     """A series in whichever units it is written in, or a list with words in it, such as E,H or 1.5,MgF2."""
     items = [item.strip() for item in text.split(",")]
@@ -144,6 +156,8 @@ def sweep_values(path: str, text: str, points: int = POINTS) -> Sequence[float |
                 [f"{value:.15g}" for value in sweep_values(path, item, points)] if number and ":" in item else [item]
             )
         return words
+    if path.lower().startswith("errors.") and any(map(units.is_share, text.replace(":", ",").split(","))):
+        return [value for item in items for value in _swept_errors(path, item, points)]
     errors = []
     for dimension in (
         units.WAVELENGTH if "wavelength" in path.lower() else units.LENGTH,

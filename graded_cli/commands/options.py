@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import click
 
+from graded_cli.analysis.cone import parse_cone
 from graded_cli.commands.watch import watchable
 from graded_cli.description.kinds import POLARIZATION
 from graded_cli.errors import StackError
@@ -180,7 +181,10 @@ direction = combined(
 light = combined(axis, direction, tolerance())
 beam = click.option("--beam", type=click.Choice(BEAMS), default="reflected", help="Which beam is meant [reflected].")
 cone = click.option(
-    "--cone", type=number("deg", units.ANGLE), default=0.0, help="Average over a cone of this half-angle."
+    "--cone",
+    type=Parsed("deg", parse_cone),
+    default=0.0,
+    help="Average over a cone of this half-angle, or of f/2 or NA0.25.",
 )
 bandwidth = click.option(
     "--bandwidth",

@@ -8,6 +8,7 @@ from functools import partial
 
 import click
 
+from graded_cli.analysis.cone import half_angle_of
 from graded_cli.analysis.spectra import columns, less_light
 from graded_cli.analysis.work import work_per_wave
 from graded_cli.commands import options
@@ -25,7 +26,7 @@ from graded_cli.solver.quantities import check_columns, column_name
 class _Asked:
     columns: list[str] | None
     beam: str
-    cone: float
+    cone: float | str
     bandwidth: float
 
 
@@ -68,7 +69,7 @@ def targets_to_draw(stack: Stack, lighting: Lighting, beam: str, cone: float = 0
 def _rows(
     asked: _Asked, chosen: Sequence[str], defaults: Sequence[str], stack: Stack, lighting: Lighting
 ) -> Iterator[Item]:
-    beam, cone, bandwidth = asked.beam, asked.cone, asked.bandwidth
+    beam, cone, bandwidth = asked.beam, half_angle_of(stack, asked.cone, lighting.reverse), asked.bandwidth
     names = chosen or (defaults if stack.wave == "light" else [name.replace("_fs", "_s") for name in defaults])
     angles, sides = lighting.directions(stack)
     for side in sides:

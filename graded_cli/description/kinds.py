@@ -124,12 +124,12 @@ class Number(Kind):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Deviation(Kind):
-    """An amount, or a share, which stays text with its % sign."""
+    """An amount, or a share, which stays text with its % or ppm."""
 
     amount: Number
 
     def read(self, node: Node, key: str, reading: Reading) -> float | str:
-        if isinstance(node.value, str) and node.value.strip().endswith("%"):
+        if isinstance(node.value, str) and units.is_share(node.value):
             Number(units.FRACTION, 0).read(node, key)
             return node.value.strip()
         return self.amount.read(node, key)

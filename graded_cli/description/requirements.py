@@ -10,6 +10,7 @@ from pathlib import Path
 
 from graded_cli import limits
 from graded_cli.analysis import viewing, weights
+from graded_cli.analysis.cone import aperture_of
 from graded_cli.description import kinds
 from graded_cli.description.conditions import Condition
 from graded_cli.description.entry import Entry, Inner, Key, entry, key, keyword_entry
@@ -17,7 +18,7 @@ from graded_cli.description.kinds import LENGTH, POSITIVE_LENGTH, TEXT, ByName, 
 from graded_cli.description.layers import Numbers
 from graded_cli.description.materials import MATERIAL, MIX, AnyMaterial
 from graded_cli.description.nodes import Node, folded
-from graded_cli.errors import quoted
+from graded_cli.errors import located, quoted
 from graded_cli.model.stack import BEAMS, MONITORS, POLARIZATIONS
 from graded_cli.reading import units
 from graded_cli.reading.headings import SCALES
@@ -43,6 +44,21 @@ class _Weight(kinds.File):
                 cure = f"give {', '.join(weights.NAMED)}, a black body such as 2800K, or a file"
                 raise node.error(f"unknown weight {quoted(word)}; {cure}")
         return super().read(node, key, reading)
+
+
+class _Cone(kinds.Kind):
+    """A half-angle, or an aperture such as f/2 or NA0.25, which stays text."""
+
+    half_angle = Number(units.ANGLE._replace(example="10, f/2 or NA0.25"), 0, 90)
+
+    def read(self, node: Node, key: str, reading: Reading) -> float | str:
+        with located(node.place):
+            if isinstance(node.value, str) and aperture_of(node.value):
+                return node.value.strip()
+        return self.half_angle.read(node, key)
+
+    def schema(self) -> kinds.Schema:
+        return self.half_angle.schema() | {"pattern": r"^\s*([-+−]?\.?\d|[fFƒ]|[nN][aA])"}
 
 
 _LEVEL = Many(Number(units.FRACTION), 1, bare=True, shape="a value, or a list such as [0.1, 0.9]")
@@ -73,7 +89,7 @@ class Target(Entry):
     beam: Key[str] = key(Choice(BEAMS), "reflected")
     over: Key[str] = key(Choice(("each", "mean", "rms")), "each")
     weight: Key[str | Path | None] = key(_Weight())
-    cone: Key[float] = key(Number(units.ANGLE, 0, 90), 0.0)
+    cone: Key[float | str] = key(_Cone(), 0.0)
     illuminant: Key[str] = key(TEXT, "D65")
     observer: Key[float] = key(Number(units.ANGLE), 2)
     layers: Key[Words | None] = key(Many(TEXT, 1, bare=True, shape="a material, a name or a number, or a list of them"))

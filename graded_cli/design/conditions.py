@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from math import prod
 from typing import cast
 
@@ -19,7 +18,7 @@ from graded_cli.model.layers import Layer, Uniform
 from graded_cli.model.parameters import Parameters
 from graded_cli.model.stack import Stack, Target
 from graded_cli.numerics.jet import Array
-from graded_cli.resolving.conditions import conversion_for, converted, sets_layers
+from graded_cli.resolving.conditions import conversion_for, converted, sets_layers, target_in
 
 _KEPT_DESIGNS = 64  # a robust search goes back and forth among the copies of a design
 
@@ -63,7 +62,7 @@ class ConditionsObjective(Objective):
             there, *besides = (converted(each, condition) for each in (stack, *others))
             with located("", f"in the condition {quoted(condition.name)}"):
                 self._objectives[condition] = Objective(
-                    there, [replace(targets[i], conditions=()) for i in own], tolerance, besides
+                    there, [target_in(there, targets[i]) for i in own], tolerance, besides
                 )
         objectives = self._objectives.values()
         ends = np.cumsum([0, *(len(each.bounded) for each in objectives)])

@@ -21,10 +21,17 @@ DARK = 1e4  # the miss, in tolerances, of a value that does not exist
 def wanted(target: Target) -> str:
     """A target in words."""
     bounds = (("≥", target.low), ("≤", target.high))
-    level = " and ".join(f"{sign} {_level(bound)}" for sign, bound in bounds if np.isfinite(bound).all())
-    level = f"= {_level(target.low)} ± {target.tolerance:g}" if np.all(target.low == target.high) else level
+    level = " and ".join(f"{sign} {_level(target, bound)}" for sign, bound in bounds if np.isfinite(bound).all())
+    level = (
+        f"= {_level(target, target.low)} ± {target.worded(target.tolerance)}"
+        if np.all(target.low == target.high)
+        else level
+    )
     tilt = f", {_span(target.angles)}°, {target.polarization}" if target.angles.any() or target.cone else ""
-    tilt += f", in a cone of {target.cone:g}°" * bool(target.cone) + ", from behind" * target.reverse
+    tilt += (
+        f", in a cone of {target.aperture or f'{target.cone:g}°'}" * bool(target.cone)
+        + ", from behind" * target.reverse
+    )
     name = f"{target.over} " * (target.over != "each") + target.quantity + target.detail
     if target.quantity == "color":
         lab = ", ".join(f"{each:g}" for each in target.lab)
@@ -33,9 +40,9 @@ def wanted(target: Target) -> str:
     return f"{name} {level} at {_extent(target)}{tilt}"
 
 
-def _level(bound: Array | float) -> str:
-    low, high = np.min(bound), np.max(bound)
-    return f"{low:g}" if low == high else f"a curve within {low:g} to {high:g}"
+def _level(target: Target, bound: Array | float) -> str:
+    low, high = target.worded(np.min(bound)), target.worded(np.max(bound))
+    return low if low == high else f"a curve within {low} to {high}"
 
 
 def where(target: Target, wavelengths: Array) -> str:

@@ -68,11 +68,11 @@ class Verdict(NamedTuple):
     def finding(self) -> str:
         target = self.target
         word = "value" if target.over != "each" else "distance" if target.quantity == "color" else "worst"
-        value = "no value" if np.isnan(self.worst) else f"{word} {self.worst:.6g}"
+        value = "no value" if np.isnan(self.worst) else f"{word} {target.worded(self.worst)}"
         place = "" if np.isnan(self.wavelength) else f" at {where(target, np.array([self.wavelength]))}"
         note = ", between its points" if self.broken_between else ""
         if note and self.met:
-            note += f" and within the tolerance of {target.tolerance:g}"
+            note += f" and within the tolerance of {target.worded(target.tolerance)}"
         return value + place + note + (f", in the condition {printable(self.condition)}" if self.condition else "")
 
 
@@ -178,7 +178,7 @@ def warn_of_gaps(stack: Stack, verdicts: Sequence[Verdict], tolerance: float) ->
         else:
             worse = close.misses.max() > 2 * max(verdict.misses.max(), 1)
         if worse:
-            value = f"{close.worst:.6g} at {where(target, np.array([close.wavelength]))}"
+            value = f"{target.worded(close.worst)} at {where(target, np.array([close.wavelength]))}"
             warn(f"{target.place}: between the target's points {target.quantity} is {value}; give it more points")
 
 

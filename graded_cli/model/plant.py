@@ -13,7 +13,7 @@ from graded_cli.errors import RequestError
 from graded_cli.model.layers import Design, Graded, Uniform
 from graded_cli.model.materials.base import Material
 from graded_cli.model.materials.substances import substance_of, substance_of_mix
-from graded_cli.reading.units import FRACTION, Dimension, parse_number
+from graded_cli.reading.units import FRACTION, Dimension, is_share, parse_number
 
 
 class Spread(NamedTuple):
@@ -24,7 +24,7 @@ class Spread(NamedTuple):
 
     @classmethod
     def parse(cls, given: str | float, dimension: Dimension) -> Spread:
-        relative = str(given).strip().endswith("%")
+        relative = is_share(str(given))
         size = parse_number(str(given), FRACTION if relative else dimension)
         if size < 0:
             raise RequestError("a standard deviation cannot be negative; give one such as 1%")
@@ -34,7 +34,8 @@ class Spread(NamedTuple):
         return math.hypot(self.amount, self.share * value)
 
     def words(self, unit: str = "") -> str:
-        parts = [f"{self.share * 100:g}%"] * bool(self.share) + [f"{self.amount:g}{unit}"] * bool(self.amount)
+        share = f"{self.share * 100:g}%" if self.share >= 1e-4 else f"{self.share * 1e6:g} ppm"
+        parts = [share] * bool(self.share) + [f"{self.amount:g}{unit}"] * bool(self.amount)
         return " ⊕ ".join(parts) or f"0{unit}"
 
 

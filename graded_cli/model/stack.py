@@ -76,6 +76,7 @@ class Target:
     over: str = "each"  # or mean or rms, of the angles and wavelengths
     weights: Array | None = None  # each wavelength's share of that
     cone: float = 0.0
+    aperture: str = ""  # the f-number or numerical aperture that the cone is given by, if it is
     layers: tuple[Pick, ...] = ()  # of `peak_field`; none stands for all
     lab: tuple[float, ...] = ()  # of `color`, whose value is the distance from this
     detail: str = ""  # the weight or the layers, in the user's words
@@ -85,6 +86,11 @@ class Target:
     conditions: tuple[Condition, ...] = ()  # that it holds in; with none, it holds for the stack as it is
     judged_in: str = ""  # in a verdict: the name of the worst of those
     number: int = 0  # of the stack's target that it comes from
+    in_ppm: bool = False  # its levels were typed so
+
+    def worded(self, value: float) -> str:
+        """Return a value of its quantity for a message, in ppm if its levels were typed so."""
+        return f"{value * 1e6:g} ppm" if self.in_ppm else f"{value:g}"
 
     @property
     def is_bound(self) -> bool:

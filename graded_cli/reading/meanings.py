@@ -35,7 +35,7 @@ _LEAST_ANGLE = 20  # degrees. Ellipsometers work well above this, so a smaller n
 class Meaning(NamedTuple):
     role: str  # axis, angle, noise, value or skip
     quantity: str | None = None
-    form: str = ""  # tan, cos, rad or percent
+    form: str = ""  # tan, cos, rad, percent or ppm
     angle: float | None = None
     polarization: str | None = None
     folded: bool = False  # Δ is known only from 0 to 180°, without its sign
@@ -55,6 +55,7 @@ def meaning_of(heading: str) -> Meaning:
     noise = bool(_NOISE.search(text))
     quantity = next((name for name, words in _QUANTITIES.items() if re.search(words, bare if noise else text)), None)
     form = "percent" if "%" in text or "percent" in text else "rad" if re.search(r"(?<![a-z])rad", text) else ""
+    form = "ppm" if re.search(r"(?<![\w.] )(?<![\w.])ppm\b|^[rta][sp]?[ _]ppm$", text) else form
     if noise:
         return Meaning("noise", quantity, form)
     stated = _ANGLE.search(text)

@@ -259,7 +259,9 @@ def _converted(
         return values, np.log(10) * values
     power = quantity in ("R", "T", "A") or (quantity == "OD" and held == "T")
     unscaled = scale is None and power and not block.scaled[column.values]
-    if scale == "percent" or (unscaled and (form == "percent" or _are_percentages(values, column.name, name))):
+    if unscaled and form == "ppm":
+        values, one = values / 1e6, one / 1e6
+    elif scale == "percent" or (unscaled and (form == "percent" or _are_percentages(values, column.name, name))):
         values, one = values / 100, one / 100
     return (-np.log10(values), one / (np.log(10) * values)) if power and quantity == "OD" else (values, one)
 

@@ -51,7 +51,7 @@ DISPERSION = Dimension("a GDD", "200 (fs2)", {"fs2": 0, "fs^2": 0, "ps2": 6, "ps
 SPEED = Dimension("a speed", "343 (m/s)", {"m/s": 0, "km/s": 3})
 IMPEDANCE = Dimension("an impedance", "50ohm or 1.48MRayl", {"ohm": 0, "Ω": 0, "kohm": 3, "Rayl": 0, "MRayl": 6})
 RATE = Dimension("a rate", "0.5 (nm/s) or 5A/s", {"nm/s": 0, "A/s": -1, "Å/s": -1})
-FRACTION = Dimension("a number", "0.3 or 30%", {"%": -2})
+FRACTION = Dimension("a number", "0.3 or 30%", {"%": -2, "ppm": -6})
 
 
 def _split(text: str) -> re.Match[str] | None:
@@ -73,6 +73,11 @@ def is_number(text: str) -> bool:
 def unit_of(text: str) -> str:
     match = _split(text)
     return match[3] if match else ""
+
+
+def is_share(text: str) -> bool:
+    """Tell whether a number is written in % or in ppm."""
+    return unit_of(text).lower() in FRACTION.units
 
 
 def reciprocal_of(unit: str, dimension: Dimension) -> float:

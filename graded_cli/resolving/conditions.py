@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from graded_cli import description
+from graded_cli.analysis.cone import half_angle_of
 from graded_cli.description.free_values import Steps, Substitution, inside
 from graded_cli.description.kinds import Reading
 from graded_cli.description.layers import SIZES
@@ -269,11 +270,21 @@ def converted(stack: Stack, condition: description.Condition | None) -> Stack:
         return Conversion(drawn, Media(changed)).stack(drawn)
 
 
+def target_in(stack: Stack, target: Target) -> Target:
+    """Return a target for a stack that is in one of its conditions, whose medium sets the angle of an aperture."""
+    with located(target.place):
+        cone = half_angle_of(stack, target.aperture or target.cone, target.reverse)
+        if np.abs(target.angles).max() + cone > 90:
+            raise StackError(f"the cone of {target.aperture} passes 90° in a condition's medium; give a narrower one")
+    return replace(target, conditions=(), cone=cone)
+
+
 def cases_of(stack: Stack, target: Target) -> list[tuple[Stack, Target]]:
     """Return the stack in each condition of a target, with that target for the one condition alone."""
     if not target.conditions:
         return [(stack, target)]
-    return [(converted(stack, each), replace(target, conditions=(), judged_in=each.name)) for each in target.conditions]
+    stacks = [(each.name, converted(stack, each)) for each in target.conditions]
+    return [(there, replace(target_in(there, target), judged_in=name)) for name, there in stacks]
 
 
 def in_condition(stack: AnyStack, name: str) -> Stack:
@@ -283,5 +294,6 @@ def in_condition(stack: AnyStack, name: str) -> Stack:
     if name not in named:
         cure = suggestion(name, named) if named else "add some, as in conditions: [{name: rim, scale: 0.98}]"
         raise RequestError(f"the stack has no condition {quoted(name)}; {cure}")
-    targets = tuple(replace(each, conditions=()) for each in stack.targets if named[name] in each.conditions)
-    return replace(converted(stack, named[name]), targets=targets, condition=name)
+    there = converted(stack, named[name])
+    targets = tuple(target_in(there, each) for each in stack.targets if named[name] in each.conditions)
+    return replace(there, targets=targets, condition=name)

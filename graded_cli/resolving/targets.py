@@ -11,6 +11,7 @@ import numpy as np
 
 from graded_cli import description
 from graded_cli.analysis import color, viewing, weights
+from graded_cli.analysis.cone import half_angle_of
 from graded_cli.analysis.spectra import wavelengths_for
 from graded_cli.description.kinds import each
 from graded_cli.description.nodes import folded
@@ -21,7 +22,7 @@ from graded_cli.model.materials.base import Constant
 from graded_cli.model.materials.substances import contains
 from graded_cli.model.stack import Bands, Pick, Stack, Target, joined_steps
 from graded_cli.numerics.jet import Array
-from graded_cli.reading.units import is_number, wavelength_or_frequency
+from graded_cli.reading.units import is_number, unit_of, wavelength_or_frequency
 from graded_cli.solver.quantities import (
     AMPLITUDES,
     CYCLIC,
@@ -106,7 +107,13 @@ def _levelled(asked: description.Target, target: Target, stack: Stack) -> Target
     high = levels.get("equals", levels.get("at_most", np.inf))
     if np.any(low > high):
         raise asked.error("at_least is above at_most; swap them")
-    return replace(target, low=low, high=high)
+    nodes = [node for key in levels for node in asked.origin.nodes[key].children() or [asked.origin.nodes[key]]]
+    in_ppm = any(unit_of(node.value).lower() == "ppm" for node in nodes)
+    if in_ppm and not asked.tolerance and ("equals" in levels or (target.bands and asked.over == "each")):
+        asked.warn(
+            "the tolerance is 10000 ppm by default, which lets much pass; give one such as 1ppm", next(iter(levels))
+        )
+    return replace(target, low=low, high=high, in_ppm=in_ppm)
 
 
 def _ramp(asked: description.Target, key: str, stack: Stack) -> float | Array:
@@ -244,12 +251,14 @@ def _pick(word: str, stack: Stack) -> Pick:
 
 
 def _cone(asked: description.Target, target: Target, stack: Stack) -> Target:
-    cone = float(asked.cone)
+    cone = float(half_angle_of(stack, asked.cone, target.reverse))
     if cone and not (is_power(target.quantity) or target.quantity == "color"):
         raise StackError(f"a cone of rays has no single {target.quantity}; ask for R, T, A, OD or color")
     if np.abs(target.angles).max() + cone > 90:
         raise StackError("the cone must stay in front of the surface; keep angle + cone within 90°")
-    return replace(target, cone=cone if cone > 1e-9 else 0.0)
+    return replace(
+        target, cone=cone if cone > 1e-9 else 0.0, aperture=asked.cone if isinstance(asked.cone, str) else ""
+    )
 
 
 def _sides(asked: description.Target, target: Target, stack: Stack) -> Target:

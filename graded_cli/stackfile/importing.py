@@ -111,7 +111,7 @@ class _Writer:
         with located(option):
             written = as_written(value, (self._wavelength, self._wavelength), True)
         hidden = isinstance(written, str) and written.casefold() in self._spellings
-        return ({"database": page} if (page := page_named(written)) else 1) if hidden else written
+        return ({"database": page} if (page := page_named(str(written))) else 1) if hidden else written
 
     def _known(self, name: str) -> str | None:
         """As the stack file spells it."""
