@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -13,10 +14,11 @@ from graded_cli import limits
 from graded_cli.analysis.bandwidth import band_average
 from graded_cli.analysis.cone import cone_average, half_angle_of
 from graded_cli.analysis.fringes import check_fringes
+from graded_cli.analysis.means import Mean
 from graded_cli.analysis.request import ColumnRequest
 from graded_cli.analysis.work import check_work, count_waves, work_per_wave
-from graded_cli.errors import RequestError, option
-from graded_cli.model.stack import AnyStack, Stack
+from graded_cli.errors import RequestError, option, warn
+from graded_cli.model.stack import AnyStack, Bands, Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.series import Series
 from graded_cli.reading.units import ANGLE, WAVELENGTH, Dimension, wavelength_or_frequency
@@ -61,6 +63,14 @@ def wavelengths_for(stack: Stack, wavelengths: ArrayLike | None) -> Array:
     return wavelength_or_frequency(stack.frequencies.values()) if stack.frequencies else stack.wavelengths.values()
 
 
+def bands_for(stack: Stack, wavelengths: ArrayLike | None = None) -> Bands:
+    """Return the ranges in nm that the wavelengths sample. None stands for the stack's own, and numbers have none."""
+    if wavelengths is None and stack.frequencies:
+        return tuple((wavelength_or_frequency(b), wavelength_or_frequency(a)) for a, b in stack.frequencies.ranges)
+    series = Series.parse(wavelengths, WAVELENGTH) if isinstance(wavelengths, str) else wavelengths
+    return stack.wavelengths.ranges if series is None else series.ranges if isinstance(series, Series) else ()
+
+
 def light_axes(stack: Stack, wavelengths: Array, angle: ArrayLike) -> dict[str, Array]:
     """Return what a spectrum's axes run along. One angle that is given as a number has no axis."""
     angles = numbers(angle, ANGLE)
@@ -82,20 +92,28 @@ def columns(
     cone: float | str = 0.0,
     bandwidth: float = 0.0,
     reverse: bool = False,
+    mean: str | os.PathLike[str] | None = None,
 ) -> Columns:
     """Any columns of `graded spectrum`, with shape (wavelengths,), or (angles, wavelengths) for several angles.
 
     A phase or delay that does not exist, because the beam is dark, is NaN. Powers may be averaged over a `cone` of
     that half-angle in degrees, or of "f/2" or "NA0.25", and over a Gaussian `bandwidth` of that full width at half
     maximum in nm. `reverse` light comes from the far side.
+
+    `mean` is a weight, such as "flat", "photopic", "solar", "2800K" or a file. Each column is then its mean over the
+    wavelengths under that weight, with shape (angles,).
     """
-    stack = stack.resolved
+    stack, asked = stack.resolved, wavelengths
     names = [column_name(name) for name in (names.split(",") if isinstance(names, str) else names)]
     wavelengths, angles = wavelengths_for(stack, wavelengths), numbers(angle, ANGLE)
     limits.check(len(wavelengths) * len(angles), limits.ROWS, "rows", "ask for fewer wavelengths or angles")
     check_light(stack, wavelengths, angles, tolerance, reverse=reverse)
     check_columns(stack, names, angles, polarization, beam)
     cone = half_angle_of(stack, cone, reverse)
+    if mean is not None:
+        over_bands = Mean.asked_for(stack, names, mean, wavelengths, bands_for(stack, asked))
+        request = ColumnRequest(names, wavelengths, angles, polarization, beam, tolerance, reverse=reverse)
+        return Columns(mean_columns(stack, request, over_bands, cone, bandwidth), {"angle_deg": angles})
     waves = count_waves(names, wavelengths, angles, polarization, cone, bandwidth)
     check_work(waves * work_per_wave(stack), less_light(cone, bandwidth))
     if not bandwidth:  # which follows fringes of any width
@@ -109,6 +127,18 @@ def columns(
             result = cone_average(stack, request, cone) if cone else request.columns(stack)
     over = light_axes(stack, wavelengths, angle)
     return Columns({name: values if "angle_deg" in over else values[0] for name, values in result.items()}, over)
+
+
+def mean_columns(stack: Stack, request: ColumnRequest, mean: Mean, cone: float, bandwidth: float) -> dict[str, Array]:
+    """Return the mean of each column at each angle, and warn once if the wavelengths miss a part of it."""
+    light = request.wavelengths, request.angles, request.polarization, request.tolerance
+    found = columns(
+        stack, request.names, *light, beam=request.beam, cone=cone, bandwidth=bandwidth, reverse=request.reverse
+    )
+    means = np.array([mean.of(found[name]) for name in request.names])
+    if remark := mean.remark(stack, request, means, cone, bandwidth):
+        warn(remark)
+    return dict(zip(request.names, means))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from graded_cli import limits
-from graded_cli.analysis.spectra import less_light, wavelengths_for
+from graded_cli.analysis.spectra import bands_for, less_light, wavelengths_for
 from graded_cli.analysis.work import PER_STACK, check_work, count_waves, part, work_per_wave
 from graded_cli.commands import unused_options as unused
 from graded_cli.errors import RequestError, StackError
-from graded_cli.model.stack import Stack
+from graded_cli.model.stack import Bands, Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.output.delimited import Block
 from graded_cli.reading.series import POINTS, Series
@@ -95,6 +95,12 @@ class Lighting:
         series, frequencies = self._series(stack)
         values = series.values(self.points, "linear" if frequencies and self.spacing == "frequency" else self.spacing)
         return (AXES[1], values, wavelength_or_frequency(values)) if frequencies else (AXES[0], values, values)
+
+    def bands(self, stack: Stack) -> Bands:
+        """Return the ranges of the axis, in nm."""
+        if self.frequencies:
+            return bands_for(replace(stack, frequencies=self.frequencies))
+        return bands_for(stack, self.wavelengths)
 
     def directions(self, stack: Stack, rows_each: int = 1) -> tuple[Array, tuple[str, ...]]:
         angles, sides = (self.angle or stack.angles), self.polarization or stack.polarizations

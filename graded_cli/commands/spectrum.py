@@ -5,20 +5,26 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 
 import click
+import numpy as np
 
 from graded_cli.analysis.cone import half_angle_of
-from graded_cli.analysis.spectra import columns, less_light
+from graded_cli.analysis.means import Mean, weight_named
+from graded_cli.analysis.request import ColumnRequest
+from graded_cli.analysis.spectra import columns, less_light, mean_columns
 from graded_cli.analysis.work import work_per_wave
 from graded_cli.commands import options
 from graded_cli.commands import unused_options as unused
 from graded_cli.commands.batch import Batch, Item, Note, batched, run
+from graded_cli.commands.inputs import protect
 from graded_cli.commands.lighting import AXES, Lighting
 from graded_cli.model.deposits import size_of
 from graded_cli.model.layers import plates_in
 from graded_cli.model.stack import Stack
 from graded_cli.output.goals import goals_of
+from graded_cli.output.sinks import Caption
 from graded_cli.solver.quantities import check_columns, column_name
 
 
@@ -28,6 +34,7 @@ class _Asked:
     beam: str
     cone: float | str
     bandwidth: float
+    mean: str | Path | None = None
 
 
 _options = options.combined(
@@ -66,6 +73,23 @@ def targets_to_draw(stack: Stack, lighting: Lighting, beam: str, cone: float = 0
         yield list(goals_of(stack.targets, lighting.axis(stack), *lighting.directions(stack), beam, lighting.reverse))
 
 
+def _means(
+    asked: _Asked, weight: str | Path, names: list[str], cone: float, stack: Stack, lighting: Lighting
+) -> Iterator[Item]:
+    wavelengths = lighting.axis(stack)[2]
+    mean = Mean.asked_for(stack, names, weight, wavelengths, lighting.bands(stack))
+    angles, sides = lighting.directions(stack)
+    request = partial(ColumnRequest, names, wavelengths, angles, reverse=lighting.reverse)
+    each = [
+        mean_columns(stack, request(side, asked.beam, lighting.tolerance), mean, cone, asked.bandwidth)
+        for side in sides
+    ]
+    found = {name: np.stack([one[name] for one in each], axis=1) for name in names}
+    yield lighting.keyed(angles[:, None], np.array(sides), found)
+    weighted = "" if weight == "flat" else f" weighted by {Path(weight).name}"
+    yield Caption([f"mean from {wavelengths.min():g} to {wavelengths.max():g} nm{weighted}"])
+
+
 def _rows(
     asked: _Asked, chosen: Sequence[str], defaults: Sequence[str], stack: Stack, lighting: Lighting
 ) -> Iterator[Item]:
@@ -76,6 +100,9 @@ def _rows(
         check_columns(stack, names, angles, side, beam)
     work = lighting.waves(stack, names, cone, bandwidth) * work_per_wave(stack)
     lighting.check_work(work, less_light(cone, bandwidth))
+    if asked.mean:
+        yield from _means(asked, asked.mean, list(names), cone, stack, lighting)
+        return
     compute = partial(columns, stack, names, tolerance=lighting.tolerance, beam=beam, cone=cone, bandwidth=bandwidth)
     yield from lighting.grid(stack, partial(compute, reverse=lighting.reverse))
     if not bandwidth:
@@ -88,10 +115,17 @@ def _run(asked: _Asked, batch: Batch, *defaults: str) -> int:
         defaults = ("T", *defaults[1:])
     chosen = [column_name(name) for name in asked.columns or () if name not in AXES]
     unused.columns(chosen or defaults)
-    return run(partial(_rows, asked, chosen, defaults), batch, x=AXES)
+    if isinstance(asked.mean, Path):
+        protect(batch.outputs.names(), str(asked.mean))
+    return run(partial(_rows, asked, chosen, defaults), batch, x=() if asked.mean else AXES)
 
 
 @click.command()
+@click.option(
+    "--mean",
+    type=options.Parsed("weight", weight_named),
+    help="Each column's mean over the wavelengths, weighted by flat, photopic, solar, solar-photons, 2800K or a file.",
+)
 @_options
 def spectrum(asked: _Asked, batch: Batch) -> int:
     """Reflectance, transmittance and absorptance.
@@ -100,6 +134,7 @@ def spectrum(asked: _Asked, batch: Batch) -> int:
       graded spectrum mirror.yaml
       graded spectrum mirror.yaml -w 400:800:0.5 -a 45 -p s,p -o mirror.png
       graded spectrum mirror.yaml -c R,OD --sweep layers.2.thickness=80:120:5 > sweep.csv
+      graded spectrum window.yaml -w 380:780 -a 0:60:15 --mean photopic
 
     With no STACK, standard input is read if it is a pipe or a file, else ./stack.yaml.
     """

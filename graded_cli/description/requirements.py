@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, replace
 from pathlib import Path
 
 from graded_cli import limits
-from graded_cli.analysis import viewing, weights
+from graded_cli.analysis import weights
 from graded_cli.analysis.cone import aperture_of
 from graded_cli.description import kinds
 from graded_cli.description.conditions import Condition
@@ -18,7 +17,7 @@ from graded_cli.description.kinds import LENGTH, POSITIVE_LENGTH, TEXT, ByName, 
 from graded_cli.description.layers import Numbers
 from graded_cli.description.materials import MATERIAL, MIX, AnyMaterial
 from graded_cli.description.nodes import Node, folded
-from graded_cli.errors import located, quoted
+from graded_cli.errors import located
 from graded_cli.model.stack import BEAMS, MONITORS, POLARIZATIONS
 from graded_cli.reading import units
 from graded_cli.reading.headings import SCALES
@@ -34,15 +33,9 @@ class _Weight(kinds.File):
     def read(self, node: Node, key: str, reading: Reading) -> str | Path:
         word = str(TEXT.read(node, key, reading)).strip()
         if not node.meaning:
-            if (name := folded(word).replace("_", "-")) in weights.NAMED:
-                return name
-            if (kelvin := viewing.kelvin_of(word)) is not None:
-                if not 1 <= kelvin <= 1e9:
-                    raise node.error(f"a black body cannot be at {quoted(word)}; give a temperature such as 2800K")
-                return word
-            if not word or units.is_number(word) or ("." not in word and not os.path.exists(reading.folder / word)):
-                cure = f"give {', '.join(weights.NAMED)}, a black body such as 2800K, or a file"
-                raise node.error(f"unknown weight {quoted(word)}; {cure}")
+            with located(node.place):
+                if name := weights.name_of(word, reading.folder):
+                    return name
         return super().read(node, key, reading)
 
 

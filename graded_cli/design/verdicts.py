@@ -9,6 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from graded_cli.analysis import color
+from graded_cli.analysis.means import Mean
+from graded_cli.analysis.request import ColumnRequest
+from graded_cli.analysis.weights import density_of
 from graded_cli.design.between import finest, resampled
 from graded_cli.design.reductions import lowered, shape_of
 from graded_cli.design.sweeps import sweeps_of, values_at
@@ -165,10 +168,24 @@ def judge_all(stack: Stack, tolerance: float) -> Verdicts:
     return verdicts
 
 
+def _warn_of_coarse_mean(stack: Stack, target: Target, tolerance: float) -> None:
+    """Warn if a weighted mean misses something between its wavelengths, as `graded spectrum --mean` does."""
+    if not target.weight or target.over != "mean" or target.quantity == "peak_field" or target.polarization == "s-p":
+        return
+    mean = Mean(density_of(target.weight), target.wavelengths, target.bands)
+    for there, own in cases_of(stack, target):
+        light = own.wavelengths, own.angles, own.polarization, own.beam, tolerance
+        request = ColumnRequest([own.quantity], *light, reverse=own.reverse)
+        if remark := mean.remark(there, request, mean.of(spectrum_of(there, own, tolerance))[None], own.cone):
+            warn(f"{target.place}: {remark}")
+            return
+
+
 def warn_of_gaps(stack: Stack, verdicts: Sequence[Verdict], tolerance: float) -> None:
-    """Warn of what no verdict covers: an `equals` between its points, and a bound between its angles."""
+    """Warn of what no verdict covers: an `equals` or a mean between its points, and a bound between its angles."""
     for verdict in verdicts:
         target = verdict.target
+        _warn_of_coarse_mean(stack, target, tolerance)
         finer = finest(target) if target.angle_bands or not target.is_bound else None
         if finer is None:
             continue
@@ -190,7 +207,8 @@ def check_targets(stack: AnyStack, tolerance: float = TOLERANCE) -> Verdicts:
     """
     stack = stack.resolved
     verdicts = judge_all(stack, tolerance)
-    warn_of_gaps(stack, [verdict for verdict in verdicts if verdict.met and verdict.target.is_bound], tolerance)
+    doubted = [each for each in verdicts if (each.met and each.target.is_bound) or each.target.weight]
+    warn_of_gaps(stack, doubted, tolerance)
     return verdicts
 
 

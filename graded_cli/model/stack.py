@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
+from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
@@ -74,6 +75,7 @@ class Target:
     bands: Bands | None = None
     angle_bands: Bands | None = None
     over: str = "each"  # or mean or rms, of the angles and wavelengths
+    weight: str | Path | None = None  # the name or the file of that one's density
     weights: Array | None = None  # each wavelength's share of that
     cone: float = 0.0
     aperture: str = ""  # the f-number or numerical aperture that the cone is given by, if it is

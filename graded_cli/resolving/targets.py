@@ -12,7 +12,7 @@ import numpy as np
 from graded_cli import description
 from graded_cli.analysis import color, viewing, weights
 from graded_cli.analysis.cone import half_angle_of
-from graded_cli.analysis.spectra import wavelengths_for
+from graded_cli.analysis.spectra import bands_for, wavelengths_for
 from graded_cli.description.kinds import each
 from graded_cli.description.nodes import folded
 from graded_cli.errors import RequestError, StackError, guess, located, quoted, suggestion, warn
@@ -20,9 +20,9 @@ from graded_cli.model.deposits import picked
 from graded_cli.model.layers import Uniform, distinct
 from graded_cli.model.materials.base import Constant
 from graded_cli.model.materials.substances import contains
-from graded_cli.model.stack import Bands, Pick, Stack, Target, joined_steps
+from graded_cli.model.stack import Pick, Stack, Target
 from graded_cli.numerics.jet import Array
-from graded_cli.reading.units import is_number, unit_of, wavelength_or_frequency
+from graded_cli.reading.units import is_number, unit_of
 from graded_cli.solver.quantities import (
     AMPLITUDES,
     CYCLIC,
@@ -67,7 +67,7 @@ def _targets(asked: description.Target, stack: Stack) -> Iterator[Target]:
         beam=asked.beam,
         place=asked.place(),
         by_frequency=bool(stack.frequencies) and not has_own_points,
-        bands=_bands(stack),
+        bands=bands_for(stack),
         angle_bands=stack.angles.ranges,
         reverse=asked.reverse,
     )
@@ -93,12 +93,6 @@ def _column_name(text: str) -> str:
         if cure := guess(text, _KINDS):
             raise StackError(f"unknown quantity {quoted(text)}; {cure}") from None
         raise
-
-
-def _bands(stack: Stack) -> Bands:
-    if not stack.frequencies:
-        return stack.wavelengths.ranges
-    return tuple((wavelength_or_frequency(b), wavelength_or_frequency(a)) for a, b in stack.frequencies.ranges)
 
 
 def _levelled(asked: description.Target, target: Target, stack: Stack) -> Target:
@@ -132,17 +126,17 @@ def _ramp(asked: description.Target, key: str, stack: Stack) -> float | Array:
     return np.interp(along, knots, values)
 
 
-def _scans(path: Path, quantity: str | None) -> list[Scan]:
-    from graded_cli.reading.spectra import read_curves, read_scans
+def _scans(path: Path, quantity: str) -> list[Scan]:
+    from graded_cli.reading.spectra import read_scans
 
     try:
-        scans = read_scans(path, quantity=quantity) if quantity else read_curves(path)
+        scans = read_scans(path, quantity=quantity)
     except StackError as error:
         if not error.cure:  # a reader's cure is an option, which a target cannot take
             raise
-        cure = f"give it two columns, headed as in wavelength_nm,{quantity or 'weight'}"
+        cure = f"give it two columns, headed as in wavelength_nm,{quantity}"
         raise StackError(error.cause, error.place, cure=cure) from None
-    if quantity and scans[0].name != quantity and scans[0].name in (*AMPLITUDES, *PHASES, *_KINDS):
+    if scans[0].name != quantity and scans[0].name in (*AMPLITUDES, *PHASES, *_KINDS):
         raise StackError(f"the file holds {scans[0].name}, not {quantity}; change the quantity", str(path))
     if len({scan.light for scan in scans}) < len(scans):
         raise StackError(f"the file has {len(scans)} curves; keep the one that is meant", str(path))
@@ -281,28 +275,16 @@ def _over(asked: description.Target, target: Target, stack: Stack) -> Target:
     return replace(target, over=over)
 
 
-def _density(asked: description.Target, points: Array, stack: Stack) -> weights.Density:
-    if isinstance(asked.weight, str):
-        kelvin = viewing.kelvin_of(asked.weight)
-        return weights.black_body(kelvin) if kelvin else weights.NAMED[asked.weight]()
-    scan, *others = stack.media.file(asked, "weight", _scans, None)
-    if others or (scan.values < -0.01 * scan.values.max()).any():  # a measured lamp dips below zero by its noise
-        raise StackError("a weight is one curve that is nowhere negative; mend the file")
-    first, last = scan.wavelengths[[0, -1]]
-    if points[0] < first * (1 - 1e-9) or points[-1] > last * (1 + 1e-9):
-        asked.warn(f"the weight runs from {first:g} to {last:g} nm, and is taken as zero beyond", "weight")
-    return weights.tabulated(scan.wavelengths, np.maximum(scan.values, 0))
-
-
 def _weight(asked: description.Target, target: Target, stack: Stack) -> Target:
     word = asked.origin.nodes["weight"].value.strip()
-    points, which, counts = np.unique(target.wavelengths, return_inverse=True, return_counts=True)
-    # A list with no range in it samples one band, unless it is too short for that.
-    joined = joined_steps(points, target.bands) if target.bands else np.full(len(points) - 1, len(points) > 2)
-    if joined.any() and (alone := ~(np.r_[joined, False] | np.r_[False, joined])).any():
-        raise StackError(f"{points[alone][0]:g} nm has no width beside the bands; give it a range, or its own target")
-    shares = weights.shares(_density(asked, points, stack), points, joined)
-    return replace(target, weights=(shares / counts)[which], detail=f"{target.detail} weighted by {word}")
+    if isinstance(asked.weight, str):
+        density = weights.density_of(asked.weight)
+    else:
+        density = stack.media.file(asked, "weight", weights.density_of)
+    if remark := density.shortfall(target.wavelengths):
+        asked.warn(remark, "weight")
+    shares = weights.shares_over(density, target.wavelengths, target.bands)
+    return replace(target, weight=asked.weight, weights=shares, detail=f"{target.detail} weighted by {word}")
 
 
 _KINDS = {"color": _color, "peak_field": _peak_field}  # the quantities that are no columns

@@ -125,6 +125,7 @@ OPTIONS = {
     "--level": "half",
     "--log": "",
     "--materials": "1.3,2.2 | --to recipe",
+    "--mean": "flat",
     "--max-error": "0.5",
     "--max-nodes": "2",
     "material --name": "B | ! glass.agf",
