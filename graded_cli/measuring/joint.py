@@ -338,14 +338,14 @@ def warn_if_folded(fits: Sequence[ScanFit]) -> None:
 def _trimmed(scans: list[Measurement], stack: Stack) -> list[Measurement]:
     """Leave out the points at which a material is not known, with a warning, unless too few would remain."""
     for material in () if stack.design.extrapolate else stack.dispersive_materials:
-        low, high = material.span
+        (low, high), name = material.span, getattr(material, "name", "a material")
         reaches = [(each.scan.wavelengths, _REACH * each.bandwidth) for each in scans]
         inside = [(at - reach >= low * (1 - 1e-9)) & (at + reach <= high * (1 + 1e-9)) for at, reach in reaches]
         kept, whole = sum(map(np.count_nonzero, inside)), sum(map(len, inside))
         if FEWEST <= kept < whole:
             scans = [each.at(points, each.scan.noise) for each, points in zip(scans, inside) if points.any()]
             warn(
-                f"{printable(material.name)} is known from {low:g} to {high:g} nm, so the scans are trimmed to that "
+                f"{printable(name)} is known from {low:g} to {high:g} nm, so the scans are trimmed to that "
                 f"range, which leaves out {whole - kept:,} of {whole:,} points; {option('--extrapolate')} keeps them"
             )
     return scans
