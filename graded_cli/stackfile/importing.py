@@ -13,7 +13,7 @@ from graded_cli import limits
 from graded_cli.description.nodes import Node, node_of, share
 from graded_cli.description.stack import Source, Stack
 from graded_cli.errors import RequestError, StackError, located, option, printable, quoted, suggestion, warn
-from graded_cli.model.materials.database import COMMON_NAMES, catalogue, page_named
+from graded_cli.model.materials.database import COMMON_NAMES, catalogue, glasses, page_named
 from graded_cli.model.materials.lookup import as_written
 from graded_cli.model.materials.mixtures import RULES, Mix
 from graded_cli.model.profiles import sampled
@@ -118,6 +118,11 @@ class _Writer:
         own = self._spellings.get(_key(name).casefold()) if name else None
         return own or _COMMON.get(name.casefold()) or (name if "/" in name and name in catalogue() else None)
 
+    def _glass(self, name: str, n: float | None) -> str | None:
+        """Return the name if it is that of one maker's glass, and the file gives it no other index."""
+        is_glass = len(glasses().get(name, ())) == 1
+        return name if is_glass and (n is None or abs(self._index(name).real - n) < _SAME) else None
+
     def _index(self, name: str) -> complex:
         return self._media.named(name).at(self._wavelength, True)
 
@@ -150,7 +155,7 @@ class _Writer:
 
     def _substance(self, substance: Substance) -> Any:
         place, name, n, k, fraction = substance
-        known = self._known(name)
+        known = self._known(name) or self._glass(name, n)
         if n is None:
             if not known:
                 example = option(f"--material {quoted(f'{name}=2.1')}", f"materials={{{quoted(name)}: 2.1}}")

@@ -39,6 +39,12 @@ def test_glasses_are_swept_and_set_by_conditions(cli):
     assert cli("spectrum", "-w", 550, "--condition", "all", stack=stack).column("R") == pytest.approx(swept.column("R"))
 
 
+@pytest.mark.parametrize(("row", "written"), [("N-SF11,,90", "n: N-SF11"), ("N-SF11,1.6,90", "n: 1.6")])
+def test_an_imported_layer_is_the_glass_unless_it_has_another_index(cli, tmp_path, row, written):
+    (tmp_path / "layers.csv").write_text(f"material,n,thickness\n{row}\nSiO2,1.46,50\n")
+    assert written in cli("import", "layers.csv").out
+
+
 @pytest.mark.parametrize(
     ("word", "first"),
     [
