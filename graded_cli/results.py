@@ -29,14 +29,21 @@ class Displayed:
         """Return the columns to plot, with the abscissa among them. A list that is no curve gives none."""
         return self._table()
 
-    def plot(self, ax: Axes | Sequence[Axes] | None = None) -> Axes:
+    def plot(
+        self,
+        ax: Axes | Sequence[Axes] | None = None,
+        *,
+        percent: bool | None = None,
+        y_range: str | Sequence[float] | None = None,
+    ) -> Axes:
         """Draw the result with Matplotlib, and return the axes of its first panel.
 
         Without `ax` all panels are drawn in a new figure. Otherwise each of the axes given gets one, from the first.
+        `percent` shows R, T and A in percent. `y_range`, such as (0, 0.02) or "0:2%", sets the first panel's axis.
         """
         from graded_cli.output import notebook
 
-        return notebook.plot(self, ax)
+        return notebook.plot(self, ax, percent, y_range)
 
     def _repr_html_(self) -> str:
         from graded_cli.output import notebook
@@ -83,6 +90,7 @@ class Columns(Result, dict[str, Array]):
     """
 
     __str__ = dict.__repr__  # print shows the values
+    _averaged = ""  # over what cone or bandwidth, for the title of a plot
 
     def __init__(
         self,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -120,4 +121,16 @@ def color(
     total = xyz.sum(axis=1, keepdims=True)
     xy = xyz[:, :2] / np.where(total > 0, total, np.nan)
     table = dict(zip(COLUMNS, (*(100 * xyz.T), *xy.T, *np.transpose(lab), np.array(codes))))
-    return Columns(table, {"angle_deg": numbers(angle, ANGLE)}, plotted=("angle_deg", *"Lab") if len(xyz) > 1 else ())
+    return Columns(
+        table, {"angle_deg": numbers(angle, ANGLE)}, plotted=("angle_deg", *"Lab", "hex") if len(xyz) > 1 else ()
+    )
+
+
+def hue_of(lab: Sequence[float]) -> str:
+    """Return a CIELAB colour at full brightness as #rrggbb, or nothing if it is black."""
+    from coloraide import Color
+
+    if lab[0] < 0.01:
+        return ""
+    linear = np.maximum(Color("lab-d65", list(lab)).convert("srgb-linear").coords(), 0)
+    return Color("srgb-linear", (linear / linear.max()).tolist()).convert("srgb").to_string(hex=True)

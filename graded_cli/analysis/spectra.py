@@ -126,7 +126,16 @@ def columns(
         else:
             result = cone_average(stack, request, cone) if cone else request.columns(stack)
     over = light_axes(stack, wavelengths, angle)
-    return Columns({name: values if "angle_deg" in over else values[0] for name, values in result.items()}, over)
+    found = Columns({name: values if "angle_deg" in over else values[0] for name, values in result.items()}, over)
+    found._averaged = ", ".join(averaging_words(cone, bandwidth))
+    return found
+
+
+def averaging_words(cone: float | str, bandwidth: float) -> list[str]:
+    """Return the phrases that state a cone and a bandwidth on a plot."""
+    opening = cone if isinstance(cone, str) else f"half-angle {cone:g}°"
+    over = (cone, f"a cone of {opening}"), (bandwidth, f"a bandwidth of {bandwidth:g} nm")
+    return [f"averaged over {words}" for size, words in over if size]
 
 
 def mean_columns(stack: Stack, request: ColumnRequest, mean: Mean, cone: float, bandwidth: float) -> dict[str, Array]:

@@ -6,11 +6,11 @@ import sys
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import groupby, islice, product
 from math import prod
-from typing import NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import click
 import numpy as np
@@ -22,11 +22,11 @@ from graded_cli.commands import unused_options as unused
 from graded_cli.commands.captions import Captioner
 from graded_cli.commands.inputs import Input, read_inputs, sweep_values
 from graded_cli.commands.lighting import Lighting
-from graded_cli.commands.outputs import Outputs, finish
+from graded_cli.commands.outputs import Outputs, check_plot_options, finish, panels_of
 from graded_cli.errors import RequestError, StackError, StackWarning, quoted, warn
 from graded_cli.model.stack import Stack
 from graded_cli.output.delimited import Block
-from graded_cli.output.goals import Goal
+from graded_cli.output.goals import Goal, across_conditions
 from graded_cli.output.progress import Progress, tell
 from graded_cli.output.sinks import Caption, Sink
 from graded_cli.reading import watched_files
@@ -34,6 +34,9 @@ from graded_cli.resolving.conditions import in_condition
 from graded_cli.solver import backend
 from graded_cli.stackfile.document import Document
 from graded_cli.workers import in_order
+
+if TYPE_CHECKING:
+    from graded_cli.output.charts import Panel
 
 
 @dataclass(frozen=True)
@@ -131,14 +134,19 @@ def _in_conditions(compute: Compute, name: str, stack: Stack, lighting: Lighting
     names = [each.name for each in stack.description.conditions] if name == "all" else []
     if not names:
         yield from compute(in_condition(stack, name), lighting)
+    goals: dict[str, list[Goal]] = {own: [] for own in names}
     for done, own in enumerate(names):
         for item in compute(in_condition(stack, own), lighting):
             if isinstance(item, dict):
                 yield {"condition": np.full(len(next(iter(item.values()))), own, object)} | item
             elif isinstance(item, Note):
                 yield item._replace(text=f"{own}: {item.text}")
+            elif isinstance(item, list):
+                goals[own] = item
             else:
                 yield (done + item) / len(names) if isinstance(item, float) else item
+    if names and stack.targets:
+        yield across_conditions(goals)
 
 
 def run(
@@ -207,7 +215,7 @@ class _Report:
     def __init__(self, count: int, sweeps: Mapping[str, Sequence[float | str]]) -> None:
         self.status, self._count, self._done = 0, count, 0
         self._swept = [path for path, values in sweeps.items() if len(values) > 1]
-        self._logarithmic = False
+        self._panels: list[Panel] = []  # of the plots so far, without their data
         self._spoilt: set[Sink] = set()
         self._told: set[str] = set()
 
@@ -284,5 +292,7 @@ class _Report:
         sound = [sink for sink in sinks if sink not in self._spoilt]
         for sink in sound:
             sink.x, sink.backdrop = x, backdrop
-        finish(sound, check_log=last and not self.status and not self._logarithmic)
-        self._logarithmic |= any(sink.logarithmic for sink in sound)
+        self._panels += [replace(panel, curves=[], map=None) for panel in panels_of(sound)]
+        if last and not self.status:
+            check_plot_options(self._panels)
+        finish(sound, check=False)

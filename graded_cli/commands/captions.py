@@ -6,9 +6,11 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from graded_cli.analysis.spectra import averaging_words
 from graded_cli.commands.lighting import Lighting
 from graded_cli.model.materials.caveats import Caveats
 from graded_cli.model.stack import Stack
+from graded_cli.output.scales import units_of
 from graded_cli.output.sinks import Caption
 from graded_cli.resolving.describing import settings_of
 
@@ -30,10 +32,7 @@ class Captioner:
         phrases = []
         if options.get("beam") == "transmitted":
             phrases.append("transmitted beam")
-        if cone := options.get("cone"):
-            phrases.append(f"averaged over a cone of {cone if isinstance(cone, str) else f'half-angle {cone:g}°'}")
-        if options.get("bandwidth"):
-            phrases.append(f"averaged over a bandwidth of {options['bandwidth']:g} nm")
+        phrases += averaging_words(options.get("cone") or 0.0, options.get("bandwidth") or 0.0)
         if "illuminant" in options:
             phrases.append(f"illuminant {options['illuminant']}, {options['observer']}° observer")
         columns = tuple(options.get("columns") or ())
@@ -61,7 +60,7 @@ class Captioner:
                 yield item
         caveats.pass_on()
         light = dict.fromkeys([*own, *self._direction(stack, lighting), *self.phrases, *self._state(stack)])
-        yield Caption(list(light), caveats.extrapolations())
+        yield Caption(list(light), caveats.extrapolations(), units_of(stack.targets))
 
     def _state(self, stack: Stack) -> list[str]:
         """Name the stack's condition, or else its temperature and scale. Several conditions label their own curves."""

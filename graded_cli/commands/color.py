@@ -43,7 +43,7 @@ def _rows(see: Callable[..., Block], beam: str, stack: Stack, lighting: Lighting
 @options.cone
 @options.reverse
 @options.stacks
-@options.listing
+@options.tables_and_figures
 @batched
 def color(beam: str, cone: float | str, illuminant: str, observer: int, batch: Batch) -> int:
     """The colour as CIE XYZ, CIELAB and sRGB. Y = 100 for white.
@@ -51,9 +51,10 @@ def color(beam: str, cone: float | str, illuminant: str, observer: int, batch: B
     \b
       graded color coating.yaml
       graded color coating.yaml -a 0:60:15 --beam transmitted
+      graded color coating.yaml -a 0:70:5 -o color.png
       graded color coating.yaml --illuminant A --observer 10
 
     Without -w, the spectrum is taken from 380 to 780 nm in steps of 1 nm, or finer where it has narrow features.
     """
     see = partial(colorimetry.color, beam=beam, cone=cone, illuminant=illuminant, observer=observer)
-    return run(partial(_rows, see, beam), batch, unread=("wavelengths", "frequencies"))
+    return run(partial(_rows, see, beam), batch, unread=("wavelengths", "frequencies"), x=("hex",))

@@ -59,6 +59,7 @@ def _note(scan: Scan) -> str:
 @click.argument("file", required=False, type=options.PATH)
 @selecting
 @options.output
+@options.percent
 @options.bundled(outputs=Outputs)
 def data(file: str | None, selection: Selection, outputs: Outputs) -> None:
     """What the program reads in a measured file.

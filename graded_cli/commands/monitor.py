@@ -76,6 +76,7 @@ def _rows(sheet: bool, surface: int | None, stack: Stack, lighting: Lighting) ->
 @options.surface
 @options.stacks
 @options.output
+@options.percent
 @batched
 def monitor(sheet: bool, surface: int | None, batch: Batch) -> int:
     """The optical monitor's signal while the coating grows.

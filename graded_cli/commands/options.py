@@ -15,6 +15,7 @@ from graded_cli.description.kinds import POLARIZATION
 from graded_cli.errors import StackError
 from graded_cli.model.materials import caveats
 from graded_cli.model.stack import BEAMS
+from graded_cli.output.scales import YRange
 from graded_cli.output.sinks import FORMATS
 from graded_cli.reading import units
 from graded_cli.reading.series import POINTS, SPACINGS, Series
@@ -217,8 +218,15 @@ def files(text: str) -> Callable[[Function], Function]:
 form = click.option("--format", "form", type=click.Choice(FORMATS), help="Of standard output.")
 log = click.option("--log", is_flag=True, help="Plot on a logarithmic scale.")
 listing = combined(files("A .csv, .tsv or .json file. {name} stands for the stack file's stem. Repeatable."), form)
-output = combined(
-    files("A .csv, .tsv, .json, .png, .svg or .pdf file. {name} stands for the stack file's stem. Repeatable."),
-    form,
-    log,
+percent = click.option(
+    "--percent/--no-percent",
+    default=None,
+    help="Plot R, T and A in percent, or as fractions [as the targets were typed].",
 )
+y_range = click.option(
+    "--y-range", type=Parsed("low:high", YRange.parse), help="The axis of a plot's first panel, as in 0:0.02 or 0:2%."
+)
+tables_and_figures = combined(
+    files("A .csv, .tsv, .json, .png, .svg or .pdf file. {name} stands for the stack file's stem. Repeatable."), form
+)
+output = combined(tables_and_figures, log, y_range)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import shlex
+import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal, TypeAlias
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import click
 
@@ -16,23 +17,38 @@ from graded_cli.commands.inputs import protect
 from graded_cli.errors import RequestError, quoted
 from graded_cli.output.delimited import Block
 from graded_cli.output.files import Destination
+from graded_cli.output.scales import Scale, YRange
 from graded_cli.output.sinks import EXTENSIONS, FIGURES, Sink
+
+if TYPE_CHECKING:
+    from graded_cli.output.charts import Panel
 
 # Makes the text for the folder that it goes to, from which a stack names its data files.
 Text: TypeAlias = Callable[[Path | None], str]
 # What a command writes. Of two results, standard output gets the first, and a .yaml file gets the stack.
 Results: TypeAlias = Literal["table", "text", "stack and table", "table and stack"]
 
-_NO_LOG = "without a plot of powers or other positive values; add --format plot or -o FILE.png, or leave it out"
+_ADD_PLOT = "add --format plot or -o FILE.png, or leave it out"
 
 
 @dataclass(frozen=True)
 class Outputs:
-    """The options -o, --format and --log."""
+    """The options -o and --format, and those of a plot's ordinate."""
 
     outputs: Sequence[str] = ()
     form: str | None = None
     log: bool = False
+    percent: bool | None = None
+    y_range: YRange | None = None
+
+    @property
+    def scale(self) -> Scale:
+        return Scale(self.percent, self.y_range)
+
+    def plotting(self) -> list[bool]:
+        """Tell for each output whether it is a figure, or a terminal that would show a plot."""
+        at_terminal = self.form == "plot" or (not self.form and sys.stdout.isatty())
+        return [at_terminal if name == "-" else _extension(name) in FIGURES for name in self.names()]
 
     def names(self, results: Results = "table") -> list[str]:
         """List the outputs as they were typed, with "-" for standard output wherever that is implied."""
@@ -76,7 +92,7 @@ class Outputs:
     def sinks(self, names: Iterable[str]) -> Iterator[list[Sink]]:
         """Open a sink for each of these outputs. What is not finished at the end of the block is dropped."""
         with ExitStack() as files:
-            yield [files.enter_context(closing(Sink(path_of(name), self.form, self.log))) for name in names]
+            yield [files.enter_context(closing(Sink(path_of(name), self.form, self.log, self.scale))) for name in names]
 
     def show(self, table: Block, title: str = "", notes: Sequence[str] = (), x: tuple[str, ...] = ()) -> None:
         """Send one table, which comes from no stack file, to the outputs. `x` is as for a `Sink`."""
@@ -109,12 +125,30 @@ def opened(names: Iterable[str]) -> Iterator[list[Destination]]:
         yield [files.enter_context(closing(Destination(path_of(name)))) for name in names]
 
 
-def finish(sinks: Sequence[Sink], check_log: bool = True) -> None:
-    """Draw and commit the sinks, after any warning that none of them uses --log."""
+def panels_of(sinks: Sequence[Sink]) -> list[Panel]:
+    """Settle what the sinks draw, and return all its panels."""
     for sink in sinks:
         sink.prepare()
-    if check_log and not any(sink.logarithmic for sink in sinks):
-        unused.options(_NO_LOG, "log")
+    return [panel for sink in sinks if sink.chart for panel in sink.chart.panels]
+
+
+def check_plot_options(panels: Sequence[Panel], cure: str = _ADD_PLOT) -> None:
+    """Warn of the options for the ordinate that none of these panels uses."""
+    if not any(panel.log for panel in panels):
+        unused.options(f"without a plot of powers or other positive values; {cure}", "log")
+    if not any(panel.is_power for panel in panels):
+        unused.options(f"without a plot of R, T or A, as tables always hold fractions; {cure}", "percent")
+    if not panels:
+        unused.options(f"without a plot; {cure}", "y_range")
+    elif others := [panel.map_label or panel.label for panel in panels if panel.column and not panel.y_range]:
+        unused.options(f"on {others[0]}, as it sets the first panel; -c chooses the columns and their order", "y_range")
+
+
+def finish(sinks: Sequence[Sink], check: bool = True) -> None:
+    """Draw and commit the sinks, after any warning that they have no use for an option."""
+    panels = panels_of(sinks)
+    if check:
+        check_plot_options(panels)
     for sink in sinks:
         sink.finish()
 

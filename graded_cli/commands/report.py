@@ -15,11 +15,12 @@ from graded_cli.commands.inputs import StackArgument
 from graded_cli.commands.lighting import AXES, Lighting
 from graded_cli.commands.outputs import Outputs, opened, path_of
 from graded_cli.errors import RequestError, located
+from graded_cli.output.charts import Panel
 from graded_cli.output.progress import Progress
 from graded_cli.output.sheet.content import Plots, Sheet
 from graded_cli.output.sheet.performance import Shown
 from graded_cli.output.sheet.report import FORMS, HEADINGS, POWERS, SECTIONS, form_of, has_yield, sheet_of
-from graded_cli.solver.quantities import column_name
+from graded_cli.solver.quantities import column_name, is_fraction
 
 
 @dataclass(frozen=True)
@@ -36,9 +37,10 @@ class _Content:
     seed: int
 
 
-def _is_logarithmic(sheet: Sheet) -> bool:
-    rows = (part for section in sheet.sections for part in section.parts if isinstance(part, Plots))
-    return any(plot.panel.log for row in rows for plot in row.plots)
+def _panels(sheet: Sheet, heading: str = "") -> list[Panel]:
+    """Return the panels of the sheet's plots, or of one section's."""
+    parts = (part for section in sheet.sections if heading in ("", section.heading) for part in section.parts)
+    return [plot.panel for part in parts if isinstance(part, Plots) for plot in part.plots]
 
 
 @click.command()
@@ -53,6 +55,8 @@ def _is_logarithmic(sheet: Sheet) -> bool:
 @options.columns("Of the spectra, as for spectrum [R,T,A].")
 @options.beam
 @options.log
+@options.y_range
+@options.percent
 @viewing_options
 @click.option("--runs", type=click.IntRange(1), default=500, metavar="N", help="For the yield [500].")
 @options.seed
@@ -90,7 +94,9 @@ def report(source: StackArgument, content: _Content, lighting: Lighting, outputs
                 wavelengths, column == AXES[1], angles, sides, names, content.beam, outputs.log, lighting.tolerance
             )
             viewing = content.illuminant, content.observer
-            shown = replace(shown, reverse=lighting.reverse, bandwidth=content.bandwidth, viewing=viewing)
+            shown = replace(
+                shown, reverse=lighting.reverse, bandwidth=content.bandwidth, viewing=viewing, scale=outputs.scale
+            )
             title = built.name or ("" if stem == "stdin" else stem)
             sheet = sheet_of(built, shown, title, without, content.runs, content.seed)
             made = {form: FORMS[form](sheet) for form in dict.fromkeys(forms)}
@@ -102,5 +108,12 @@ def report(source: StackArgument, content: _Content, lighting: Lighting, outputs
         unused.options("on a sheet without colours; leave it out", "illuminant", "observer")
     if {"spectra", "edges"} <= set(without):
         unused.options("on a sheet without spectra and edges; leave it out", "bandwidth")
-    if not _is_logarithmic(sheet):
+    if not any(panel.log for panel in _panels(sheet)):
         unused.options("without a plot of powers or other positive values; leave it out", "log")
+    if not any(panel.y_range for panel in _panels(sheet, HEADINGS["spectra"])):
+        unused.options("on a sheet without a plot of spectra; leave it out", "y_range")
+    powers = [] if "spectra" in without else list(names)
+    powers += [] if "targets" in without else [target.quantity for target in built.targets]
+    powers += ["T" for section in sheet.sections if section.heading == HEADINGS["edges"]]
+    if not any(map(is_fraction, powers)) and not any(panel.is_power for panel in _panels(sheet)):
+        unused.options("on a sheet without R, T or A; leave it out", "percent")

@@ -23,7 +23,7 @@ from graded_cli.commands.lighting import AXES, Lighting
 from graded_cli.model.deposits import size_of
 from graded_cli.model.layers import plates_in
 from graded_cli.model.stack import Stack
-from graded_cli.output.goals import goals_of
+from graded_cli.output.goals import goals_of, held_everywhere
 from graded_cli.output.sinks import Caption
 from graded_cli.solver.quantities import check_columns, column_name
 
@@ -49,6 +49,7 @@ _options = options.combined(
     options.reverse,
     options.stacks,
     options.output,
+    options.percent,
     options.bundled(asked=_Asked),
     batched,
 )
@@ -69,8 +70,9 @@ def size_note(stack: Stack) -> Note:
 
 
 def targets_to_draw(stack: Stack, lighting: Lighting, beam: str, cone: float = 0.0) -> Iterator[Item]:
-    if stack.targets and not cone:
-        yield list(goals_of(stack.targets, lighting.axis(stack), *lighting.directions(stack), beam, lighting.reverse))
+    if stack.targets:
+        light = lighting.axis(stack), *lighting.directions(stack), beam, lighting.reverse, cone
+        yield list(goals_of(held_everywhere(stack), *light, averages=True))
 
 
 def _means(

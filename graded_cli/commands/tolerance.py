@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import click
+import numpy as np
 
 from graded_cli.analysis.work import count_target_waves, part
 from graded_cli.commands import options
@@ -15,7 +16,7 @@ from graded_cli.commands.batch import Batch, Item, Note, batched, run
 from graded_cli.commands.lighting import AXES, Lighting
 from graded_cli.commands.spectrum import targets_to_draw
 from graded_cli.design.targets import wanted
-from graded_cli.errors import RequestError
+from graded_cli.errors import RequestError, warn
 from graded_cli.making.tolerancing import (
     SMALLER_STUDY,
     Outcome,
@@ -26,7 +27,11 @@ from graded_cli.making.tolerancing import (
 from graded_cli.model.layers import Graded, Uniform, distinct
 from graded_cli.model.plant import Spread
 from graded_cli.model.stack import Stack
-from graded_cli.reading.units import LENGTH, PLAIN, Dimension
+from graded_cli.numerics.jet import Array
+from graded_cli.output.delimited import Block
+from graded_cli.output.sinks import DRAWN_ONLY
+from graded_cli.reading.series import Series
+from graded_cli.reading.units import LENGTH, PLAIN, WAVELENGTH, Dimension
 from graded_cli.solver.quantities import column_name
 
 _INDEX_ALONE = "thicknesses are exact, as --index-error alone replaces the usual 1%; add --thickness-error 1% for both"
@@ -85,8 +90,43 @@ def _yield(study: Tolerancing, outcome: Outcome) -> Iterator[Note]:
         yield Note("the runs are judged at the targets' own points alone, and not between them", result=True)
 
 
+def _bands(
+    study: Tolerancing,
+    names: list[str],
+    drawn: list[str],
+    beam: str,
+    reverse: bool,
+    wavelengths: Array,
+    angles: Array,
+    side: str,
+) -> Block:
+    """Return the bands of the table's columns, and of any others that a plot shows in their place."""
+    found = study.bands(list(dict.fromkeys(names + drawn)), wavelengths, angles, side, beam=beam, reverse=reverse)
+    table = {name: values for name, values in found.items() if not drawn or name.partition("_")[0] in names}
+    return table | {DRAWN_ONLY + name: values for name, values in found.items() if name.partition("_")[0] in drawn}
+
+
+def _beyond_default(stack: Stack, lighting: Lighting) -> str:
+    """Return the targets' range as START:STOP, if no wavelengths were given and the default ones do not cover it."""
+    if lighting.wavelengths or lighting.frequencies or {"wavelengths", "frequencies"} & set(stack.description.given):
+        return ""
+    shown = lighting.axis(stack)[2]
+    aimed = np.concatenate([[], *(target.wavelengths for target in stack.targets if target.quantity != "color")])
+    if not len(aimed) or (shown.min() <= aimed.min() and aimed.max() <= shown.max()):
+        return ""
+    low, high = (aimed.min(), aimed.max()) if np.ptp(aimed) else (0.99 * aimed[0], 1.01 * aimed[0])
+    return f"{low:.10g}:{high:.10g}"
+
+
 def _rows(
-    study: _Study, names: list[str], beam: str, ranked: bool, light: list[str], stack: Stack, lighting: Lighting
+    study: _Study,
+    names: list[str],
+    beam: str,
+    ranked: bool,
+    plots: list[bool],
+    light: list[str],
+    stack: Stack,
+    lighting: Lighting,
 ) -> Iterator[Item]:
     tolerancing = study.of(stack, lighting.tolerance)
     if not tolerancing.monitoring and not stack.monitoring:
@@ -103,11 +143,19 @@ def _rows(
             raise RequestError("a ranking is for one polarisation; pick s, p or unpolarized")
         yield tolerancing.sensitivity(names, lighting.axis(stack)[2], angles, side, beam=beam, reverse=lighting.reverse)
     else:
+        aimed_at = {target.quantity.strip().upper() for target in stack.description.targets}  # in any condition
+        drawn: list[str] = [name for name in ("R", "T", "A", "OD") if name in aimed_at]
+        drawn = drawn if any(plots) and not names and beam != "transmitted" else []
         names = names or ["T" if beam == "transmitted" else "R"]
+        if any(plots) and (reach := _beyond_default(stack, lighting)):
+            if all(plots):
+                stack = replace(stack, wavelengths=Series.parse(reach, WAVELENGTH))
+            else:  # a table keeps its rows
+                warn(f"the targets reach beyond the plot's wavelengths; add -w {reach}")
         for_bands, for_yield = lighting.waves(stack, names), count_target_waves(stack.targets)
         lighting.check_work((for_bands + for_yield) * study_work_per_wave(tolerancing), SMALLER_STUDY)
         share = for_bands / (for_bands + for_yield)
-        yield from lighting.grid(stack, partial(tolerancing.bands, names, beam=beam, reverse=lighting.reverse), share)
+        yield from lighting.grid(stack, partial(_bands, tolerancing, names, drawn, beam, lighting.reverse), share)
         yield from targets_to_draw(stack, lighting, beam)
         if stack.targets:
             with part(share, 1 - share):
@@ -138,10 +186,11 @@ def _rows(
 @click.option("--sensitivity", is_flag=True, help="Rank the layers by the effect of their errors.")
 @options.light
 @options.reverse
-@options.columns("As for spectrum [R].")
+@options.columns("As for spectrum [R; a plot shows the powers that the targets are on].")
 @options.beam
 @options.stacks
 @options.output
+@options.percent
 @options.bundled(study=_Study)
 @batched
 def tolerance(study: _Study, sensitivity: bool, columns: list[str] | None, beam: str, batch: Batch) -> int:
@@ -163,5 +212,7 @@ def tolerance(study: _Study, sensitivity: bool, columns: list[str] | None, beam:
         unused.options(
             "with --sensitivity, which draws no stacks; leave it out", "runs", "seed", "no_monitoring", "surface"
         )
-    compute = partial(_rows, study, names, beam, sensitivity, unused.typed(*unused.LIGHT, "reverse"))
+    compute = partial(
+        _rows, study, names, beam, sensitivity, batch.outputs.plotting(), unused.typed(*unused.LIGHT, "reverse")
+    )
     return run(compute, batch, x=() if sensitivity else AXES)

@@ -27,7 +27,7 @@ def typed(*names: str) -> list[str]:
     """The flags of those parameters to which the command line gives another value than their default."""
     context = click.get_current_context()
     return [
-        max(parameter.opts, key=len)
+        max(parameter.secondary_opts if context.params[parameter.name] is False else parameter.opts, key=len)
         for parameter in context.command.params
         if parameter.name in names
         and context.get_parameter_source(parameter.name) is ParameterSource.COMMANDLINE

@@ -132,6 +132,7 @@ class Graded(_Listed):
 class Repeat(_Listed):
     layers: tuple[Layer, ...]
     times: int
+    formula: str = ""  # as it was typed, if the layers come from one
 
     @cached_property
     def period(self) -> float:

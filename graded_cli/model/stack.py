@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from graded_cli.resolving.media import Media
 
 POLARIZATIONS = ("s", "p", "unpolarized")
+PER_UNIT = {"": 1.0, "%": 100.0, "ppm": 1e6}  # what a power of 1 is in each unit
 BEAMS = ("reflected", "transmitted")
 MONITORS = ("level", "turning-point", "broadband")
 WAVES = ("light", "line", "acoustic", "water")
@@ -88,11 +89,12 @@ class Target:
     conditions: tuple[Condition, ...] = ()  # that it holds in; with none, it holds for the stack as it is
     judged_in: str = ""  # in a verdict: the name of the worst of those
     number: int = 0  # of the stack's target that it comes from
-    in_ppm: bool = False  # its levels were typed so
+    unit: str = ""  # in which a power's levels were typed, which plots and sheets follow: a key of PER_UNIT
+    worded_in: str = ""  # the unit of its values in words. Messages keep ppm, and give a percentage as a fraction.
 
     def worded(self, value: float) -> str:
-        """Return a value of its quantity for a message, in ppm if its levels were typed so."""
-        return f"{value * 1e6:g} ppm" if self.in_ppm else f"{value:g}"
+        """Return a value of its quantity for a message or a data sheet."""
+        return f"{value * PER_UNIT[self.worded_in]:g}{' ppm' if self.worded_in == 'ppm' else self.worded_in}"
 
     @property
     def is_bound(self) -> bool:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +13,13 @@ from graded_cli.errors import RequestError, option, printable
 from graded_cli.numerics.jet import Array
 from graded_cli.output.delimited import Block
 from graded_cli.output.goals import Goal, within
-from graded_cli.solver.quantities import CYCLIC
+from graded_cli.solver.quantities import CYCLIC, is_fraction
 
 _MAP_FROM = 9  # angles or swept values
+_CROWDED = 4  # curves in a panel, past which R, T and A each get their own
+_DASHES = 4  # kinds of line that a reader can tell apart
+_SQUASHED = 0.15  # of a panel's height: a target that takes less with its curves gets a close-up
+_CLOSE_UPS = 2  # of one panel
 _LABELS = {
     "wavelength_nm": "Wavelength (nm)",
     "frequency_hz": "Frequency (Hz)",
@@ -53,6 +58,9 @@ _LABELS = {
     "depth_from_substrate_nm": "Deposited (nm)",
     "deposited_nm": "Deposited (nm)",
     "signal": "Signal",
+    "L": "Lightness L*",
+    "a": "a* (green to red)",
+    "b": "b* (blue to yellow)",
 }
 # Columns that share a panel, with its label.
 _PANELS = {
@@ -72,6 +80,7 @@ class View:
     log: bool = False
     backdrop: bool = False  # the column after x lies behind the others
     goals: tuple[Goal, ...] = ()
+    close_ups: bool = False  # whether a spread of runs or conditions gets close-ups of targets that its axis hides
 
 
 class Curve(NamedTuple):
@@ -81,6 +90,24 @@ class Curve(NamedTuple):
     band: tuple[Array, Array] | None = None
     dots: bool = False
     overlay: bool = False  # a model of the curve before it: thin and black, and named once
+    hue: int | None = None  # curves with the same number share a colour; without one, each has its own
+    dashes: int = 0  # the kind of line, where 0 is solid
+
+
+class Swatches(NamedTuple):
+    """A strip of colours along the abscissa."""
+
+    label: str
+    x: Array
+    colors: Sequence[str]  # #rrggbb
+
+
+class Span(NamedTuple):
+    """A stretch of the abscissa with its name, such as a layer with its number."""
+
+    label: str
+    start: float
+    stop: float
 
 
 class Map(NamedTuple):
@@ -102,6 +129,11 @@ class Panel:
     band_label: str = "5th to 95th percentile"
     title: str = ""
     counted: bool = False  # its abscissa takes only whole numbers
+    column: str = ""  # the first that it shows, if it comes from a table
+    is_power: bool = False  # its values are shares of the incident power, which `unit` can put in % or ppm
+    unit: str = ""
+    y_range: tuple[float, float] | None = None
+    spans: Sequence[Span] = ()
 
 
 class Chart(NamedTuple):
@@ -109,6 +141,7 @@ class Chart(NamedTuple):
     log: bool
     panels: list[Panel]
     backdrop: Panel | None
+    swatches: Sequence[Swatches] = ()  # above the panels of a figure
 
 
 def label(column: str) -> str:
@@ -135,6 +168,8 @@ def split(table: Block, keys: list[str]) -> list[tuple[str, Array]]:
 
 def axes(table: Block, view: View) -> tuple[str, list[str], list[str]]:
     """The abscissa, the columns that tell curves apart, and those to draw."""
+    if "hex" in view.x and "hex" in table:
+        return _color_axes(table)
     x = next((name for name in view.x if name in table), None)
     if x is None or not len(table[x]):
         raise RequestError("this result is a list, not a curve; ask for a table, CSV, TSV or JSON")
@@ -152,7 +187,22 @@ def axes(table: Block, view: View) -> tuple[str, list[str], list[str]]:
     return x, keys, ys
 
 
+def _color_axes(table: Block) -> tuple[str, list[str], list[str]]:
+    """A colour is drawn in CIELAB, along the angle or the swept value that has the most steps."""
+    names = list(table)
+    leading = names[: names.index("X" if "X" in table else "L")]
+    keys = [name for name in leading if (table[name] != table[name][0]).any()]
+    scans = [key for key in keys if table[key].dtype.kind in "fi"]
+    if not scans:
+        raise RequestError(
+            f"a colour is plotted against the angle; give a series, as in {option('-a 0:70:5', 'angle')}"
+        )
+    x = max(scans, key=lambda key: len(np.unique(table[key])))
+    return x, [key for key in keys if key != x], list("Lab")
+
+
 def chart(table: Block, view: View) -> Chart:
+    """Choose the panels and curves, or the maps, that show a table."""
     x, keys, ys = axes(table, view)
     groups = split(table, keys)
     given = table[x]
@@ -172,27 +222,108 @@ def chart(table: Block, view: View) -> Chart:
             maps = _maps(table, x, key, [other for other in keys if other != key], ys, view.log)
             if maps:
                 return Chart(x_label, False, maps, None)
-    panels: dict[str, Panel] = {}
-    for name in ys:
-        shared = _panel_of(name)
-        alone = sum(_panel_of(other) == shared for other in ys) == 1
-        panel = panels.setdefault(shared, Panel(label(name), view.log and _has_log(name, table[name])))
-        panel.label = shared if panel.curves else panel.label
-        for group, rows in groups:
-            rows = rows[np.argsort(table[x][rows], kind="stable")]
-            band = (table[f"{name}_p05"][rows], table[f"{name}_p95"][rows]) if bands else None
-            title = ", ".join(filter(None, ["" if alone and group else name, group]))
-            panel.curves.append(Curve(title, table[x][rows], table[name][rows], band, name == "measured"))
+    spread = bool(bands) or "condition" in keys
+    panels = []
+    for names in _sharing(ys, len(groups), spread):
+        panel = Panel(label(names[0]) if len(names) == 1 else _panel_of(names[0]), column=names[0])
+        panel.log, panel.is_power = view.log and _has_log(names[0], table[names[0]]), shows_power(names[0])
+        panel.curves = list(_curves(table, x, keys, names, bool(bands)))
         if x == "deposited_nm":
-            ends = np.r_[(np.diff(table["position"]) != 0) | (np.diff(given) < 0), True]
-            panel.curves.append(Curve("end of a layer", table[x][ends], table[name][ends], dots=True))
+            _mark_layers(panel, table, given, numbered=len(groups) == 1)
         for goal in view.goals:
-            if (goal.column, goal.axis) == (name, x) and (part := within(goal, given.min(), given.max())):
-                part = _beside(part, given, table[name]) if name in CYCLIC else part
-                title = part.label if alone else f"{name} {part.label}"
+            if goal.column in names and goal.axis == x and (part := within(goal, given.min(), given.max())):
+                part = _beside(part, given, table[goal.column]) if goal.column in CYCLIC else part
+                title = part.label if len(names) == 1 else f"{goal.column} {part.label}"
                 unit = np.abs(values).max() / (np.abs(given).max() or 1)
                 panel.goals.append(part._replace(label=title, x=part.x * unit))
-    return Chart(x_label, x_log, list(panels.values()), backdrop)
+        panels += [panel, *(_close_ups(panel) if spread and view.close_ups and not panel.log else ())]
+    return Chart(x_label, x_log, panels, backdrop, _swatches(table, x, groups) if "hex" in view.x else ())
+
+
+def shows_power(name: str) -> bool:
+    return is_fraction(name) or name == "signal"
+
+
+def _sharing(names: Sequence[str], groups: int, spread: bool) -> Iterator[list[str]]:
+    """Yield the columns of each panel. R, T and A share one, unless each has several curves or a spread."""
+    shared: dict[str, list[str]] = {}
+    for name in names:
+        shared.setdefault(_panel_of(name), []).append(name)
+    for together in shared.values():
+        crowded = spread or (groups > 1 and groups * len(together) > _CROWDED)
+        apart = crowded and len(together) <= _CROWDED and shows_power(together[0])
+        yield from ([name] for name in together) if apart else [together]
+
+
+def _curves(table: Block, x: str, keys: list[str], names: list[str], banded: bool) -> Iterator[Curve]:
+    """Yield a curve for each column and group of rows.
+
+    Where two things tell the curves apart, such as the angle and the polarisation, the last picks the kind of line.
+    """
+    groups = split(table, keys)
+    traits = [(name, *(table[key][rows[0]] for key in keys)) for name in names for _, rows in groups]
+    hues, dashes = (
+        {trait: i for i, trait in enumerate(dict.fromkeys(each))}
+        for each in ([trait[:-1] for trait in traits], [trait[-1] for trait in traits])
+    )
+    crossed = len(hues) > 1 and len(dashes) <= _DASHES
+    for trait, (group, rows) in zip(traits, groups * len(names)):
+        name, rows = trait[0], rows[np.argsort(table[x][rows], kind="stable")]
+        band = (table[f"{name}_p05"][rows], table[f"{name}_p95"][rows]) if banded else None
+        title = ", ".join(filter(None, ["" if len(names) == 1 and group else name, group]))
+        curve = Curve(title, table[x][rows], table[name][rows], band, name == "measured")
+        yield curve._replace(hue=hues[trait[:-1]], dashes=dashes[trait[-1]]) if crossed else curve
+
+
+def _mark_layers(panel: Panel, table: Block, depths: Array, numbered: bool) -> None:
+    """Put a dot on a monitor's signal where each layer ends. Of one stack, number the layers too."""
+    ends = np.flatnonzero(np.r_[(np.diff(table["position"]) != 0) | (np.diff(depths) < 0), True])
+    panel.curves.append(Curve("end of a layer", depths[ends], table["signal"][ends], dots=True))
+    if numbered:
+        starts = np.r_[0, ends[:-1] + 1]
+        panel.spans = [Span(str(table["position"][i]), depths[i], depths[j]) for i, j in zip(starts, ends)]
+
+
+def _heights(panel: Panel, goal: Goal | None = None) -> Array:
+    """Return the finite values of a panel's curves and their bands, or those beside one goal with its own bounds."""
+    values = [bound for each in ([goal] if goal else panel.goals) for bound in (each.low, each.high)]
+    for curve in panel.curves:
+        for y in (curve.y, *(curve.band or ())):
+            inside = (goal.x[0] <= curve.x) & (curve.x <= goal.x[-1]) if goal else slice(None)
+            values += [y[inside], np.interp(goal.x, curve.x, y)] if goal else [y]
+    joined = np.concatenate(values)
+    return joined[np.isfinite(joined)]
+
+
+def _close_ups(panel: Panel) -> list[Panel]:
+    """Repeat a panel with a shorter ordinate, around any targets that are too thin to be read on the whole of it."""
+    if not panel.goals:
+        return []
+    most = _SQUASHED * np.ptp(_heights(panel))
+    ranges: list[tuple[float, float]] = []
+    for low, high in sorted((each.min(), each.max()) for each in (_heights(panel, goal) for goal in panel.goals)):
+        if not 0 < high - low < most:
+            continue
+        if ranges and max(high, ranges[-1][1]) - ranges[-1][0] < most:
+            low, high = ranges[-1][0], max(high, ranges.pop()[1])
+        ranges.append((low, high))
+    return [
+        replace(panel, label=f"{panel.column}, close up", y_range=(low - (high - low) / 4, high + (high - low) / 4))
+        for low, high in ranges[::-1][:_CLOSE_UPS]
+    ]
+
+
+def _swatches(table: Block, x: str, groups: list[tuple[str, Array]]) -> list[Swatches]:
+    """Return each group's colours as they are, and at full brightness, as the eye takes a faint reflection."""
+    from graded_cli.analysis.color import hue_of
+
+    strips = []
+    for group, rows in groups[:_CROWDED]:
+        rows = rows[np.argsort(table[x][rows], kind="stable")]
+        hues = [hue_of([table[name][row] for name in "Lab"]) or "#000000" for row in rows]
+        for name, colors in (("Colour", table["hex"][rows].tolist()), ("Hue", hues)):
+            strips.append(Swatches(", ".join(filter(None, [name, group])), table[x][rows], colors))
+    return strips
 
 
 def _beside(goal: Goal, x: Array, y: Array) -> Goal:
@@ -236,7 +367,8 @@ def _maps(table: Block, x: str, y: str, keys: list[str], names: list[str], log: 
             values = np.full((len(ys), len(xs)), np.nan)
             values[row, column] = table[name][rows]
             title = ", ".join(filter(None, [label(name), group]))
-            panels.append(Panel(label(y), log and _has_log(name, values), map=Map(xs, ys, values), map_label=title))
+            panel = Panel(label(y), log and _has_log(name, values), map=Map(xs, ys, values), map_label=title)
+            panels.append(replace(panel, column=name, is_power=shows_power(name)))
     if len(panels) > 12:
         raise RequestError(
             f"that would be {len(panels)} maps in one picture; "

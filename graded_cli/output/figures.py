@@ -11,13 +11,14 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 from importlib import import_module
+from itertools import count as count_from
 from itertools import cycle
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 import numpy as np
 
 from graded_cli.errors import printable
-from graded_cli.output.charts import Chart, Panel
+from graded_cli.output.charts import Chart, Panel, Span, Swatches
 from graded_cli.output.goals import Goal
 
 if TYPE_CHECKING:
@@ -30,6 +31,10 @@ if TYPE_CHECKING:
 # Okabe and Ito's colours, which readers with a colour deficiency can tell apart.
 _COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 _GOAL_COLORS = ("#000000", "#882255", "#999933", "#777777")
+_DASHES = ("-", "--", ":", "-.")
+_MOST_ENTRIES = 12  # for the curves in a legend
+# A legend stands beside its panel, where it can hide no curve.
+_BESIDE = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "borderaxespad": 0}
 _STYLE: Any = {
     "text.parse_math": False,  # names are text, whatever signs they hold
     "text.usetex": False,
@@ -85,11 +90,11 @@ def save_figure(chart: Chart, title: str, caption: str, stream: BinaryIO, kind: 
         from matplotlib.figure import Figure
 
         figure = Figure()
-        legend_beside = len(chart.panels[0].curves) > 4
-        width = 65 if apart else 80 if legend_beside else 100
+        width = 65 if apart else 90
         lines = textwrap.wrap(printable(statement), width, max_lines=6)
         lines += textwrap.wrap(printable(caption), width, max_lines=2 + apart)
-        lay_out(figure, chart).set_title("\n".join(lines), fontsize=8.5)
+        lay_out(figure, chart)
+        figure.axes[0].set_title("\n".join(lines), fontsize=8.5)
         figure.suptitle(textwrap.fill(printable(title), 75, max_lines=3), fontsize=11)
         undated: Any = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
         figure.savefig(stream, format=kind, dpi=150, metadata=undated)
@@ -102,10 +107,18 @@ def lay_out(figure: Figure, chart: Chart) -> Axes:
     surface = chart.panels[0].map is not None and chart.panels[0].map.sites is not None  # drawn to scale
     wide = 2 if count > (1 if surface else 3) and (chart.panels[0].map or apart) else 1
     high = -(-count // wide)
-    figure.set_size_inches(3.2 + 3.6 * wide, 0.8 + 3.6 * high if surface else 2.2 + 1.7 * high)
+    entries = max(map(legend_entries, chart.panels), key=len)
+    legends = len(entries) > 1
+    row = max(1.7, 0.18 * sum(len(_folded(name).splitlines()) for name in entries))  # inches, with room for the legend
+    strips = [0.16 * len(chart.swatches)] if chart.swatches else []  # their height, as a share of a panel's
+    height = 0.8 + 3.6 * high if surface else max(2.2 + 1.7 * (high + sum(strips)), 1.4 + row * high)
+    figure.set_size_inches(3.2 + (3.6 + 1.1 * legends) * wide, height)
     figure.set_layout_engine("constrained")
-    every = list(figure.subplots(high, wide, sharex=not apart, squeeze=False).flat)
-    draw_chart(chart, every)
+    ratios = [*strips, *[1.0] * high]
+    every = list(figure.subplots(len(ratios), wide, sharex=not apart, squeeze=False, height_ratios=ratios).flat)
+    if strips:
+        _draw_swatches(every.pop(0), chart.swatches)
+    draw_chart(chart, every, _BESIDE | ({"bbox_to_anchor": (1.13, 1)} if chart.backdrop else {}))
     for axes in every[count:]:
         axes.set_axis_off()
     for axes in [] if apart else every[:-wide]:  # the lowest row names the abscissa that all share
@@ -113,10 +126,10 @@ def lay_out(figure: Figure, chart: Chart) -> Axes:
     return every[0]
 
 
-def draw_chart(chart: Chart, every: Sequence[Axes]) -> None:
-    """Draw a chart's panels in order, as far as there are axes for them."""
+def draw_chart(chart: Chart, every: Sequence[Axes], legend: dict[str, Any]) -> None:
+    """Draw a chart's panels in order, as far as there are axes for them. `legend` is as for `draw_panel`."""
     for axes, panel in zip(every, chart.panels):
-        draw_panel(axes, panel)
+        draw_panel(axes, panel, legend)
         axes.set_xlabel(panel.along or chart.label)
         if panel.title:
             axes.set_title(textwrap.fill(printable(panel.title), 60, max_lines=2), fontsize=8.5)
@@ -128,13 +141,31 @@ def draw_chart(chart: Chart, every: Sequence[Axes]) -> None:
         _draw_backdrop(every[0], chart.backdrop)
 
 
-def draw_panel(axes: Axes, panel: Panel, legend: dict[str, Any] | None = None) -> None:
+def draw_panel(axes: Axes, panel: Panel, legend: dict[str, Any]) -> None:
     """Draw a panel. `legend` has matplotlib's keywords for where that goes."""
     if panel.map:
         _draw_map(axes, panel)
     else:
         _draw_curves(axes, panel, legend)
     axes.set_ylabel(panel.label)
+    if panel.spans:
+        _draw_spans(axes, panel.spans)
+
+
+def legend_entries(panel: Panel) -> list[str]:
+    """List the names in a panel's legend: a sample of its curves, and every kind of band, model and target."""
+    curves = [curve.label for curve in panel.curves if not curve.overlay]
+    bands = [panel.band_label] if any(curve.band for curve in panel.curves) else []
+    models = [curve.label for curve in panel.curves if curve.overlay][:1]
+    return [*(curves[i] for i in _sample(len(curves))), *bands, *models, *dict.fromkeys(g.label for g in panel.goals)]
+
+
+def _folded(name: str) -> str:
+    return textwrap.fill(name, 28, max_lines=3, placeholder="…")
+
+
+def _sample(count: int) -> list[int]:
+    return sorted(set(np.linspace(0, count - 1, min(count, _MOST_ENTRIES)).round().astype(int)))
 
 
 def log_abscissa(axes: Axes) -> None:
@@ -157,24 +188,27 @@ def _plain_log_ticks(axis: Axis) -> None:
     axis.set_minor_formatter(LogFormatter())
 
 
-def _draw_curves(axes: Axes, panel: Panel, legend: dict[str, Any] | None) -> None:
+def _draw_curves(axes: Axes, panel: Panel, legend: dict[str, Any]) -> None:
     from matplotlib import colormaps
 
     curves = [curve for curve in panel.curves if not curve.overlay]
-    count = len(curves)
+    free = count_from(1 + max((curve.hue for curve in curves if curve.hue is not None), default=-1))
+    hues = [next(free) if curve.hue is None else curve.hue for curve in curves]
+    count = max(hues, default=0) + 1
     unused = _COLORS[len(axes.lines) % len(_COLORS) :]  # a user's axes may hold curves already
     colors = unused if count <= len(unused) else colormaps["viridis"](np.linspace(0, 0.9, count))
     handles: list[Artist] = []
-    names = []
-    for curve, color in zip(curves, colors):
+    bands: list[Artist] = []
+    for curve, hue in zip(curves, hues):
         marker = "." if curve.dots else "o" if len(curve.x) < 12 else ""
-        line = "" if curve.dots else "-"
-        handles += axes.plot(curve.x, curve.y, color=color, linewidth=1.2, linestyle=line, marker=marker, markersize=3)
-        names.append(textwrap.shorten(curve.label, 60, placeholder="…"))
-        handles[-1].set_label(names[-1])
+        line = "" if curve.dots else _DASHES[curve.dashes]
+        handles += axes.plot(curve.x, curve.y, color=colors[hue], lw=1.2, linestyle=line, marker=marker, markersize=3)
+        handles[-1].set_label(textwrap.shorten(curve.label, 60, placeholder="…"))
         if curve.band:
-            handles.append(axes.fill_between(curve.x, *curve.band, color=color, alpha=0.25, linewidth=0))
-            names.append(panel.band_label)
+            bands.append(axes.fill_between(curve.x, *curve.band, color=colors[hue], alpha=0.25, linewidth=0))
+    handles = [handles[i] for i in _sample(len(handles))]
+    names = [str(handle.get_label()) for handle in handles] + [panel.band_label] * bool(bands)
+    handles += bands[:1]
     for i, curve in enumerate(curve for curve in panel.curves if curve.overlay):
         lines = axes.plot(curve.x, curve.y, color="black", linewidth=0.7)
         if not i:
@@ -187,17 +221,22 @@ def _draw_curves(axes: Axes, panel: Panel, legend: dict[str, Any] | None) -> Non
     if panel.log:
         axes.set_yscale("log", nonpositive="mask")
         _plain_log_ticks(axes.yaxis)
+    if panel.y_range:
+        axes.set_ylim(panel.y_range)
     axes.grid(alpha=0.25)
     if len(handles) > 1:
-        shown = np.unique(np.linspace(0, len(handles) - 1, 12).round().astype(int))
-        place = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)} if len(handles) > 4 else {"loc": "best"}
-        style = {"fontsize": 8, "frameon": False} | (legend or place)
-        axes.legend([handles[i] for i in shown], [names[i] for i in shown], **style)
+        if "ncols" not in legend:  # one column, which must leave the panel its width
+            names = [_folded(name) for name in names]
+        axes.legend(handles, names, **({"fontsize": 8, "frameon": False} | legend))
 
 
 def _draw_goal(axes: Axes, goal: Goal, color: str) -> list[Line2D]:
-    """Arrowheads on a bound point to the side that is allowed. A level lies in the band of its tolerance."""
-    plot = partial(axes.plot, goal.x, color=color, linewidth=1, markersize=5, zorder=1.9)
+    """Arrowheads on a bound point to the side that is allowed. A level lies in the band of its tolerance.
+
+    A target on an average is dashed, as the curve may cross it.
+    """
+    line = "--" if goal.average else "-"
+    plot = partial(axes.plot, goal.x, color=color, linewidth=1, linestyle=line, markersize=5, zorder=1.9)
     if goal.level:
         if len(goal.x) > 1:
             axes.fill_between(goal.x, goal.low, goal.high, color=color, alpha=0.12, linewidth=0)
@@ -211,11 +250,46 @@ def _draw_goal(axes: Axes, goal: Goal, color: str) -> list[Line2D]:
     return lines
 
 
+def _draw_spans(axes: Axes, spans: Sequence[Span]) -> None:
+    """Shade every other span, and name along the top as many as there is room for."""
+    height, edge = axes.get_xaxis_transform(), -np.inf
+    axes.broken_barh(
+        [(each.start, each.stop - each.start) for each in spans[1::2]],
+        (0, 1),
+        transform=height,
+        color="0.93",
+        linewidth=0,
+        zorder=0,
+    )
+    room = (spans[-1].stop - spans[0].start) * (len(spans[-1].label) + 1) / 100
+    named = []
+    for span in spans:
+        if (middle := (span.start + span.stop) / 2) - edge >= room:
+            named.append((edge := middle, span.label))
+    top = axes.secondary_xaxis("top")
+    top.set_xticks([middle for middle, _ in named], [name for _, name in named], fontsize=7)
+    top.tick_params(length=0)
+    top.set_xlabel("Layer, from the substrate", fontsize=8)
+
+
+def _draw_swatches(axes: Axes, strips: Sequence[Swatches]) -> None:
+    from matplotlib.colors import to_rgb
+
+    for i, (_, x, colors) in enumerate(strips):
+        edges = np.r_[x[0], (x[1:] + x[:-1]) / 2, x[-1]]
+        axes.pcolormesh(edges, [i + 0.04, i + 0.96], np.array([list(map(to_rgb, colors))]))
+    axes.set_yticks(np.arange(len(strips)) + 0.5, [strip.label for strip in strips], fontsize=8)
+    axes.set_ylim(len(strips), 0)
+    axes.tick_params(length=0)
+
+
 def _draw_map(axes: Axes, panel: Panel) -> None:
     assert panel.map
     x, y, values, sites = panel.map
     norm = "log" if panel.log else None
     mesh = axes.pcolormesh(x, y, np.ma.masked_invalid(values), shading="nearest", norm=norm, rasterized=True)
+    if panel.y_range:
+        mesh.set_clim(*panel.y_range)
     if sites is not None:
         axes.plot(*sites.T, ".", color="0.5", markersize=min(3, 30 / len(sites) ** 0.5))
         axes.set_aspect("equal")

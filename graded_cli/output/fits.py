@@ -11,7 +11,7 @@ from graded_cli.measuring.characterizing import Characterized
 from graded_cli.measuring.diagnosing import Diagnosis
 from graded_cli.measuring.joint import ScanFit
 from graded_cli.numerics.jet import Array
-from graded_cli.output.charts import Chart, Curve, Panel, label
+from graded_cli.output.charts import Chart, Curve, Panel, label, shows_power
 
 
 def fit_chart(fits: Sequence[ScanFit], names: Sequence[str]) -> Chart:
@@ -30,6 +30,7 @@ def fit_chart(fits: Sequence[ScanFit], names: Sequence[str]) -> Chart:
     panels = []
     for quantity, curves in series.items():
         above, below = Panel(label(quantity)), Panel("Residual" + " (°)" * quantity.endswith("_deg"))
+        above.is_power = below.is_power = shows_power(quantity)
         for title, parts in curves.items():
             rows = np.hstack(parts)
             x, measured, model, residuals = rows[:, np.argsort(rows[0], kind="stable")]
@@ -74,6 +75,7 @@ def portrait(found: Characterized) -> Chart:
     for quantity in dict.fromkeys(fit.scan.quantity or "" for fit in found.scans):
         fits = [fit for fit in found.scans if fit.scan.quantity == quantity]
         both, misses = Panel(label(quantity)), Panel(f"Residual of {label(quantity)}")
+        both.is_power = misses.is_power = shows_power(quantity)
         for fit in fits:
             x, light = fit.scan.wavelengths, fit.scan.light * (len(fits) > 1)
             both.curves.append(Curve(f"measured {light}", x, fit.scan.values, dots=True))

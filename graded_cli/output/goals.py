@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import fields
 from typing import NamedTuple
 
 import numpy as np
 
-from graded_cli.model.stack import Target
+from graded_cli.errors import printable
+from graded_cli.model.stack import Stack, Target
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.units import wavelength_or_frequency
 from graded_cli.solver.quantities import has_beam, is_power
 
 # Any other field of a target, once it is set, changes what is measured: a line on the plot would then mislead.
-_POINTWISE = {"quantity", "wavelengths", "angles", "polarization", "low", "high", "tolerance", "beam", "place"}
-_POINTWISE |= {"by_frequency", "bands", "angle_bands", "reverse", "number"}
+_DRAWN = {"quantity", "wavelengths", "angles", "polarization", "low", "high", "tolerance", "beam", "place", "unit"}
+_DRAWN |= {"by_frequency", "bands", "angle_bands", "reverse", "number", "cone", "conditions", "judged_in"}
+_DRAWN |= {"over", "weight", "weights", "detail", "aperture", "worded_in"}
 
 
 class Goal(NamedTuple):
@@ -28,6 +30,7 @@ class Goal(NamedTuple):
     low: Array
     high: Array
     level: bool = False  # it asks for the middle, within a tolerance
+    average: bool = False  # it is for the mean or the rms over its band, so the curve may cross it
 
     @property
     def identity(self) -> tuple[object, ...]:
@@ -39,8 +42,8 @@ def _among(values: Array, others: Array) -> Array:
     return np.isin(np.round(values, 9), np.round(others, 9))
 
 
-def _is_pointwise(target: Target) -> bool:
-    others = (each for each in fields(target) if each.name not in _POINTWISE)
+def _is_drawn(target: Target) -> bool:
+    others = (each for each in fields(target) if each.name not in _DRAWN)
     plain = all(np.array_equal(getattr(target, each.name), np.asarray(each.default)) for each in others)
     return plain and target.polarization in ("s", "p", "unpolarized")
 
@@ -66,11 +69,19 @@ def goals_of(
     sides: Sequence[str],
     beam: str,
     reverse: bool = False,
+    cone: float = 0.0,
+    averages: bool = False,
 ) -> Iterator[Goal]:
-    """`axis` is the plot's column, its values, and those as wavelengths."""
+    """Yield the lines of the targets in this light, and with `averages` of those on a mean or an rms too.
+
+    `axis` is the plot's column, its values, and those as wavelengths.
+    """
     name, values, wavelengths = axis
     scan = len(values) == 1  # the plot then runs along the angles
-    for target in filter(_is_pointwise, targets):
+    for target in filter(_is_drawn, targets):
+        average = target.over != "each"
+        if target.cone != cone or (average and (not averages or (scan and len(target.wavelengths) > 1))):
+            continue
         lit = target.angles[_among(target.angles, angles)] if not scan else target.angles
         if target.polarization not in sides:
             lit = lit[(lit == 0) & is_power(target.quantity)]  # s and p are one at normal incidence
@@ -79,7 +90,8 @@ def goals_of(
         low, high = (np.broadcast_to(bound, target.wavelengths.shape) for bound in (target.low, target.high))
         level = bool(np.all(low == high))
         low, high = low - level * target.tolerance, high + level * target.tolerance
-        words = ["target"]
+        words = [f"target for the {'weighted ' * (target.weights is not None)}{target.over}" if average else "target"]
+        lit = target.angles if average else lit
         if scan:
             hit = np.flatnonzero(np.isclose(target.wavelengths, wavelengths[0], rtol=1e-9, atol=0))
             if not len(hit):
@@ -87,14 +99,31 @@ def goals_of(
             x, low, high = lit, np.full(len(lit), low[hit[0]]), np.full(len(lit), high[hit[0]])
         else:
             x = target.wavelengths if name == "wavelength_nm" else wavelength_or_frequency(target.wavelengths)
-            if not _among(angles, lit).all():
+            if not _among(angles, lit).all() or (average and len(lit) > 1):
                 words += [f"{angle:g}°" for angle in lit] if len(lit) < 4 else [f"{lit.min():g} to {lit.max():g}°"]
         words += [target.polarization] * (len(sides) > 1 and bool(lit.any() or not is_power(target.quantity)))
         x, first = np.unique(x, return_index=True)
         for band in _bands(x, target.angle_bands if scan else target.bands, name != "wavelength_nm" and not scan):
             rows = first[np.searchsorted(x, band)]
             along = "angle_deg" if scan else name
-            yield Goal(target.quantity, along, ", ".join(words), band, low[rows], high[rows], level)
+            yield Goal(target.quantity, along, ", ".join(words), band, low[rows], high[rows], level, average)
+
+
+def held_everywhere(stack: Stack) -> list[Target]:
+    """Return the targets to draw beside the stack as it is written: those that are not for some conditions only."""
+    return [each for each in stack.targets if len(each.conditions) in (0, len(stack.description.conditions))]
+
+
+def across_conditions(goals: Mapping[str, Sequence[Goal]]) -> list[Goal]:
+    """Join the goals of each condition. One that does not hold in all of them names those in which it does."""
+    found: dict[object, tuple[Goal, dict[str, None]]] = {}
+    for name, own in goals.items():
+        for goal in own:
+            found.setdefault(goal.identity, (goal, {}))[1][name] = None
+    return [
+        goal if len(names) == len(goals) else goal._replace(label=f"{goal.label} in {printable(', '.join(names))}")
+        for goal, names in found.values()
+    ]
 
 
 def within(goal: Goal, left: float, right: float) -> Goal | None:

@@ -16,7 +16,7 @@ from graded_cli.analysis.edges import Edges
 from graded_cli.analysis.spectra import spectrum, wavelengths_for
 from graded_cli.description.stack import Stack
 from graded_cli.design.optimize import Optimized
-from graded_cli.errors import RequestError, StackError, printable
+from graded_cli.errors import RequestError, StackError, printable, warn
 from graded_cli.making.robust import Robust
 from graded_cli.measuring.characterizing import Characterized
 from graded_cli.measuring.diagnosing import Diagnosis
@@ -29,9 +29,10 @@ from graded_cli.output.charts import Chart, Curve, View, chart
 from graded_cli.output.figures import draw_chart, drawing, lay_out
 from graded_cli.output.fits import diagnosis_chart, fit_chart, portrait
 from graded_cli.output.samples import samples_chart
+from graded_cli.output.scales import GivenRange, Scale, units_of
 from graded_cli.output.sheet import performance, structure
 from graded_cli.output.sheet.content import Part, Plots
-from graded_cli.results import Displayed
+from graded_cli.results import Columns, Displayed
 from graded_cli.solver.solve import TOLERANCE
 
 if TYPE_CHECKING:
@@ -42,11 +43,18 @@ _ABSCISSAS = ("deposited_nm", "z_nm", "z_m", "time_fs", "wavelength_nm", "freque
 _WHOLE_ROWS, _END_ROWS = 60, 4  # a longer table shows only its ends
 
 
-def chart_of(result: Displayed) -> Chart:
-    """Return what to draw for a result. One that is a plain table of curves needs no case here."""
+def chart_of(result: Displayed, scale: Scale | None = None) -> Chart:
+    """Return what to draw for a result, with its powers in the unit of the `scale` or of its targets."""
+    drawn, design = _plain_chart(result), result.design if isinstance(result, Robust) else result
+    typed = units_of(design.stack.resolved.targets) if isinstance(design, Optimized) else ()
+    return drawn._replace(panels=(scale or Scale()).applied(drawn.panels, typed))
+
+
+def _plain_chart(result: Displayed) -> Chart:
+    """Return a result's chart, with powers as fractions. One that is a plain table of curves needs no case here."""
     match result:
         case Stack():
-            return _sheet_chart(structure.profile(result.resolved)) or chart_of(profile(result))
+            return _sheet_chart(structure.profile(result.resolved)) or _plain_chart(profile(result))
         case Fitted():
             return fit_chart(result.scans, _scan_names(result.scans))
         case Diagnosis():
@@ -62,7 +70,9 @@ def chart_of(result: Displayed) -> Chart:
     table = result._plotted()
     if not table:
         raise RequestError("this result is a list, not a curve; to_dict() gives its columns")
-    drawn = chart(table, View(_ABSCISSAS, backdrop="intensity" in table))
+    drawn = chart(table, View(("hex",) if "hex" in table else _ABSCISSAS, backdrop="intensity" in table))
+    if isinstance(result, Columns):
+        drawn.panels[0].title = result._averaged
     if isinstance(result, Edges):
         at = np.r_[table["wavelength_nm"][0], result.wavelengths, table["wavelength_nm"][-1]]
         drawn.panels[0].curves.append(Curve(f"level {result.level:g}", at, np.full(len(at), result.level)))
@@ -77,7 +87,8 @@ def _targets_chart(design: Optimized) -> Chart:
     """Return the data sheet's close-ups of the targets, or the spectrum if no target is a curve."""
     stack = design.stack.resolved
     around = performance.Shown(wavelengths_for(stack, None), False, np.zeros(1), (), (), "reflected", False, TOLERANCE)
-    return _sheet_chart(performance.targets(stack, design.verdicts, around, None)) or chart_of(spectrum(stack))
+    around = replace(around, scale=Scale(percent=False))
+    return _sheet_chart(performance.targets(stack, design.verdicts, around, None)) or _plain_chart(spectrum(stack))
 
 
 def _sheet_chart(parts: Sequence[Part]) -> Chart | None:
@@ -91,13 +102,17 @@ def _compared(robust: Chart, nominal: Chart) -> Chart:
     """Return the first chart with the curves of both. The designs share their targets, and so their panels."""
     for panel, other in zip(robust.panels, nominal.panels):
         named = (("robust", panel.curves), ("nominal", other.curves))
-        panel.curves = [curve._replace(label=f"{name} {curve.label}") for name, curves in named for curve in curves]
+        panel.curves = [
+            curve._replace(label=f"{name} {curve.label}", hue=None) for name, curves in named for curve in curves
+        ]
     return robust
 
 
-def plot(result: Displayed, given: Axes | Sequence[Axes] | None) -> Axes:
+def plot(result: Displayed, given: Axes | Sequence[Axes] | None, percent: bool | None, y_range: GivenRange) -> Axes:
     """Draw a result on the axes given, or in a new figure of pyplot's, and return the first axes."""
-    drawn = chart_of(result)
+    drawn = chart_of(result, Scale.of(percent, y_range))
+    if percent and not any(panel.is_power for panel in drawn.panels):
+        warn("percent has no effect on a plot without R, T or A; leave it out")
     if given is None:
         from matplotlib import pyplot
 
@@ -106,7 +121,7 @@ def plot(result: Displayed, given: Axes | Sequence[Axes] | None) -> Axes:
             return lay_out(figure, drawn)
     every: list[Axes] = list(np.ravel(np.array(given, dtype=object)))
     with drawing():
-        draw_chart(drawn, every)
+        draw_chart(drawn, every, {"loc": "best"})  # the room around these axes is the user's
     return every[0]
 
 

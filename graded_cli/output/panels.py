@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from rich.text import Text
 
 from graded_cli.hiding import module_hidden
 from graded_cli.numerics.jet import Array
-from graded_cli.output.charts import Chart, Curve, Panel
+from graded_cli.output.charts import Chart, Curve, Panel, Span
 from graded_cli.output.plain import plain
 
 _COLORS = ("blue", "red", "green", "magenta", "yellow", "cyan")
@@ -47,7 +48,7 @@ class Plot:
         self._chart, self._look = chart, look
         self.panels = [*filter(None, [chart.backdrop]), *chart.panels]
         self._curves = [[] if panel.map else _curves_of(panel) for panel in self.panels]
-        self._spans = [_limits([curve.y for curve in curves]) if curves else None for curves in self._curves]
+        self._spans = [_span(panel, curves) if curves else None for panel, curves in zip(self.panels, self._curves)]
         # The labels' room must not depend on the height, which in turn depends on the legends' lines.
         labels = [text for span in self._spans if span for rows in range(4, 17) for text in _labels(*span, rows)]
         self._width = max(min(look.width, _WIDEST) - 3 - max([9, *map(len, labels)]), 10)
@@ -91,7 +92,7 @@ class Plot:
         lines = [look.text("log10 of " * panel.log + (panel.map_label or panel.label), "bold")]
         entries = self._entries(i)
         if panel.map:
-            low, high = _extremes(_map_values(panel))
+            low, high = _map_range(panel)
             entries = [look.text(f"{low:.3g} [{self._shades}] {high:.3g}")]
             entries += [] if i else [look.text(f"against {panel.label}")]  # the maps of a chart share their ordinate
         elif i and entries == self._entries(i - 1):
@@ -109,7 +110,17 @@ class Plot:
             else:
                 lines.append(entry.copy())
         corners = "├┤" if i and not self._ends_frame(i - 1, len(self.panels)) else "┌┐"
-        return [self._framed(lines[0], corners, "─"), *(self._framed(line, "││", " ") for line in lines[1:])]
+        head = [self._framed(lines[0], corners, "─"), *(self._framed(line, "││", " ") for line in lines[1:])]
+        return [*head, look.text(f"│{self._numbers(panel.spans)}│ layer")] if panel.spans else head
+
+    def _numbers(self, spans: Sequence[Span]) -> str:
+        """Write the name of each span above its middle, as far as there is room."""
+        line, start, length = "", spans[0].start, spans[-1].stop - spans[0].start or 1
+        for span in spans:
+            middle = ((span.start + span.stop) / 2 - start) / length * self._width
+            at = min(max(round(middle - len(span.label) / 2), 0), self._width - len(span.label))
+            line = line.ljust(at) + span.label if at > len(line) or not line else line
+        return line.ljust(self._width)
 
     def _framed(self, line: Text, ends: str, fill: str) -> Text:
         line.truncate(self._width - 2, overflow="ellipsis" if self._look.unicode else "crop")
@@ -127,14 +138,15 @@ class Plot:
             return _Body([self._framed(Text("(no values)"), "││", " ")], "")
         left, right = 10 ** np.array(_limits([np.log10(x) for x in xs])) if self._chart.log else _limits(xs)
         bottom, top = span or (0.0, 1.0)
-        drawn = curves or [Curve("", np.array([left]), np.array([-1.0]))]  # out of sight, for the axis alone
+        order = range(len(curves) or 1)[::-1]  # the first curve is drawn last, so that no other hides it
+        drawn = curves[::-1] or [Curve("", np.array([left]), np.array([-1.0]))]  # out of sight, for the axis alone
         lines = plot_to_string(
             [curve.y for curve in drawn],
             [curve.x for curve in drawn],
             lines=[len(curve.x) > 1 and not curve.dots for curve in drawn],
             character_set="braille" if self._has_dots(i) else "ascii",
-            force_ascii_characters=list(_MARKS),
-            color=list(_COLORS) if self._look.colored else False,
+            force_ascii_characters=[_MARKS[j % 6] for j in order],
+            color=[_COLORS[j % 6] for j in order] if self._look.colored else False,
             width=self._width,
             height=height,
             x_gridlines=[],
@@ -159,14 +171,14 @@ class Plot:
     def _map(self, panel: Panel, height: int) -> _Body:
         assert panel.map
         x, y, values, width = panel.map.x, panel.map.y, _map_values(panel), self._width
-        low, high = _extremes(values)
+        low, high = _map_range(panel)
         rows, columns = (
             np.linspace(axis[0], axis[-1], count) for axis, count in ((y, min(height, len(y))), (x, width))
         )
         nearest = tuple(
             np.interp(at, axis, np.arange(len(axis))).round().astype(int) for at, axis in ((rows, y), (columns, x))
         )
-        shares = np.nan_to_num((values[np.ix_(*nearest)] - low) / (high - low or 1), posinf=1, neginf=0)
+        shares = np.nan_to_num((values[np.ix_(*nearest)] - low) / (high - low or 1)).clip(0, 1)
         lines = [
             self._look.text(f"│{''.join(self._shades[i] for i in row)}│ {at:.3g}")
             for at, row in zip(y[nearest[0]][::-1], np.rint(4 * shares[::-1]).astype(int))
@@ -180,9 +192,22 @@ def _map_values(panel: Panel) -> Array:
     return np.log10(np.where(values > 0, values, np.nan)) if panel.log else values
 
 
-def _extremes(values: Array) -> tuple[float, float]:
+def _asked_range(panel: Panel) -> tuple[float, float] | None:
+    """Return the range that a panel was given, on its scale."""
+    if panel.y_range and panel.log:
+        return np.log10(panel.y_range[0]), np.log10(panel.y_range[1])
+    return panel.y_range
+
+
+def _map_range(panel: Panel) -> tuple[float, float]:
+    values = _map_values(panel)
     known = values[np.isfinite(values)]
-    return (known.min(), known.max()) if known.size else (0.0, 0.0)
+    return _asked_range(panel) or ((known.min(), known.max()) if known.size else (0.0, 0.0))
+
+
+def _span(panel: Panel, curves: list[Curve]) -> tuple[float, float]:
+    asked = _asked_range(panel)
+    return _limits([np.array(asked)] if asked else [curve.y for curve in curves])
 
 
 def _curves_of(panel: Panel) -> list[Curve]:

@@ -13,6 +13,7 @@ from graded_cli.model.materials import caveats
 from graded_cli.model.overview import joined
 from graded_cli.output.delimited import Block, Delimited, Json
 from graded_cli.output.files import Destination, writing
+from graded_cli.output.scales import Scale
 
 if TYPE_CHECKING:
     from graded_cli.output.charts import Chart, View
@@ -24,6 +25,7 @@ FIGURES = ("png", "svg", "pdf")
 EXTENSIONS = (*_DATA, *FIGURES)
 _FEW = 12  # rows that read better as a table
 _TABLE_ROWS = 100_000
+DRAWN_ONLY = "drawn:"  # Columns with this prefix are in no table. A plot shows them in place of the others.
 
 
 class Caption(NamedTuple):
@@ -31,6 +33,7 @@ class Caption(NamedTuple):
 
     light: Sequence[str]
     extrapolated: Sequence[str] = ()
+    units: frozenset[str] = frozenset()  # in which its targets on powers were typed
 
 
 def format_of(path: Path, forced: str | None) -> str:
@@ -47,8 +50,8 @@ def format_of(path: Path, forced: str | None) -> str:
 class Sink:
     """Takes blocks of one table. Data formats stream; the others wait for the whole of it."""
 
-    def __init__(self, path: Path | None, forced: str | None, log: bool = False) -> None:
-        self.path, self._log = path, log
+    def __init__(self, path: Path | None, forced: str | None, log: bool = False, scale: Scale | None = None) -> None:
+        self.path, self._log, self._scale = path, log, scale or Scale()
         self.x: tuple[str, ...] = ()  # the columns that may run along a plot, in order of preference
         self.backdrop = False  # whether the index is drawn behind the curves
         self.format = format_of(path, forced) if path else forced or ("auto" if sys.stdout.isatty() else "csv")
@@ -60,9 +63,10 @@ class Sink:
         self._light: list[str] | None = None
         self._extrapolated: dict[str, None] = {}
         self.chart: Chart | None = None  # drawn in place of the table's own
-        self.logarithmic = False  # whether it draws on such a scale
+        self._units: frozenset[str] = frozenset()
         self._goals: dict[object, Goal] | None = None
         self._blocks: list[Block] = []
+        self._drawn_only: list[Block] = []
         self._rows = 0
         self._view: View | None = None
         self._writer: Delimited | Json | None = None
@@ -80,6 +84,8 @@ class Sink:
         return self.format in (*FIGURES, "plot")
 
     def add(self, block: Block) -> None:
+        drawn = {name.removeprefix(DRAWN_ONLY): block[name] for name in block if name.startswith(DRAWN_ONLY)}
+        block = {name: values for name, values in block.items() if not name.startswith(DRAWN_ONLY)}
         self.names = self.names or list(block)
         if list(block) != self.names:
             raise StackError("its columns differ from those of the stack before it; run the two separately")
@@ -89,6 +95,7 @@ class Sink:
         self._rows += len(block[self.names[0]])
         limits.check(self._rows, limits.SHOWN_ROWS, "rows in a picture", "take fewer points, or write CSV")
         self._blocks.append(block)
+        self._drawn_only.append(drawn)
 
     def aim(self, goals: list[Goal]) -> None:
         """Take one stack's targets. A plot draws those that all its stacks with targets share."""
@@ -99,6 +106,7 @@ class Sink:
         """Take the caption of one stack's rows. Light that differs between the stacks is in the table's columns."""
         self._light = [part for part in caption.light if self._light is None or part in self._light]
         self._extrapolated |= dict.fromkeys(caption.extrapolated)
+        self._units |= caption.units
 
     def statement(self) -> str:
         """Say what the numbers hold for. A table that came with no caption has the whole run's extrapolations."""
@@ -115,11 +123,22 @@ class Sink:
         from graded_cli.output.charts import View, chart
 
         self._blocks = [table := joined(self._blocks)]
-        self._view = View(self.x, self._log, self.backdrop, tuple((self._goals or {}).values()))
+        goals = tuple((self._goals or {}).values())
+        self._view = View(self.x, self._log, self.backdrop, goals, close_ups=not self._scale.y_range)
         curves = self._rows > _FEW and set(self.x) & set(list(table)[:-1])
-        drawn = self.always_draws or (self.format == "auto" and curves)
-        self.chart = (self.chart or chart(table, self._view)) if drawn else None
-        self.logarithmic = bool(self.chart and any(panel.log for panel in self.chart.panels))
+        if not self.always_draws and not (self.format == "auto" and curves):
+            self.chart = None
+            return
+        self._blocks = [table := self._to_draw(table)]
+        drawn = self.chart or chart(table, self._view)
+        self.chart = drawn._replace(panels=self._scale.applied(drawn.panels, self._units))
+
+    def _to_draw(self, table: Block) -> Block:
+        """Put the columns that are only drawn in place of the table's values, if all stacks gave the same ones."""
+        if not self._drawn_only[0] or len({tuple(block) for block in self._drawn_only}) > 1:
+            return table
+        keys = list(table)[: 1 + next(i for i, name in enumerate(table) if name in self.x)]
+        return {name: table[name] for name in keys} | joined(self._drawn_only)
 
     def finish(self) -> None:
         """Without any rows, a file is left as it was."""
@@ -151,7 +170,7 @@ class Sink:
         if statement := self.statement():
             screen.line(statement)
         if self.chart and self._view:
-            screen.plot(self.chart, summary(table, self._view), self.notes)
+            screen.plot(self.chart, summary(table, self._view, self.chart), self.notes)
         else:
             limits.check(self._rows, _TABLE_ROWS, "rows in a table", "use --format csv")
             screen.table(table)

@@ -14,9 +14,10 @@ from rich.table import Table
 from rich.text import Text
 
 from graded_cli.errors import printable
+from graded_cli.model.stack import PER_UNIT
 from graded_cli.numerics.jet import Array
 from graded_cli.output import page
-from graded_cli.output.charts import Chart, View, axes, label, split
+from graded_cli.output.charts import Chart, View, axes, label, shows_power, split
 from graded_cli.output.columns import SWATCH, TerminalColumn, fitted
 from graded_cli.output.delimited import Block
 from graded_cli.output.panels import Look, Plot
@@ -128,8 +129,9 @@ def _within(notes: list[list[str]], rows: int) -> list[list[str]]:
     return [*first, [f"({count} more note{'s' * (count != 1)} in a taller window)"], *last] if count else notes
 
 
-def summary(table: Block, view: View) -> Block:
-    """The extremes and the mean of each curve."""
+def summary(table: Block, view: View, drawn: Chart) -> Block:
+    """Return the extremes and the mean of each curve, with powers in the unit that they are drawn in."""
+    power_unit = next((panel.unit for panel in drawn.panels if panel.is_power), "")
     x, keys, names = axes(table, view)
     rows: list[tuple[object, ...]] = []
     groups = split(table, keys)
@@ -137,9 +139,11 @@ def summary(table: Block, view: View) -> Block:
         for name in names:
             known = members[~np.isnan(table[name][members])]
             if len(known):
-                y, at = table[name][known], table[x][known]
+                own = power_unit if shows_power(name.partition("_p")[0]) else ""
+                y, at = table[name][known] * PER_UNIT[own], table[x][known]
+                title = " ".join(filter(None, [name, own and f"({own})", group]))
                 where = at[y.argmin()], at[y.argmax()]
-                rows.append((f"{name} {group}".strip(), y.min(), where[0], y.max(), where[1], _mean(at, y)))
+                rows.append((title, y.min(), where[0], y.max(), where[1], _mean(at, y)))
     unit = re.search(r"\((.*)\)", label(x))
     at_name = f"at {unit[1]}" if unit else "at"
     return dict(zip(("", "min", at_name, "max", at_name + " ", "mean"), map(np.array, zip(*rows))))

@@ -70,7 +70,9 @@ class LayerResolver:
         if isinstance(layer, description.Formula):
             with located(layer.place("formula")):
                 period = tuple(map(self._term, layer.terms))
-            return media.kept((layer, *period), partial(Repeat, period, 1, name=layer.name, kind=layer.kind))
+            return media.kept(
+                (layer, *period), partial(Repeat, period, 1, layer.formula, name=layer.name, kind=layer.kind)
+            )
         assert isinstance(layer, description.Substantial)
         if media.wave != layer.origin.wave and (media.wave, layer.origin.wave) != ("acoustic", "line"):
             raise StackError(f"its keys are not those of {media.wave} waves; give the stack's wave, or other keys")

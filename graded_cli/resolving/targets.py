@@ -32,6 +32,7 @@ from graded_cli.solver.quantities import (
     check_columns,
     column_name,
     has_beam,
+    is_fraction,
     is_power,
 )
 
@@ -102,12 +103,16 @@ def _levelled(asked: description.Target, target: Target, stack: Stack) -> Target
     if np.any(low > high):
         raise asked.error("at_least is above at_most; swap them")
     nodes = [node for key in levels for node in asked.origin.nodes[key].children() or [asked.origin.nodes[key]]]
-    in_ppm = any(unit_of(node.value).lower() == "ppm" for node in nodes)
+    typed = {unit_of(node.value).lower() for node in nodes}
+    in_ppm = "ppm" in typed
+    if "tolerance" in asked.given:  # as in equals: 0, tolerance: 0.2%
+        typed.add(unit_of(asked.origin.nodes["tolerance"].value).lower())
+    unit = next((each for each in ("ppm", "%") if each in typed and is_fraction(target.quantity)), "")
     if in_ppm and not asked.tolerance and ("equals" in levels or (target.bands and asked.over == "each")):
         asked.warn(
             "the tolerance is 10000 ppm by default, which lets much pass; give one such as 1ppm", next(iter(levels))
         )
-    return replace(target, low=low, high=high, in_ppm=in_ppm)
+    return replace(target, low=low, high=high, unit=unit, worded_in="ppm" if in_ppm else "")
 
 
 def _ramp(asked: description.Target, key: str, stack: Stack) -> float | Array:

@@ -41,6 +41,11 @@ def is_power(name: str) -> bool:
     return name in POWERS or absorber(name) is not None
 
 
+def is_fraction(name: str) -> bool:
+    """Whether the column is a share of the incident power, and so can be given in percent."""
+    return is_power(name) and name != "OD"
+
+
 def has_beam(name: str) -> bool:
     """Whether the column differs between the reflected and the transmitted beam."""
     return name in PHASES or name in ELLIPSOMETRIC

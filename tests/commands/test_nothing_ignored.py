@@ -124,6 +124,8 @@ OPTIONS = {
     "fit --seed": f"1 | {MANY_MINIMA} --set layers.1.vary.n=[1.2,2.5]",
     "--level": "half",
     "--log": "",
+    "--percent": "",
+    "--y-range": "0:0.5",
     "--materials": "1.3,2.2 | --to recipe",
     "--mean": "flat",
     "--max-error": "0.5",

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -12,7 +11,7 @@ from graded_cli.errors import StackError
 from graded_cli.model.materials.base import Constant
 from graded_cli.model.stack import BEAMS, Stack
 from graded_cli.numerics.jet import Array
-from graded_cli.output.sheet.content import Cell, Column, Part, Row, SheetTable, Swatch, spread_out
+from graded_cli.output.sheet.content import Column, Part, Row, SheetTable, Swatch, spread_out
 from graded_cli.output.sheet.performance import Shown, range_of
 
 _SWATCHES = 7  # angles
@@ -34,16 +33,6 @@ def _visible(stack: Stack, shown: Shown) -> Array | None:
     return grid
 
 
-def _hue(lab: Sequence[float]) -> Cell:
-    """The colour at full brightness, as the eye takes a faint reflection."""
-    from coloraide import Color
-
-    if lab[0] < 0.01:
-        return ""
-    linear = np.maximum(Color("lab-d65", list(lab)).convert("srgb-linear").coords(), 0)
-    return Swatch(Color("srgb-linear", (linear / linear.max()).tolist()).convert("srgb").to_string(hex=True))
-
-
 def color(stack: Stack, shown: Shown) -> list[Part]:
     grid = _visible(stack, shown)
     if grid is None:
@@ -61,8 +50,8 @@ def color(stack: Stack, shown: Shown) -> list[Part]:
                 light = f"{beam.capitalize()}, {angle:g}°" + f", {side}" * bool(angles.any())
                 forms = zip("YxyLab", ("z.2f", ".4f", ".4f", "z.1f", "z.1f", "z.1f"))
                 numbers = ["" if np.isnan(found[name][i]) else format(found[name][i], form) for name, form in forms]
-                code = str(found["hex"][i])
-                rows.append(Row([light, Swatch(code), _hue([found[name][i] for name in "Lab"]), *numbers]))
+                code, hue = str(found["hex"][i]), colorimetry.hue_of([found[name][i] for name in "Lab"])
+                rows.append(Row([light, Swatch(code), Swatch(hue) if hue else "", *numbers]))
     numeric = [Column(head, "number") for head in ("Y (%)", "x", "y", "L*", "a*", "b*")]
     note = f"Under the illuminant {illuminant}, for the CIE's {observer}° observer{', from behind' * shown.reverse}."
     note += " The hue is the same colour at full brightness."

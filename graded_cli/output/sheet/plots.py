@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from graded_cli.output.charts import Curve
-from graded_cli.output.figures import draw_panel, log_abscissa
+from graded_cli.output.figures import draw_panel, legend_entries, log_abscissa
 from graded_cli.output.sheet.content import INK, MUTED, Plot
 
 if TYPE_CHECKING:
@@ -23,14 +23,10 @@ _BINS = 1500
 
 def _legend(plot: Plot, width: float) -> tuple[int, int]:
     """Its columns and rows."""
-    panel = plot.panel
-    names = [curve.label or "design" for curve in panel.curves] + [
-        panel.band_label for curve in panel.curves if curve.band
-    ]
-    names += dict.fromkeys(goal.label for goal in panel.goals)
+    names = [name or "design" for name in legend_entries(plot.panel)]
     if len(names) < 2:
         return 1, 0
-    count = min(len(names), 12)
+    count = len(names)
     columns = int(np.clip((width - _LEFT) // (34 + 4 * max(map(len, names))), 1, count))
     return columns, -(-count // columns)
 

@@ -20,6 +20,7 @@ from graded_cli.making.tolerancing import Tolerancing
 from graded_cli.model.materials.caveats import Caveats, gathering
 from graded_cli.model.stack import AnyStack, Stack
 from graded_cli.output.files import Destination
+from graded_cli.output.scales import GivenRange, Scale
 from graded_cli.output.sheet import colors, performance, structure
 from graded_cli.output.sheet.content import Mark, Part, Section, Sheet, counted
 from graded_cli.output.sheet.html import html
@@ -71,14 +72,14 @@ def sheet_of(stack: Stack, shown: Shown, title: str, without: Collection[str], r
 
 
 def _conditions(stack: Stack) -> list[tuple[str, str]]:
-    """Say what the sheet's curves are for, and which conditions its verdicts and yields cover."""
+    """Name the stack's own temperature and scale, and the conditions that the sheet covers."""
     given = stack.description
     facts = [("Condition", stack.condition)] if stack.condition else []
     if own := settings_of(given):
-        facts.append(("Curves at", own))
+        facts.append(("As written" if given.conditions and not stack.condition else "Curves at", own))
     if given.conditions:
         named = [f"{each.name} ({own})" if (own := settings_of(each)) else each.name for each in given.conditions]
-        facts.append(("Targets hold in", "; ".join(named)))
+        facts.append(("Conditions", "; ".join(named)))
     return facts
 
 
@@ -138,6 +139,8 @@ def report(
     columns: Sequence[str] = POWERS,
     beam: str = "reflected",
     log: bool = False,
+    percent: bool | None = None,
+    y_range: GivenRange = None,
     reverse: bool = False,
     bandwidth: float = 0.0,
     illuminant: str = "D65",
@@ -149,7 +152,8 @@ def report(
 ) -> bytes:
     """Return the data sheet of `graded report`, and write it to a .pdf or .html `file`. Without one it is HTML.
 
-    The light is the stack's own unless it is given. `without` names sections to leave out.
+    The light is the stack's own unless it is given. `without` names sections to leave out. `percent` gives powers
+    in percent, and None follows the targets. `y_range`, such as (0, 0.02) or "0:2%", sets the first spectrum's axis.
     """
     stack = stack.resolved
     path = None if file is None else Path(file)
@@ -159,6 +163,7 @@ def report(
     sides, names = _listed(polarizations or stack.polarizations), list(map(column_name, _listed(columns or POWERS)))
     shown = Shown(wavelengths_for(stack, wavelengths), by_frequency, angles, sides, names, beam, log, tolerance)
     shown = replace(shown, reverse=reverse, bandwidth=bandwidth, viewing=(illuminant_name(illuminant), observer))
+    shown = replace(shown, scale=Scale.of(percent, y_range))
     data = FORMS[form](sheet_of(stack, shown, stack.name, _listed(without), runs, seed))
     if path:
         with closing(Destination(path)) as destination:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
+from math import prod
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -64,11 +65,42 @@ class _Entry(NamedTuple):
     depth: int
 
 
-def _entries(layers: Sequence[Layer | HalfSpace], prefix: str = "", depth: int = 0) -> Iterator[_Entry]:
-    for i, layer in enumerate(layers, 1):
-        yield _Entry(f"{prefix}{i}", layer, depth)
+def _count(layers: Sequence[Layer | HalfSpace], known: dict[int, int]) -> int:
+    """Count the layers with their repeats written out. `known` keeps the count of each repeat."""
+    for layer in layers:
+        if isinstance(layer, Repeat) and id(layer) not in known:
+            known[id(layer)] = layer.times * _count(layer.layers, known)
+    return sum(known.get(id(layer), 1) for layer in layers)
+
+
+def _entries(
+    layers: Sequence[Layer | HalfSpace],
+    known: dict[int, int],
+    first: int = 1,
+    repeats: tuple[tuple[int, int], ...] = (),
+    depth: int = 0,
+) -> Iterator[_Entry]:
+    """Number the layers as they lie in the coating, so that one within a repeat has several numbers.
+
+    `repeats` has the period and the times of each repeat around these layers, from the innermost.
+    """
+    for layer in layers:
+        count, last = _count([layer], known), first + sum(period * (times - 1) for period, times in repeats)
         if isinstance(layer, Repeat):
-            yield from _entries(layer.layers, f"{prefix}{i}.", depth + 1)
+            yield _Entry(
+                "" if repeats or not count else " to ".join(map(str, dict.fromkeys([first, first + count - 1]))),
+                layer,
+                depth,
+            )
+            own = ((count // layer.times, layer.times),) if layer.times > 1 else ()
+            yield from _entries(layer.layers, known, first, own + repeats, depth + 1)
+        elif repeats:
+            more = " … " if prod(times for _, times in repeats) > 3 else ", "
+            second = first + repeats[0][0]
+            yield _Entry(f"{first}, {second}" + (f"{more}{last}" if last > second else ""), layer, depth)
+        else:
+            yield _Entry(str(first), layer, depth)
+        first += count
 
 
 class _Listing:
@@ -102,7 +134,7 @@ class _Listing:
         return Row(["", role, "" if name.startswith("n = ") else name, n, k, thickness, ""], "medium")
 
     def _layers(self, layers: Sequence[Layer | HalfSpace], prefix: str = "") -> Iterator[Row]:
-        entries = list(islice(_entries(layers, prefix), limits.SHEET_ROWS + 1))
+        entries = list(islice(_entries(layers, {}), limits.SHEET_ROWS + 1))
         if len(entries) > limits.SHEET_ROWS:
             raise StackError(
                 f"the table of layers is past the limit of {limits.SHEET_ROWS:,} rows; "
@@ -120,6 +152,7 @@ class _Listing:
                 style = "medium" if kind else ""
             elif isinstance(layer, Repeat):
                 kind, low, style = "Group" if layer.times == 1 else f"{layer.times:,} times", np.nan, "group"
+                kind = f"Formula {' '.join(layer.formula.split())}" if layer.formula else kind
             else:
                 inner = layer if isinstance(layer, Graded) else layer.layers[0]
                 material = self._materials.mixed(inner.mix) if inner.mix else ""
@@ -131,7 +164,7 @@ class _Listing:
             )
             name = "" if material.partition(" (")[0] == layer.name else layer.name  # a formula's letter
             what = f"{name} ({kind[0].lower()}{kind[1:]})" if name and kind else name or kind
-            yield Row([number, what, material, self._values(low, high), k, *sizes], style, depth)
+            yield Row([number and prefix + number, what, material, self._values(low, high), k, *sizes], style, depth)
 
     def table(self) -> SheetTable:
         stack = self._stack
@@ -140,14 +173,14 @@ class _Listing:
             rows.append(Row(["", "Total", "", "", "", *self._sizes(*self._totals)], "total"))
         rows.append(self._medium(_far_side(stack), stack.substrate, length(stack.back.thickness) if stack.back else ""))
         if stack.back:
-            rows += [*self._layers(stack.back.layers, "back."), self._medium("Exit medium", stack.back.exit)]
+            rows += [*self._layers(stack.back.layers, "back "), self._medium("Exit medium", stack.back.exit)]
         numbers = ["n" if self._light else label(words(stack)[2]), "k", *self._heads]
         columns = [Column("No."), Column("Layer", "words"), Column("Material", "words")]
         return SheetTable(columns + [Column(head, "number") for head in numbers], rows).trimmed()
 
 
 def layers(stack: Stack, materials: Materials) -> list[Part]:
-    note = "The layers are listed from the incident side."
+    note = "The layers are listed and numbered from the incident side."
     if stack.wave == "light":
         design = stack.design
         tilt = f" and {design.angle:g}°" * bool(design.angle)
