@@ -39,7 +39,7 @@ def refusal(command, half_space, feature):
         return "half-space"
     if half_space and (command.startswith("bands") or "recipe" in command or "--reverse" in command):
         return "half-space"
-    if feature in ("back", "plates") and (command.split()[0] in ("gdd", "field", "pulse") or "psi" in command):
+    if feature in ("back", "plates") and command.split()[0] in ("gdd", "pulse"):
         return "incoherent"
     return None
 
