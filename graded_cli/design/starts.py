@@ -55,8 +55,8 @@ def start(plant: Plant, targets: Sequence[Target], most_layers: float, random: n
         sizes = wavelengths[picks] / 4 / np.maximum(np.abs(np.sqrt(plant.indices[kinds] ** 2 - invariant**2)), 0.1)
     else:
         whole = quarters * random.uniform(0.2, 1)
-        count = whole / random.uniform(0.5, 2) if way == 1 else random.integers(1, 4)
-        count = int(np.clip(count, 1, max(most_layers * random.uniform(0.6, 1), 1)))
+        wanted = whole / random.uniform(0.5, 2) if way == 1 else float(random.integers(1, 4))
+        count = int(np.clip(wanted, 1, max(most_layers * random.uniform(0.6, 1), 1)))
         kinds = np.resize(pair, count)
         scatter = random.uniform(0, 0.8) * random.uniform(-1, 1, count)
         sizes = whole / count * plant.quarters[kinds] * (1 + scatter)
