@@ -121,8 +121,7 @@ class StackFitter:
     def __call__(self, scans: Sequence[Measurement], like: Fitted | None) -> Fitted:
         """Fit one sample. If a similar one is given, only its valley and the other interference orders are tried."""
         model, joint = self.model(), joint_of(self.stack.resolved, scans, self.tolerance)
-        near = np.array([like.values[path] for path in model.names]) if like else None
-        found = _fitted(model, joint, self.seed, self.time_limit, None, near)
+        found = _fitted(model, joint, self.seed, self.time_limit, None, like)
         if found.ending == "interrupted":
             raise KeyboardInterrupt
         if found.ending != "finished":
@@ -140,9 +139,9 @@ def _fitted(
     seed: int,
     time_limit: float,
     report: Callable[[float, float], None] | None,
-    near: Array | None = None,
+    like: Fitted | None = None,
 ) -> Fitted:
-    """Search all of the bounds, or else the interference orders of the values `near`, and refine the best."""
+    """Search all of the bounds, or else the interference orders of a `like` sample, and refine the best."""
     count = len(model.start) + joint.unknowns
     if len(joint.noise) < count:
         raise StackError(f"{len(joint.noise)} points cannot fix {count} values; give more data, or vary fewer")
@@ -154,7 +153,7 @@ def _fitted(
 
     some = joint.thinned(_SURVEY_POINTS, seed)
     survey, sampler = Search(some, seed, 0.9 * time_limit, watch(some)), _Sampler(model, some)
-    stage = partial(_survey, model, sampler, _floor(joint)) if near is None else partial(_follow, model, sampler, near)
+    stage = partial(_follow, model, sampler, like) if like else partial(_survey, model, sampler, _floor(joint))
     few = len(joint.wavelengths) < FEWEST  # then several roots may fit exactly, so the first must not end the search
     survey.enough = -1 if few else survey.enough
     ending = survey.run((stage, 1))
@@ -275,35 +274,46 @@ def _survey(model: Varied, sampler: _Sampler, floor: float, search: Search) -> N
         stale = 0 if best.merit < 0.99 * before else stale + 1
 
 
-def _follow(model: Varied, sampler: _Sampler, near: Array, search: Search) -> None:
-    """Refine a similar sample's values, and try them with each thickness in every other interference order."""
-    start = search.evaluate(model, near)[0]
-    sampler.found.append(search.refine(model, near, 60, 1e-6))
+def _follow(model: Varied, sampler: _Sampler, like: Fitted, search: Search) -> None:
+    """Refine a similar sample's values, and try them with each thickness in the other interference orders."""
+    near = np.array([like.values[path] for path in model.names])
+    best = search.refine(model, near, 60, 1e-4)
+    sampler.found.append(best)
     orders = _orders(model, sampler.joint) * [is_thickness(variable) for variable in model.variables]
-    _scan_orders(model, sampler, search, start, orders, 2)
+    for i in np.flatnonzero(orders > 0.5):
+        points, scores, depths = _dips(model, sampler, search, near, i, orders[i])
+        is_other = np.abs(points[:, i] - best.x[i]) > points[1, i] - points[0, i]
+        # Where the orders were in doubt before, a shallow dip too may turn into a rival once the other values follow.
+        is_deep = (depths < 2 * best.merit) | bool(like.rivals)
+        best = sampler.refined(search, best, points, np.where(is_other & is_deep, scores, np.inf), 4)
 
 
 def _neighbouring_orders(model: Varied, sampler: _Sampler, search: Search, best: Candidate, orders: Array) -> Candidate:
-    """Scan the orders again and again, until none is better."""
+    """Scan each parameter alone across its bounds, and refine from the dips, until none is deeper."""
     while True:
         before = best.merit
-        best = _scan_orders(model, sampler, search, best, orders, 4)
+        for i in np.flatnonzero(orders > 0.5):
+            points, scores, _ = _dips(model, sampler, search, best.x, i, orders[i])
+            best = sampler.refined(search, best, points, scores, 4)
         if best.merit >= 0.99 * before:
             return best
 
 
-def _scan_orders(
-    model: Varied, sampler: _Sampler, search: Search, best: Candidate, orders: Array, count: int
-) -> Candidate:
-    """Scan each parameter alone across its bounds, and refine from the `count` deepest dips by each score."""
-    for i in np.flatnonzero(orders > 0.5):
-        points = np.tile(best.x, (int(min(10 * orders[i], 4000)) + 3, 1))
-        points[:, i] = np.linspace(model.low[i], model.high[i], len(points))
-        scores = sampler.scores(search, points)
-        padded = np.pad(scores, ((0, 0), (1, 1)), constant_values=np.inf)
-        dips = (scores <= padded[:, :-2]) & (scores < padded[:, 2:])
-        best = sampler.refined(search, best, points, np.where(dips, scores, np.inf), count)
-    return best
+def _dips(
+    model: Varied, sampler: _Sampler, search: Search, x: Array, i: int, orders: float
+) -> tuple[Array, Array, Array]:
+    """Scan the parameter i across its bounds.
+
+    Return the points, their scores where those dip and else infinity, and the lowest merit that could lie near each.
+    """
+    points = np.tile(x, (int(min(10 * orders, 4000)) + 3, 1))
+    points[:, i] = np.linspace(model.low[i], model.high[i], len(points))
+    scores = sampler.scores(search, points)
+    padded = np.pad(scores, ((0, 0), (1, 1)), constant_values=np.inf)
+    dips = (scores <= padded[:, :-2]) & (scores < padded[:, 2:])
+    with np.errstate(invalid="ignore"):
+        depths = 2 * scores[0] - np.maximum(padded[0, :-2], padded[0, 2:])
+    return points, np.where(dips, scores, np.inf), depths
 
 
 class _Finish:

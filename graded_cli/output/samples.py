@@ -76,5 +76,5 @@ def _maps(places: Array, columns: dict[str, Array]) -> list[Panel]:
     panels = []
     for title, values in columns.items():
         shown = Map(x, y, np.where(distances <= reach, values[nearest], np.nan), sites=places)
-        panels.append(Panel(_LABELS["y_mm"], map=shown, map_label=title))
+        panels.append(Panel(_LABELS["y_mm"], map=shown, map_label=title, along=_LABELS["x_mm"]))
     return panels

@@ -110,6 +110,15 @@ def test_broken_sites_and_jumps_of_order_spoil_no_others_on_any_number_of_cores(
     assert "sample 5: not solved, as the model misses" in one.err and "sample 9: not solved, as it has no" in one.err
 
 
+def test_every_site_says_so_if_one_wavelength_leaves_its_order_open():
+    at = np.array([632.8])
+    pairs = [(number, scans(noisy(50 + number, number, wavelengths=at), at)) for number in range(1, 6)]
+    run = [replace(scan, sample=Sample(number, time=number)) for number, pair in pairs for scan in pair]
+    with pytest.warns(graded.StackWarning, match=r"sample 1 \(likewise 2, 3, 4, 5\): the data do not determine"):
+        found = graded.fit_each(graded.loads(FILM % 400), run)
+    assert np.isinf(found.columns["layers.1.thickness.error"]).all()
+
+
 def test_a_file_that_cannot_be_read_keeps_its_row(cli):
     np.savetxt("a.csv", np.c_[WAVELENGTHS, airy(50).T], delimiter=",", header="nm,psi,delta")
     Path("b.csv").write_text("the lamp was off")
