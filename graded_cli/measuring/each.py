@@ -103,7 +103,7 @@ def fit_each(
 
 
 def characterize_each(
-    samples: Samples,
+    samples: Sequence[Scan] | Mapping[str, Sequence[Scan]],
     substrate: str | float | os.PathLike[str] | None = None,
     *,
     jobs: int = 1,
@@ -116,7 +116,7 @@ def characterize_each(
 
     `samples`, `jobs` and `report` are as for `fit_each`. All other arguments are those of `characterize`.
     """
-    grouped = _grouped(samples)
+    grouped = _grouped(samples, plain=True)
     solve = partial(_characterized, characterize, options | {"substrate": substrate})
     results = _results(grouped, solve_all(grouped, solve, _checked(jobs), report or _unreported))
     rows = [_film_row(found) if found else [np.nan] * len(_FILM_COLUMNS) for found in results]
@@ -147,7 +147,7 @@ def _checked(jobs: int) -> int:
     return int(jobs)
 
 
-def _grouped(samples: Samples) -> list[SampleScans]:
+def _grouped(samples: Samples, plain: bool = False) -> list[SampleScans]:
     """Divide the scans by their file or name, and by their site or time. A sample may have none that holds values."""
     grouped: dict[tuple[str, Sample | None], list[Measurement]] = {}
     for name, scans in samples.items() if isinstance(samples, Mapping) else [(None, samples)]:
@@ -156,6 +156,8 @@ def _grouped(samples: Samples) -> list[SampleScans]:
         for given in scans:
             if not isinstance(given, Scan | Measurement):
                 raise RequestError("give the scans of a map as one list, or those of each sample in a dict by its name")
+            if plain and isinstance(given, Measurement):
+                raise RequestError("a film is characterized from plain scans; give each measurement's `scan`")
             each = given if isinstance(given, Measurement) else Measurement(given)
             own = grouped.setdefault((each.file if name is None else str(name), each.scan.sample), [])
             own += [each] if len(each.scan.values) else []

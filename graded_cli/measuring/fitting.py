@@ -280,7 +280,7 @@ def _follow(model: Varied, sampler: _Sampler, like: Fitted, search: Search) -> N
     best = search.refine(model, near, 60, 1e-4)
     sampler.found.append(best)
     orders = _orders(model, sampler.joint) * [is_thickness(variable) for variable in model.variables]
-    for i in np.flatnonzero(orders > 0.5):
+    for i in np.flatnonzero(orders > 0.5).tolist():
         points, scores, depths = _dips(model, sampler, search, near, i, orders[i])
         is_other = np.abs(points[:, i] - best.x[i]) > points[1, i] - points[0, i]
         # Where the orders were in doubt before, a shallow dip too may turn into a rival once the other values follow.
@@ -292,7 +292,7 @@ def _neighbouring_orders(model: Varied, sampler: _Sampler, search: Search, best:
     """Scan each parameter alone across its bounds, and refine from the dips, until none is deeper."""
     while True:
         before = best.merit
-        for i in np.flatnonzero(orders > 0.5):
+        for i in np.flatnonzero(orders > 0.5).tolist():
             points, scores, _ = _dips(model, sampler, search, best.x, i, orders[i])
             best = sampler.refined(search, best, points, scores, 4)
         if best.merit >= 0.99 * before:

@@ -86,7 +86,7 @@ def marked(
 
 
 def _takes(each: Measurement) -> bool:
-    return each.scan.quantity not in ELLIPSOMETRIC
+    return each.scan.quantity not in ELLIPSOMETRIC and len(each.scan.values) > 0
 
 
 def bare(stack: Stack) -> Stack:

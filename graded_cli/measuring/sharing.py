@@ -150,7 +150,8 @@ class _JointSamples:
     def errors(self) -> tuple[Array, dict[int, Array]]:
         """Return the standard errors of the common values, and of each sample's own with their effect."""
         parts = {number: member.linear(self.common, member.own) for number, member in self.members.items()}
-        freedom = sum(len(member.joint.noise) - len(member.own) for member in self.members.values()) - len(self.common)
+        freedom = sum(len(each.joint.noise) - each.joint.unknowns - len(each.own) for each in self.members.values())
+        freedom -= len(self.common)
         stated = any(any(member.joint.stated) for member in self.members.values())
         variance = max(self._chi2 / freedom, stated) if freedom > 0 else 1.0
         sizes = np.sqrt(sum(part.sizes for part in parts.values())) + 1e-150

@@ -127,6 +127,13 @@ def test_a_file_that_cannot_be_read_keeps_its_row(cli):
     assert_allclose(numbers(table(done)["layers.1.thickness"]), [50, np.nan], atol=1e-4)
 
 
+def test_relative_scans_allow_for_a_site_without_values(cli):
+    reflectance = abs((1.46**2 - 3.9 + 0.02j) / (1.46**2 + 3.9 - 0.02j) * (4.9 - 0.02j) / (2.9 - 0.02j)) ** 2
+    Path("map.csv").write_text("site,nm,R\n" + f"1,584,{reflectance}\n" * 2 + "2,584,NaN\n" * 2)
+    done = cli("fit", "stack.yaml", "map.csv", "--relative", "--each", "--scale", "fraction", "-j", 1, stack=FILM % 120)
+    assert_allclose(numbers(table(done)["layers.1.thickness"]), [100, np.nan], atol=1)  # a quarter wave
+
+
 def test_shared_values_and_all_errors_are_those_of_one_fit_of_everything(cli):
     def index(a, b):
         return a + b * (1000 / WAVELENGTHS) ** 2
