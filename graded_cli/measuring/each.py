@@ -119,6 +119,7 @@ def characterize_each(
     grouped = _grouped(samples, plain=True)
     solve = partial(_characterized, characterize, options | {"substrate": substrate})
     results = _results(grouped, solve_all(grouped, solve, _checked(jobs), report or _unreported))
+    _warn_of_several_models(grouped, results)
     rows = [_film_row(found) if found else [np.nan] * len(_FILM_COLUMNS) for found in results]
     return SampleResults(_leading_columns(grouped) | dict(zip(_FILM_COLUMNS, np.transpose(rows))), results)
 
@@ -130,6 +131,21 @@ def _characterized(
     like: Characterized | None,
 ) -> Characterized:
     return solve([each.scan for each in scans], like=like, **options)
+
+
+def _warn_of_several_models(samples: Sequence[SampleScans], results: list[Characterized | None]) -> None:
+    """Warn if the sites of a map or the times of a run have different models, as the values then move in steps."""
+    models: dict[str, list[str]] = {}
+    for sample, name, found in zip(samples, _names(samples), results):
+        if found and sample.site:
+            models.setdefault(found.model, []).append(printable(str(name)))
+    if len(models) > 1:
+        listed = "; ".join(f"{model} for {len(names)}, from sample {names[0]}" for model, names in models.items())
+        warn(
+            f"the samples have different models ({listed}), so a step between them may not be real; "
+            f"for one model, give one sample's stack to {option('graded fit --each', 'fit_each')}, "
+            "with `vary` on its values"
+        )
 
 
 def _film_row(found: Characterized) -> list[float]:
