@@ -154,13 +154,14 @@ def target_lines(stack: AnyStack, wavelengths: Array, light: Light) -> list[Line
 
 
 def scan_lines(stack: Stack, scans: Sequence[Measurement], light: Light) -> list[Line]:
-    """Return the scans that were taken in this light, as they were measured."""
+    """Return the scans that were taken in this light, as they were measured, if that was on the curves' scale."""
     lines = []
     for each in scans:
         name, own = each.scan.quantity or "", light_of_scan(stack, each, light)
         any_side = name in ELLIPSOMETRIC or (not own.angle and is_power(name))
         if (
             name in light.columns.split(",")
+            and not (each.relative or each.uncalibrated)
             and (own.angle, own.reverse) == (light.angle, light.reverse)
             and (any_side or own.polarization == light.polarization)
             and not (has_beam(name) and own.beam != light.beam)
@@ -190,11 +191,13 @@ def depth_lines(stack: AnyStack, light: Light) -> tuple[list[Line], list[Line]]:
     if not there.listed:
         return [], []
     depth, _, graded_value = words(there)
-    at = _depths(there, there.design.wavelength)
+    if light.field_at <= 0:
+        raise RequestError("the field needs a wavelength or a frequency above zero; give one")
+    wavelength = float(_along(there, np.array([light.field_at]))[0])
+    at = _depths(there, wavelength)
     profile = graded.profile(there, at)
     lines = [_line(graded_value, profile[depth], profile[graded_value])]
     try:
-        wavelength = float(_along(there, np.array([light.field_at]))[0])
         deepest = profile[depth][-1] * units(there)[0]
         if at is None and 0 < deepest < 10 * wavelength:  # for so few fringes, the usual points would show corners
             at = np.linspace(0, deepest, 1000, endpoint=False)

@@ -75,7 +75,8 @@ def controls(draft: Draft) -> Parts:
     for each in draft.scans:
         own = curves.light_of_scan(resolved, each, draft.light)
         text = f"{each.scan.quantity or 'unknown quantity'}, {own.angle:g}°, {own.polarization}"
-        scans.append({"text": f"{text}: {each.scan.name}", "light": _choice(own, "condition")})
+        unscaled = " (not drawn, as it is relative or uncalibrated)" * (each.relative or each.uncalibrated)
+        scans.append({"text": f"{text}: {each.scan.name}{unscaled}", "light": _choice(own, "condition")})
     choices = {
         "columns": curves.column_choices(resolved, draft.scans),
         "conditions": [condition.name for condition in stack.conditions],

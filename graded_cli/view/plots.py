@@ -33,7 +33,7 @@ def _figure(name: str) -> figure:
 
 def _spectrum() -> figure:
     plot = _figure("spectrum")
-    plot.multi_line("x", "y", source=_source("ghost", "color"), color="color", alpha=0.3, line_width=1.5)
+    plot.multi_line("x", "y", source=_source("ghost", "color"), color="color", alpha=0.45, line_width=1)
     plot.scatter("x", "y", source=_source("scans", "color"), color="color", alpha=0.45, size=4, line_color=None)
     plot.multi_line("x", "y", source=_source("targets"), color="black", line_width=1.5, line_dash="dashed")
     plot.scatter("x", "y", source=_source("targetPoints"), color="black", marker="dash", size=16, line_width=2)

@@ -54,34 +54,48 @@ def _listed(stack: description.Stack) -> list[tuple[Steps, description.Layer]]:
 def _sizes(stack: description.Stack) -> Iterator[Steps]:
     """Yield the place of the number that sizes each layer. It is the one that the file states, such as `qwot`."""
     for steps, layer in _listed(stack):
-        owner = (("design",), stack.design) if isinstance(layer, description.Formula) else (steps, layer)
-        yield from ((*owner[0], key) for key in _SIZES + _TUNINGS if isinstance(owner[1].given.get(key), float))
+        is_formula = isinstance(layer, description.Formula)
+        owner, given = (("design",), stack.design.given) if is_formula else (steps, layer.given)
+        for key in (key for key in _SIZES + _TUNINGS if key in given):
+            if isinstance(given[key], tuple):  # the segments of a spline, or a chirp
+                yield from ((*owner, key, i) for i in range(min(len(given[key]), MOST_ROWS)))
+            else:
+                yield (*owner, key)
+
+
+def _unit(stack: description.Stack, value: FreeValue) -> tuple[str, float]:
+    """Return a slider's unit, and how many of a bare number's that is. Waves other than light have lengths in m."""
+    if stack.wave != "light" and value.kind.dimension is LENGTH:
+        return "m", 1e9
+    return next((unit for unit, power in value.kind.dimension.units.items() if power == 0), ""), 1.0
 
 
 def moved(stack: description.Stack, path: str, number: float) -> description.Stack:
     """Return the stack with one slider at this number. A free value moves in all the places that it is tied to."""
-    value = next((each for each in graded.free_values(stack) if each.path == path), None)
-    if value and not value.low <= number <= value.high:
-        raise RequestError(f"{path} may vary from {value.low:g} to {value.high:g}; widen its bounds in the file")
-    if not value:
-        steps = next((steps for steps in _sizes(stack) if path_of(steps) == path), None)
-        if not steps:
-            raise RequestError(f"{quoted(path)} has no slider any more; use one of those that are shown")
-        value = value_at(stack, steps, path)
-    return Substitution([value]).checked(stack, [number])
+    free = next((each for each in graded.free_values(stack) if each.path == path), None)
+    steps = next((steps for steps in _sizes(stack) if path_of(steps) == path), ())
+    if not (free or steps):
+        raise RequestError(f"{quoted(path)} has no slider any more; use one of those that are shown")
+    value = free or value_at(stack, steps, path)
+    _, size = _unit(stack, value)
+    low, high = value.low / size, value.high / size
+    if free and not low <= number <= high:
+        raise RequestError(f"{path} may vary from {low:g} to {high:g}; widen its bounds in the file")
+    return Substitution([value]).checked(stack, [float(f"{number * size:.15g}")])
 
 
-def _slider(value: FreeValue, row: Steps, free: bool) -> Slider:
-    steps = value.places[0]
+def _slider(stack: description.Stack, value: FreeValue, row: Steps, free: bool) -> Slider:
+    steps, (unit, size) = value.places[0], _unit(stack, value)
+    start = value.start / size
     if free:
-        low, high = value.low, value.high
-    elif steps[-1] in _TUNINGS:
-        low, high = 0.8 * value.start, 1.2 * value.start
+        low, high = value.low / size, value.high / size
+    elif any(key in steps for key in _TUNINGS):
+        low, high = 0.8 * start, 1.2 * start
     else:
-        low, high = 0.0, 2 * value.start or (200.0 if value.kind.dimension is LENGTH else 2.0)
-    label = "" if steps[len(row) :] == ("thickness",) else path_of(steps[len(row) :]).replace("_", " ")
-    unit = next((unit for unit, power in value.kind.dimension.units.items() if power == 0), "")
-    return Slider(path=value.path, label=label, unit=unit, value=value.start, low=low, high=high, free=free)
+        low, high = 0.0, 2 * start or (200.0 if unit == "nm" else 2.0)
+    label = "" if steps[len(row) :] == ("thickness",) else path_of(steps[len(row) :])
+    label = label.replace("_", " ").replace(".", " ")
+    return Slider(path=value.path, label=label, unit=unit, value=start, low=low, high=high, free=free)
 
 
 def _rows(stack: description.Stack) -> dict[Steps, Row]:
@@ -101,7 +115,8 @@ def _rows(stack: description.Stack) -> dict[Steps, Row]:
         material = materials.get(number, f"{own:g}" if isinstance(own, float) else own if isinstance(own, str) else "")
         text = " · ".join(filter(None, [layer.name, kind, material]))
         rows[steps] = Row(number=number, text=text, thickness=sizes.get(number, ""), sliders=[])
-    return rows | {(): Row(number="", text="Total", thickness=sizes["total"], sliders=[])}
+    whole = "Whole front" if stack.back else "Whole stack"
+    return rows | {(): Row(number="", text=whole, thickness=sizes["total"], sliders=[])}
 
 
 def table_of(stack: description.Stack) -> list[Row]:
@@ -113,7 +128,7 @@ def table_of(stack: description.Stack) -> list[Row]:
         for value in values:
             steps = value.places[0]
             row = next(steps[:end] for end in range(len(steps), -1, -1) if steps[:end] in rows)
-            rows[row]["sliders"].append(_slider(value, row, is_free))
+            rows[row]["sliders"].append(_slider(stack, value, row, is_free))
     return list(rows.values())
 
 

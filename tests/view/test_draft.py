@@ -150,3 +150,20 @@ def test_what_is_lacking_is_said(draft_of):
     assert "vary" in draft_of(STACK.replace(", vary: {thickness: [20, 200]}", "")).why_not_optimize
     draft.light = replace(draft.light, columns="phase_deg", angle=45.0)
     assert "unpolarized" in parts.Spectra().parts(draft)["spectrum"]["error"]
+
+
+def test_a_relative_scan_is_not_laid_over_an_absolute_curve(draft_of, path):
+    path.with_name("scan.csv").write_text("nm,R\n500,0.4\n600,0.5\n")
+    page = page_of(draft_of(STACK + "measurements: [{file: scan.csv, relative: true}]\n"))
+    assert page["backdrop"]["scans"] == [] and "not drawn" in page["choices"]["scans"][0]["text"]
+
+
+def test_other_waves_are_in_metres_and_hertz(draft_of, path):
+    draft = draft_of(graded.examples()["line-taper"].read_text("utf-8"))
+    assert [(slider["value"], slider["unit"]) for slider in sliders_of(draft)] == [(0.1, "m")]
+    draft.move(TOP, 0.13)
+    page = page_of(draft)
+    draft.save()
+    assert "thickness: 13cm" in path.read_text("utf-8")
+    assert numbers(page["depth"]["profile"][0]["x"])[-1] == pytest.approx(0.13)
+    assert numbers(page["spectrum"]["lines"][0]["x"])[[0, -1]] == pytest.approx([6e9, 5e7])

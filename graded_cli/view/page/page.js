@@ -84,6 +84,7 @@ function setSlider({ path, value, low, high, free }) {
 function showNotes() {
   const notes = ["spectrum", "depth", "verdicts"].flatMap((part) => shown[part]?.notes ?? []);
   const all = [...new Set([...notes, ...(shown.table?.remarks ?? [])])];
+  if (!all.length && !$("notes").children.length) return;
   $("notes").replaceChildren(...all.map((note) => element("p", { className: "note" }, `Note: ${note}.`)));
 }
 
@@ -156,7 +157,7 @@ const show = {
       $("rows").replaceChildren(...rows.map(rowFor));
     }
     $("rows").querySelectorAll(".thickness").forEach((words, i) => {
-      const isOnSlider = rows[i].sliders.some(({ label }) => !label) && rows[i].thickness.endsWith(" nm");
+      const isOnSlider = rows[i].sliders.some(({ label }) => !label);
       words.textContent = isOnSlider ? "" : rows[i].thickness;
     });
     if (!waiting.some((request) => request.do === "move")) rows.flatMap((row) => row.sliders).forEach(setSlider);
