@@ -78,6 +78,8 @@ def _report(found: characterizing.Characterized) -> list[str]:
 @options.extrapolate
 @each_sample
 @options.files("A .yaml file for the stack, a figure, or a table of n and k. Repeatable.")
+@options.y_range
+@options.percent
 @options.bundled(outputs=Outputs)
 def characterize(
     data: tuple[str, ...],

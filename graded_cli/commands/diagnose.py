@@ -64,6 +64,8 @@ def _lines(found: diagnosing.Diagnosis) -> list[str]:
 @time_limit
 @options.tolerance()
 @options.files("A .yaml file for the stack as made, a figure, or the table. Repeatable.")
+@options.y_range
+@options.percent
 @options.form
 @options.bundled(source=StackArgument, measured=Measured, outputs=Outputs)
 def diagnose(measured: Measured, time_limit: float, tolerance: float, outputs: Outputs) -> int:

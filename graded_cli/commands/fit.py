@@ -166,6 +166,8 @@ def scan_names(files: list[str], fits: list[ScanFit]) -> list[str]:
     help="As --each, with the free values under PATH common to all. Repeatable.",
 )
 @options.files("A .yaml file for the stack, or a table or figure of data, model and residual. Repeatable.")
+@options.y_range
+@options.percent
 @options.bundled(source=StackArgument, measured=Measured, outputs=Outputs)
 def fit(
     measured: Measured,
