@@ -16,6 +16,8 @@ from graded_cli.commands.outputs import Outputs, command_line, finish
 from graded_cli.errors import RequestError, StackError
 from graded_cli.measuring import characterizing
 from graded_cli.measuring.each import characterize_each
+from graded_cli.measuring.preparing import Length
+from graded_cli.measuring.witness import DISPERSIONS
 from graded_cli.output.fits import portrait
 from graded_cli.output.progress import Progress, tell
 from graded_cli.reading.spectra import one_sample
@@ -23,11 +25,18 @@ from graded_cli.reading.units import LENGTH, parse_number
 from graded_cli.stackfile.write import dump
 
 
-def _range(text: str) -> tuple[float, ...]:
-    ends = tuple(parse_number(end, LENGTH) for end in text.split(":"))
-    if len(ends) != 2:
-        raise StackError("the thickness needs a range; write LOW:HIGH, as in 200:800")
-    return ends
+def _length(text: str) -> Length:
+    ends = [parse_number(end, LENGTH) for end in text.split(":")]
+    if len(ends) > 2:
+        raise StackError("a thickness is one number or a range; write LOW:HIGH, as in 200:800")
+    return ends[0] if len(ends) == 1 else (ends[0], ends[1])
+
+
+def _under(text: str) -> tuple[str, Length]:
+    material, _, length = text.rpartition("=")
+    if not material.strip() or not length.strip():
+        raise StackError("a layer needs its material and thickness; write MATERIAL=NM, as in SiO2=100 or SiO2=90:110")
+    return material.strip(), _length(length)
 
 
 def _slab(text: str) -> float:
@@ -50,6 +59,11 @@ def _findings(found: characterizing.Characterized) -> list[str]:
         lines.append(f"gradient = {change:+.2%} ± {error:.2%} in n, from the substrate to the surface")
     if found.roughness:
         lines.append(f"roughness = {found.roughness.value:.2f} ± {found.roughness.error:.2g} nm on top")
+    if found.gap:
+        lines.append(f"gap = {found.gap.value:.3f} ± {found.gap.error:.2g} eV")
+    for i, (thickness, error) in enumerate(found.under, 1):
+        if error:
+            lines.append(f"layer {i} under the film = {thickness:.2f} ± {error:.2g} nm")
     return lines
 
 
@@ -68,7 +82,21 @@ def _report(found: characterizing.Characterized) -> list[str]:
 @click.command()
 @click.argument("data", nargs=-1, type=options.PATH)
 @click.option("--substrate", required=True, metavar="NAME", help="An index, a short name, a database page or a file.")
-@click.option("--thickness", type=options.Parsed("low:high", _range), help="The range to search [1:5000].")
+@click.option(
+    "--thickness",
+    type=options.Parsed("nm|low:high", _length),
+    help="The film's thickness if it is known, or the range to search [up to 60um].",
+)
+@click.option(
+    "--under",
+    type=options.Parsed("material=nm|low:high", _under),
+    multiple=True,
+    help="A known layer below the film, fixed or fitted. Repeatable, from the film downward.",
+)
+@click.option("--film", metavar="NAME", help="The film's material, if only its thickness is sought.")
+@click.option("--dispersion", type=click.Choice(list(DISPERSIONS)), help="Try only this one.")
+@options.relative
+@options.uncalibrated
 @click.option(
     "--slab",
     type=options.Parsed("length|none", _slab),
@@ -84,7 +112,12 @@ def _report(found: characterizing.Characterized) -> list[str]:
 def characterize(
     data: tuple[str, ...],
     substrate: str,
-    thickness: tuple[float, float] | None,
+    thickness: Length | None,
+    under: tuple[tuple[str, Length], ...],
+    film: str | None,
+    dispersion: str | None,
+    relative: bool,
+    uncalibrated: bool,
     slab: float | None,
     selection: Selection,
     extrapolate: bool,
@@ -97,6 +130,8 @@ def characterize(
       graded characterize T.csv R.csv --substrate fused-silica -o film.png
       graded characterize vase.dat --substrate Si --thickness 20:200 > film.yaml
       graded characterize map.txt --substrate Si --each -o map.csv -o map.png
+      graded characterize vase.dat --substrate Si --under fused-silica=270:285
+      graded characterize counts.txt --quantity R --substrate 1 --film 1.33 --uncalibrated
 
     It prints a stack in which the film is the material `film`. How each model did goes to standard error.
     """
@@ -108,16 +143,22 @@ def characterize(
     stem = "stdin" if data[0] == "-" else Path(data[0]).stem
     # Every option of the search belongs here, so that one sample and many get the same.
     asked: dict[str, Any] = {
-        "thickness": thickness or characterizing.THICKNESS,
+        "thickness": characterizing.THICKNESS if thickness is None else thickness,
         "slab": slab,
         "extrapolate": extrapolate,
+        "under": under,
+        "film": film,
+        "dispersion": dispersion,
+        "relative": relative,
+        "uncalibrated": uncalibrated,
     }
+    materials = [substrate, *(material for material, _ in under), *filter(None, [film])]
     if many.is_asked():
         solve = partial(characterize_each, selection.samples(data), substrate, **asked)
-        many.run(solve, outputs, stem, list(map(shown_name, data)), keep=[substrate])
+        many.run(solve, outputs, stem, list(map(shown_name, data)), keep=materials)
         return
     scans = [scan for file in data for scan in one_sample(selection.read(file), shown_name(file))]
-    with outputs.open(stem, "stack and table", keep=[*data, substrate]) as (send, sinks):
+    with outputs.open(stem, "stack and table", keep=[*data, *materials]) as (send, sinks):
         with Progress("characterizing"):
             found = characterizing.characterize(scans, substrate, **asked)
         tell("\n".join(_report(found)))

@@ -12,6 +12,9 @@ from graded_cli.measuring.diagnosing import Diagnosis
 from graded_cli.measuring.joint import ScanFit
 from graded_cli.numerics.jet import Array
 from graded_cli.output.charts import Chart, Curve, Panel, label, shows_power
+from graded_cli.reading.units import PHOTON_ENERGY
+
+_TAUC_REACH = 1.2  # eV above the gap, over which a line is drawn
 
 
 def fit_chart(fits: Sequence[ScanFit], names: Sequence[str]) -> Chart:
@@ -69,8 +72,22 @@ def _uncertain(title: str, table: dict[str, Array], x: str, y: str) -> Panel:
     return Panel(title, curves=[curve], along=label(x), band_label="± 2 standard errors")
 
 
+def _tauc_plot(table: dict[str, Array], gap: float) -> Panel:
+    """Chart √(αE) against the photon energy. Above the gap of an amorphous film it is nearly a straight line."""
+    energies = PHOTON_ENERGY / table["wavelength_nm"][::-1]
+    heights = np.sqrt(4e7 * np.pi * (table["k"] / table["wavelength_nm"])[::-1] * energies)
+    curves = [Curve("film", energies, heights)]
+    if len(above := np.flatnonzero((energies > gap) & (energies < gap + _TAUC_REACH))) > 1:
+        rise = energies[above] - gap
+        slope = rise @ heights[above] / (rise @ rise)
+        curves.append(
+            Curve(f"from the gap, {gap:.2f} eV", gap + np.array([0, rise[-1]]), slope * np.array([0, rise[-1]]))
+        )
+    return Panel("√(αE) (√(eV/cm))", curves=curves, along="Photon energy (eV)")
+
+
 def portrait(found: Characterized) -> Chart:
-    """Chart a characterized film: the fits and their residuals, n, k and the depth profile."""
+    """Chart a characterized film: the fits and their residuals, n, k, the depth profile and any Tauc plot."""
     panels = []
     for quantity in dict.fromkeys(fit.scan.quantity or "" for fit in found.scans):
         fits = [fit for fit in found.scans if fit.scan.quantity == quantity]
@@ -84,4 +101,6 @@ def portrait(found: Characterized) -> Chart:
         panels += [both, misses]
     panels += [_uncertain(label(name), found.dispersion, "wavelength_nm", name) for name in "nk"]
     panels.append(_uncertain(f"n at {found.wavelength:g} nm", found.profile, "z_nm", "n"))
+    if found.gap:
+        panels.append(_tauc_plot(found.dispersion, found.gap.value))
     return Chart(label("wavelength_nm"), False, panels, None)

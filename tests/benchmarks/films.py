@@ -1,10 +1,12 @@
 """How often `characterize` is right about random films: python -m tests.benchmarks.films [COUNT [FIRST SEED]].
 
-Each is a Tauc–Lorentz film of 300 to 500 nm on fused silica, scanned with a noise of 0.05%.
+First come Tauc–Lorentz films of 300 to 500 nm on fused silica, scanned with a noise of 0.05%. Then uniform films of 60
+to 1500 nm are scanned by instruments with flaws, to see how often the errors cover the truth.
 """
 
 import sys
 import time
+import warnings
 
 import numpy as np
 
@@ -61,16 +63,77 @@ def judged(seed, quantities, size):
     return right, f"{found.model}; thickness {off:+.2f} ± {found.thickness.error:.2f}, n {miss:.4f}, slope {slope:+.3f}"
 
 
+# What is measured, on which substrate, and at which angles.
+FLAWED = [
+    ("T", "fused-silica", [0]),
+    ("TR", "fused-silica", [8]),
+    ("R", "Si", [8]),
+    (["psi_deg", "delta_deg"], "Si", [55, 65, 75]),
+    (["psi_deg", "delta_deg"], "fused-silica", [50, 60]),
+]
+
+
+def flawed(seed):
+    """Scans of a uniform film, the substrate's name and the thickness.
+
+    The baseline is off by 0.5% RMS in T and 1% in R, the angle by 0.05° and the substrate's index by 0.005. The
+    photometer's bandwidth is up to 4 nm.
+    """
+    random = np.random.default_rng([seed, 2])
+    quantities, substrate, angles = FLAWED[seed % len(FLAWED)]
+    powers = quantities[0] in "TR"
+    thickness = np.exp(random.uniform(*np.log([250, 1500] if powers else [60, 600])))
+    film = random_film(seed, 0.0)[0].materials["film"]
+    if seed % 2:
+        film = graded.Material(cauchy=random.uniform([1.7, 0.003], [2.3, 0.03]).tolist())
+    stack = graded.Stack(
+        [graded.Uniform(film, thickness=thickness)],
+        substrate=graded.Material(substrate, dn=random.normal(0, 0.005)),
+        back=graded.Back(thickness=1e6) if "T" in quantities else None,
+    )
+    scans, tilt, bandwidth = [], random.normal(0, 0.05), random.uniform(0, 4)
+    for angle in angles:
+        light = WAVELENGTHS, abs(angle + tilt), "s" if powers else "unpolarized"
+        for name, values in graded.columns(
+            stack, list(quantities), *light, bandwidth=bandwidth if powers else 0
+        ).items():
+            scale = 1 + random.normal(0, {"T": 0.005, "R": 0.01}.get(name, 0))
+            values = scale * values + random.normal(0, 5e-4 if powers else 0.03, len(values))
+            scans.append(graded.Scan(name, name, angle, "s" if powers else None, WAVELENGTHS, values))
+    return scans, substrate, thickness
+
+
+def judged_with_flaws(seed):
+    """Whether twice the error covers the thickness, whether a gradient was found, and what was found."""
+    scans, substrate, thickness = flawed(seed)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", graded.StackWarning)
+            found = graded.characterize(scans, substrate)
+    except graded.StackError as error:
+        return False, False, str(error)
+    off, error = found.thickness.value - thickness, found.thickness.error
+    return abs(off) <= 2 * error, bool(found.gradient), f"{found.model}; {thickness:.0f} nm {off:+.2f} ± {error:.2f}"
+
+
+def timed(judge, seeds):
+    """The sums of the verdicts on each seed, and the times in words."""
+    verdicts, times = [], []
+    for seed in seeds:
+        began = time.process_time()
+        *verdict, text = judge(seed)
+        verdicts.append(verdict)
+        times.append(time.process_time() - began)
+        print(f"  {seed} {list(map(bool, verdict))} {times[-1]:.1f} s: {text}", file=sys.stderr)
+    return *np.sum(verdicts, axis=0), f"CPU time {np.median(times):.1f} s, at most {max(times):.1f} s"
+
+
 def main(count=30, first=0):
     for name, case in CASES.items():
-        rights, times = 0, []
-        for seed in range(first, first + count):
-            began = time.process_time()
-            right, text = judged(seed, *case)
-            rights += right
-            times.append(time.process_time() - began)
-            print(f"  {seed} {'right' if right else 'WRONG'} {times[-1]:.1f} s: {text}", file=sys.stderr)
-        print(f"{name}: {rights} of {count} right; CPU time {np.median(times):.1f} s, at most {max(times):.1f} s")
+        rights, times = timed(lambda seed, case=case: judged(seed, *case), range(first, first + count))
+        print(f"{name}: {rights} of {count} right; {times}")
+    covered, graded_films, times = timed(judged_with_flaws, range(first, first + 2 * count))
+    print(f"with flaws: {covered} of {2 * count} within two errors, and {graded_films} false gradients; {times}")
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ from graded_cli.description.kinds import Many
 from graded_cli.description.layers import LAYERS as LAYER_TYPES
 from graded_cli.description.waves import VALUES
 from graded_cli.measuring.choosing import Chooser
-from graded_cli.measuring.witness import Form
+from graded_cli.measuring.witness import ABSENT, Form
 
 
 def airy(wavelength):
@@ -75,6 +75,11 @@ OPTIONS = {
     "--bounces": "2",
     "--center": "600",
     "characterize --extrapolate": "| --substrate narrow.csv",
+    "characterize --dispersion": "tauc-lorentz",
+    "characterize --film": "2",
+    "characterize --relative": "| --slab none",
+    "characterize --uncalibrated": "| --film 2",
+    "characterize --under": "1.6=5",
     "characterize --output": "out.yaml",
     "characterize --polarization": "p | -a 5",
     "characterize --scan": "R | ! plate.csv --substrate 1.5 --thickness 250:350 --slab none",
@@ -401,9 +406,15 @@ def outcome(cli, monkeypatch, counted_clock):
     """The status, then all that a user sees, less the echo of what was typed."""
     for name, text in FILES.items():
         Path(name).write_text(text)
-    near = {"thickness": 300, "A": 2, "B": 0, "C": 0}
-    monkeypatch.setattr(Chooser, "choose", lambda self: self._try(Form(), [near]))
-    monkeypatch.setattr(Chooser, "rivals", lambda self, best: [])
+    # `characterize` is spared its search.
+    near = ABSENT | {"thickness": 300, "under 1": 5, "A": 2, "B": 0, "C": 0}
+
+    def choose(self):
+        form = Form(self._dispersion or "cauchy")
+        self._reweigh(Form(), near)
+        return self._try(form, self._starts_from(Form(), near, form)[:1] if form.has_gap else [near], 8), []
+
+    monkeypatch.setattr(Chooser, "choose", choose)
 
     def run(*arguments):
         done = cli(*arguments)
