@@ -20,6 +20,7 @@ def read(file: File) -> list[MeasuredTable] | None:
     number, title = file.lines[start]
     # The table keeps the line with the angle of incidence above it, where the general reader finds it.
     rows = [(at, _TAG.sub("", line).replace('"', "")) for at, line in file.lines[start + 1 :]]
+    rows = [(at, re.sub(r"\t+", "\t", line)) for at, line in rows]  # a doubled tab only aligns a short number
     block = file.table(rows, ["nm", "tan psi", "cos delta"])
     if aperture := _setting(file, "NA"):
         warn(f"{file.name}: the numerical aperture of {aperture:g} is not allowed for; taking the beam as parallel")
