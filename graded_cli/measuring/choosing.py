@@ -291,7 +291,8 @@ class Chooser:
         plain = self._fit(best.form, start.values, 2)
         loss = self._gain(chi2, self.chi2(plain))
         self.joint.weighting = ordinary
-        return plain if loss < EQUAL else best
+        # Each flaw that the scans can tell gains about 1 from the noise alone.
+        return plain if loss < EQUAL + 2 * (ordinary.freedom - narrow.freedom) else best
 
     def choose(self) -> tuple[Trial, list[Trial]]:
         """Return the model that earns its values, and its fits in other orders that are about as good."""
@@ -315,7 +316,7 @@ class Chooser:
         start = polished(self._airy, self.weighting, form, start.values, 10, 0.5 / self.weighting.independent)
         self.trials[form] = trial = self._fit(form, start.values, 0)
         self._reweigh(form, trial.values, trial.misses)
-        return trial, []
+        return self._plainest(trial), []
 
 
 def rarity(trial: Trial) -> float:

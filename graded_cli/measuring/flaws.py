@@ -194,6 +194,7 @@ class Weighting:
         """Find the directions of these flaws, and how much of the residuals along each is taken out."""
         self._basis, singular, _ = np.linalg.svd(shapes.T, full_matrices=False)
         self._taken = 1 - 1 / np.sqrt(1 + singular**2 / self.redness)
+        self.freedom = float(np.sum(singular**2 / (singular**2 + self.redness)))  # the flaws that the scans can tell
 
     def narrowed(self, share: float) -> Weighting:
         """Return the weighting for an instrument and tables with a share of the ordinary flaws."""
