@@ -147,7 +147,8 @@ def test_psi_and_delta_on_a_slab_give_the_share_of_the_back():
     assert covers(found.thickness, 140, 3) and found.stack.back.collected == pytest.approx(0.4, abs=0.02)
 
 
-def test_scans_are_trimmed_where_a_known_material_ends():
+def test_scans_are_trimmed_where_a_known_material_ends(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     Path("short.csv").write_text("nm,n\n450,1.52\n800,1.52\n")
     with pytest.warns(graded.StackWarning, match="known from 450 to 800 nm, so the scans are trimmed"):
         found = graded.characterize(scanned(plate("{n: 2, thickness: 431}"), "T", 0, VISIBLE), "short.csv", film=2)
