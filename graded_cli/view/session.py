@@ -7,6 +7,7 @@ pause, and are dropped if the design has changed meanwhile.
 from __future__ import annotations
 
 import asyncio
+import gc
 import threading
 from collections.abc import Awaitable, Callable
 from concurrent.futures import Future
@@ -24,6 +25,7 @@ from graded_cli.view.parts import Parts
 
 Result = TypeVar("Result")
 _PAUSE = 0.15  # seconds without a request, after which the slow parts are worked out
+_COLLECT_EVERY = 500  # changes. Old stacks are cycles, which the program's rare collections would let pile up.
 _POLL = 0.1  # seconds between looks at the files
 
 
@@ -54,6 +56,7 @@ class Session:
         self._outdated = asyncio.Event()  # the slow parts are
         self._search: asyncio.Task[None] | None = None
         self._stop = threading.Event()
+        self._changes = 0
 
     async def run(self) -> None:
         """Draw the page, and follow the files until cancelled."""
@@ -123,6 +126,9 @@ class Session:
             changed = await _in_thread(work)
             self._outdated.set()
             self._send(changed | ({"verdicts": None} if draft.stack is not before or draft.broken else {}))
+            self._changes += 1
+            if self._changes % _COLLECT_EVERY == 0:
+                gc.collect()
 
     async def _follow_files(self) -> None:
         while True:
