@@ -48,5 +48,6 @@ def surface():
 
 def test_the_public_surface_is_as_promised():
     promised, found = set((Path(__file__).parent / "promised.txt").read_text("utf-8").splitlines()), set(surface())
-    assert promised - found == set(), "a promise is broken"
+    optional = {line.partition("=")[0] for line in found}  # an argument that gains a default can still be given
+    assert promised - found - optional == set(), "a promise is broken"
     assert found - promised == set(), "add these to promised.txt"

@@ -16,6 +16,7 @@ from graded_cli.commands.outputs import Outputs, command_line, finish
 from graded_cli.errors import RequestError, StackError
 from graded_cli.measuring import characterizing
 from graded_cli.measuring.each import characterize_each
+from graded_cli.measuring.pointwise import POINTS
 from graded_cli.measuring.preparing import Length
 from graded_cli.measuring.witness import DISPERSIONS
 from graded_cli.output.fits import portrait
@@ -48,10 +49,8 @@ def _slab(text: str) -> float:
 
 
 def _findings(found: characterizing.Characterized) -> list[str]:
-    lines = [
-        f"thickness = {found.thickness.value:.2f} ± {found.thickness.error:.2g} nm",
-        f"n = {found.n.value:.4f} ± {found.n.error:.2g} at {found.wavelength:g} nm",
-    ]
+    lines = [f"thickness = {found.thickness.value:.2f} ± {found.thickness.error:.2g} nm"] if found.stack.layers else []
+    lines.append(f"n = {found.n.value:.4f} ± {found.n.error:.2g} at {found.wavelength:g} nm")
     if found.k.value > 1e-7:
         lines.append(f"k = {found.k.value:.3g} ± {found.k.error:.2g}")
     if found.gradient:
@@ -81,7 +80,7 @@ def _report(found: characterizing.Characterized) -> list[str]:
 
 @click.command()
 @click.argument("data", nargs=-1, type=options.PATH)
-@click.option("--substrate", required=True, metavar="NAME", help="An index, a short name, a database page or a file.")
+@click.option("--substrate", metavar="NAME", help="An index, a short name, a database page or a file.")
 @click.option(
     "--thickness",
     type=options.Parsed("nm|low:high", _length),
@@ -94,7 +93,8 @@ def _report(found: characterizing.Characterized) -> list[str]:
     help="A known layer below the film, fixed or fitted. Repeatable, from the film downward.",
 )
 @click.option("--film", metavar="NAME", help="The film's material, if only its thickness is sought.")
-@click.option("--dispersion", type=click.Choice(list(DISPERSIONS)), help="Try only this one.")
+@click.option("--dispersion", type=click.Choice([*DISPERSIONS, POINTS]), help="Try only this one.")
+@click.option("--bulk", is_flag=True, help="There is no film: find the sample's own n and k from Ψ and Δ.")
 @options.relative
 @options.uncalibrated
 @click.option(
@@ -111,11 +111,12 @@ def _report(found: characterizing.Characterized) -> list[str]:
 @options.bundled(outputs=Outputs)
 def characterize(
     data: tuple[str, ...],
-    substrate: str,
+    substrate: str | None,
     thickness: Length | None,
     under: tuple[tuple[str, Length], ...],
     film: str | None,
     dispersion: str | None,
+    bulk: bool,
     relative: bool,
     uncalibrated: bool,
     slab: float | None,
@@ -149,10 +150,11 @@ def characterize(
         "under": under,
         "film": film,
         "dispersion": dispersion,
+        "bulk": bulk,
         "relative": relative,
         "uncalibrated": uncalibrated,
     }
-    materials = [substrate, *(material for material, _ in under), *filter(None, [film])]
+    materials = [*(material for material, _ in under), *filter(None, [substrate, film])]
     if many.is_asked():
         solve = partial(characterize_each, selection.samples(data), substrate, **asked)
         many.run(solve, outputs, stem, list(map(shown_name, data)), keep=materials)

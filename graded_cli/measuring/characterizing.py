@@ -10,9 +10,10 @@ import numpy as np
 
 from graded_cli import description
 from graded_cli.errors import RequestError, StackError, option, quoted, warn
+from graded_cli.measuring import pointwise
 from graded_cli.measuring.choosing import EQUAL, TOLERANCE, Chooser, Trial
 from graded_cli.measuring.estimates import Estimate, Uncertainty
-from graded_cli.measuring.instrument import marked
+from graded_cli.measuring.instrument import Measurement, marked
 from graded_cli.measuring.joint import JointFit, ScanFit, warn_if_folded
 from graded_cli.measuring.preparing import KnownMaterial, Length, Under, layers_of, prepared, trimmed, witness_of
 from graded_cli.measuring.witness import DISPERSIONS, Form, Values, Witness
@@ -210,9 +211,40 @@ def _warn_of_doubts(found: Characterized, chooser: Chooser) -> None:
         )
 
 
+def _by_wavelength(found: pointwise.Pointwise, model: str, scans: Sequence[Scan | Measurement]) -> Characterized:
+    """Return the result of n and k point by point, which are stated at the wavelength nearest to 550 nm."""
+    table = found.dispersion
+    at = int(np.abs(table["wavelength_nm"] - 550).argmin())
+    n, k = (Estimate(float(table[name][at]), float(table[f"{name}_error"][at])) for name in "nk")
+    depths = np.array([0, found.thickness.value] if found.stack.layers else [])
+    return Characterized(
+        found.stack,
+        model,
+        [Tried(model, 2 * len(table["n"]) + int(found.thickness.error > 0), found.reduced_chi2)],
+        found.thickness,
+        float(table["wavelength_nm"][at]),
+        n,
+        k,
+        None,
+        None,
+        table,
+        {"z_nm": depths, "n": np.full(len(depths), n.value), "n_error": np.full(len(depths), n.error)},
+        JointFit(found.stack.resolved, scans, TOLERANCE).fits(found.stack.resolved),
+        reduced_chi2=found.reduced_chi2,
+    )
+
+
+def _bulk(scans: Sequence[Scan], given: dict[str, bool]) -> Characterized:
+    """Return a bare sample's own n and k. `given` tells for each option of a film whether it was used."""
+    for name in (name for name, used in given.items() if used):
+        raise RequestError(f"a bulk sample has no film and is its own substrate; leave {option('--' + name)} out")
+    scans = pointwise.on_one_grid([prepared(scan) for scan in scans])
+    return _by_wavelength(pointwise.of_bulk(scans), "bulk sample", scans)
+
+
 def characterize(
     scans: Sequence[Scan],
-    substrate: KnownMaterial,
+    substrate: KnownMaterial | None = None,
     thickness: Length = THICKNESS,
     slab: float | None = None,
     *,
@@ -222,6 +254,7 @@ def characterize(
     relative: bool = False,
     uncalibrated: bool = False,
     dispersion: str | None = None,
+    bulk: bool = False,
     like: Characterized | None = None,
 ) -> Characterized:
     """Find the thickness, n and k of one film in air, from scans of R, T, Ψ or Δ.
@@ -238,7 +271,9 @@ def characterize(
         film: The film's material, if only its thickness is sought.
         relative: Powers were divided by those of the bare substrate.
         uncalibrated: Powers are in arbitrary units, on a smooth baseline.
-        dispersion: The only one to try: "cauchy", "tauc-lorentz", "cody-lorentz" or "spline".
+        dispersion: The only one to try: "cauchy", "tauc-lorentz", "cody-lorentz" or "spline". With "points", n and
+            k are found at each wavelength on its own.
+        bulk: There is no film, and the result is the sample's own n and k. Its thickness is NaN.
         like: The result for a similar sample, such as the last site of a map. Its model is fitted from its values,
             which is much quicker than choosing one.
 
@@ -246,13 +281,30 @@ def characterize(
         StackError: If the scans do not fix the film. It says why.
     """
     check_one_sample(scans)
-    if dispersion is not None and dispersion not in DISPERSIONS:
-        raise RequestError(f"unknown dispersion {quoted(str(dispersion))}; use {', '.join(DISPERSIONS)}")
+    if bulk:
+        values = {"substrate": substrate, "slab": slab or None, "film": film, "dispersion": dispersion}
+        flags = {"under": bool(under), "relative": relative, "uncalibrated": uncalibrated, "extrapolate": extrapolate}
+        flags["thickness"] = not isinstance(thickness, _UsualRange)
+        return _bulk(scans, {name: value is not None for name, value in values.items()} | flags)
+    if substrate is None:
+        raise RequestError(
+            f"a film needs its substrate; give {option('--substrate')}, or {option('--bulk')} if there is no film"
+        )
+    if dispersion is not None and dispersion not in (names := [*DISPERSIONS, pointwise.POINTS]):
+        raise RequestError(f"unknown dispersion {quoted(str(dispersion))}; use {', '.join(names)}")
     if dispersion and film is not None:
         raise RequestError(f"a known film has its own dispersion; give {option('--film')} or {option('--dispersion')}")
     scans, layers = [prepared(scan) for scan in scans], layers_of(under)
     if not extrapolate:
         scans = trimmed(scans, [substrate, *(material for material, _ in layers), *([] if film is None else [film])])
+    if dispersion == pointwise.POINTS:
+        if uncalibrated:
+            raise RequestError("n and k at each wavelength need calibrated scans; choose another dispersion")
+        thickness = pointwise.USUAL_THICKNESS if isinstance(thickness, _UsualRange) else thickness
+        scans = pointwise.on_one_grid(scans)
+        witness = witness_of(scans, substrate, thickness, slab, extrapolate, None, layers, pointwise=True)
+        measurements = JointFit(witness.bare(), marked(scans, relative), TOLERANCE).measurements
+        return _by_wavelength(pointwise.of_film(witness, measurements), "point by point", measurements)
     thickness = _ANY_THICKNESS if isinstance(thickness, _UsualRange) else thickness
     witness = witness_of(scans, substrate, thickness, slab, extrapolate, film, layers, uncalibrated)
     measurements = marked(scans, relative, uncalibrated)

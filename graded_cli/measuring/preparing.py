@@ -99,10 +99,11 @@ def witness_of(
     film: KnownMaterial | None = None,
     under: Sequence[tuple[KnownMaterial, Bounds]] = (),
     uncalibrated: bool = False,
+    pointwise: bool = False,
 ) -> Witness:
     """Return what is known of the sample. The arguments are those of `characterize`."""
     wavelengths = np.concatenate([scan.wavelengths for scan in scans] or [np.zeros(0)])
-    if len(wavelengths) < _FEWEST or len(np.unique(wavelengths)) < 8:
+    if not pointwise and (len(wavelengths) < _FEWEST or len(np.unique(wavelengths)) < 8):
         raise RequestError(f"a film needs at least {_FEWEST} points, at 8 wavelengths or more; give a longer scan")
     if len(wavelengths) > _MOST:
         raise RequestError(
@@ -127,7 +128,7 @@ def witness_of(
         0.0 if written == 1 else slab,
         (max(low, _THINNEST), high),
         span,
-        span[0] if uncalibrated else clear_from(scans),
+        span[0] if uncalibrated or pointwise else clear_from(scans),
         extrapolate,
         None if film is None else as_written(film, span, extrapolate),
         tuple((as_written(material, span, extrapolate), bounds) for material, bounds in under),

@@ -100,7 +100,8 @@ def portrait(found: Characterized) -> Chart:
             misses.curves.append(Curve(light, x, fit.residuals))
         panels += [both, misses]
     panels += [_uncertain(label(name), found.dispersion, "wavelength_nm", name) for name in "nk"]
-    panels.append(_uncertain(f"n at {found.wavelength:g} nm", found.profile, "z_nm", "n"))
+    if found.stack.layers:
+        panels.append(_uncertain(f"n at {found.wavelength:g} nm", found.profile, "z_nm", "n"))
     if found.gap:
         panels.append(_tauc_plot(found.dispersion, found.gap.value))
     return Chart(label("wavelength_nm"), False, panels, None)

@@ -43,6 +43,7 @@ targets: [{quantity: R, at_most: 0.05}]
     "glass.agf": "NM A 1 0 1.5 0\nCD 2.25 0 0 0 0 0\nLD 0.3 2\nNM B 1 0 1.6 0\nCD 2.56 0 0 0 0 0\nLD 0.3 2\n",
     "scan.csv": "nm,R,T\n500,0.04,0.9\n550,0.03,0.95\n600,0.05,0.93\n",
     "sites.csv": "site,nm,R\n1,500,0.04\n1,600,0.05\n2,500,0.03\n2,600,0.02\n",
+    "bulk.csv": "nm,AOI,Psi,Delta\n400,70,27.9,87.1\n500,70,34.4,81.3\n",
     "sides.csv": "nm,Rs,Rp\n500,0.04,0.02\n550,0.03,0.01\n600,0.05,0.03\n",
     "plate.csv": "nm,R,T\n" + "".join(f"{w},{airy(w):.4f},{1 - airy(w):.4f}\n" for w in range(400, 800, 10)),
 }
@@ -76,6 +77,7 @@ OPTIONS = {
     "--center": "600",
     "characterize --extrapolate": "| --substrate narrow.csv",
     "characterize --dispersion": "tauc-lorentz",
+    "characterize --bulk": "| ! bulk.csv",
     "characterize --film": "2",
     "characterize --relative": "| --slab none",
     "characterize --uncalibrated": "| --film 2",
