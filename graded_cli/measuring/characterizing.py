@@ -15,7 +15,7 @@ from graded_cli.measuring.choosing import EQUAL, TOLERANCE, Chooser, Trial
 from graded_cli.measuring.estimates import Estimate, Uncertainty
 from graded_cli.measuring.instrument import Measurement, marked
 from graded_cli.measuring.joint import JointFit, ScanFit, warn_if_folded
-from graded_cli.measuring.preparing import KnownMaterial, Length, Under, layers_of, prepared, trimmed, witness_of
+from graded_cli.measuring.preparing import KnownMaterial, Length, Under, layers_of, prepared, within_spans, witness_of
 from graded_cli.measuring.witness import DISPERSIONS, Form, Values, Witness
 from graded_cli.model.overview import profile
 from graded_cli.model.stack import Stack
@@ -296,7 +296,9 @@ def characterize(
         raise RequestError(f"a known film has its own dispersion; give {option('--film')} or {option('--dispersion')}")
     scans, layers = [prepared(scan) for scan in scans], layers_of(under)
     if not extrapolate:
-        scans = trimmed(scans, [substrate, *(material for material, _ in layers), *([] if film is None else [film])])
+        scans = within_spans(
+            scans, [substrate, *(material for material, _ in layers), *([] if film is None else [film])]
+        )
     if dispersion == pointwise.POINTS:
         if uncalibrated:
             raise RequestError("n and k at each wavelength need calibrated scans; choose another dispersion")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -12,7 +12,7 @@ import numpy as np
 from graded_cli import limits
 from graded_cli.analysis.bandwidth import Band, averaged, check_bandwidth, mean
 from graded_cli.analysis.request import ColumnRequest
-from graded_cli.errors import RequestError, StackError, option, warn
+from graded_cli.errors import RequestError, StackError, option, printable, warn
 from graded_cli.model.layers import Layer, is_plate, opened
 from graded_cli.model.stack import Stack
 from graded_cli.numerics import jet
@@ -67,6 +67,26 @@ class Measurement:
         scan, noise = self.scan, None if noise is None else noise[points]
         some = replace(scan, wavelengths=scan.wavelengths[points], values=scan.values[points], noise=noise)
         return replace(self, scan=some)
+
+
+def trimmed(
+    scans: list[Measurement], spans: Iterable[tuple[str, tuple[float, float]]], fewest: int, reach: float = 0.0
+) -> list[Measurement]:
+    """Return the scans within the span of each named material, and warn of what is left out.
+
+    A point needs `reach` bandwidths on each side. A span that would leave under the `fewest` points trims nothing.
+    """
+    for name, (low, high) in spans:
+        margins = [(each.scan.wavelengths, reach * each.bandwidth) for each in scans]
+        inside = [(at - margin >= low * (1 - 1e-9)) & (at + margin <= high * (1 + 1e-9)) for at, margin in margins]
+        kept, whole = sum(map(np.count_nonzero, inside)), sum(map(len, inside))
+        if fewest <= kept < whole:
+            scans = [each.at(points, each.scan.noise) for each, points in zip(scans, inside) if points.any()]
+            warn(
+                f"{printable(name)} is known from {low:g} to {high:g} nm, so the scans are trimmed to that "
+                f"range, which leaves out {whole - kept:,} of {whole:,} points; {option('--extrapolate')} keeps them"
+            )
+    return scans
 
 
 def marked(

@@ -21,9 +21,19 @@ from graded_cli.design.point import DesignPoint, surroundings
 from graded_cli.design.reductions import finite, wrapped
 from graded_cli.design.search import Candidate, Search
 from graded_cli.design.targets import DARK
-from graded_cli.errors import RequestError, StackError, option, printable, warn
+from graded_cli.errors import RequestError, StackError, option, warn
 from graded_cli.measuring.baseline import Baseline
-from graded_cli.measuring.instrument import FEWEST, Blur, Measurement, band_of, bare, calibration, folded, noise_of
+from graded_cli.measuring.instrument import (
+    FEWEST,
+    Blur,
+    Measurement,
+    band_of,
+    bare,
+    calibration,
+    folded,
+    noise_of,
+    trimmed,
+)
 from graded_cli.model.parameters import Parameters
 from graded_cli.model.stack import Stack, Target
 from graded_cli.numerics.jet import Array
@@ -335,22 +345,6 @@ def warn_if_folded(fits: Sequence[ScanFit]) -> None:
             return
 
 
-def _trimmed(scans: list[Measurement], stack: Stack) -> list[Measurement]:
-    """Leave out the points at which a material is not known, with a warning, unless too few would remain."""
-    for material in () if stack.design.extrapolate else stack.dispersive_materials:
-        (low, high), name = material.span, getattr(material, "name", "a material")
-        reaches = [(each.scan.wavelengths, _REACH * each.bandwidth) for each in scans]
-        inside = [(at - reach >= low * (1 - 1e-9)) & (at + reach <= high * (1 + 1e-9)) for at, reach in reaches]
-        kept, whole = sum(map(np.count_nonzero, inside)), sum(map(len, inside))
-        if FEWEST <= kept < whole:
-            scans = [each.at(points, each.scan.noise) for each, points in zip(scans, inside) if points.any()]
-            warn(
-                f"{printable(name)} is known from {low:g} to {high:g} nm, so the scans are trimmed to that "
-                f"range, which leaves out {whole - kept:,} of {whole:,} points; {option('--extrapolate')} keeps them"
-            )
-    return scans
-
-
 def joint_of(stack: Stack, scans: Sequence[Scan | Measurement], tolerance: float) -> JointFit:
     """Return the fit of a user's scans, trimmed to where the stack's materials are known.
 
@@ -360,7 +354,9 @@ def joint_of(stack: Stack, scans: Sequence[Scan | Measurement], tolerance: float
         raise RequestError("there is no scan to fit; give some from read_scans or measurements_of")
     given = [each if isinstance(each, Measurement) else Measurement(each) for each in scans]
     try:
-        joint = JointFit(stack, _trimmed(given, stack), tolerance)
+        materials = () if stack.design.extrapolate else stack.dispersive_materials
+        spans = [(getattr(material, "name", "a material"), material.span) for material in materials]
+        joint = JointFit(stack, trimmed(given, spans, FEWEST, _REACH), tolerance)
     except RequestError:
         raise
     except StackError as error:

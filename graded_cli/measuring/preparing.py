@@ -10,8 +10,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from graded_cli.errors import RequestError, option, printable, warn
+from graded_cli.errors import RequestError, option
 from graded_cli.measuring.fringes import clear_from
+from graded_cli.measuring.instrument import Measurement, trimmed
 from graded_cli.measuring.witness import Bounds, Witness
 from graded_cli.model.materials.lookup import as_written, look_up
 from graded_cli.reading.scans import Scan
@@ -45,32 +46,15 @@ def prepared(scan: Scan) -> Scan:
         )
     if not (np.isfinite(scan.values).all() and np.isfinite(scan.wavelengths).all() and (scan.wavelengths > 0).all()):
         raise RequestError("the data need one finite value for each wavelength; drop the gaps")
-    return _at(replace(scan, quantity=quantity, angle=scan.angle or 0.0), np.argsort(scan.wavelengths, kind="stable"))
+    named = Measurement(replace(scan, quantity=quantity, angle=scan.angle or 0.0))
+    return named.at(np.argsort(scan.wavelengths, kind="stable"), scan.noise).scan
 
 
-def _at(scan: Scan, points: np.ndarray) -> Scan:
-    noise = None if scan.noise is None else scan.noise[points]
-    return replace(scan, wavelengths=scan.wavelengths[points], values=scan.values[points], noise=noise)
-
-
-def trimmed(scans: list[Scan], materials: Sequence[KnownMaterial]) -> list[Scan]:
-    """Return the scans within the wavelengths at which all the materials are known, and warn of what is left out.
-
-    A material that is known at too few of them trims nothing, and is refused later.
-    """
-    for material in materials:
-        if is_number(name := str(material).strip()):
-            continue
-        low, high = look_up(material if isinstance(material, os.PathLike) else name).span
-        inside = [(scan.wavelengths >= low) & (scan.wavelengths <= high) for scan in scans]
-        kept, whole = sum(map(np.count_nonzero, inside)), sum(map(len, inside))
-        if _FEWEST <= kept < whole:
-            scans = [_at(scan, points) for scan, points in zip(scans, inside) if points.any()]
-            warn(
-                f"{printable(name)} is known from {low:g} to {high:g} nm, so the scans are trimmed to that range, "
-                f"which leaves out {whole - kept:,} of {whole:,} points; {option('--extrapolate')} keeps them"
-            )
-    return scans
+def within_spans(scans: list[Scan], materials: Sequence[KnownMaterial]) -> list[Scan]:
+    """Return the scans within the wavelengths at which all the materials are known."""
+    named = [(name, each) for each in materials if not is_number(name := str(each).strip())]
+    spans = [(name, look_up(each if isinstance(each, os.PathLike) else name).span) for name, each in named]
+    return [each.scan for each in trimmed(list(map(Measurement, scans)), spans, _FEWEST)]
 
 
 def _range_of(length: Length, subject: str) -> Bounds:

@@ -95,7 +95,8 @@ def test_regress_pro_holds_tangents_and_cosines_or_fourier_coefficients():
     tangent, cosine, slope = np.tan(np.radians(PSI)), np.cos(np.radians(DELTA)), np.tan(np.radians(25))
     alpha, beta = np.array([tangent**2 - slope**2, 2 * tangent * cosine * slope]) / (tangent**2 + slope**2)
     for header, pair in ("PSI DELTA\nAOI\t 75.7", (tangent, cosine)), ("ALPHA BETA\nAOI 75.7\nA 25", (alpha, beta)):
-        scans = read(f"SE {header}\n" + "".join(f"SE {row}\n" for row in table(WAVELENGTHS, *pair).splitlines()))
+        rows = table(WAVELENGTHS, *pair).replace("\t", "\t\t", 1)  # it aligns a short number with a second tab
+        scans = read(f"SE {header}\n" + "".join(f"SE {row}\n" for row in rows.splitlines()))
         check(scans, 75.7, delta=[40, 130, 140, 50])
         assert scans[1].folded
 
