@@ -15,7 +15,7 @@ from graded_cli.commands.inputs import StackArgument
 from graded_cli.commands.outputs import Outputs, command_line
 from graded_cli.commands.spectrum import size_note
 from graded_cli.design import optimize as optimizer
-from graded_cli.errors import RequestError, located, warn
+from graded_cli.errors import RequestError, located
 from graded_cli.making.robust import optimize_robust
 from graded_cli.making.tolerancing import Outcome
 from graded_cli.model.deposits import size_of
@@ -72,8 +72,6 @@ def optimize(
     """
     stem, problem = source.read()
     unused.edits(source.sets, {})
-    if (jobs or 1) > 1 and problem.synthesis and problem.synthesis.method == "rugate":
-        warn("--jobs has no effect, as rugate synthesis runs on one core; leave it out")
     if not (robust and problem.monitoring):
         unused.options("without --robust and a monitoring block; leave it out", "no_monitoring")
     if front and robust:
