@@ -37,7 +37,8 @@ _JUDGEMENTS = 4  # of a design by its targets, before and after the search, whic
 class Optimized(Result):
     """`ending` is `finished`, `time limit` or `interrupted`. Only a finished run is repeatable.
 
-    `front` has, if that was asked for, the best design for each number of layers that gains on fewer.
+    `front` has, if that was asked for, the best design for each number of layers, leaving out any that is no better
+    than one with fewer.
     """
 
     stack: description.Stack
