@@ -14,8 +14,7 @@ from graded_cli.analysis.spectra import wavelengths_for
 from graded_cli.errors import RequestError, StackError, located, option, quoted, suggestion, warn
 from graded_cli.model.layers import Graded, Layer, Uniform
 from graded_cli.numerics.jet import Array
-from graded_cli.output.recipe import NAME_A_MIX
-from graded_cli.output.sources import Sources
+from graded_cli.output.sources import Sources, cure_without_mix
 from graded_cli.reading.formats.recipe import DEPTH
 
 STEP = 1.0  # s
@@ -33,10 +32,10 @@ class Pace:
     step: float | None = None
 
     def __post_init__(self) -> None:
-        given = [("--rate", self.rate), ("--step", self.step), *(("--rate", each) for each in self.highest.values())]
-        for flag, value in given:
+        highest = [(f"the rate of {quoted(name)}", value) for name, value in self.highest.items()]
+        for subject, value in [(option("--rate"), self.rate), (option("--step"), self.step), *highest]:
             if value is not None and not (isinstance(value, int | float | np.number) and 0 < value < math.inf):
-                raise RequestError(f"{option(flag)} is {value!r}; give a number above zero")
+                raise RequestError(f"{subject} is {value!r}; give a number above zero")
 
 
 class _Slices(NamedTuple):
@@ -122,7 +121,7 @@ def _slices(sources: Sources, film: Uniform | Graded, thickest: float) -> _Slice
         n = profile.sample(pieces, (start + stop) / 2).n
     parts, fraction = sources.composition(film, n)
     if not parts:
-        raise StackError(f"a graded layer names no mix, so its sources are not known; give {option(*NAME_A_MIX)}")
+        raise StackError(f"a graded layer names no mix, so its sources are not known; {cure_without_mix()}")
     shares: dict[str, Array] = {}
     for part, share in zip(parts, (1 - fraction, fraction) if len(parts) == 2 else [np.ones(1)]):
         shares[sources.label(part)] = shares.get(sources.label(part), 0.0) + share.clip(0, 1)

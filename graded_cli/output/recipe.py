@@ -13,10 +13,8 @@ from graded_cli.model import depths
 from graded_cli.model.layers import Graded, Layer, Uniform
 from graded_cli.model.overview import joined
 from graded_cli.numerics.jet import Array
-from graded_cli.output.sources import Sources, own_material
+from graded_cli.output.sources import Sources, cure_without_mix, own_material
 from graded_cli.reading.formats.recipe import DEPTH
-
-NAME_A_MIX = "--materials SiO2,Ta2O5", "materials=[low, high]"
 
 
 def recipe(sources: Sources) -> dict[str, Array]:
@@ -43,7 +41,7 @@ def _profile_rows(sources: Sources, film: Uniform | Graded) -> dict[str, Array]:
     n = outline["n"][:: sources.order]
     parts, fraction = sources.composition(film, n)
     if not parts:
-        warn(f"a graded layer names no mix, so its fraction is left empty; give {option(*NAME_A_MIX)}")
+        warn(f"a graded layer names no mix, so its fraction is left empty; {cure_without_mix()}")
     depth = np.maximum(film.thickness - outline["z_nm"][::-1], 0) if sources.order < 0 else outline["z_nm"]
     depth[0] = 0
     return {

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from graded_cli import description
-from graded_cli.errors import RequestError, StackError, warn
+from graded_cli.errors import RequestError, StackError, option, warn
 from graded_cli.making.equivalents import material_pair
 from graded_cli.model.deposits import chosen_surface, deposits_of
 from graded_cli.model.layers import Graded, Uniform
@@ -19,6 +19,10 @@ from graded_cli.model.overview import note_ordinary
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.resolving.describing import Describer
+
+
+def cure_without_mix() -> str:
+    return f"give {option('--materials SiO2,Ta2O5', 'materials=[low, high]')}"
 
 
 def own_material(film: Uniform) -> Material:

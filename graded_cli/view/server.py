@@ -15,7 +15,7 @@ from typing import NamedTuple
 import bokeh
 from tornado import httpserver, netutil, web, websocket
 
-from graded_cli.errors import StackError
+from graded_cli.errors import StackError, option
 from graded_cli.view.draft import Draft
 from graded_cli.view.parts import Parts, warnings_as_notes
 from graded_cli.view.plots import plots
@@ -125,7 +125,9 @@ async def serve(draft: Draft, port: int, announce: Callable[[Addresses], None]) 
         sockets = netutil.bind_sockets(port, "127.0.0.1")
     except OSError as error:
         cause = "is in use" if error.errno == errno.EADDRINUSE else f"cannot be opened ({error.strerror})"
-        raise StackError(f"port {port} {cause}; give another with --port, or leave that out for a free one") from None
+        raise StackError(
+            f"port {port} {cause}; give another with {option('--port')}, or leave that out for a free one"
+        ) from None
     keys, session = _Keys(), Session(draft)
     application = web.Application(
         [("/socket", _Socket), (".*", _File)],
