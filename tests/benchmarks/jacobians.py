@@ -10,13 +10,13 @@ import graded_cli as graded
 
 
 def costs(start, *functions):
-    """Return the least processor time of each function. They are called in turn, at new numbers each time."""
+    """Return the least time of each function. They are called in turn, at new numbers each time."""
 
     def cost(function):
         x = start * RANDOM.uniform(0.999, 1, len(start))
-        began = time.process_time()
+        began = time.perf_counter()
         function(x)
-        return time.process_time() - began
+        return time.perf_counter() - began
 
     return np.min([list(map(cost, functions)) for _ in range(40)], axis=0)
 

@@ -24,7 +24,10 @@ def best_time(function, draw):
 
 
 def peers_of(count, wavelengths):
-    """Each peer as a function of the thicknesses. All else is set up beforehand. NonlinearTMM gets constant indices."""
+    """Each peer as a function of the thicknesses. All else is set up beforehand.
+
+    NonlinearTMM keeps constant indices and its first thicknesses, which favours it. Setting a layer's can crash it.
+    """
     names = ["air", *np.resize(MATERIALS, count), "N-BK7"]
     indices = np.ascontiguousarray(np.array([graded.index_of(str(name), wavelengths).conj() for name in names]).T)
     solver, materials = TMM(pol="s", beta=0.0), [Material.Static(n) for n in indices[len(wavelengths) // 2]]
@@ -32,8 +35,6 @@ def peers_of(count, wavelengths):
         solver.AddLayer(thickness, material)
 
     def nonlinear(x, materials=materials):  # keeps the materials alive for the solver
-        for layer, thickness in zip(solver.layers[1:], x):
-            layer.d = thickness * 1e-9
         swept = solver.Sweep("wl", wavelengths * 1e-9)
         return swept.Ir / swept.Ii
 
