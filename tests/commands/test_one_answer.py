@@ -60,7 +60,7 @@ def test_a_leak_is_placed_and_drawn(monkeypatch, other):
     monkeypatch.setattr(Axes, "plot", lambda axes, *xy, **keys: curves.append(xy) or plot(axes, *xy, **keys))
     graded.report(stack, runs=2, without=[other, "edges", "color", "profile", "layers", "materials"])
     drawn = [float(y) for xs, ys, *_ in curves for x, y in zip(xs, ys) if abs(x - leak.wavelength) < 1e-3]
-    assert pytest.approx(10**-leak.worst, rel=1e-3) in drawn  # in the spectrum, or in that of the yield
+    assert pytest.approx(100 * 10**-leak.worst, rel=1e-3) in drawn  # in percent, in the spectrum or the yield
     assert pytest.approx(leak.worst, rel=1e-3) in drawn  # in the target's own plot
 
 

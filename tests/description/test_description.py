@@ -202,7 +202,7 @@ def test_only_the_commands_and_the_front_door_import_the_parser():
         for path in package.rglob("*.py")
         if re.search(r"graded_cli(\.| import )stackfile", path.read_text("utf-8"))
     }
-    assert importers == {"__init__.py", "commands", "stackfile"}
+    assert importers == {"__init__.py", "commands", "stackfile", "view"}  # the page is one command's front end
     script = "import sys, graded_cli as g; g.spectrum(g.Stack([g.Uniform(2, 9)], 1.5)); "
     script += "print('graded_cli.stackfile' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, cwd=ROOT).stdout.strip() == b"False"

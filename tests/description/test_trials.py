@@ -123,7 +123,7 @@ def numbers_in(thing):
     """All that a stack is made of, but for what its profiles cache."""
     if isinstance(thing, np.ndarray | tuple | list):
         return thing.tolist() if isinstance(thing, np.ndarray) else [numbers_in(each) for each in thing]
-    if not hasattr(thing, "__dict__"):
+    if isinstance(thing, float) or not hasattr(thing, "__dict__"):  # a `Tied` number is a float
         return thing
     cached = {
         "source",
