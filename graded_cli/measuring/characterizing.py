@@ -73,6 +73,7 @@ class Characterized(Result):
     reduced_chi2: float = np.nan
     under: tuple[Estimate, ...] = ()  # the thickness of each layer under the film, from the top down
     _trial: Trial | None = field(default=None, repr=False)  # from which a like sample starts
+    _spreads: dict[str, Array] = field(default_factory=dict, repr=False)  # between models, which it inherits
 
     def _table(self) -> dict[str, Array]:
         return dict(self.dispersion)
@@ -93,7 +94,7 @@ def _dispersion(witness: Witness, errors: Uncertainty, wavelengths: Array) -> di
         index = np.mean(_faces(witness, form, values, wavelengths), axis=0)
         return np.append(index.real, np.abs(index.imag))
 
-    (n, k), (n_error, k_error) = (each.reshape(2, -1) for each in errors.of(middle))
+    (n, k), (n_error, k_error) = (each.reshape(2, -1) for each in errors.of("dispersion", middle))
     return {"wavelength_nm": wavelengths, "n": n, "k": k, "n_error": n_error, "k_error": k_error}
 
 
@@ -105,7 +106,7 @@ def _depth(witness: Witness, errors: Uncertainty, stack: Stack, form: Form) -> t
         top, foot = np.real(_faces(witness, form, values, np.array([witness.wavelength])))
         return np.append(top + shares * (foot - top), 2 * (top - foot) / (top + foot))
 
-    straight, n_error = errors.of(inside)
+    straight, n_error = errors.of("depth", inside)
     rows = profile(replace(stack, layers=(film,), back=None))
     n = np.interp(shares.clip(1e-6, 1 - 1e-6) * film.thickness, rows["z_nm"], rows["n"])
     depth = {"z_nm": shares * film.thickness, "n": n, "n_error": n_error[:-1]}
@@ -127,8 +128,8 @@ def _gap(witness: Witness, errors: Uncertainty, best: Trial) -> Estimate | None:
     return errors.of_value("gap", lambda form: form.has_gap)
 
 
-def _described(chooser: Chooser, best: Trial, rivals: Sequence[Trial], whole: JointFit) -> Characterized:
-    witness, form, errors = chooser.witness, best.form, Uncertainty(chooser, best, rivals)
+def _described(chooser: Chooser, best: Trial, errors: Uncertainty, whole: JointFit) -> Characterized:
+    witness, form = chooser.witness, best.form
     stack = witness.stack(form, best.values, free=False)
     table = _dispersion(witness, errors, np.append(np.linspace(*witness.span, 301), witness.wavelength))
     depth, gradient = _depth(witness, errors, stack, form)
@@ -152,6 +153,7 @@ def _described(chooser: Chooser, best: Trial, rivals: Sequence[Trial], whole: Jo
         chooser.chi2(best) * per_point,
         tuple(errors.of_value(name) for name in witness.under_bounds),
         best,
+        errors.spreads,
     )
 
 
@@ -319,7 +321,7 @@ def characterize(
         )
     own = best.values["thickness"]
     close = [each for each in rivals if abs(each.values["thickness"] - own) < _CLOSE_ORDERS * own]
-    found = _described(chooser, best, close, whole)
+    found = _described(chooser, best, Uncertainty(chooser, best, close, like._spreads if like else {}), whole)
     _check_fit(found, chooser)
     apart = max(_CLOSE_ORDERS * own, 3 * found.thickness.error)
     _check_fixed(found, witness, [each for each in rivals if abs(each.values["thickness"] - own) > apart])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -25,10 +25,15 @@ class Estimate(NamedTuple):
 
 
 class Uncertainty:
-    """The errors of anything that follows from the `best` trial. `rivals` are its fits in other orders."""
+    """The errors of anything that follows from the `best` trial. `rivals` are its fits in other orders.
 
-    def __init__(self, chooser: Chooser, best: Trial, rivals: Sequence[Trial] = ()) -> None:
-        self._best = best
+    `spreads` collects each quantity's variance between the models, by its name. A sample that took its model from
+    a like one has tried no others, so it is given that sample's as `inherited`.
+    """
+
+    def __init__(self, chooser: Chooser, best: Trial, rivals: Sequence[Trial], inherited: Mapping[str, Array]) -> None:
+        self._best, self._inherited = best, inherited
+        self.spreads: dict[str, Array] = {}
         model, self._names, x = chooser.model(best.form, best.values)
         self._spans = model.high - model.low
         self._steps = 1e-6 * np.minimum(self._spans, 100) * np.where(x < (model.low + model.high) / 2, 1, -1)
@@ -41,18 +46,21 @@ class Uncertainty:
         self._others = [*chooser.trials.values(), *rivals]
         self._akaike = np.array([chooser.gain(best, each) + 2 * each.size + rarity(each) for each in self._others])
 
-    def of(self, quantity: Quantity, having: Callable[[Form], bool] = lambda form: True) -> tuple[Array, Array]:
+    def of(
+        self, name: str, quantity: Quantity, having: Callable[[Form], bool] = lambda form: True
+    ) -> tuple[Array, Array]:
         """Return a quantity and its standard error. The models `having` it add their spread, by Akaike's weights."""
         form, values = self._best.form, self._best.values
         own = quantity(form, values)
         steps = zip(self._names, self._steps)
-        rates = np.array([(quantity(form, values | {name: values[name] + step}) - own) / step for name, step in steps])
+        rates = np.array([(quantity(form, values | {key: values[key] + step}) - own) / step for key, step in steps])
         scores = np.where([having(trial.form) for trial in self._others], self._akaike, np.inf)
         weights = np.exp((scores.min() - scores) / 2)
         shares = [(share, trial) for share, trial in zip(weights / weights.sum(), self._others) if share > 1e-4]
         between = sum(share * (quantity(trial.form, trial.values) - own) ** 2 for share, trial in shares)
-        return own, np.sqrt(np.sum((self._root @ rates) ** 2, axis=0) + between)
+        self.spreads[name] = np.maximum(between, self._inherited.get(name, 0.0))
+        return own, np.sqrt(np.sum((self._root @ rates) ** 2, axis=0) + self.spreads[name])
 
     def of_value(self, name: str, having: Callable[[Form], bool] = lambda form: True) -> Estimate:
-        (value,), (error,) = self.of(lambda _, values: np.array([values[name]]), having)
+        (value,), (error,) = self.of(name, lambda _, values: np.array([values[name]]), having)
         return Estimate(float(value), float(error))

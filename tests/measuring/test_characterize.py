@@ -93,7 +93,11 @@ def test_the_command_prints_a_stack_that_gives_the_scan_again(cli):
 
 def test_a_like_sample_starts_from_an_earlier_result():
     first, second = (scanned(plate(f"{{n: H, thickness: {d}}}"), "TR", 0, VISIBLE) for d in (400, 560))
-    found = graded.characterize(second, 1.52, like=graded.characterize(first, 1.52))
+    searched = graded.characterize(first, 1.52)
+    again = graded.characterize(first, 1.52, like=searched)  # it tries no other model, and must not be surer for that
+    for name in ("thickness", "n", "k"):
+        assert getattr(again, name).error == pytest.approx(getattr(searched, name).error, rel=0.1)
+    found = graded.characterize(second, 1.52, like=searched)
     assert found.thickness.value == pytest.approx(560, abs=0.5) and found.gap is None and found.reduced_chi2 < 2
 
 
