@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from types import SimpleNamespace
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# The programs that tests start run this checkout too, and so share its compiled kernels.
+os.environ["PYTHONPATH"] = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
 
 import numpy as np
 import pytest
@@ -23,6 +25,7 @@ def pytest_sessionstart(session):
             stack = graded.load(graded.examples()["broadband-ar"])
             graded.Tolerancing(stack).sensitivity(["R"], [550])
             graded.spectrum(graded.load(graded.examples()["rugate-sio2-ta2o5"]))
+            graded.Model(graded.Stack([graded.Uniform(2, 90)], 1.5))([80])
 
 
 @pytest.fixture

@@ -64,7 +64,6 @@ def without_time_limits(commands):
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
-    monkeypatch.setenv("PYTHONPATH", str(ROOT), prepend=os.pathsep)  # whose kernels are compiled already
     shutil.copytree(ROOT / "stacks", "stacks")
     Path("docs/images").mkdir(parents=True)
     check_figures, printed = FIGURE_CHECKS.get(page.name), ""

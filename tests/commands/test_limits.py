@@ -157,7 +157,7 @@ print(graded.optimize(graded.loads({FILM!r}), time_limit=600, jobs=2).stack.laye
 """
     (tmp_path / "script.py").write_text(script)
     done = subprocess.run([sys.executable, tmp_path / "script.py"], capture_output=True, text=True)
-    assert (done.returncode, done.stderr) == (0, "")
+    assert done.returncode == 0 and all("compiling the kernels" in line for line in done.stderr.splitlines())
     begun, thickness = done.stdout.split()
     assert begun == "begun" and float(thickness) == pytest.approx(550 / 4 / 1.38, rel=1e-4)
 

@@ -125,7 +125,6 @@ OPTIONS = {
     "--jobs": "2",
     "optimize --robust": " | --set errors={thickness:\\ 1%}",
     "optimize --front": "front.yaml",
-    "optimize --jobs": "2 | --set 'synthesis={method: rugate, n: [1.5, 2], max_optical_thickness: 300}'",
     "optimize --seed": f"1 | {MANY_MINIMA} -j 1",
     "optimize --tolerance": f"0.1 | {MANY_MINIMA} --set layers.2.thickness=900 -j 1",
     "fit --seed": f"1 | {MANY_MINIMA} --set layers.1.vary.n=[1.2,2.5]",
@@ -427,10 +426,13 @@ def outcome(cli, monkeypatch, counted_clock):
 
 
 def every_option():
-    """`view` runs until Ctrl-C, so tests/view/test_command.py tries its options."""
+    """`view` runs until Ctrl-C, so tests/view/test_command.py tries its options.
+
+    `optimize --jobs` must not change the result, so tests/test_workers.py counts its processes.
+    """
     for name in (name for name in COMMANDS if name != "view"):
         for parameter in graded.get_command(click.Context(graded), name).params:
-            if isinstance(parameter, click.Option):
+            if isinstance(parameter, click.Option) and (name, parameter.name) != ("optimize", "jobs"):
                 yield name, max(parameter.opts, key=len)
 
 
