@@ -4,8 +4,11 @@ The whole table takes about two hours. --only picks problems, and --share shorte
 """
 
 import argparse
+import os
 import warnings
 from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does, since each core runs its own search
 
 import numpy as np
 
@@ -13,22 +16,22 @@ import graded_cli as graded
 from graded_cli.workers import cores
 
 PROBLEMS = Path(__file__).parent / "problems"
-# The file, what is changed in it, the seconds for each run, the merit to reach, and the best that is known.
+# The file, what is changed in it, the seconds for each run, and the best merit that is known.
 ROWS = {
-    "dichroic, short": ("dichroic", {}, 20, 0.25, 0.159),
-    "dichroic": ("dichroic", {}, 60, 0.15, 0.159),
-    "three-line": ("three-line", {}, 120, 0.191, 0.191),
-    "three-line, 14,171 nm": ("three-line", {"synthesis.max_optical_thickness": 14171}, 600, 0.05, 0.0128),
-    "hot-mirror": ("hot-mirror", {}, 60, 0.865, 0.865),
-    "edge-45": ("edge-45", {}, 60, 0.29, 0.29),
-    "wide-ar, 10 layers": ("wide-ar", {"synthesis.max_layers": 10}, 15, 0.135, 0.135),
-    "cissoid": ("cissoid", {}, 300, 0.267, 0.0139),
-    "germanium-ar": ("germanium-ar", {}, 15, 0.698, 0.698),
-    "long-pass": ("long-pass", {}, 15, 0, 0),
-    "dispersive-mirror": ("dispersive-mirror", {}, 90, 0, 0),
-    "dispersive-mirror, red": ("dispersive-mirror", {"wavelengths": "620:780:2"}, 90, 0, 0),
-    "dispersive-mirror, infrared": ("dispersive-mirror", {"wavelengths": "1000:1400:2"}, 90, 0, 0),
-    "dual-notch": ("dual-notch", {}, 60, 0, 0),
+    "dichroic, short": ("dichroic", {}, 20, 0.159),
+    "dichroic": ("dichroic", {}, 60, 0.159),
+    "three-line": ("three-line", {}, 120, 0.191),
+    "three-line, 14,171 nm": ("three-line", {"synthesis.max_optical_thickness": 14171}, 120, 0.0128),
+    "hot-mirror": ("hot-mirror", {}, 60, 0.865),
+    "edge-45": ("edge-45", {}, 60, 0.29),
+    "wide-ar, 10 layers": ("wide-ar", {"synthesis.max_layers": 10}, 15, 0.135),
+    "cissoid": ("cissoid", {}, 300, 0.0139),
+    "germanium-ar": ("germanium-ar", {}, 15, 0.698),
+    "long-pass": ("long-pass", {}, 15, 0),
+    "dispersive-mirror": ("specs/dispersive-mirror", {}, 90, 0),
+    "dispersive-mirror, red": ("specs/dispersive-mirror", {"wavelengths": "620:780:2"}, 90, 0),
+    "dispersive-mirror, infrared": ("specs/dispersive-mirror", {"wavelengths": "1000:1400:2"}, 90, 0),
+    "dual-notch": ("dual-notch", {}, 60, 0),
 }
 
 
@@ -44,12 +47,13 @@ def bragg(seed):
 
 
 def problem(name, changes):
-    return lambda seed: graded.edit(graded.load(PROBLEMS / f"{name}.yaml"), changes)
+    path = graded.examples().get(name) if name.startswith("specs/") else PROBLEMS / f"{name}.yaml"
+    return lambda seed: graded.edit(graded.load(path), changes)
 
 
 def main():
     rows = {title: (problem(name, changes), *rest) for title, (name, changes, *rest) in ROWS.items()}
-    rows["Bragg mirror by vary"] = bragg, 15, 1, 1
+    rows["Bragg mirror by vary"] = bragg, 15, 1
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=rows, default=rows)
     parser.add_argument("--seeds", type=int, default=5)
@@ -57,15 +61,13 @@ def main():
     parser.add_argument("--jobs", type=int, default=cores())
     options = parser.parse_args()
     warnings.simplefilter("ignore", graded.StackWarning)
-    print(
-        "| Problem | Seconds | Seeds | Median | Worst | Layers | To reach | Known |\n|---|---|---|---|---|---|---|---|"
-    )
+    print("| Problem | Seconds | Seeds | Median | Worst | Layers | Known |\n|---|---|---|---|---|---|---|")
     for title in options.only:
-        make, seconds, aim, known = rows[title]
+        make, seconds, known = rows[title]
         seconds *= options.share
         runs = [graded.optimize(make(seed), seed, seconds, jobs=options.jobs) for seed in range(options.seeds)]
         merits, layers = [run.merit for run in runs], np.median([len(run.stack.layers) for run in runs])
-        cells = seconds, options.seeds, np.median(merits), max(merits), layers, aim, known
+        cells = seconds, options.seeds, np.median(merits), max(merits), layers, known
         print(f"| {title} |", " | ".join(f"{cell:.4g}" for cell in cells), "|", flush=True)
 
 
