@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from importlib.metadata import version
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -86,8 +87,11 @@ class Sheet(NamedTuple):
     title: str
     facts: Sequence[tuple[str, str | Mark]]
     sections: Sequence[Section]
-    footer: str
     kind: str = "Data sheet"
+
+    @property
+    def footer(self) -> str:
+        return f"Calculated with graded {version('graded')}. These values are not measurements."
 
 
 def counted(count: int, noun: str) -> str:

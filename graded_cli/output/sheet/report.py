@@ -6,7 +6,6 @@ import os
 from collections.abc import Callable, Collection, Sequence
 from contextlib import closing
 from dataclasses import replace
-from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
@@ -125,8 +124,7 @@ def _sheet(
         facts.append(("Targets", Mark(f"{met} of {len(verdicts)} met", met == len(verdicts))))
     if outcome:
         facts.append((f"Yield in {counted(runs, 'run')}", f"{outcome.share:.1%} ({performance.interval(outcome)})"))
-    footer = f"Calculated with graded {version('graded')}. These values are not measurements."
-    return Sheet(title.strip() or "Data sheet", facts, [section for section in sections if section.parts], footer)
+    return Sheet(title.strip() or "Data sheet", facts, [section for section in sections if section.parts])
 
 
 def report(

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from importlib.metadata import version
-
 from graded_cli import limits
 from graded_cli.making.cuts import Cut
 from graded_cli.making.monitoring import Plan
@@ -61,8 +59,7 @@ def run_sheet_of(plan: Plan, title: str) -> Sheet:
         Section("Layers", [SheetTable(_COLUMNS, list(map(_row, rows, plan.cuts))), *notes]),
         Section("Signals", [Plots(plots[i : i + 2], narrow=True) for i in range(0, len(plots), 2)]),
     ]
-    footer = f"Calculated with graded {version('graded')}. These values are not measurements."
-    return Sheet(title.strip() or "Run sheet", facts, sections, footer, kind="Run sheet")
+    return Sheet(title.strip() or "Run sheet", facts, sections, kind="Run sheet")
 
 
 _COLUMNS = [
