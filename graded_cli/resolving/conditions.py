@@ -135,7 +135,7 @@ class Conversion:
             synthesis = replace(synthesis, materials=materials, mix=mix)
         incident = after.material(described.incident, "incident")
         design = stack.design
-        if design.angle and incident != stack.incident:  # the ray that the profiles are drawn for now has another angle
+        if design.angle and incident != stack.incident:  # the design ray keeps its invariant, not its angle
             sine = design.invariant / design.index(incident).real
             design = replace(design, angle=math.degrees(math.asin(sine)) if sine < 1 else math.nan)
         errors = stack.errors
