@@ -20,6 +20,7 @@ from graded_cli.errors import RequestError, quoted
 
 LANES = 64  # waves that a kernel works on at once
 BLOCK = 16  # waves in one number of the type `lanes`
+NARROW = 4  # the same, for a loop that holds so many numbers that wider ones would not fit into the registers
 _WORTH_LOADING = 10_000_000  # films times waves
 
 

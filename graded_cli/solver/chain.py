@@ -112,7 +112,7 @@ def elements(layers: Iterable[Layer], light: Light, density: int, lazy: bool = F
                 yield from (_Power(layer, light, density) for layer in batch)
             elif key is Graded:
                 for layer in batch:
-                    count = integrator.FILMS * int(integrator.step_counts(layer, light, density).sum()) if lazy else 0
+                    count = integrator.FILMS * integrator.step_count(layer, light, density) if lazy else 0
                     if 0 < count <= BLOCK:
                         yield _Steps(layer, light, density, count)
                     else:
@@ -179,7 +179,7 @@ def _basis(layers: Sequence[Layer], light: Light) -> interpolation.Basis | None:
     from graded_cli.solver.skeleton import skeleton_for
 
     graded = [layer for layer in layers if isinstance(layer, Graded)]
-    steps = sum(integrator.step_counts(layer, light, 4).sum() for layer in graded[:50])
+    steps = sum(integrator.step_count(layer, light, 4) for layer in graded[:50])
     return skeleton_for(layers, light) if len(layers) + integrator.FILMS * steps >= _SKELETON_FROM else None
 
 

@@ -15,10 +15,12 @@ from graded_cli.numerics import jet
 from graded_cli.numerics.entire import cos_sinc
 from graded_cli.numerics.jet import Array, Jet, Value
 from graded_cli.solver import backend
-from graded_cli.solver.backend import BLOCK, LANES
+from graded_cli.solver.backend import LANES, NARROW
 from graded_cli.solver.light import Light
 from graded_cli.solver.matrix import Matrix, assemble
 from graded_cli.solver.media import Medium, rows_of, table
+
+_WORTH_SHORTENING = 400  # films, whose sums then cost more than finding a shorter table
 
 
 def uniform(a: Value, b: Value, thickness: Array | float, k: Value) -> Matrix:
@@ -36,6 +38,30 @@ class Packed(NamedTuple):
     real: bool
 
 
+class _ThinTable(NamedTuple):
+    """The rows of q/η or of q·η, as the kernel for thin films takes them."""
+
+    table: Array
+    real: bool
+    mixing: Array | None  # from weights of the media's rows to weights of these
+
+    @classmethod
+    def of(cls, rows: Array, width: int, shortened: bool) -> _ThinTable:
+        """If `shortened`, keep only as many rows as are independent to rounding. For a mix that is about half."""
+        real, mixing = not rows.imag.any(), None
+        if shortened and np.isfinite(rows).all():
+            scaled = rows / (np.abs(rows).max(axis=0) + 1e-300)
+            vectors, sizes, _ = np.linalg.svd(np.c_[scaled.real, scaled.imag], full_matrices=False)
+            mixing = vectors[:, : max(1, np.count_nonzero(sizes > 5e-15 * sizes[0]))].copy()
+            rows = mixing.T @ rows
+        else:  # a film of a narrow medium has zero weights for the rows after it
+            rows = np.r_[rows, np.zeros((width, rows.shape[1]))]
+        return cls(in_lanes(rows, NARROW), real, mixing)
+
+    def weights_for(self, weights: Array) -> Array:
+        return np.ascontiguousarray(weights) if self.mixing is None else weights @ self.mixing
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Films:
     """Film i sums the rows of `media[which[i]]` from `offsets[i]` on. A uniform layer's weight is its thickness."""
@@ -50,7 +76,9 @@ class Films:
     @classmethod
     def of(cls, layers: Sequence[Uniform]) -> Films:
         known: dict[Medium, int] = {}
-        which = np.array([known.setdefault(layer.material, len(known)) for layer in layers], int)
+        objects = {id(layer.material): layer.material for layer in layers}  # a material is slow to hash
+        places = {key: known.setdefault(material, len(known)) for key, material in objects.items()}
+        which = np.array([places[id(layer.material)] for layer in layers], int)
         return cls(tuple(known), which, 0 * which, np.array([layer.thickness for layer in layers], float)[:, None])
 
     @classmethod
@@ -95,6 +123,9 @@ class Films:
     @cached_property
     def rows(self) -> tuple[Array, Array, int]:
         """In the table of all media: each film's first row and its number of rows, and the table's length."""
+        if len(self.media) == 1:
+            size, width = rows_of(self.media[0])
+            return self.offsets, np.full(len(self), size if self.dense else width), size
         sizes, widths = np.array([rows_of(medium) for medium in self.media], int).reshape(-1, 2).T
         widths = np.full(len(self), sizes.sum()) if self.dense else widths[self.which]
         return (np.cumsum(sizes) - sizes)[self.which] + self.offsets, widths, int(sizes.sum())
@@ -136,21 +167,19 @@ class Films:
 
     def _thin_products(self, light: Light, size: int) -> Matrix | None:
         """Return the products by the kernel for the integrator's films, unless that declines."""
+        (first, _, rows), width = self.rows, self.weights.shape[1]
+        shortened = rows == width and len(self) >= _WORTH_SHORTENING and not first.any()
 
-        def pack() -> tuple[Array, bool, bool]:
-            a, b = (np.broadcast_to(part * light.k, (rows, *light.shape)) for part in table(self.media, light))
-            values = np.stack([a, b], axis=1).reshape(rows, 2, -1)
-            return in_lanes(values, BLOCK), values.dtype.kind != "c", bool((a == a[0]).all())
+        def pack() -> list[_ThinTable]:
+            parts = (np.broadcast_to(part * light.k, (rows, *light.shape)) for part in table(self.media, light))
+            return [_ThinTable.of(part.reshape(rows, -1), width, shortened) for part in parts]
 
-        first, count, rows = self.rows
-        packed, real, one_a = light.kept((self.media, "thin"), pack, 2 * rows)
-        entries, weights = (
-            np.empty((4, -(-len(self) // size), light.points), complex),
-            np.ascontiguousarray(self.weights),
-        )
-        if not backend.graded_kernels().thin_products(packed, real, one_a, first, count, weights, size, entries):
+        a, b = light.kept((self.media, "thin", width, shortened), pack, 2 * rows)
+        sums = [(each.table, each.weights_for(self.weights)) for each in (a, b)]
+        entries = np.empty((4, -(-len(self) // size), light.points), complex)
+        if not backend.graded_kernels().thin_products(*sums, a.real, b.real, first, size, entries):
             return None
-        return Matrix((entries.real.copy() if real else entries).reshape(2, 2, -1, *light.shape))
+        return Matrix((entries.real.copy() if a.real and b.real else entries).reshape(2, 2, -1, *light.shape))
 
     def products(self, light: Light, size: int, weights: Array | None = None) -> Matrix:
         """By the kernel: the product of every `size` films. Other `weights` may go through the films several times."""

@@ -50,40 +50,56 @@ _POINTS, _WEIGHTS = _scheme()
 
 def films_between(layer: Graded, cell: Array, start: Array, stop: Array, light: Light, density: int = 1) -> Films:
     """Five for each of these steps, which lie in the cells of the layer's `grid`."""
-    width = (stop - start)[:, None]
-    sample = layer.profile.sample(layer.grid.cells.piece[cell, None], start[:, None] + width * _POINTS)
-    depths, mu = sample.rate * width, np.broadcast_to(sample.mu, sample.n.shape)
+    # The steps run along the last axis, as NumPy is slow to broadcast along a short one.
+    width = stop - start
+    sample = layer.profile.sample(layer.grid.cells.piece[cell], start + width * _POINTS[:, None])
+    depths, mu = sample.rate * width, sample.mu
     medium: media.Medium | None
     if not layer.mix:
         index = layer.index(sample.n, sample.k, light.wavelengths)
         medium = media.Clear(np.iscomplexobj(index))
-        weights = ((_WEIGHTS * depths[:, None]) @ medium.weights(index, mu)).reshape(-1, medium.rows)
-    elif (
-        not layer.profile.lossy and not np.ptp(sample.mu) and (medium := media.blend_of(layer, float(mu[0, 0]), light))
-    ):
+        terms = np.moveaxis(medium.weights(index, mu), -1, 0) * depths
+        weights = np.ascontiguousarray(_films_of_points(terms))
+    elif not layer.profile.lossy and not np.ptp(mu) and (medium := media.blend_of(layer, float(np.ravel(mu)[0]), light)):
         middle, half = media.span_of(layer.mix, layer.wavelength) or (0, 1)
-        terms = chebyshev.polynomials((sample.n - middle) / half, medium.rows, depths).reshape(-1, len(_POINTS))
-        weights = (terms @ _WEIGHTS.T).reshape(medium.rows, -1).T @ chebyshev.to_coefficients(medium.rows)
+        terms = chebyshev.polynomials((sample.n - middle) / half, medium.rows, depths)
+        weights = _films_of_points(terms) @ chebyshev.to_coefficients(medium.rows)
     else:  # every point is a row of its own, in media of sixteen steps
         parts = np.broadcast_arrays(layer.composition(sample), layer.offset - 1j * sample.k, mu)
-        each = [[part[i : i + 16].ravel() for part in parts] for i in range(0, len(cell), 16)]
+        each = [[part[:, i : i + 16].T.ravel() for part in parts] for i in range(0, len(cell), 16)]
         which, within = np.divmod(np.arange(len(cell)).repeat(FILMS), 16)
         found = tuple(media.Variants(layer.mix, fractions, offsets, mus, 4) for fractions, offsets, mus in each)
-        return Films(found, which, 4 * within, (_WEIGHTS * depths[:, None]).reshape(-1, 4), FILMS * density)
+        return Films(found, which, 4 * within, (_WEIGHTS * depths.T[:, None]).reshape(-1, 4), FILMS * density)
     return Films.made_of(medium, weights, FILMS * density)
+
+
+def _films_of_points(terms: Array) -> Array:
+    """Turn terms of shape (rows, points, steps) into their weighted means for each film, of shape (films, rows)."""
+    return (terms.swapaxes(1, 2) @ _WEIGHTS.T).reshape(len(terms), -1).T
 
 
 def step_counts(layer: Graded, light: Light, density: int) -> Array:
     """Steps in each cell of the profile: `density` for each few radians of phase, and more where n changes fast."""
+    step_count(layer, light, density)
+    return density * _at_density_one(layer, light)[0]
+
+
+def step_count(layer: Graded, light: Light, density: int) -> int:
+    """Return the steps of all cells together, or refuse too many."""
+    count = density * _at_density_one(layer, light)[1]
+    if count > limits.INTEGRATION_STEPS:
+        cure = f"raise {option('--tolerance')}, or use the design angle, where solvable layers need no steps"
+        limits.check(count, limits.INTEGRATION_STEPS, "integration steps", cure)
+    return int(count)
+
+
+def _at_density_one(layer: Graded, light: Light) -> tuple[Array, float]:
     layer = layer.like or layer
     known = light.of_layers.setdefault(layer, {})
     if "steps" not in known:
-        known["steps"] = _fewest_steps(layer, light)
-    counts = density * known["steps"]
-    if counts.sum() > limits.INTEGRATION_STEPS:
-        cure = f"raise {option('--tolerance')}, or use the design angle, where solvable layers need no steps"
-        limits.check(counts.sum(), limits.INTEGRATION_STEPS, "integration steps", cure)
-    return counts.astype(int)
+        counts = _fewest_steps(layer, light)
+        known["steps"] = np.minimum(counts, limits.INTEGRATION_STEPS).astype(int), float(counts.sum())
+    return known["steps"]  # type: ignore[no-any-return]
 
 
 def _fewest_steps(layer: Graded, light: Light) -> Array:

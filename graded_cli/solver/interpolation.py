@@ -27,8 +27,7 @@ _SPREAD = 16384  # matrices at once, so that the basis is read once for several 
 
 
 def suits(light: Light) -> bool:
-    wavelengths = light.wavelengths
-    return light.interpolates and len(wavelengths) >= 2.5 * _NODES and np.ptp(wavelengths) > 1e-9 * wavelengths[0]
+    return light.interpolates and len(light.wavelengths) >= 2.5 * _NODES and light.is_band
 
 
 def allowed_errors(light: Light) -> tuple[float, float]:
@@ -106,7 +105,9 @@ class _Running(NamedTuple):
     worst: Array  # the most that it has done so
 
     def times(self, matrix: Matrix, error: float = 0.0) -> _Running:
-        product = matrix if self.product is None else multiply(self.product, matrix)
+        if self.product is None:
+            return _Running(matrix, matrix.size(), self.amplified + error**2, self.worst + error**2)
+        product = multiply(self.product, matrix)
         size = product.size()
         amplified = self.amplified_at(size) + error**2
         return _Running(product, size, amplified, np.maximum(self.worst, amplified))
@@ -149,8 +150,10 @@ class Band:
                 self._now = self._now.times(spread.take(np.s_[i : i + 1]), error)
                 least = np.minimum(least, self._now.size)
         # Only these elements need be done again for such a wavelength, unless earlier errors put it in doubt too.
+        if not (doubtful := self._in_doubt(self._now.worst)).any():
+            return True
         inherited = np.maximum(before.worst, before.amplified_at(least))
-        if (again := self._in_doubt(self._now.worst) & ~self._in_doubt(inherited)).any():
+        if (again := doubtful & ~self._in_doubt(inherited)).any():
             mended = before.times(self._at(again, direct))._replace(worst=inherited)
             assert mended.product and self._now.product
             errors = (np.where(again, *pair) for pair in zip(mended[1:], self._now[1:]))
@@ -174,7 +177,7 @@ class Band:
 
     def _spread(self, entries: Array) -> Array:
         """Each group's entries lie together in memory."""
-        return np.moveaxis(self._basis.spread(np.moveaxis(entries, 2, 0)), 0, 2)
+        return self._basis.spread(entries.transpose(2, 0, 1, 3, 4)).transpose(1, 2, 0, 3, 4)
 
     def append(self, matrix: Matrix) -> None:
         """Multiply by one element given at every wavelength."""

@@ -50,6 +50,11 @@ class Light:
     def points(self) -> int:
         return len(self.angles) * len(self.wavelengths) * (self.order + 1)
 
+    @cached_property
+    def is_band(self) -> bool:
+        """Whether the wavelengths differ by more than rounding."""
+        return bool(self.wavelengths.max() - self.wavelengths.min() > 1e-9 * self.wavelengths[0])
+
     def at(self, wavelengths: Array) -> Light:
         return replace(self, wavelengths=wavelengths)
 
@@ -99,6 +104,8 @@ class Light:
     def _tilt(self) -> tuple[Value, Value]:
         # Near grazing incidence N² − I² cancels, and (N² − n²) + (n·cos)² does not.
         steep = np.abs(self.angles)[:, None] > 45
+        if not steep.any():
+            return self.invariant**2, 0.0
         return jet.where(steep, self.incident_index, self.invariant) ** 2, self._incident_q**2 * steep
 
     def q_squared(self, square: Value) -> Value:

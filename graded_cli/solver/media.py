@@ -99,6 +99,8 @@ def table(media: Sequence[Medium], light: Light) -> tuple[Value, Value]:
             parts += [(each.rows, *light.kept(each, lambda each=each: each.coefficients(light))) for each in run]  # type: ignore[misc]
 
     def joined(*values: Array) -> Array:
+        if len(values) == 1 and np.shape(values[0])[:-2] == (parts[0][0],):
+            return values[0]
         shape = np.broadcast_shapes((1, 1), *(np.shape(value)[-2:] for value in values))
         return np.concatenate([np.broadcast_to(value, (part[0], *shape)) for part, value in zip(parts, values)])
 

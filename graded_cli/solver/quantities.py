@@ -28,13 +28,15 @@ PHASES = {"phase_deg": (0, 1.0), "gd_fs": (1, 1.0), "gdd_fs2": (2, 1.0), "tod_fs
 ELLIPSOMETRIC = ("psi_deg", "delta_deg", "depolarization")
 CYCLIC = ("phase_deg", "delta_deg")
 COLUMNS = (*POWERS, *AMPLITUDES, *PHASES, *ELLIPSOMETRIC)
+_BY_LOWER_CASE = {column.lower(): column for column in COLUMNS}
+_ABSORBER = re.compile(r"A[1-9][0-9]{0,8}")
 # Below this r is rounding error, and has no phase.
 _ZERO = 1e-13
 
 
 def absorber(name: str) -> int | None:
     """The layer's number in a column such as A2."""
-    return int(name[1:]) if re.fullmatch(r"A[1-9][0-9]{0,8}", name) else None
+    return int(name[1:]) if _ABSORBER.fullmatch(name) else None
 
 
 def is_power(name: str) -> bool:
@@ -55,7 +57,7 @@ def column_name(text: str) -> str:
     """The column that a user means, in any letter case. r and t are no columns, as they could be amplitudes."""
     if not isinstance(text, str):
         raise RequestError(f"a column is named by a word, not by {text!r}; give one such as R")
-    name = {column.lower(): column for column in COLUMNS}.get(text.lower().replace("-", "_"), text.upper())
+    name = _BY_LOWER_CASE.get(text.lower().replace("-", "_"), text.upper())
     if (name not in COLUMNS and not absorber(name)) or text in ("r", "t"):
         longer = [column for column in COLUMNS if column.startswith(text.lower() + "_")]
         if re.fullmatch(r"[RTA]_?[sp]", text):

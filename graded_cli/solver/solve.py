@@ -58,7 +58,7 @@ def check_light(
             thickest[layer.material] = max(layer.thickness, thickest.get(layer.material, 0))
     for material, thickness in thickest.items():
         check_use(material, thickness, wavelengths)
-    if run := caveats.current():
+    if stack.dispersive_materials and (run := caveats.current()):
         check_absorption(stack, run.columns, wavelengths)
 
 
@@ -136,7 +136,7 @@ def to_tolerance(
 def _steps(stack: Stack, light: Light) -> int:
     """Count the integrator's steps at a density of one."""
     integrated = (layer for layer in stack.graded_layers if not is_exact(layer, light))
-    return sum(int(integrator.step_counts(layer, light, 1).sum()) for layer in integrated)
+    return sum(integrator.step_count(layer, light, 1) for layer in integrated)
 
 
 def film_work(stack: Stack, light: Light) -> float:

@@ -48,7 +48,7 @@ def _gauss() -> tuple[Array, Array, Array]:
     order = np.arange(1, _ORDER)
     points, vectors = np.linalg.eigh(np.diag(order / np.sqrt(4.0 * order**2 - 1), -1))  # Golub and Welsch
     weights = vectors[0] ** 2
-    return (points + 1) / 2, weights / weights.sum(), (2 * _ORDER) ** 0.5 * (vectors[-2:] * vectors[0]).T
+    return (points + 1) / 2, weights / weights.sum(), (2 * _ORDER) ** 0.5 * (vectors[-2:] * vectors[0])
 
 
 def edges_of(widths: Array) -> Array:
@@ -104,11 +104,11 @@ class Profile(ABC):
 
     def _measure(self, piece: Array, start: Array, width: float) -> Array:
         points, weights, tail = _gauss()
-        sample = self.sample(piece[:, None], start[:, None] + width * np.append(points, (0, 1)))
-        n, rate, optical_rate = (part[:, :-2] for part in (sample.n, sample.rate, sample.optical_rate))
-        rough = [np.abs(f @ tail).max(axis=1) / (f.max(axis=1) + 1e-300) for f in (n, rate, optical_rate)]
-        depths = width * (rate @ weights), width * (optical_rate @ weights)
-        return np.array([np.max(rough, axis=0), *depths, sample.n.min(axis=1), sample.n.max(axis=1)])
+        sample = self.sample(piece, start + width * np.append(points, (0, 1))[:, None])
+        n, rate, optical_rate = (part[:-2] for part in (sample.n, sample.rate, sample.optical_rate))
+        rough = [np.abs(tail @ f).max(axis=0) / (f.max(axis=0) + 1e-300) for f in (n, rate, optical_rate)]
+        depths = width * (weights @ rate), width * (weights @ optical_rate)
+        return np.array([np.max(rough, axis=0), *depths, sample.n.min(axis=0), sample.n.max(axis=0)])
 
     def depths(self, cell: Array, t: Array) -> tuple[Array, Array]:
         """z and ξ at points of cells."""
