@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from graded_cli.errors import RequestError, StackError, warn
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.numerics.quadrature import NODES, Sample, judging_logs, rule
+from graded_cli.records import record
 from graded_cli.solver.quantities import is_power
 from graded_cli.solver.solve import check_light
 
@@ -43,7 +44,7 @@ class Block(NamedTuple):
     logs: Array
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Band:
     """A Gaussian of this standard `deviation`, and a rule that integrates out to `reach` nm from its centres."""
 
@@ -80,7 +81,7 @@ def _log_mean(block: Block, logs: Array) -> Array:
         return top + np.log(np.exp(terms - top[..., None]).sum(axis=-1))
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Averaged:
     """Powers at the nodes of a band that follows their narrow features. T and OD are held as log T."""
 

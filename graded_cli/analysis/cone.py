@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +15,7 @@ from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.numerics.quadrature import Sample, judging_logs, resolve
 from graded_cli.reading.units import ANGLE, is_number, parse_number
+from graded_cli.records import record
 from graded_cli.solver import backend
 from graded_cli.solver.quantities import is_power
 
@@ -49,7 +50,7 @@ def half_angle_of(stack: Stack, cone: float | str, reverse: bool = False) -> flo
     return math.degrees(math.asin(aperture / index))
 
 
-@dataclass(frozen=True)
+@record
 class Cone:
     """In degrees. Each ray is s or p in its own plane of incidence, so only its angle matters."""
 

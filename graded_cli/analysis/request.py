@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cache, cached_property, partial
 from typing import ClassVar, NamedTuple
 
@@ -12,7 +12,7 @@ import numpy as np
 from graded_cli.model.stack import Stack
 from graded_cli.numerics.jet import Array
 from graded_cli.numerics.quadrature import Sample
-from graded_cli.solver.adjoint import SEEDED
+from graded_cli.records import record
 from graded_cli.solver.light import KEPT_VALUES, Light
 from graded_cli.solver.quantities import CYCLIC, absorber, columns_of, derivative_order, sides_of
 from graded_cli.solver.response import Response
@@ -31,7 +31,7 @@ class Tile(NamedTuple):
     light: Callable[[str], Light]
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class ColumnRequest:
     """The columns `names` at every angle and wavelength.
 
@@ -54,9 +54,11 @@ class ColumnRequest:
     def absorbers(self) -> list[int]:
         return [number for name in self.names if (number := absorber(name))]
 
-    @property
+    @cached_property
     def has_adjoint(self) -> bool:
         """Whether the adjoint gives the columns' derivatives. They then depend only on the light that leaves."""
+        from graded_cli.solver.adjoint import SEEDED
+
         return self.from_matrices and SEEDED.issuperset(self.names)
 
     def whole_lights(self, stack: Stack) -> list[Light]:

@@ -6,15 +6,14 @@ import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from graded_cli import limits
-from graded_cli.analysis.bandwidth import band_average
 from graded_cli.analysis.cone import cone_average, half_angle_of
 from graded_cli.analysis.fringes import check_fringes
-from graded_cli.analysis.means import Mean
 from graded_cli.analysis.request import ColumnRequest
 from graded_cli.analysis.work import check_work, count_waves, work_per_wave
 from graded_cli.errors import RequestError, option, warn
@@ -30,6 +29,9 @@ from graded_cli.solver.quantities import (
     column_name,
 )
 from graded_cli.solver.solve import TOLERANCE, check_light, film_work, light_on
+
+if TYPE_CHECKING:
+    from graded_cli.analysis.means import Mean
 
 
 def less_light(cone: float = 0.0, bandwidth: float = 0.0) -> str:
@@ -111,6 +113,8 @@ def columns(
     check_columns(stack, names, angles, polarization, beam)
     cone = half_angle_of(stack, cone, reverse)
     if mean is not None:
+        from graded_cli.analysis.means import Mean
+
         over_bands = Mean.asked_for(stack, names, mean, wavelengths, bands_for(stack, asked))
         request = ColumnRequest(names, wavelengths, angles, polarization, beam, tolerance, reverse=reverse)
         return Columns(mean_columns(stack, request, over_bands, cone, bandwidth), {"angle_deg": angles})
@@ -122,6 +126,8 @@ def columns(
     light = light_on(stack, wavelengths, angles, "s", reverse=reverse)
     with backend.chosen_for(film_work(stack, light) * waves / light.points):
         if bandwidth:
+            from graded_cli.analysis.bandwidth import band_average
+
             result = band_average(stack, request, bandwidth, cone)
         else:
             result = cone_average(stack, request, cone) if cone else request.columns(stack)

@@ -6,7 +6,7 @@ import sys
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import groupby, islice, product
 from math import prod
@@ -30,6 +30,7 @@ from graded_cli.output.goals import Goal, across_conditions
 from graded_cli.output.progress import Progress, tell
 from graded_cli.output.sinks import Caption, Sink
 from graded_cli.reading import watched_files
+from graded_cli.records import record
 from graded_cli.resolving.conditions import in_condition
 from graded_cli.solver import backend
 from graded_cli.stackfile.document import Document
@@ -39,7 +40,7 @@ if TYPE_CHECKING:
     from graded_cli.output.charts import Panel
 
 
-@dataclass(frozen=True)
+@record
 class Batch:
     """The options that all commands on many stacks share."""
 
@@ -75,7 +76,7 @@ _Event: TypeAlias = Item | _Title | StackError
 Compute: TypeAlias = Callable[[Stack, Lighting], Iterable[Item]]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@record
 class _Job:
     file: int
     label: str

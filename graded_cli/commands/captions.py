@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from graded_cli.analysis.spectra import averaging_words
@@ -12,12 +11,13 @@ from graded_cli.model.materials.caveats import Caveats
 from graded_cli.model.stack import Stack
 from graded_cli.output.scales import units_of
 from graded_cli.output.sinks import Caption
+from graded_cli.records import record
 from graded_cli.resolving.describing import settings_of
 
 Item = TypeVar("Item")
 
 
-@dataclass(frozen=True)
+@record
 class Captioner:
     """Captions a computation from the command's options. It goes to worker processes, which cannot see those."""
 

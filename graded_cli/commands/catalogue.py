@@ -24,7 +24,7 @@ from graded_cli.model.stack import Stack
 from graded_cli.output.delimited import Block
 from graded_cli.output.files import print_text
 from graded_cli.output.progress import Progress
-from graded_cli.reading.headings import COLUMNS
+from graded_cli.reading.choices import COLUMNS
 from graded_cli.reading.series import Series
 from graded_cli.reading.units import AXIS_UNITS
 from graded_cli.resolving.describing import material_of

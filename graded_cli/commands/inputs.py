@@ -7,7 +7,7 @@ import stat
 import sys
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 from graded_cli import limits
@@ -17,13 +17,14 @@ from graded_cli.model.stack import Stack
 from graded_cli.reading import units, watched_files
 from graded_cli.reading.series import POINTS, Series
 from graded_cli.reading.text import read_stream
+from graded_cli.records import record, value_record
 from graded_cli.stackfile.document import Document, documents_in, documents_of, only
 from graded_cli.stackfile.loading import examples
 
 STDIN = "<stdin>"
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@record
 class Input:
     """One file: its documents by their labels, and what could not be read."""
 
@@ -103,7 +104,7 @@ def protect(outputs: Sequence[str], *inputs: str | None) -> None:
             raise RequestError(f"{quoted(name)} is an input of this command; give the output another name")
 
 
-@dataclass(frozen=True)
+@value_record
 class StackArgument:
     """The file of a command that takes a single stack, with the options that change what is read."""
 

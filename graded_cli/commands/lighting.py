@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from graded_cli.numerics.jet import Array
 from graded_cli.output.delimited import Block
 from graded_cli.reading.series import POINTS, Series
 from graded_cli.reading.units import wavelength_or_frequency
+from graded_cli.records import record
 from graded_cli.resolving.stack import default_light
 from graded_cli.solver import backend
 from graded_cli.solver.solve import TOLERANCE, check_light
@@ -27,7 +28,7 @@ AXES = ("wavelength_nm", "frequency_hz")
 _ROWS = 65536
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@record
 class Lighting:
     wavelengths: Series | None = None
     frequencies: Series | None = None

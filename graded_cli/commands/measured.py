@@ -12,7 +12,7 @@ from graded_cli.commands import options
 from graded_cli.commands.inputs import STDIN, standard_input
 from graded_cli.errors import StackError, warn
 from graded_cli.measuring.listed import column_names
-from graded_cli.reading.headings import SCALES
+from graded_cli.reading.choices import SCALES
 from graded_cli.reading.scans import Scan
 from graded_cli.reading.series import Series
 from graded_cli.reading.spectra import each_sample, empty_scan, read_scans

@@ -6,7 +6,6 @@ import shlex
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
@@ -19,6 +18,7 @@ from graded_cli.output.delimited import Block
 from graded_cli.output.files import Destination
 from graded_cli.output.scales import Scale, YRange
 from graded_cli.output.sinks import EXTENSIONS, FIGURES, Sink
+from graded_cli.records import record
 
 if TYPE_CHECKING:
     from graded_cli.output.charts import Panel
@@ -31,7 +31,7 @@ Results: TypeAlias = Literal["table", "text", "stack and table", "table and stac
 _ADD_PLOT = "add --format plot or -o FILE.png, or leave it out"
 
 
-@dataclass(frozen=True)
+@record
 class Outputs:
     """The options -o and --format, and those of a plot's ordinate."""
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
@@ -11,7 +10,6 @@ import click
 import numpy as np
 
 from graded_cli.analysis.cone import half_angle_of
-from graded_cli.analysis.means import Mean, weight_named
 from graded_cli.analysis.request import ColumnRequest
 from graded_cli.analysis.spectra import columns, less_light, mean_columns
 from graded_cli.analysis.work import work_per_wave
@@ -25,10 +23,11 @@ from graded_cli.model.layers import plates_in
 from graded_cli.model.stack import Stack
 from graded_cli.output.goals import goals_of, held_everywhere
 from graded_cli.output.sinks import Caption
+from graded_cli.records import record
 from graded_cli.solver.quantities import check_columns, column_name
 
 
-@dataclass(frozen=True)
+@record
 class _Asked:
     columns: list[str] | None
     beam: str
@@ -75,9 +74,17 @@ def targets_to_draw(stack: Stack, lighting: Lighting, beam: str, cone: float = 0
         yield list(goals_of(held_everywhere(stack), *light, averages=True))
 
 
+def _weight_named(text: str) -> str | Path:
+    from graded_cli.analysis.means import weight_named
+
+    return weight_named(text)
+
+
 def _means(
     asked: _Asked, weight: str | Path, names: list[str], cone: float, stack: Stack, lighting: Lighting
 ) -> Iterator[Item]:
+    from graded_cli.analysis.means import Mean
+
     wavelengths = lighting.axis(stack)[2]
     mean = Mean.asked_for(stack, names, weight, wavelengths, lighting.bands(stack))
     angles, sides = lighting.directions(stack)
@@ -125,7 +132,7 @@ def _run(asked: _Asked, batch: Batch, *defaults: str) -> int:
 @click.command()
 @click.option(
     "--mean",
-    type=options.Parsed("weight", weight_named),
+    type=options.Parsed("weight", _weight_named),
     help="Each column's mean over the wavelengths, weighted by flat, photopic, solar, solar-photons, 2800K or a file.",
 )
 @_options

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import Field, dataclass, field, fields, replace
+from dataclasses import Field, field, fields, replace
 from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, TypeVar, dataclass_transform
 
@@ -18,6 +18,7 @@ from graded_cli.description.nodes import Node, Tied, key_for, node_of
 from graded_cli.errors import StackError, quoted, suggestion, warn
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.units import parse_number, reciprocal_of, unit_of
+from graded_cli.records import frozen, record
 
 Value = TypeVar("Value")
 
@@ -60,13 +61,13 @@ class Origin(NamedTuple):
 @dataclass_transform(eq_default=False)
 def entry(cls: type[Value]) -> type[Value]:
     """Make a class of the description a frozen dataclass."""
-    return dataclass(frozen=True, eq=False, repr=False)(cls)
+    return frozen(cls)
 
 
 @dataclass_transform(eq_default=False, kw_only_default=True)
 def keyword_entry(cls: type[Value]) -> type[Value]:
     """As `entry`, for a class whose own keys are all given by name."""
-    return dataclass(frozen=True, eq=False, repr=False, kw_only=True)(cls)
+    return frozen(cls, kw_only=True)
 
 
 @keyword_entry
@@ -368,7 +369,7 @@ def _respelled(value: object, name: str, kind: Kind | None, old: Origin | None) 
     return spelled(value, old.values[name], old.nodes[name]) if old and name in old.values else node_of(value, name)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@record
 class Inner(Kind):
     """A mapping that is an entry of its own."""
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import TYPE_CHECKING, Any
 
 from graded_cli.description import waves
@@ -14,6 +14,7 @@ from graded_cli.description.materials import Bounds, MaterialKind
 from graded_cli.description.nodes import Node, Tied, key_for, number_text
 from graded_cli.errors import StackError, option, quoted, suggestion
 from graded_cli.reading.units import parse_number, reciprocal_of, unit_of
+from graded_cli.records import value_record
 
 if TYPE_CHECKING:
     from graded_cli.description.stack import Stack
@@ -24,7 +25,7 @@ _DEPTHS = ("depths", "optical_depths", "delays")  # whose first is always 0
 _OWNERS = ("incident", "materials", "layers", "substrate", "back", "synthesis")
 
 
-@dataclass(frozen=True)
+@value_record
 class FreeValue:
     """One number of a stack, with its path as for `--set`. All are in the unit that a bare number has."""
 

@@ -17,6 +17,7 @@ from graded_cli.model.stack import POLARIZATIONS
 from graded_cli.reading import units
 from graded_cli.reading.series import Series
 from graded_cli.reading.units import Dimension, is_number, parse_number
+from graded_cli.records import record
 
 Schema = dict[str, Any]
 Item = TypeVar("Item")
@@ -81,7 +82,7 @@ def text_of(node: Node, key: str, wanted: str) -> str:
     return node.value
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@record
 class Number(Kind):
     """At least `low` and at most `high`, in the unit that a bare number of its dimension has."""
 
@@ -122,7 +123,7 @@ class Number(Kind):
         return {"type": ["integer" if self.whole else "number", "string"], "pattern": r"^\s*[-+−]?\.?\d"} | bounds
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@record
 class Deviation(Kind):
     """An amount, or a share, which stays text with its % or ppm."""
 
@@ -138,7 +139,7 @@ class Deviation(Kind):
         return self.amount.schema()
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@record
 class ByName(Kind):
     """A mapping whose keys the user chooses."""
 
@@ -194,7 +195,7 @@ class Flag(Kind):
         return {"enum": [True, False, *_TRUTHS]}
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@record
 class Choice(Kind):
     words: Collection[str]
     synonyms: Mapping[str, str] | None = None
@@ -215,7 +216,7 @@ class Choice(Kind):
         return {"enum": [*self.words, *(word.upper() if len(word) == 2 else word for word in self.synonyms or ())]}
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@record
 class Many(Kind):
     """A list, which is kept as a tuple. If `bare`, one item may stand alone. `word` may stand for the whole list."""
 
@@ -257,7 +258,7 @@ def item_kind(kind: Kind) -> Kind:
     return item_kind(kind.item) if isinstance(kind, Many | ByName) else kind
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@record
 class SeriesOf(Kind):
     number: Number
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator, Mapping
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, replace
 from functools import cached_property, partial
 from itertools import pairwise
 from pathlib import Path
@@ -18,7 +18,8 @@ from graded_cli.model.materials.oscillators import OSCILLATORS
 from graded_cli.model.materials.tabulated import INTERPOLATIONS
 from graded_cli.numerics.jet import Array
 from graded_cli.reading import units
-from graded_cli.reading.headings import COLUMNS
+from graded_cli.reading.choices import COLUMNS
+from graded_cli.records import record
 
 # An index, a name, a `Material`, or a function from an array of nm to N = n − ik.
 AnyMaterial: TypeAlias = "float | str | Material | Medium | Callable[[Array], object] | base.Material"
@@ -30,7 +31,7 @@ _ENERGY = Number(units.ENERGY, 0, 1e6)
 _POSITIVE_ENERGY = replace(_ENERGY, low=1e-9)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@record
 class MaterialKind(Kind):
     if_listed: str = ""  # what to say of a list in its place
 

@@ -20,7 +20,7 @@ from graded_cli.description.nodes import Node, folded
 from graded_cli.errors import located
 from graded_cli.model.stack import BEAMS, MONITORS, POLARIZATIONS
 from graded_cli.reading import units
-from graded_cli.reading.headings import SCALES
+from graded_cli.reading.choices import SCALES
 from graded_cli.reading.series import Series
 
 Words = str | tuple[str, ...]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,11 +13,12 @@ from graded_cli.analysis.request import ColumnRequest, Tile
 from graded_cli.model.deposits import picked, written_out
 from graded_cli.model.stack import Pick, Stack
 from graded_cli.numerics.jet import Array
+from graded_cli.records import record
 from graded_cli.solver.light import Light
 from graded_cli.solver.quantities import sides_of
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class PeakField(ColumnRequest):
     """The request for the one column `peak_field`, in the layers that the `picks` mean in the `design`."""
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Literal, NamedTuple
 
@@ -22,6 +22,7 @@ from graded_cli.model.materials.substances import contains
 from graded_cli.model.profiles.section import mirrored
 from graded_cli.model.stack import Back, Pick, Stack
 from graded_cli.numerics.jet import Array
+from graded_cli.records import record
 
 # How well a medium carries a coating, on the scale of a solid plate's thickness in nm. The firmer side wins.
 _GAS, _LIQUID = 0.0, 1e-9
@@ -147,7 +148,7 @@ def _firmness(stack: Stack, medium: int) -> float:
     return _OUTER_SOLID
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Surface:
     """The coating between two media of a stack. Surfaces count from 1 at the front, one more behind each plate."""
 

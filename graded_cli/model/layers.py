@@ -5,7 +5,7 @@ from __future__ import annotations
 import cmath
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY
 from functools import cached_property
 from typing import TYPE_CHECKING, TypeAlias, TypeGuard
 
@@ -18,6 +18,7 @@ from graded_cli.model.materials.mixtures import Mix
 from graded_cli.model.profiles.base import Profile, Sample
 from graded_cli.model.profiles.solvable import Solvable
 from graded_cli.numerics.jet import Array, Numeric, Value
+from graded_cli.records import record, value_record
 
 if TYPE_CHECKING:
     from graded_cli.description import AnyMaterial
@@ -27,7 +28,7 @@ def _outside_band(error: StackError) -> StackError:
     return StackError(f"{error.cause}, the design wavelength; set design: {{wavelength: ...}} within your band")
 
 
-@dataclass(frozen=True)
+@value_record
 class Design:
     """The light for which a stack is drawn. It fixes n(z) once."""
 
@@ -61,14 +62,15 @@ class Design:
         return abs(self.q(material).real)
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@record
 class _Listed:
+    _: KW_ONLY
     name: str = ""
     kind: str = "uniform"  # its type in the stack file
     parts: tuple[AnyMaterial, ...] = ()  # its materials as the description has them, if it came from one
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Uniform(_Listed):
     """An `incoherent` one is a *plate*: the powers of all passes through it add. It is not deposited."""
 
@@ -84,7 +86,7 @@ class Uniform(_Listed):
         return self.thickness * design.normal_index(self.material)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Graded(_Listed):
     """A profile at the design wavelength. With a `mix`, the mixture that has its n sets dispersion and loss."""
 
@@ -128,7 +130,7 @@ class Graded(_Listed):
         return index + (self.offset if self.offset.imag else self.offset.real) if self.offset else index
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Repeat(_Listed):
     layers: tuple[Layer, ...]
     times: int
@@ -150,7 +152,7 @@ class Repeat(_Listed):
         return self.times * math.fsum(layer.optical_thickness(design) for layer in self.layers)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class HalfSpace(_Listed):
     """A graded substrate: its layers reach down to where they equal the stack's substrate in floating point."""
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from graded_cli.model.layers import Design, Graded, Uniform
 from graded_cli.model.materials.base import Material
 from graded_cli.model.materials.substances import substance_of, substance_of_mix
 from graded_cli.reading.units import FRACTION, Dimension, is_share, parse_number
+from graded_cli.records import value_record
 
 
 class Spread(NamedTuple):
@@ -64,7 +65,7 @@ def _mean_index(layer: Uniform | Graded, design: Design) -> float:
     return float(np.mean(cells.low + cells.high) / 2)
 
 
-@dataclass(frozen=True)
+@value_record
 class PlantErrors:
     """The `errors` block. The uniform layers of the `materials` have spreads of their own in place of `spreads`."""
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
@@ -28,6 +28,7 @@ from graded_cli.model.materials.mixtures import Mix
 from graded_cli.model.plant import PlantErrors
 from graded_cli.numerics.jet import Array, Numeric
 from graded_cli.reading.series import Series
+from graded_cli.records import record, value_record
 
 if TYPE_CHECKING:
     from graded_cli.description import Condition
@@ -44,7 +45,7 @@ Bands = tuple[tuple[float, float], ...]
 Pick = int | str | Material  # layers by their number, name or material
 
 
-@dataclass(frozen=True)
+@value_record
 class Back:
     """Makes the substrate a plate. Its `layers` are listed from the plate outward."""
 
@@ -54,7 +55,7 @@ class Back:
     collected: float = 1.0  # the share of the reflected light that has crossed the plate which counts in R, Ψ and Δ
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Target:
     """A column that should stay between `low` and `high`, which are equal for `equals`.
 
@@ -117,7 +118,7 @@ def joined_steps(points: Array, bands: Bands) -> Array:
     return inside | (steps <= np.maximum(beside[:-2], beside[2:]) * (1 + 1e-9))
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Synthesis:
     """`materials` serve the needle method, and the index range `n` and the `mix` serve rugates."""
 
@@ -135,7 +136,7 @@ class Synthesis:
     mirrored: bool = False  # the back is coated as the front is
 
 
-@dataclass(frozen=True)
+@value_record
 class Monitoring:
     """`noise` is the standard deviation of a reading, and `drift` that of the gain's change over a run."""
 
@@ -147,7 +148,7 @@ class Monitoring:
     surface: int | None = None  # without one, that of the coating with the most layers
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Stack:
     layers: tuple[Layer, ...]
     substrate: Material

@@ -6,14 +6,13 @@ until rounding explains what is left. All other rows are kept, and joined by cub
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from graded_cli.numerics import jet
 from graded_cli.numerics.jet import Array
 from graded_cli.numerics.piecewise import Piecewise, hermite, limited_slopes, spline_slopes
 from graded_cli.numerics.rounding import roughness
+from graded_cli.records import record
 
 SHORTEST_RUN = 12  # rows: twice a quintic's coefficients
 _FARTHEST = 1.4  # units by which a row may move
@@ -25,7 +24,7 @@ _BLOCK = 48  # unknowns that are eliminated at once
 _SIX = np.arange(6)
 
 
-@dataclass(frozen=True)
+@record
 class _Spline:
     """Quintics over all runs. Each interval reaches from the row `left` to the row `right`."""
 

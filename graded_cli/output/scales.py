@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
@@ -13,6 +13,7 @@ import numpy as np
 from graded_cli.errors import RequestError, option, quoted
 from graded_cli.model.stack import PER_UNIT, Target
 from graded_cli.reading.units import parse_number
+from graded_cli.records import value_record
 
 if TYPE_CHECKING:
     from graded_cli.output.charts import Panel
@@ -48,7 +49,7 @@ def units_of(targets: Iterable[Target]) -> frozenset[str]:
     return frozenset(target.unit for target in targets if target.unit)
 
 
-@dataclass(frozen=True)
+@value_record
 class Scale:
     """What the user asked of the ordinate. With `percent` at None, powers follow the units of the targets."""
 

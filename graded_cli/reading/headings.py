@@ -4,9 +4,6 @@ from __future__ import annotations
 
 import re
 
-COLUMNS = {"nk": ("n", "k"), "epsilon": ("eps1", "eps2")}  # what a user may say that unnamed columns are
-SCALES = ("fraction", "percent", "absorbance")  # and what their values are in
-
 _UNITS = {
     "cm-1": r"cm\^?[{(]?[-−–]1|1?/cm|wave[ _]?numbers?",
     "nm": r"nm|nanomet\w+",

@@ -11,8 +11,9 @@ import numpy as np
 from graded_cli.errors import StackError, option, quoted, warn
 from graded_cli.numerics.jet import Array
 from graded_cli.numerics.rounding import last_digit
+from graded_cli.reading.choices import COLUMNS
 from graded_cli.reading.columns import NANOMETRES, depths_of, per_length, wavelengths_of
-from graded_cli.reading.headings import COLUMNS, is_axis
+from graded_cli.reading.headings import is_axis
 from graded_cli.reading.tables import Block, read_table
 
 _TAKEN = "n and k, eps1 and eps2, or n and alpha (1/cm)"

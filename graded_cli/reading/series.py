@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import repeat
 
 import numpy as np
@@ -13,12 +12,13 @@ from graded_cli import limits
 from graded_cli.errors import StackError, quoted
 from graded_cli.numerics.jet import Array
 from graded_cli.reading.units import WAVELENGTH, Dimension, bare_number, parse_number, reciprocal_of, unit_of
+from graded_cli.records import value_record
 
 POINTS = 501
 SPACINGS = ("linear", "frequency", "log")
 
 
-@dataclass(frozen=True)
+@value_record
 class Series:
     """Each part is (value,), (start, stop) or (start, stop, step).
 

@@ -13,8 +13,8 @@ import numpy as np
 from graded_cli import limits
 from graded_cli.errors import RequestError, StackError, option, quoted, suggestion, warn
 from graded_cli.numerics.jet import Array
+from graded_cli.reading.choices import SCALES
 from graded_cli.reading.formats.measured import File
-from graded_cli.reading.headings import SCALES
 from graded_cli.reading.meanings import ELLIPSOMETRIC
 from graded_cli.reading.samples import Sample
 from graded_cli.reading.scans import Scan, ScanColumn, columns_in, name_the_columns, scans_of

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import singledispatch
 from pathlib import Path
 from typing import Any
@@ -19,10 +18,11 @@ from graded_cli.model.profiles.darboux import Darboux, Step
 from graded_cli.model.profiles.laws import Law
 from graded_cli.model.profiles.spline import sech_spline
 from graded_cli.numerics.jet import Array
+from graded_cli.records import record
 from graded_cli.resolving.media import Media
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@record
 class Setting:
     """What a layer's profile depends on beside its own keys."""
 

@@ -21,7 +21,6 @@ from graded_cli.resolving.layers import LayerResolver
 from graded_cli.resolving.media import Media
 from graded_cli.resolving.plant import plant_errors
 from graded_cli.resolving.synthesis import synthesis_of
-from graded_cli.resolving.targets import targets_of
 
 
 def resolve(stack: description.Stack) -> Stack:
@@ -31,6 +30,8 @@ def resolve(stack: description.Stack) -> Stack:
         check_plates(coating.both_faces)
     targets = []
     for number, target in enumerate(stack.targets, 1):
+        from graded_cli.resolving.targets import targets_of
+
         with located("", f"target {number}"):
             conditions = tuple(filter(target.holds_in, stack.conditions))
             targets += [replace(own, number=number, conditions=conditions) for own in targets_of(target, coating)]

@@ -7,7 +7,7 @@ vector times the change of the face's matrix, times the wave that leaves it, and
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from math import factorial, log
 from typing import NamedTuple
@@ -16,6 +16,7 @@ import numpy as np
 
 from graded_cli.numerics import jet
 from graded_cli.numerics.jet import Array, Jet, Value
+from graded_cli.records import record
 from graded_cli.solver import backend
 from graded_cli.solver.backend import LANES
 from graded_cli.solver.coherence import beam_of, pair_of
@@ -119,7 +120,7 @@ class ClosedForms(NamedTuple):
         return ClosedForms(self.segment[::-1].copy(), self.matrices.take([3, 1, 2, 0], axis=2), self.spread)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@record
 class Coating:
     """Films, and how they change: row i of `changes` names a film, a parameter, and the rows of the films' table
     (the first and how many) that `amounts[i]` weighs. That is added to the film, or `inserted` in front of it.

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from functools import cached_property, partial, reduce
 from itertools import groupby, islice
 from typing import Any, TypeAlias
@@ -14,6 +13,7 @@ from graded_cli.clock import checkpoint
 from graded_cli.model.layers import Graded, Layer, Repeat, Uniform
 from graded_cli.numerics import jet
 from graded_cli.numerics.jet import Array
+from graded_cli.records import record
 from graded_cli.solver import backend, integrator, interpolation
 from graded_cli.solver.films import Films
 from graded_cli.solver.light import Light
@@ -31,7 +31,7 @@ def is_exact(layer: Graded, light: Light) -> bool:
     return light.on_design and layer.solvable
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@record
 class _Power:
     repeat: Repeat
     whole: Light  # which sets the steps of the integrator
@@ -47,7 +47,7 @@ class _Power:
         return power(product_of(elements(self.repeat.layers, self.whole, self.density), light), self.repeat.times)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@record
 class _Steps:
     """The films of a graded layer, for the kernels. They are made only if their factors are not known from before."""
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from graded_cli.model.layers import Uniform
 from graded_cli.numerics import jet
 from graded_cli.numerics.entire import cos_sinc
 from graded_cli.numerics.jet import Array, Jet, Value
+from graded_cli.records import record
 from graded_cli.solver import backend
 from graded_cli.solver.backend import LANES, NARROW
 from graded_cli.solver.light import Light
@@ -62,7 +63,7 @@ class _ThinTable(NamedTuple):
         return np.ascontiguousarray(weights) if self.mixing is None else weights @ self.mixing
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@record
 class Films:
     """Film i sums the rows of `media[which[i]]` from `offsets[i]` on. A uniform layer's weight is its thickness."""
 

@@ -112,7 +112,9 @@ def _write(out: Array, entry: int, element: int, block: int, value: Pair, room: 
 
 
 @_compiled
-def _real_product(a_sums: Sums, b_sums: Sums, block: int, first: Array, films: range, terms: int) -> tuple[Entries, Lanes]:
+def _real_product(
+    a_sums: Sums, b_sums: Sums, block: int, first: Array, films: range, terms: int
+) -> tuple[Entries, Lanes]:
     """Return the product of some films at one block of waves, and the least −|u|² among them."""
     least = m01 = m10 = waiting = zero = filled_narrow(0.0, 0)
     m00 = m11 = filled(1.0, zero)

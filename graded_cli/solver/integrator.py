@@ -60,7 +60,9 @@ def films_between(layer: Graded, cell: Array, start: Array, stop: Array, light: 
         medium = media.Clear(np.iscomplexobj(index))
         terms = np.moveaxis(medium.weights(index, mu), -1, 0) * depths
         weights = np.ascontiguousarray(_films_of_points(terms))
-    elif not layer.profile.lossy and not np.ptp(mu) and (medium := media.blend_of(layer, float(np.ravel(mu)[0]), light)):
+    elif (
+        not layer.profile.lossy and not np.ptp(mu) and (medium := media.blend_of(layer, float(np.ravel(mu)[0]), light))
+    ):
         middle, half = media.span_of(layer.mix, layer.wavelength) or (0, 1)
         terms = chebyshev.polynomials((sample.n - middle) / half, medium.rows, depths)
         weights = _films_of_points(terms) @ chebyshev.to_coefficients(medium.rows)
@@ -99,7 +101,7 @@ def _at_density_one(layer: Graded, light: Light) -> tuple[Array, float]:
     if "steps" not in known:
         counts = _fewest_steps(layer, light)
         known["steps"] = np.minimum(counts, limits.INTEGRATION_STEPS).astype(int), float(counts.sum())
-    return known["steps"]  # type: ignore[no-any-return]
+    return known["steps"]
 
 
 def _fewest_steps(layer: Graded, light: Light) -> Array:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property
 from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
@@ -16,13 +16,14 @@ from graded_cli.model.materials.base import Material
 from graded_cli.numerics import jet
 from graded_cli.numerics.jet import Array, Jet, Value
 from graded_cli.reading.units import LIGHT_SPEED
+from graded_cli.records import record
 
 Result = TypeVar("Result")
 
 KEPT_VALUES = 2_000_000
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Light:
     """With an `order`, values are jets in the angular frequency (rad/fs), at a fixed angle of incidence."""
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import lru_cache
 from itertools import groupby
 from typing import Any, TypeAlias
@@ -15,12 +14,13 @@ from graded_cli.model.materials.base import Material
 from graded_cli.model.materials.mixtures import Mix, indices_along
 from graded_cli.numerics import chebyshev, jet
 from graded_cli.numerics.jet import Array, Value
+from graded_cli.records import record, value_record
 from graded_cli.solver.light import Light
 
 _MOST_NODES = 32
 
 
-@dataclass(frozen=True)
+@value_record
 class Clear:
     """Any medium without dispersion. Its weights are μ, 1/μ, and the real and imaginary parts of μ/N² and N²/μ."""
 
@@ -50,7 +50,7 @@ class Clear:
         return a - tilt * column(0, 0, 1, 0, 1j, 0), b
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Variants:
     """One material, or a mix at some fractions, with `offsets` added to N. A film sums `width` of these rows."""
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from math import prod
 
 import numpy as np
@@ -12,6 +11,7 @@ from graded_cli.model.profiles.solvable import Exact, Solvable
 from graded_cli.numerics import jet
 from graded_cli.numerics.entire import circle_mean, cos_sinc
 from graded_cli.numerics.jet import Array, Value
+from graded_cli.records import record
 from graded_cli.solver.light import Light
 from graded_cli.solver.matrix import Matrix, assemble
 
@@ -20,7 +20,7 @@ _NEAR = 0.3
 _OFF_DIAGONAL = np.array([[False, True], [True, False]])
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@record
 class Segments:
     """Solvable pieces with the same number of Darboux steps, in the light that they were drawn for."""
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 from graded_cli import limits
@@ -14,6 +14,7 @@ from graded_cli.description.nodes import Node, folded
 from graded_cli.description.stack import Source, Stack, wave_of
 from graded_cli.errors import StackError
 from graded_cli.reading.text import decode, read_file, tidy
+from graded_cli.records import record
 from graded_cli.stackfile.edit import with_value
 from graded_cli.stackfile.parsing import compose
 
@@ -21,7 +22,7 @@ _LIGHT = ("wave", "wavelengths", "frequencies", "angle", "polarization", "design
 _MOST_ERRORS = 20  # after which the rest of a file is given up
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Document:
     """A stack that is not read yet, so that `--set` and `--sweep` can change it first."""
 

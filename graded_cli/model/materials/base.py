@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from graded_cli.errors import StackError
 from graded_cli.numerics import jet
 from graded_cli.numerics.jet import Array, Value
+from graded_cli.records import value_record
 
 
 def _below_zero() -> StackError:
@@ -57,7 +57,7 @@ class Material(ABC):
         return complex(np.ravel(self.index(wavelengths))[0])
 
 
-@dataclass(frozen=True)
+@value_record
 class Constant(Material):
     n: float
     k: float = 0.0

@@ -84,13 +84,34 @@ def _folder() -> Path:
 
 
 @cache
+def _catalogue_text() -> str:
+    return (_folder() / "catalog-nk.yml").read_text("utf-8")
+
+
+@cache
 def catalogue() -> dict[str, Page]:
-    """shelf/book/page → its file. The catalogue is scanned by line, as parsing its YAML would double a run's time."""
+    """Return every page by its key, which is shelf/book/page."""
+    return _pages_in(_catalogue_text())
+
+
+def _pages_of_book(key: str) -> dict[str, Page]:
+    """Return the pages in the book that a key names, without the time that all other books would take."""
+    (shelf, book, *_), text = f"{key}/".split("/"), _catalogue_text()
+    on_shelf = text.find(f"SHELF: {shelf}\n")
+    start = text.find(f"BOOK: {book}\n", on_shelf)
+    if min(on_shelf, start) < 0 or text.rfind("SHELF:", 0, start) != on_shelf:
+        return {}
+    end = text.find("BOOK:", start + 1)
+    return _pages_in(f"\nSHELF: {shelf}\n" + text[start : end if end > 0 else None])
+
+
+def _pages_in(listing: str) -> dict[str, Page]:
+    """Scan a part of the catalogue by line, as parsing its YAML would double a run's time."""
     pages: dict[str, Page] = {}
     keys: dict[str, str] = {}
     titles: dict[str, str] = {}
     level = ""
-    for field, text in _ENTRY.findall((_folder() / "catalog-nk.yml").read_text("utf-8")):
+    for field, text in _ENTRY.findall(listing):
         text = text.strip(" \"'")
         if field == "data":
             shelf, book, page = keys["SHELF"], keys["BOOK"], keys["PAGE"]
@@ -194,12 +215,8 @@ def _thermal(document: dict[str, Any]) -> GlassCoefficients | None:
 
 
 def _file_of(key: str) -> Path:
-    # Most pages lie where their key says, which saves reading the catalogue.
-    if match := re.fullmatch(r"main/(\w+)/([\w-]+)", key):
-        path = _folder() / "data/main" / match[1] / "nk" / f"{match[2]}.yml"
-        if key in SHORT_NAMES.values() and path.is_file():
-            return path
-    pages = catalogue()
+    pages = _pages_of_book(key)
+    pages = pages if key in pages else catalogue()
     # The web site writes a space in a page's name as an underscore.
     page = pages.get(key) or pages.get(key.replace(" ", "_")) or pages.get(key.replace("_", " "))
     if page is None:

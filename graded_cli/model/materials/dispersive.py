@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,11 +13,12 @@ from graded_cli.model.materials.tabulated import Tabulated
 from graded_cli.model.materials.thermal import GlassCoefficients
 from graded_cli.numerics import jet
 from graded_cli.numerics.jet import Array, Value
+from graded_cli.records import record
 
 INLINE = "A table in the stack file"  # as a source
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Dispersive(Material):
     name: str
     n: Callable[[Value], Value]

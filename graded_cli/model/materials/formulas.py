@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from graded_cli.model.materials.dispersive import Dispersive
 from graded_cli.numerics import jet
 from graded_cli.numerics.jet import Value
+from graded_cli.records import value_record
 
 
-@dataclass(frozen=True)
+@value_record
 class Formula:
     """n at wavelengths in nm, from coefficients C1, C2, … that are meant for µm."""
 

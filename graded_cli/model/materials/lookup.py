@@ -14,7 +14,7 @@ from graded_cli.model.materials.base import Constant, Material
 from graded_cli.model.materials.database import COMMON_NAMES, database_material, glasses, page_named
 from graded_cli.model.materials.tabulated import INTERPOLATIONS
 from graded_cli.numerics.jet import Array
-from graded_cli.reading.headings import COLUMNS
+from graded_cli.reading.choices import COLUMNS
 from graded_cli.reading.units import AXIS_UNITS, PLAIN, is_number, parse_number
 
 _EXTENSIONS = (".csv", ".tsv", ".txt", ".dat", ".nk", ".xlsx", ".asc", ".mat", ".agf", ".yml", ".yaml")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -13,6 +12,7 @@ from graded_cli.model.materials.base import Derived, Material
 from graded_cli.numerics import jet
 from graded_cli.numerics.jet import Array, Numeric, Value
 from graded_cli.numerics.roots import find_roots
+from graded_cli.records import value_record
 
 
 def _bruggeman(a: Value, b: Value, f: Numeric) -> Value:
@@ -50,7 +50,7 @@ RULES: dict[str, Callable[[Value, Value, Numeric], Value]] = {
 }
 
 
-@dataclass(frozen=True)
+@value_record
 class Mix:
     """Two materials and the rule by which they mix. Maxwell Garnett's host is the first."""
 

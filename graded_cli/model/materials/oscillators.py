@@ -5,7 +5,6 @@ from __future__ import annotations
 import cmath
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -17,6 +16,7 @@ from graded_cli.numerics import jet
 from graded_cli.numerics.dawson import dawson
 from graded_cli.numerics.jet import Array, Value
 from graded_cli.reading.units import PHOTON_ENERGY
+from graded_cli.records import record
 
 Term = Callable[[Value], tuple[Value, Value]]  # from photon energies to ε₁ and ε₂
 
@@ -176,7 +176,7 @@ def _root(real: Value, loss: Value) -> Value:
     return jet.linear(np.conj, jet.sqrt(real + 1j * loss))
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Oscillators(Material):
     name: str
     epsilon: complex

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from graded_cli.errors import StackError
 from graded_cli.numerics.jet import Array, Numeric
 from graded_cli.reading.units import LIGHT_SPEED
+from graded_cli.records import record
 
 GRAVITY = 9.80665  # m/s²
 _VACUUM_SPEED = LIGHT_SPEED * 1e6  # m/s
@@ -43,7 +44,7 @@ class Law(ABC):
         return self
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@record
 class Optical(Law):
     """The values are refractive indices, seen by the design ray."""
 
@@ -97,7 +98,7 @@ class Optical(Law):
         )
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@record
 class Impedance(Law):
     """A transmission line or an acoustic medium (Annex D). Voltage or pressure takes the place of E."""
 
@@ -115,7 +116,7 @@ class Impedance(Law):
         return n, n / admittance
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@record
 class ShallowWater(Law):
     """The values are water depths in nm. Elevation takes the place of E, and the flow per width that of H."""
 
