@@ -33,6 +33,8 @@ _FRESH = 0.12  # of the tasks start a new line
 # The share in a robust search. Nominal designs differ greatly in their yields, and are far cheaper to find and judge
 # once under errors than to refine under them.
 _FRESH_ROBUST = 0.75
+# Of the new lines, those that begin with the ruin of a full design. Each is owed some tasks, in which to grow again.
+_RUINS, _REGROWTH = 0.35, 12
 _GAIN = 0.002  # in the logarithm of the cost, that counts as one
 # A task is set when the one this many before it has ended, whatever the cores. More cores than that stay idle.
 _AHEAD = 8
@@ -77,6 +79,14 @@ class BasinHopping(ABC, Generic[Design]):
     def patience(self, design: Design) -> float:
         """Tasks without gain before the end."""
 
+    def is_full(self, design: Design) -> bool:
+        """Return whether a design has all the layers that it may have, so that a hop must give up one for another."""
+        return False
+
+    def ruined(self, design: Design) -> Design:
+        """Return a full design without a good part of it."""
+        return design
+
     def found(self, candidate: Candidate) -> Found:
         return Found(self.design_of(candidate), candidate.cost, candidate.merit)
 
@@ -98,6 +108,7 @@ class Task(NamedTuple):
     mate: object = None
     most_layers: float = math.inf
     line: int = -1
+    ruins: bool = False  # it starts from the design's ruin
 
 
 class Outcome(NamedTuple):
@@ -117,7 +128,7 @@ def _advance(stack: Stack, task: Task) -> Outcome:
     nominal = _advance(stack, task._replace(objective=objective_for)).last if design is None and costly else None
     design = nominal.design if nominal else design
     with suppress(Stop, StackError), interruptible(search.tick):
-        design = explorer.fresh() if design is None else design
+        design = explorer.fresh() if design is None else explorer.ruined(design) if task.ruins else design
         if any(target.cone for target in task.targets):  # its rays must be enough for this design
             parameters, x = explorer.parameters_of(design)
             search.retarget(task.objective(stack, task.targets, task.tolerance, [parameters.build(x)]))
@@ -162,11 +173,14 @@ class _Line:
     pace: float = 0.5  # at which the logarithm of its cost has lately fallen, in a task
     stale: int = 0
     busy: int = 0
+    owed: int = 0  # tasks that it gets whatever its cost
     walk: Found | None = None  # a somewhat worse design, from which its next task goes on
 
     @property
     def promise(self) -> float:
         """Less is better."""
+        if self.owed and not self.busy:
+            return -math.inf
         hope = 3 * self.pace / (1 + self.busy)
         return math.log(self.found.cost + 1e-300) - hope + 0.05 * self.stale + 0.02 * self.busy
 
@@ -221,10 +235,13 @@ class Evolution:
         def propose() -> Task:
             order = sorted(lines, key=lambda number: lines[number].promise)
             if starts or not lines or search.random.random() < fresh:
+                if not starts and (full := self._full_leader(own, search)) is not None:
+                    return self._task(search, full, line=self._count)._replace(ruins=True)
                 return self._task(search, starts.pop(0) if starts else None, line=self._count)
             line = lines[order[0]]
-            line.busy += 1
-            others = sorted(order[1:], key=lambda number: lines[number].found.cost)
+            line.busy, line.owed = line.busy + 1, max(line.owed - 1, 0)
+            # A ruin that was crossed with its like would only return to the valley that it came from.
+            others = sorted([] if line.owed else order[1:], key=lambda number: lines[number].found.cost)
             mate = lines[others[int(len(others) * search.random.random() ** 3)]].found.design if others else None
             start, line.walk = line.walk or line.found, None
             return self._task(search, start.design, mate=mate, line=order[0])
@@ -232,15 +249,22 @@ class Evolution:
         with closing(self._outcomes(propose)) as results:
             for task, outcome in results:
                 self._take(search, own, outcome)
-                self._record(task.line, outcome.last, outcome.end)
+                self._record(task, outcome.last, outcome.end)
                 if outcome.last and outcome.last.cost < record * (1 - _GAIN):
                     record, gained = outcome.last.cost, self._count
                 patience = own.patience(own.design_of(search.best)) if search.best else 100
                 if search.satisfied or self._count - gained > patience + (gained - began):
                     return
 
-    def _record(self, number: int, found: Found | None, end: Found | None) -> None:
-        lines, line = self._lines, self._lines.get(number)
+    def _full_leader(self, own: BasinHopping[Any], search: Search) -> object:
+        """Return one of the best designs if it is time to ruin one, or else None."""
+        leaders = self.leaders(3)
+        if not leaders or search.objective.nominal is not search.objective or not own.is_full(leaders[0]):
+            return None
+        return leaders[int(len(leaders) * search.random.random() ** 3)] if search.random.random() < _RUINS else None
+
+    def _record(self, task: Task, found: Found | None, end: Found | None) -> None:
+        lines, line = self._lines, self._lines.get(task.line)
         if line:
             gain = max(math.log((line.found.cost + 1e-300) / (found.cost + 1e-300)), 0) if found else 0
             line.pace, line.busy = (line.pace + min(gain, 1)) / 2, max(line.busy - 1, 0)
@@ -249,10 +273,12 @@ class Evolution:
             if self.explorer.heat and end and end.cost < _ASTRAY * line.found.cost:
                 line.walk = end
         elif found and not any(abs(other.found.cost - found.cost) < 1e-4 * found.cost for other in lines.values()):
-            lines[number] = _Line(found)
+            lines[task.line] = _Line(found, owed=_REGROWTH * task.ruins)
             if len(lines) > _LINES:
                 best = min(lines, key=lambda each: lines[each].found.cost)
-                del lines[max(lines.keys() - {best}, key=lambda each: (lines[each].promise, each))]
+                del lines[
+                    max(lines.keys() - {best}, key=lambda each: (not lines[each].owed, lines[each].promise, each))
+                ]
 
     def trade(self, search: Search) -> None:
         """The best for each smaller number of layers, from its neighbours, until a round over all gains nothing."""

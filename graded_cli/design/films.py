@@ -45,6 +45,11 @@ class Plant:
         check_light(replace(stack, layers=tuple(Uniform(each, 1) for each in self.materials)), wavelengths, np.zeros(1))
         self.indices = np.array([each.at(self.wavelength, True) for each in self.materials])
         self.rates = np.abs(self.indices)
+        self.clear = np.abs(self.indices.imag) < 0.05 * self.indices.real
+        self.spacer = int(np.abs(self.indices - stack.substrate.at(self.wavelength, True)).argmin())  # most like that
+        # The quarter waves whose fringes the targets follow, with eight points to each.
+        steps = np.abs(np.diff(self.wavelength / wavelengths))
+        self.resolved_quarters = 1 / (4 * float(np.median(steps))) if len(steps) else 0.0
         if self.synthesis.max_optical_thickness < math.inf:
             normal = [stack.design.q(each) for each in self.materials]
             if not min(q.real for q in normal) > 1e-6:

@@ -48,6 +48,17 @@ class Needles(BasinHopping[list[Film]]):
         room = self.most_layers - self.plant.fixed_layers
         return kept[:at] + starts.start(self.plant, self.search.objective.targets, room, self.random) + kept[at:]
 
+    def is_full(self, design: list[Film]) -> bool:
+        return self.plant.count(design) >= self.most_layers - 1
+
+    def ruined(self, design: list[Film]) -> list[Film]:
+        """Return it without a sixth to two fifths of its films, which lie at the front, at the back or anywhere."""
+        free = [i for i, film in enumerate(design) if film.kind >= 0]
+        count = round(len(free) * self.random.uniform(0.16, 0.4))
+        first = self.random.choice([0, len(free) - count, self.random.integers(len(free) - count + 1)])
+        gone = set(free[first : first + count])
+        return [film for i, film in enumerate(design) if i not in gone]
+
     def patience(self, design: list[Film]) -> float:
         return 10 + len(design) ** 2 / 2
 
@@ -88,13 +99,17 @@ class Needles(BasinHopping[list[Film]]):
             films, at = films[:i] + rest + films[i + 1 :], i
         return tidy(films)
 
-    def _linear(self, parameters: FilmThicknesses, x: Array) -> tuple[Array, Array]:
-        """The residuals that respond, and their derivatives for a quarter wave of each film."""
+    def _linear(self, parameters: FilmThicknesses, x: Array, active: Array | None = None) -> tuple[Array, Array, Array]:
+        """Return the `active` residuals, their derivatives for a quarter wave of each film, and which those are.
+
+        By default they are the ones that respond.
+        """
         _, trial, excess = self._nominal.evaluate(parameters, x)
-        residuals, active = self._nominal.residuals(excess)
+        residuals, responding = self._nominal.residuals(excess)
+        active = responding if active is None else active
         if not len(x):
-            return residuals[active], np.empty((active.sum(), 0))
-        return residuals[active], self._nominal.objective.jacobian(trial)[active] * parameters.scales()
+            return residuals[active], np.empty((active.sum(), 0)), active
+        return residuals[active], self._nominal.objective.jacobian(trial)[active] * parameters.scales(), active
 
     def _without(self, current: Candidate, greed: float) -> list[Film]:
         """A film goes that the others can best make up for, to first order (Hassibi and Stork's brain surgeon)."""
@@ -127,11 +142,12 @@ class Needles(BasinHopping[list[Film]]):
             probed += [*(empty[kind] for kind in chosen if kind != film.kind), part] * (slices - 1)
         return probed + empty + films[last:]
 
-    def _best_needles(self, current: Candidate) -> tuple[FilmThicknesses, list[tuple[int, float]]]:
+    def _best_needles(self, current: Candidate, probed: list[Film]) -> tuple[FilmThicknesses, list[tuple[int, float]]]:
         """Empty films, and thicknesses for the best of them. Each is judged by its gain when all others give way."""
-        parameters = FilmThicknesses(self.plant, self._probed(self.design_of(current)))
-        residuals, derivatives = self._linear(parameters, parameters.start)
-        own, empty = self._linear(current.parameters, current.x)[1], np.flatnonzero(parameters.start == 0)
+        parameters = FilmThicknesses(self.plant, probed)
+        residuals, own, active = self._linear(current.parameters, current.x)
+        derivatives = self._linear(parameters, parameters.start, active)[1]
+        empty = np.flatnonzero(parameters.start == 0)
         new, (rows, most) = derivatives[:, empty], current.parameters.limits()
         for row, whole, limit in zip(rows, parameters.limits()[0], most):
             if row @ current.x > 0.999 * limit:  # a needle must do better than the film that it displaces
@@ -157,7 +173,7 @@ class Needles(BasinHopping[list[Film]]):
 
     def _needle(self, current: Candidate, mate: list[Film] | None) -> list[Film]:
         if not self._needles or self._needles[0] is not current or not self._needles[2]:
-            self._needles = current, *self._best_needles(current)
+            self._needles = current, *self._best_needles(current, self._probed(self.design_of(current)))
         _, probed, best = self._needles
         if not best:
             return self._grown(current, mate)
@@ -165,6 +181,24 @@ class Needles(BasinHopping[list[Film]]):
         films = list(probed.films)
         films[at] = Film(films[at].kind, thickness)
         return _displacing(self.plant, films, at)
+
+    def _reach(self, films: list[Film]) -> float:
+        """Return the quarter waves that may go behind these films: as many again, if the targets resolve them."""
+        plant = self.plant
+        if plant.margins[1] or plant.fullness(films) > 0.5:
+            return 0.0
+        depth = sum(film.thickness / plant.quarters[film.kind] for film in films if film.kind >= 0)
+        return min(depth, plant.resolved_quarters - depth)
+
+    def _deepened(self, current: Candidate, mate: list[Film] | None) -> list[Film]:
+        """With a needle far behind the last film, and a spacer between. Its echo can make finer features than any."""
+        plant, films = self.plant, self.design_of(current)
+        spacer = Film(plant.spacer, plant.quarters[plant.spacer] * self.random.uniform(0.2, 1) * self._reach(films))
+        probed, best = self._best_needles(current, films + self._probed([spacer]))
+        if not best:
+            return self._grown(current, mate)
+        at, thickness = best[int(len(best) * self.random.random() ** 3)]
+        return [*probed.films[:at], Film(probed.films[at].kind, thickness)]
 
     def _thinned(self, current: Candidate, mate: list[Film] | None) -> list[Film]:
         return self._without(current, greed=2)
@@ -246,8 +280,9 @@ class Needles(BasinHopping[list[Film]]):
         )
 
     def hop(self, current: Candidate, mate: list[Film] | None) -> list[Film]:
-        full = self.plant.count(current.parameters.films) >= self.most_layers - 1
-        roomy = self.plant.fullness(self.design_of(current)) < 0.95 and not full
+        full = self.is_full(current.parameters.films)
+        films = self.design_of(current)
+        roomy = self.plant.fullness(films) < 0.95 and not full
         some = float(len(current.x) > 0)
         moves: dict[Callable[[Candidate, list[Film] | None], list[Film]], float] = {
             self._needle: 2 if full else 5,
@@ -259,6 +294,7 @@ class Needles(BasinHopping[list[Film]]):
             self._shaken: some,
             self._swapped: some * (len(self.plant.materials) > 2) * 2,
             self._crossed: some,
+            self._deepened: 1.5 * (self._reach(films) > 4),
         }
         chances = np.array(list(moves.values()))
         move = list(moves)[self.random.choice(len(moves), p=chances / chances.sum())]

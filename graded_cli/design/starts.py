@@ -15,7 +15,7 @@ _THICKEST = 5  # quarter waves to a layer. Where layers are few, sharp features 
 
 def alternating(plant: Plant, count: int, random: np.random.Generator) -> list[int]:
     """Two materials in turn: mostly the clear ones of the highest and the lowest index."""
-    clear = np.flatnonzero(np.abs(plant.indices.imag) < 0.05 * plant.indices.real)
+    clear = np.flatnonzero(plant.clear)
     if len(clear) > 1 and random.random() < 0.7:
         pair = random.permutation(clear[np.argsort(plant.indices.real[clear])[[0, -1]]])
     else:
@@ -35,8 +35,30 @@ def _reflected(targets: Sequence[Target]) -> tuple[Array, Array]:
     return np.concatenate(wavelengths)[order], np.concatenate(sines)[order]
 
 
+def _with_absorbers(plant: Plant, most_layers: float, random: np.random.Generator) -> list[Film]:
+    """Return thin absorbers between clear spacers, which grow thicker toward the back.
+
+    Loss damps the resonances, so such a stack has wider valleys of the merit than one without.
+    """
+    cells = int(np.clip(most_layers * random.uniform(0.2, 0.4), 1, 20))
+    sizes = np.geomspace(1, 10, cells) * random.uniform(0.5, 1.5, cells)
+    sizes *= min(7.5 * cells, max(0.8 * plant.resolved_quarters, cells)) / sizes.sum()
+    films = []
+    for size in sizes:
+        spacer, absorber = (int(random.choice(np.flatnonzero(among))) for among in (plant.clear, ~plant.clear))
+        depth = plant.wavelength / (4 * np.pi * abs(plant.indices[absorber].imag))  # that leaves 1/e of the power
+        thickness = max(depth * random.uniform(0.12, 0.4), plant.thinnest[absorber])
+        films += [Film(spacer, float(size * plant.quarters[spacer])), Film(absorber, float(thickness))]
+    return films
+
+
 def start(plant: Plant, targets: Sequence[Target], most_layers: float, random: np.random.Generator) -> list[Film]:
-    """A mirror chirped over what should be reflected, or films of random phase, or a few thick ones."""
+    """A mirror chirped over what should be reflected, or films of random phase, or a few thick ones.
+
+    If some materials absorb, half of the starts have many thin films of those.
+    """
+    if plant.clear.any() and not plant.clear.all() and random.random() < 0.5:
+        return _with_absorbers(plant, most_layers, random)
     pair = alternating(plant, 2, random)
     taken = plant.fullness([Film(kind, plant.quarters[kind] / 2) for kind in pair])  # by one quarter wave
     quarters = min(1 / taken if taken else np.inf, _THICKEST * most_layers, 400)
