@@ -46,7 +46,8 @@ class Plant:
         self.indices = np.array([each.at(self.wavelength, True) for each in self.materials])
         self.rates = np.abs(self.indices)
         self.clear = np.abs(self.indices.imag) < 0.05 * self.indices.real
-        self.spacer = int(np.abs(self.indices - stack.substrate.at(self.wavelength, True)).argmin())  # most like that
+        contrast = np.abs(self.indices - stack.substrate.at(self.wavelength, True))
+        self.spacer = int(np.lexsort((contrast, ~self.clear))[0])  # the clear material that is most like the substrate
         # The quarter waves whose fringes the targets follow, with eight points to each.
         steps = np.abs(np.diff(self.wavelength / wavelengths))
         self.resolved_quarters = 1 / (4 * float(np.median(steps))) if len(steps) else 0.0
