@@ -85,3 +85,16 @@ def test_a_batch_needs_little_memory_beyond_its_result():
     finally:
         tracemalloc.stop()
     assert peak - sum(each.nbytes for each in result.values()) < 60e6  # the result has 96 MB
+
+
+@pytest.mark.parametrize("rule", ["bruggeman", "lorentz-lorenz"])
+@pytest.mark.parametrize(
+    ("mix", "n"), [(["SiO2", "Ta2O5"], [1.5, 2.05]), (["SiO2", {"n": 2.4, "k": 0.02}], [1.5, 2.3])]
+)
+@pytest.mark.parametrize("light", [(0, "s"), (65, "p")], ids=["normal", "oblique"])
+def test_a_long_mixed_rugate_keeps_the_tolerance_with_its_table_shortened(monkeypatch, rule, mix, n, light):
+    rugate = {"type": "rugate", "n": n, "periods": 30, "wavelength": 633, "mix": mix, "rule": rule}
+    model = graded.Model(stack_of(rugate), ["R", "T"], BAND, *light, parameters=["layers.1.wavelength"])
+    found, wanted = model([640.0]), plainly(monkeypatch, model.stack([640.0]), ["R", "T"], BAND[::10], *light)
+    for name in wanted:
+        assert_allclose(found[name][::10], wanted[name], rtol=0, atol=1e-8)

@@ -7,9 +7,11 @@ from scipy.optimize import LinearConstraint, minimize
 
 import graded_cli as graded
 from graded_cli.design.descent import Point, Region, descend
-from graded_cli.design.films import Film, FilmThicknesses, Plant
+from graded_cli.design.films import Film, FilmThicknesses, Plant, tidy
+from graded_cli.design.needle import Needles
 from graded_cli.design.objective import Objective
 from graded_cli.design.point import DesignPoint
+from graded_cli.design.search import Search
 from graded_cli.solver import backend
 from tests.support import stack_of, text_of
 
@@ -195,3 +197,41 @@ def test_films_prepared_from_a_palette_give_the_values_of_their_stack(reverse):
         with backend.forced():
             found = objective.excess(DesignPoint(parameters, parameters.start))
         assert_allclose(found, objective.excess(parameters.build(parameters.start)), atol=1e-8)
+
+
+NICKEL = {"n": 1.8, "k": 3.33}
+FINE = [{"quantity": "R", "wavelengths": "400:700:2", "equals": 0.3}]
+
+
+def explorer_of(*layers, **keys):
+    synthesis = {"method": "needle", "materials": ["H", "L", NICKEL], "max_layers": 20}
+    stack = stack_of(*layers, materials=PAIR, targets=FINE, synthesis=synthesis, **keys).resolved
+    return Needles(stack, Search(Objective(stack, stack.targets, 1e-8), 0, np.inf, None))
+
+
+def test_a_thin_absorber_makes_a_mirror_dark():
+    """Salisbury's screen, at 550 nm. No clear coating can lower the reflectance of a perfect conductor."""
+    goals = [{"quantity": "R", "wavelengths": 550, "at_most": 1e-4, "tolerance": 1e-4}]
+    found = needles(goals=goals, stack={"substrate": {"n": 0.001, "k": 30}}, materials=["L", NICKEL], max_layers=4)
+    assert found.verdicts[0].met and 0 < thicknesses(found.stack, 1.8).sum() < 60
+
+
+def test_a_ruin_keeps_the_layers_that_stay():
+    layers = [{"n": 1.7, "thickness": 50}, *({"n": "HL"[i % 2], "thickness": 60 + i} for i in range(18))]
+    explorer = explorer_of(*layers, {"n": 1.9, "thickness": 50})
+    whole = explorer.given()
+    assert explorer.is_full(whole)
+    for _ in range(20):
+        ruin = explorer.ruined(whole)
+        assert [ruin[0], ruin[-1]] == [whole[0], whole[-1]] and 13 <= len(ruin) <= 17 and set(ruin) < set(whole)
+
+
+@pytest.mark.parametrize("substrate", [1.52, NICKEL], ids=["glass", "metal"])
+def test_a_deep_needle_lies_behind_a_clear_spacer(substrate):
+    layers = [{"n": "HL"[i % 2], "thickness": 300 + i} for i in range(4)]
+    explorer = explorer_of(*layers, substrate=substrate)
+    current = explorer.search.evaluate(*explorer.parameters_of(explorer.given()))[0]
+    deeper = [tidy(explorer._deepened(current, None)) for _ in range(5)]
+    assert all(films[:3] == explorer.given()[:3] for films in deeper)
+    assert all(film.thickness < 100 for films in deeper for film in films if film.kind == 2)
+    assert max(sum(film.thickness for film in films) for films in deeper) > 1500

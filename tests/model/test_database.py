@@ -71,3 +71,10 @@ def test_a_saved_page_that_lacks_a_coefficient_is_refused(cli, tmp_path):
     (tmp_path / "page.yml").write_text(page)
     done = cli("material", "page.yml")
     assert done.status == 1 and "page.yml:2: the formula's last term lacks a coefficient" in done.err
+
+
+def test_a_book_alone_has_the_pages_that_the_whole_catalogue_gives_it():
+    pages = database.catalogue()
+    for key in list(pages)[::7]:
+        assert database._pages_of_book(key)[key].path == pages[key].path
+    assert not any(map(database._pages_of_book, ["", "main", "main/", "glass/SiO2/Malitson", "main/nothing/Malitson"]))
