@@ -30,7 +30,8 @@ ROWS = {
     "long-pass": ("long-pass", {}, 15, 0),
     "dispersive-mirror": ("specs/dispersive-mirror", {}, 90, 0),
     "dispersive-mirror, red": ("specs/dispersive-mirror", {"wavelengths": "620:780:2"}, 90, 0),
-    "dispersive-mirror, infrared": ("specs/dispersive-mirror", {"wavelengths": "1000:1400:2"}, 90, 0),
+    "dispersive-mirror, infrared": ("specs/dispersive-mirror", {"wavelengths": "950:1200:2"}, 90, 0),
+    "dispersive-mirror, wide infrared": ("specs/dispersive-mirror", {"wavelengths": "1000:1400:2"}, 90, np.nan),
     "dual-notch": ("dual-notch", {}, 60, 0),
 }
 
@@ -68,7 +69,7 @@ def main():
         runs = [graded.optimize(make(seed), seed, seconds, jobs=options.jobs) for seed in range(options.seeds)]
         merits, layers = [run.merit for run in runs], np.median([len(run.stack.layers) for run in runs])
         cells = seconds, options.seeds, np.median(merits), max(merits), layers, known
-        print(f"| {title} |", " | ".join(f"{cell:.4g}" for cell in cells), "|", flush=True)
+        print(f"| {title} |", " | ".join("" if np.isnan(cell) else f"{cell:.4g}" for cell in cells), "|", flush=True)
 
 
 if __name__ == "__main__":

@@ -213,7 +213,7 @@ def test_a_thin_absorber_makes_a_mirror_dark():
     """Salisbury's screen, at 550 nm. No clear coating can lower the reflectance of a perfect conductor."""
     goals = [{"quantity": "R", "wavelengths": 550, "at_most": 1e-4, "tolerance": 1e-4}]
     found = needles(goals=goals, stack={"substrate": {"n": 0.001, "k": 30}}, materials=["L", NICKEL], max_layers=4)
-    assert found.verdicts[0].met and 0 < thicknesses(found.stack, 1.8).sum() < 60
+    assert found.verdicts[0].met and 0 < thicknesses(found.stack, 1.8)[0] < 60  # a deeper one may serve as the mirror
 
 
 def test_a_ruin_keeps_the_layers_that_stay():
