@@ -7,9 +7,9 @@ that took longer than importing NumPy, and the command makes an instance of few 
 from __future__ import annotations
 
 from copy import copy
-from dataclasses import FrozenInstanceError, dataclass, field, fields, make_dataclass
+from dataclasses import dataclass, field, fields, make_dataclass
 from operator import attrgetter
-from typing import Any, NoReturn, TypeVar, dataclass_transform
+from typing import Any, TypeVar, dataclass_transform
 
 Instance = TypeVar("Instance")
 
@@ -29,10 +29,6 @@ class _InitOnFirstUse:
         return twin.__init__.__get__(instance, owner)
 
 
-def _refuse_change(self: object, name: str, value: object = None) -> NoReturn:
-    raise FrozenInstanceError(f"cannot change the field {name!r}; make a copy with dataclasses.replace")
-
-
 def _listing(self: Any) -> str:
     shown = (f"{each.name}={getattr(self, each.name)!r}" for each in fields(self) if each.repr)
     return f"{type(self).__name__}({', '.join(shown)})"
@@ -41,8 +37,8 @@ def _listing(self: Any) -> str:
 def frozen(cls: type[Instance], kw_only: bool = False) -> type[Instance]:
     """Make a frozen dataclass that keeps the `==` that it inherits, and any repr but that of `object`."""
     cls.__doc__ = cls.__doc__ or cls.__name__  # or `dataclass` would make one from the signature of `__init__`
-    made: Any = dataclass(init=False, eq=False, repr=False, kw_only=kw_only)(cls)
-    made.__init__, made.__setattr__, made.__delattr__ = _InitOnFirstUse(cls), _refuse_change, _refuse_change
+    made: Any = dataclass(init=False, eq=False, repr=False, frozen=True, kw_only=kw_only)(cls)
+    made.__init__ = _InitOnFirstUse(cls)
     if made.__repr__ is object.__repr__:
         made.__repr__ = _listing
     return cls

@@ -69,3 +69,11 @@ def test_a_subclass_that_is_used_first_leaves_its_base_as_it_was():
     assert Base(1.7) != Base(1.7)
     with pytest.raises(TypeError):
         Base(1.5, 0.1)
+
+
+def test_a_frozen_dataclass_can_extend_a_record():
+    @dataclasses.dataclass(frozen=True)
+    class Rough(Slab):
+        roughness: float = 0.0
+
+    assert dataclasses.astuple(Rough(1.5, roughness=2)) == (1.5, 100, (), 2)

@@ -55,7 +55,8 @@ class Needles(BasinHopping[list[Film]]):
         """Return it without a sixth to two fifths of its films, which lie at the front, at the back or anywhere."""
         free = [i for i, film in enumerate(design) if film.kind >= 0]
         count = round(len(free) * self.random.uniform(0.16, 0.4))
-        first = self.random.choice([0, len(free) - count, self.random.integers(len(free) - count + 1)])
+        last = len(free) - count
+        first = int(self.random.choice([0, last, int(self.random.integers(last + 1))]))
         gone = set(free[first : first + count])
         return [film for i, film in enumerate(design) if i not in gone]
 
