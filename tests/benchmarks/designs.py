@@ -5,6 +5,7 @@ The whole table takes about two hours. --only picks problems, and --share shorte
 
 import argparse
 import os
+import sys
 import warnings
 from pathlib import Path
 
@@ -66,7 +67,10 @@ def main():
     for title in options.only:
         make, seconds, known = rows[title]
         seconds *= options.share
-        runs = [graded.optimize(make(seed), seed, seconds, jobs=options.jobs) for seed in range(options.seeds)]
+        runs = []
+        for seed in range(options.seeds):
+            runs.append(graded.optimize(make(seed), seed, seconds, jobs=options.jobs))
+            print(f"{title}, seed {seed}: {runs[-1].merit:.4g}", file=sys.stderr)
         merits, layers = [run.merit for run in runs], np.median([len(run.stack.layers) for run in runs])
         cells = seconds, options.seeds, np.median(merits), max(merits), layers, known
         print(f"| {title} |", " | ".join("" if np.isnan(cell) else f"{cell:.4g}" for cell in cells), "|", flush=True)
