@@ -209,8 +209,11 @@ def workspace(registers: int, lanes: int = LANES) -> Array:
 def in_lanes(values: Array, lanes: int = LANES) -> Array:
     """Blocks of the last axis as registers, with the blocks first. The last wave fills what is left."""
     *shape, waves = values.shape
-    blocks = -(-waves // lanes)
-    padded = values[..., np.minimum(np.arange(blocks * lanes), waves - 1)].reshape(-1, blocks, lanes).swapaxes(0, 1)
-    registers = workspace(padded.size // lanes, lanes).reshape(blocks, -1, 2 * lanes)
-    registers[..., :lanes], registers[..., lanes:] = padded.real, padded.imag
+    rows, blocks, (whole, left) = values.reshape(-1, waves), -(-waves // lanes), divmod(waves, lanes)
+    registers = workspace(blocks * len(rows), lanes).reshape(blocks, len(rows), 2, lanes)
+    parts = (rows.real, rows.imag) if np.iscomplexobj(rows) else (rows,)
+    registers[:, :, len(parts) :] = 0
+    for half, part in enumerate(parts):
+        registers[:whole, :, half] = part[:, : whole * lanes].reshape(len(rows), whole, lanes).swapaxes(0, 1)
+        registers[whole:, :, half] = part[:, np.minimum(np.arange(waves - left, waves - left + lanes), waves - 1)]
     return registers.reshape(blocks, *shape, 2 * lanes)

@@ -24,6 +24,7 @@ _NODES = 48
 FEW_NODES = 16  # for a few radians of phase
 _TOTAL_ERROR = 3e-11
 _SPREAD = 16384  # matrices at once, so that the basis is read once for several groups
+_WORTH_PACKING = 8  # groups times angles, from which the kernel repays laying out the basis for it
 
 
 def suits(light: Light) -> bool:
@@ -136,7 +137,7 @@ class Band:
             return False
         groups, error = found
         self._allowed -= groups.shape[0] * error**2
-        if backend.compiled() and not self._light.order:
+        if backend.compiled() and not self._light.order and groups.shape[0] * self._light.shape[0] >= _WORTH_PACKING:
             entries = jet.value(groups.entries)
             batch = max(1, int(100 / np.log10(4 * np.abs(entries).max() + 2)))  # whose product cannot overflow
             for first in range(0, groups.shape[0], batch):
