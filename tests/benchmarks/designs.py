@@ -1,6 +1,6 @@
 """The median and the worst merit of five seeds on known design problems: python tests/benchmarks/designs.py
 
-The whole table takes about two hours. --only picks problems, and --share shortens every run.
+The whole table takes over an hour. --only picks problems, and --share shortens every run.
 """
 
 import argparse
